@@ -1,0 +1,9 @@
+from . import datasets as datasets
+from .decompose.mean import decompose_mean as decompose_mean
+from .design.replicate import ReplicateDesign as ReplicateDesign
+from .design.survey import SurveyDesign as SurveyDesign
+from .errors import SvygapError as SvygapError
+from .errors import SvygapWarning as SvygapWarning
+from .estimate.glm import glm as glm
+from .results.result import Result as Result
+from .version import __version__ as __version__

@@ -1,0 +1,5 @@
+"""The `svygap` command."""
+
+from svygap.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""File readers, loaders for the NCHS surveys, and the bundled examples."""

@@ -1,0 +1,1 @@
+"""Decompositions of a gap between groups."""

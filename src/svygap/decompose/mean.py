@@ -1,0 +1,124 @@
+"""`decompose_mean`: the Peters-Belson decomposition of a mean, a proportion or category shares."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from svygap.decompose.components import INPUTS, Decomposition, gap_facts, split
+from svygap.decompose.mean_statistic import GroupMeans
+from svygap.design.sample import Sample, select_groups
+from svygap.design.support import require_group_outside
+from svygap.design.survey import as_design
+from svygap.errors import SvygapError, counted, quoted
+from svygap.estimate.fitting import FittedModel, ModelSpec, fit_model
+from svygap.estimate.glm import GLMResult, model_result
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.parallel import single_threaded_blas
+from svygap.results.document import label_text
+
+
+def decompose_mean(
+    formula: str,
+    design: Any,
+    *,
+    group: str,
+    reference: Any,
+    compare: Any = None,
+    family: Any = "gaussian",
+    link: Any = None,
+    offset: str | None = None,
+) -> "MeanDecomposition":
+    """Split the gap in a mean or proportion into what the covariates explain and the rest.
+
+    The model is fitted to the reference group alone. Its mean prediction for a comparison group
+    is what that group would be *expected* to have, given its covariates.
+
+    Parameters
+    ----------
+    formula
+        The outcome and covariates, without the group variable.
+    design
+        A design, or a table of independent rows.
+    group, reference
+        The column that defines the groups, and the label of the reference group.
+    compare
+        One label or several; by default every other level.
+    family, link, offset
+        As in `glm`. "multinomial" and "ordinal" give one split for each category.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> data = sg.datasets.load("nhanes2")
+    >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    >>> gap = sg.decompose_mean("diabetes ~ high_bp + region", design, group="race",
+    ...                         reference="White", compare="Black", family="binomial")
+    >>> gap.tidy().term.tolist()[3:]
+    ['total', 'explained', 'unexplained', 'percent_explained']
+    """
+    design = as_design(design)
+    spec = ModelSpec.parse(formula, design._data.columns, family, link, offset)
+    require_group_outside(spec.formula, group)
+    sample = select_groups(design, spec.variables, group, reference, compare)
+    with single_threaded_blas():
+        model = fit_model(spec, sample, sample.reference.rows)
+        _check_predictions(model, sample)
+        statistic = GroupMeans(model, [member.rows for member in sample.groups], sample.weights)
+        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+    estimate, fieller = split(_inputs(joint, model, sample))
+    parameters = joint.take(np.arange(-len(model.regression.parameters), 0))
+
+    outcome = spec.formula.outcome.text
+    is_share = model.categories is not None or bool(np.isin(model.y, (0, 1)).all())
+    unit = f"the {'proportion' if is_share else 'mean'} {outcome}"
+    facts = (*gap_facts(sample, group), ("Model", spec.description))
+    fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
+    return MeanDecomposition(
+        estimate,
+        sample.about(f"Peters-Belson decomposition of {outcome}", facts, unit),
+        (fieller,),
+        _reference=sample.reference.label,
+        model=model_result(model, parameters, sample, fitted_to),
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MeanDecomposition(Decomposition):
+    """The result of `decompose_mean`."""
+
+    model: GLMResult
+    """The regression in the reference group."""
+
+
+def _inputs(joint: Estimate, model: FittedModel, sample: Sample) -> Estimate:
+    """The reference, observed and expected value for each comparison group and category."""
+    groups, count = len(sample.comparisons), len(model.y)
+    means = np.arange((1 + 2 * groups) * count).reshape(-1, count)
+    triples = np.broadcast_arrays(means[0], means[1 : groups + 1], means[groups + 1 :])
+    rows = np.stack(triples, axis=-1).ravel()
+    categories = {} if model.categories is None else {"category": model.categories}
+    labels = label_grid(group=[g.label for g in sample.comparisons], **categories, term=INPUTS)
+    return joint.apply(lambda values: values[:, rows], labels)
+
+
+def _check_predictions(model: FittedModel, sample: Sample) -> None:
+    """A link such as identity or inverse can predict means that the outcome cannot have."""
+    family, regression = model.spec.family, model.regression
+    if isinstance(family, str):
+        return
+    for member in sample.comparisons:
+        x, offset = model.x[member.rows], model.offset_of(member.rows)
+        with np.errstate(all="ignore"):
+            predicted = regression.predict(regression.parameters[None], x, offset)
+        model_name = f"The {family.name} model with the {family.link.name} link"
+        if not np.isfinite(predicted).all():
+            raise SvygapError(
+                f"{model_name} has no finite prediction for some of {quoted(member.label)}. Look "
+                "for extreme covariate values in that group, or choose another link."
+            )
+        if outside := int(((predicted < family.lowest) | (predicted > family.highest)).sum()):
+            sample.notes.warn(
+                f"{model_name} predicts an impossible mean for {counted(outside, 'row')} of "
+                f"{quoted(member.label)}. Choose a link that keeps to the outcome's range."
+            )

@@ -1,0 +1,133 @@
+"""Post-stratification and raking, and their effect on influence values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Integers
+from svygap.design import columns
+from svygap.errors import SvygapError, counted, listing, quoted
+
+_TOLERANCE = 1e-12
+_MOST_SWEEPS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """One calibration of some rows. A cell is a combination of levels, one from each margin."""
+
+    description: str
+    rows: Integers
+    cell: Integers
+    """For each of `rows`, like `earlier_weights`."""
+    earlier_weights: Floats
+    levels: tuple[Integers, ...]
+    """For each margin, the level of each cell."""
+    totals: tuple[Floats, ...]
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.earlier_weights * self.factors(self.earlier_weights)
+
+    def factors(self, weights: Floats) -> Floats:
+        """What multiplies each of these weights to meet the totals; NaN if nothing does."""
+        sums = np.bincount(self.cell, weights)
+        factors = np.ones(len(sums))
+        for _ in range(_MOST_SWEEPS):
+            change = 0.0
+            for level, total in zip(self.levels, self.totals, strict=True):
+                reached = np.bincount(level, sums * factors)
+                if not (reached > 0).all():
+                    return np.full(len(weights), np.nan)
+                factors *= (total / reached)[level]
+                change = max(change, np.abs(total / reached - 1).max())
+            if change < _TOLERANCE:
+                return factors[self.cell]
+        return np.full(len(weights), np.nan)
+
+    def remove_fit(self, contributions: Floats) -> None:
+        """Turn w·z, given for the whole sample, into w·(z − x′B), in place.
+
+        x holds the indicators of the margins and B = (Σ w x x′)⁻¹ Σ w x z. That is the exact
+        derivative through the calibration, for raking as for post-stratification.
+        """
+        from scipy import sparse
+
+        x = sparse.hstack(
+            [sparse.identity(level.max() + 1).tocsr()[level] for level in self.levels]
+        )
+        cross = (x.T @ sparse.diags(np.bincount(self.cell, self.weights)) @ x).toarray()
+        scale = np.sqrt(np.diag(cross))[:, None]
+        inverse = np.linalg.pinv(cross / scale / scale.T, 1e-11, hermitian=True) / scale / scale.T
+        for part in contributions.T:
+            fitted = x @ (inverse @ (x.T @ np.bincount(self.cell, part[self.rows])))
+            part[self.rows] -= self.weights * fitted[self.cell]
+
+
+def read_calibration(
+    data: pd.DataFrame, rows: Integers, weights: Floats, margins: Mapping[Any, Any]
+) -> Calibration:
+    """The calibration of `data`, which are the given rows of the whole sample, to the margins."""
+    read = [_read_margin(data, by, totals) for by, totals in margins.items()]
+    sums = [totals.sum() for _, totals in read]
+    if not np.allclose(sums, sums[0], rtol=1e-6, atol=0):
+        raise SvygapError(
+            f"The margins must describe one population, but their totals are {listing(sums)}. "
+            "Scale them to the same sum."
+        )
+    by_margin = pd.DataFrame({index: codes for index, (codes, _) in enumerate(read)})
+    cell, cells = columns.combined_levels(by_margin, list(by_margin))
+    names = ", ".join(" × ".join(map(str, _names(by))) for by in margins)
+    calibration = Calibration(
+        description=f"{'post-stratified by' if len(read) == 1 else 'raked to'} {names}",
+        rows=rows,
+        cell=cell,
+        earlier_weights=weights[rows],
+        levels=tuple(cells[index].to_numpy() for index in cells),
+        totals=tuple(totals * (sums[0] / totals.sum()) for _, totals in read),
+    )
+    if np.isnan(calibration.weights).any():
+        raise SvygapError(
+            f"No weights match the margins of {names} at once, since too many combinations of "
+            "their levels are absent from the sample. Merge sparse levels."
+        )
+    return calibration
+
+
+def _names(by: Any) -> list[Any]:
+    return list(by) if isinstance(by, tuple) else [by]
+
+
+def _read_margin(data: pd.DataFrame, by: Any, totals: Any) -> tuple[Integers, Floats]:
+    names = _names(by)
+    for name in names:
+        if missing := columns.is_missing(columns.column(data, name)).sum():
+            raise SvygapError(
+                f"{quoted(name)} is missing in {counted(missing, 'row')}, which therefore cannot "
+                "be calibrated. Impute it, or take a subset without them first."
+            )
+    if not isinstance(totals, Mapping | pd.Series):
+        raise SvygapError(f"Give the totals of {listing(names)} as {{level: total, ...}}.")
+    given = {key if isinstance(key, tuple) else (key,): total for key, total in totals.items()}
+    codes, labels = columns.combined_levels(data, names)
+    found = list(labels.itertuples(index=False, name=None))
+    problems = {
+        "have no total": [key for key in found if key not in given],
+        "have a total but no rows": [key for key in given if key not in set(found)],
+    }
+    for problem, keys in problems.items():
+        if keys:
+            shown = listing(key[0] if len(key) == 1 else key for key in keys)
+            raise SvygapError(
+                f"These levels of {listing(names)} {problem}: {shown}. Give one total for each "
+                "level in the sample, merging levels if need be."
+            )
+    what = f"The totals of {listing(names)}"
+    values = columns.numbers(pd.Series([given[key] for key in found]), what)
+    if len(given) < len(totals) or not (np.isfinite(values) & (values > 0)).all():
+        raise SvygapError(f"{what} must be positive numbers, one for each level.")
+    return codes, values

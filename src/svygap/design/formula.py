@@ -1,0 +1,176 @@
+"""Formulas and their model matrices. formulaic does the coding; this module does the checking."""
+
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.transforms import TRANSFORMS
+
+from svygap.arrays import Floats
+from svygap.design import columns
+from svygap.design.expression import Expression
+from svygap.errors import SvygapError, counted, listing, quoted
+
+INTERCEPT = "Intercept"
+_CONTEXT = {"sqrt": np.sqrt, "log1p": np.log1p, "minimum": np.minimum, "maximum": np.maximum}
+
+
+class Formula:
+    """`outcome ~ terms`. The outcome is an expression; the terms are in formulaic's notation."""
+
+    def __init__(self, text: str, names: Collection[Any]) -> None:
+        """`names` are the data's columns."""
+        left, tilde, right = text.partition("~") if isinstance(text, str) else ("", "", "")
+        if not (left.strip() and tilde and right.strip()):
+            raise SvygapError(f"A formula has the form 'outcome ~ x1 + x2'; got {text!r}.")
+        self.text = " ".join(text.split())
+        self.outcome = Expression(left.strip(), names)
+        with _explained(text):
+            self.terms = formulaic.Formula(right.strip())
+        if not isinstance(self.terms, formulaic.SimpleFormula) or not len(self.terms):
+            raise SvygapError(f"The formula {text!r} needs one '~', no '|', and at least one term.")
+        self.variables_by_term = {
+            _term_name(term): [name for f in term.factors for name in _variables(f, names)]
+            for term in self.terms
+        }
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns on the right-hand side."""
+        return list(dict.fromkeys(v for used in self.variables_by_term.values() for v in used))
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys([*self.outcome.variables, *self.covariates]))
+
+    def model_matrix(self, data: pd.DataFrame) -> tuple[Floats, "Coding"]:
+        """The matrix for all the rows of a sample, and the coding that makes it for other rows."""
+        for name in self.covariates:
+            _require_one_kind(data[name])
+        with _explained(self.text):
+            matrix = self.terms.get_model_matrix(
+                data, context=_CONTEXT, output="numpy", na_action="ignore"
+            )
+        spec = matrix.model_spec
+        coding = Coding(
+            formula=self,
+            names=list(spec.column_names),
+            terms={_term_name(term): list(at) for term, at in spec.term_indices.items()},
+            levels={
+                n: list(data[n].cat.categories) for n in self.covariates if _is_factor(data[n])
+            },
+            spec=spec,
+        )
+        return coding.checked(matrix), coding
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """How a formula turned one sample into columns: its levels, knots and centres."""
+
+    formula: Formula
+    names: list[str]
+    """The name of each column."""
+    terms: dict[str, list[int]]
+    """The columns of each term of the formula, such as all those of a factor or a spline."""
+    levels: dict[str, list[Any]]
+    """The levels of each variable that holds labels."""
+    spec: Any
+
+    def matrix(self, data: pd.DataFrame) -> Floats:
+        """The same columns for other complete rows."""
+        prepared = {}
+        for name in self.formula.covariates:
+            values = columns.column(data, name).reset_index(drop=True)
+            if name in self.levels:
+                prepared[name] = self._with_known_levels(values)
+            elif columns.kind(values) == "label":
+                prepared[name] = pd.Series(columns.numbers(values, quoted(name)))
+            else:
+                prepared[name] = columns.plain(values)
+        frame = pd.DataFrame(prepared, index=range(len(data)))
+        with _explained(self.formula.text):
+            return self.checked(self.spec.get_model_matrix(frame, context=_CONTEXT))
+
+    def checked(self, matrix: Any) -> Floats:
+        values: Floats = np.asarray(getattr(matrix, "__wrapped__", matrix), dtype=float)
+        finite = np.isfinite(values)
+        if not finite.all():
+            names = [self.names[i] for i in np.flatnonzero(~finite.all(axis=0))]
+            raise SvygapError(
+                f"The term {listing(names)} is infinite or undefined in "
+                f"{counted((~finite.all(axis=1)).sum(), 'row')}, as the logarithm of 0 would be. "
+                "Change the term, or leave those rows out with subset()."
+            )
+        return values
+
+    def _with_known_levels(self, values: pd.Series) -> pd.Series:
+        known = self.levels[str(values.name)]
+        codes, found = columns.levels(values)
+        if unseen := [label for label in found if label not in known]:
+            raise SvygapError(
+                f"The model has no coefficient for {listing(unseen)} of {quoted(values.name)}; "
+                f"it knows {listing(known)}."
+            )
+        position = np.array([known.index(label) for label in found], dtype=np.intp)
+        categories = pd.Index(known, dtype=object)
+        return pd.Series(pd.Categorical.from_codes(position[codes], categories, ordered=True))
+
+
+def _term_name(term: Any) -> str:
+    return INTERCEPT if str(term) == "1" else ":".join(factor.expr for factor in term.factors)
+
+
+def _is_factor(values: pd.Series) -> bool:
+    return isinstance(values.dtype, pd.CategoricalDtype)
+
+
+def _variables(factor: Any, names: Collection[Any]) -> list[str]:
+    match factor.eval_method.value:
+        case "lookup":
+            return [factor.expr]
+        case "python":
+            found = Expression(factor.expr).variables
+            if factor.expr.startswith("Q("):  # Q("name") is another way to quote a column.
+                found = [factor.expr[3:-2]]
+            return [
+                name
+                for name in found
+                if name in names or name.split(".")[0] not in {*TRANSFORMS, "int", "float"}
+            ]
+    return []
+
+
+def _require_one_kind(values: pd.Series) -> None:
+    """Refuse a column that would silently become a factor with a level for each number."""
+    labels = list(values.cat.categories) if _is_factor(values) else []
+    text = [label for label in labels if isinstance(label, str)]
+    numeric = pd.to_numeric(pd.Series(text, dtype=object), errors="coerce").notna()
+    dates = any(isinstance(label, pd.Timestamp | pd.Timedelta) for label in labels)
+    if 0 < len(text) < len(labels) or dates or (numeric.sum() > 20 and numeric.mean() > 0.8):
+        odd = [label for label, ok in zip(text, numeric, strict=True) if not ok] or labels
+        raise SvygapError(
+            f"{quoted(values.name)} looks like a quantity, but is stored as text or dates (it "
+            f"holds {listing(odd, most=3)}), so it would get {len(labels):,} separate levels. "
+            "Convert it to numbers, or give its levels names."
+        )
+
+
+@contextmanager
+def _explained(formula: str) -> Iterator[None]:
+    """Turn formulaic's errors, and its warning about unseen levels, into ours."""
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            yield
+    except SvygapError:
+        raise
+    except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
+        reason = str(error).split("\n")[0]
+        raise SvygapError(f"Cannot use the formula {formula!r}: {reason}") from None

@@ -1,0 +1,181 @@
+"""`ReplicateDesign`: variance from recomputing a statistic under each set of replicate weights."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Integers
+from svygap.design.base import Design
+from svygap.design.calibration import Calibration
+from svygap.design.replicate_weights import Generated, Supplied, read_supplied
+from svygap.design.schemes import Scheme
+from svygap.design.user_statistic import UserStatistic
+from svygap.errors import Notes, SvygapError
+from svygap.inference.estimate import Estimate
+from svygap.inference.parallel import run_blocks
+from svygap.inference.statistic import Statistic
+from svygap.inference.uncertainty import MOST_FAILED, Replicates
+from svygap.results.result import About, Result
+
+
+class ReplicateDesign(Design):
+    """A sample that comes with replicate weights.
+
+    `SurveyDesign.jackknife`, `.brr` and `.bootstrap` also return one.
+
+    Parameters
+    ----------
+    data
+        A pandas, Polars or Arrow table. It is never changed.
+    weights
+        The column of full-sample weights.
+    replicates
+        The columns of replicate weights: a list, or a regular expression for their whole names.
+    method
+        "brr", "fay", "sdr" (successive differences), "bootstrap", "jackknife" or "other".
+    fay
+        Fay's coefficient, for ``method="fay"``.
+    scale
+        For "jackknife" and "other": what multiplies each squared deviation, as one number or one
+        for each replicate.
+    center
+        Take deviations from the full-sample "estimate" or from the "mean" of the replicates.
+    df
+        The degrees of freedom; by default the number of replicates less one.
+    """
+
+    _source: Generated | Supplied
+    _center: str = "estimate"
+    _origin: str
+    """The structure of the sample, in words."""
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        weights: str,
+        replicates: Any,
+        method: str | None = None,
+        fay: float | None = None,
+        scale: Any = None,
+        center: str = "estimate",
+        df: float | None = None,
+    ) -> None:
+        super().__init__(data, weights)
+        main = (weights, self._weights)
+        source = read_supplied(
+            self._data, main, replicates, method, fay=fay, scale=scale, center=center, df=df
+        )
+        self._design_columns.update({f"replicate {name}": name for name in source.names})
+        origin = f"weights {weights}, replicates {source.names[0]} to {source.names[-1]}"
+        vars(self).update(_source=source, _center=center, _origin=origin)
+        if method == "jackknife" and df is None and source.constants.min() < 1 - 1.5 / source.count:
+            vars(self)["_notes"] = (
+                f"The degrees of freedom were taken as {source.stated_df:g}, the replicates less "
+                "one. A stratified jackknife has fewer, its PSUs less its strata: state them "
+                "with df=.",
+            )
+
+    @classmethod
+    def _generated(cls, design: Design, scheme: Scheme) -> Self:
+        """`design`, with its domain and calibration, under a scheme of replication."""
+        weights = design._weights.copy()
+        for step in reversed(design._calibrations):
+            weights[step.rows] = step.earlier_weights
+        replicated = cls.__new__(cls)
+        vars(replicated).update(
+            vars(design), _source=Generated(scheme, weights), _origin=design._structure()
+        )
+        return replicated._with_notes(*scheme.notes)
+
+    def estimate(self, function: Callable[[pd.DataFrame, Floats], Any]) -> Result:
+        """Any statistic, with its replicate variance.
+
+        `function(data, weights)` gets the rows of the domain and an array of their weights, and
+        returns a number, a sequence, a dict or a Series. It runs on several threads at once.
+
+        Examples
+        --------
+        >>> import numpy as np, svygap as sg
+        >>> data = sg.datasets.load("nhanes2")
+        >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+        >>> share = design.jackknife().estimate(lambda d, w: np.average(d.high_bp, weights=w))
+        >>> round(float(share.tidy().estimate[0]), 4)
+        0.3687
+        """
+        sampled = self._weights[self._rows] > 0
+        rows, notes = self._rows[sampled], Notes(self._notes)
+        statistic = UserStatistic(function, self._data.loc[sampled], self._weights[rows])
+        estimate = Estimate(
+            pd.DataFrame({"term": statistic.terms}),
+            statistic.value,
+            self._uncertainty(statistic, rows, notes),
+            np.full(len(statistic.value), float(self.df)),
+        )
+        facts = self._document().facts
+        return Result(estimate, About("Your own statistic", facts, notes=tuple(notes)))
+
+    def _uncertainty(self, statistic: Statistic, rows: Integers, notes: Notes) -> Replicates:
+        source = self._source
+        # Blocks are small enough to stay in cache, and to bound the memory of a large sample.
+        size = 16 if len(rows) <= 1 << 15 else max(1, min(8, (1 << 23) // len(rows)))
+        blocks = [range(source.count)[i : i + size] for i in range(0, source.count, size)]
+        work = _Replication(statistic, source, self._calibrations, rows, self._weights)
+        samples = np.vstack(run_blocks(work, blocks, "Replicates"))
+        _report_failures(~np.isfinite(samples[:, np.isfinite(statistic.value)]), notes)
+        return Replicates(samples, source.scales(rows), self._center, source.method == "bootstrap")
+
+    def _df_of(self, rows: Integers) -> float:
+        return self._source.df(rows)
+
+    def _structure(self) -> str:
+        return self._origin
+
+    def _variance_method(self) -> str:
+        return self._source.description
+
+
+@dataclass(frozen=True, eq=False)
+class _Replication:
+    """All that a worker needs to turn a range of replicates into values of the statistic."""
+
+    statistic: Statistic
+    source: Generated | Supplied
+    calibrations: tuple[Calibration, ...]
+    rows: Integers
+    full_weights: Floats
+
+    def __call__(self, replicates: range) -> Floats:
+        if not self.calibrations:
+            return self.statistic.replicate(self.source.block(replicates, self.rows))
+        block = np.array([self._calibrated(replicate) for replicate in replicates])
+        failed = np.isnan(block).any(axis=1)
+        block[failed] = self.full_weights[self.rows]
+        return np.where(failed[:, None], np.nan, self.statistic.replicate(block))
+
+    def _calibrated(self, replicate: int) -> Floats:
+        everyone = np.arange(len(self.full_weights))
+        weights: Floats = self.source.block(range(replicate, replicate + 1), everyone)[0]
+        for step in self.calibrations:
+            weights[step.rows] *= step.factors(weights[step.rows])
+        return weights[self.rows]
+
+
+def _report_failures(failed: np.ndarray, notes: Notes) -> None:
+    """`failed` has a row for each replicate and a column for each value."""
+    if not failed.any():
+        return
+    what = (
+        f"{failed.any(axis=1).sum():,} of {len(failed):,} replicates failed, because they left a "
+        "group or a level without weight or gave a model no finite fit."
+    )
+    if failed.mean(axis=0).max() > MOST_FAILED:
+        raise SvygapError(
+            f"{what} That is more than {MOST_FAILED:.0%}. Use Fay's method, as in "
+            "design.brr(fay=0.3), or Taylor linearisation, which keep every row; or merge sparse "
+            "levels."
+        )
+    notes.warn(f"{what} The variance is rescaled over the rest.")

@@ -1,0 +1,61 @@
+"""Whether a model fitted to some rows can be estimated there, and can predict for other groups."""
+
+import numpy as np
+
+from svygap.arrays import Floats
+from svygap.design.formula import Coding, Formula
+from svygap.design.sample import Sample
+from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.solvers.basis import Basis
+
+
+def require_group_outside(formula: Formula, group: str) -> None:
+    """The Peters-Belson model sees the reference group alone, so the group cannot be a term."""
+    if group in formula.variables:
+        raise SvygapError(
+            f"The group variable {quoted(group)} is in the formula. The model is fitted to the "
+            "reference group alone, where it does not vary: take it out of the formula."
+        )
+
+
+def estimable_basis(sample: Sample, x: Floats, coding: Coding, fitted: slice) -> Basis:
+    """The basis of `x` in the `fitted` rows, once it is known to serve every group of the sample.
+
+    A column that is redundant in all rows changes no prediction, and is dropped with a warning.
+    """
+    basis = Basis.of(x[fitted], sample.weights[fitted])
+    if not len(basis.kept):
+        raise SvygapError(
+            f"Every term of {coding.formula.text!r} is zero in the rows to be fitted."
+        )
+    if len(basis.kept) == x.shape[1]:
+        return basis
+    for group in sample.groups:
+        outside = basis.outside_span(x[group.rows])
+        if outside.any():
+            raise SvygapError(
+                f"{_unsupported(sample, coding, fitted, group.rows, outside)} in the group "
+                f"{quoted(group.label)} but cannot be estimated in the group the model is fitted "
+                f"to, so {counted(outside.any(axis=1).sum(), 'row')} cannot be predicted. Merge "
+                "levels, simplify the formula, or leave those rows out with subset()."
+            )
+    sample.notes.warn(
+        f"The other terms determine {listing(coding.names[i] for i in basis.dropped)}, so the "
+        "model leaves that out. No prediction changes."
+    )
+    return basis
+
+
+def _unsupported(
+    sample: Sample, coding: Coding, fitted: slice, predicted: slice, outside: np.ndarray
+) -> str:
+    """The level that is to blame if there is one, or else the columns."""
+    for name in coding.formula.covariates:
+        values = sample.data[name]
+        if name in coding.levels or any(f"C({name}" in term for term in coding.terms):
+            known = set(values.iloc[fitted].unique())
+            if unseen := [v for v in values.iloc[predicted].unique() if v not in known]:
+                return f"The level {listing(unseen)} of {quoted(name)} occurs"
+    return (
+        f"The term {listing(coding.names[i] for i in np.flatnonzero(outside.any(axis=0)))} varies"
+    )

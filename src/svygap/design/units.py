@@ -1,0 +1,144 @@
+"""Strata and primary sampling units, and the Taylor variance of totals over them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.design import columns
+from svygap.errors import SvygapError, counted, listing, quoted, require_choice
+
+LONELY_RULES = {
+    "error": "",
+    "certainty": "contributes no variance",
+    "center": "contributes its deviation from the mean of all PSUs",
+    "average": "contributes the average variance of the other strata",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Which PSU each row is in. PSUs are numbered stratum by stratum."""
+
+    psu: Integers
+    """For each row."""
+    stratum: Integers
+    """For each PSU."""
+    names: list[Any]
+    """For each stratum, like `fraction`."""
+    fraction: Floats
+    lonely_psu: str
+
+    @cached_property
+    def sizes(self) -> Integers:
+        """The number of PSUs in each stratum."""
+        return np.bincount(self.stratum)
+
+    @cached_property
+    def starts(self) -> Integers:
+        """The first PSU of each stratum."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def lonely(self) -> Booleans:
+        """Strata with one PSU that was not sampled with certainty."""
+        lonely: Booleans = (self.sizes == 1) & (self.fraction < 1)
+        return lonely
+
+    def psus_holding(self, rows: Integers) -> Integers:
+        return np.flatnonzero(np.bincount(self.psu[rows]))
+
+    def strata_holding(self, rows: Integers) -> Booleans:
+        return np.bincount(self.stratum[self.psus_holding(rows)], minlength=len(self.sizes)) > 0
+
+    def df(self, rows: Integers) -> int:
+        """PSUs minus strata, among those that hold the rows: NCHS's rule."""
+        return len(self.psus_holding(rows)) - int(self.strata_holding(rows).sum())
+
+    def totals(self, rows: Integers, values: Floats) -> Floats:
+        """The sum of each column of `values` in every PSU."""
+        psu, count = self.psu[rows], len(self.stratum)
+        return np.column_stack([np.bincount(psu, part, minlength=count) for part in values.T])
+
+    def inflation(self, held: Booleans) -> float:
+        """The factor by which the "average" rule makes up for the strata with a lone PSU."""
+        others = (held & ~self.lonely).sum()
+        return held.sum() / others if self.lonely_psu == "average" and others else 1.0
+
+    def deviations(self, totals: Floats, held: Booleans) -> Floats:
+        """A root of V = Σ_h (1 − f_h) n_h/(n_h − 1) Σ_j (Z_hj − Z̄_h)(Z_hj − Z̄_h)′.
+
+        `totals` are the Z_hj, and `held` marks the strata that hold rows of the estimate.
+        """
+        sizes = self.sizes
+        centers = np.add.reduceat(totals, self.starts, axis=0) / sizes[:, None]
+        if self.lonely_psu == "center":
+            centers[self.lonely & held] = totals[held[self.stratum]].mean(axis=0)
+        factors = (1 - self.fraction) * sizes / np.maximum(sizes - 1, 1) * self.inflation(held)
+        deviations: Floats = totals - centers[self.stratum]
+        deviations *= np.sqrt(factors)[self.stratum, None]
+        return deviations
+
+
+def read_units(data: pd.DataFrame, strata: Any, psu: Any, fpc: Any, lonely_psu: str) -> Units:
+    """The units that the named columns describe. Without `psu`, each row is its own."""
+    require_choice("lonely_psu", lonely_psu, LONELY_RULES)
+    row_stratum, names = np.zeros(len(data), dtype=np.intp), [None]
+    if strata is not None:
+        row_stratum, names = _complete_codes(data, strata, "strata")
+    within = np.arange(len(data)) if psu is None else _complete_codes(data, psu, "PSU")[0]
+    # A PSU is the pair (stratum, code), so codes may repeat across strata.
+    width = int(within.max()) + 1
+    pairs, row_psu = np.unique(row_stratum * width + within, return_inverse=True)
+    stratum = pairs // width
+    fraction = np.zeros(len(names))
+    if fpc is not None:
+        fraction = _sampling_fractions(data, fpc, row_stratum, np.bincount(stratum), names)
+    units = Units(row_psu, stratum, names, fraction, lonely_psu)
+    if lonely_psu == "error" and units.lonely.any():
+        lone = [names[h] for h in np.flatnonzero(units.lonely)]
+        where = "the data" if strata is None else f"stratum {listing(lone)} of {quoted(strata)}"
+        raise SvygapError(
+            f"There is only one PSU in {where}, so its variance cannot be estimated. If you "
+            "filtered the rows, build the design on all of them and then use subset(). Otherwise "
+            "merge strata, or choose lonely_psu='center', 'average' or 'certainty'."
+        )
+    return units
+
+
+def _complete_codes(data: pd.DataFrame, name: Any, role: str) -> tuple[Integers, list[Any]]:
+    codes, labels = columns.levels(columns.column(data, name, f"{role} column"))
+    if (codes < 0).any():
+        raise SvygapError(
+            f"The {role} column {quoted(name)} is missing in {counted((codes < 0).sum(), 'row')}. "
+            "Every row needs one: fill it in, or drop rows that are not part of the sample."
+        )
+    return codes, labels
+
+
+def _sampling_fractions(
+    data: pd.DataFrame, name: Any, row_stratum: Integers, sizes: Integers, names: list[Any]
+) -> Floats:
+    what = f"The fpc column {quoted(name)}"
+    values = columns.finite_numbers(columns.column(data, name, "fpc column"), what)
+    by_stratum = np.zeros(len(sizes))
+    by_stratum[row_stratum] = values
+    as_counts = (by_stratum > 1).any()
+    problems = {
+        "varies within": np.unique(row_stratum[~np.isclose(values, by_stratum[row_stratum])]),
+        "is negative in": np.flatnonzero(by_stratum < 0),
+        "is below the number of sampled PSUs in": np.flatnonzero(as_counts & (by_stratum < sizes)),
+    }
+    for problem, strata in problems.items():
+        if len(strata):
+            where = (
+                "the data" if names == [None] else f"stratum {listing(names[h] for h in strata)}"
+            )
+            raise SvygapError(
+                f"{what} {problem} {where}. It must hold, throughout, either each stratum's "
+                "number of PSUs in the population or its sampling fraction."
+            )
+    return sizes / by_stratum if as_counts else by_stratum

@@ -1,0 +1,95 @@
+"""Errors, warnings, and the wording that their messages share."""
+
+import difflib
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
+
+
+class SvygapError(ValueError):
+    """The input cannot give a trustworthy result. The message names the cause and a remedy."""
+
+
+class SvygapWarning(UserWarning):
+    """The result stands, but should be read with the stated caution."""
+
+
+def warn(message: str) -> None:
+    """Raise a `SvygapWarning` that points at the user's own line of code."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("svygap."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SvygapWarning, stacklevel=level)
+
+
+class Notes:
+    """The remarks gathered during one analysis, in order and without repeats."""
+
+    def __init__(self, earlier: Iterable[str] = ()) -> None:
+        self._notes = dict.fromkeys(earlier)
+
+    def add(self, *notes: str) -> None:
+        """Keep remarks for the result."""
+        self._notes.update(dict.fromkeys(notes))
+
+    def warn(self, note: str) -> None:
+        """Keep a remark for the result, and raise it as a warning too."""
+        if note not in self._notes:
+            self.add(note)
+            warn(note)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._notes)
+
+
+def quoted(value: Any) -> str:
+    """A label as a message shows it: text in quotes, whole numbers without a decimal point."""
+    if isinstance(value, str):
+        return repr(str(value))
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return f"{float(value):.12g}"
+    return str(value)
+
+
+def listing(values: Iterable[Any], most: int = 10) -> str:
+    """Labels for a message, cut short after `most` of them."""
+    items = list(values)
+    shown = ", ".join(quoted(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: float, noun: str, plural: str | None = None) -> str:
+    """'1 row', '2,000 rows'."""
+    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
+
+
+def suggestion(given: Any, known: Iterable[Any]) -> str:
+    """A sentence with the known name nearest to `given`, or else with the names there are."""
+    by_text = {str(name).casefold(): name for name in known}
+    nearest = difflib.get_close_matches(str(given).casefold(), by_text, n=1)
+    if nearest:
+        return f"Did you mean {quoted(by_text[nearest[0]])}?"
+    return f"Choose from {listing(by_text.values(), most=15)}."
+
+
+def require_choice(name: str, given: Any, choices: Collection[str]) -> None:
+    """Refuse an option that is not one of its choices."""
+    if not isinstance(given, str) or given not in choices:
+        raise SvygapError(f"{name} must be one of {listing(choices, 20)}; got {quoted(given)}.")
+
+
+def require_count(name: str, given: Any, least: int, most: float = math.inf) -> None:
+    """Refuse an option that is not a whole number in its range."""
+    whole = isinstance(given, numbers.Integral) and not isinstance(given, bool)
+    if not whole or not least <= given <= most:
+        span = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
+        raise SvygapError(f"{name} must be a whole number {span}; got {quoted(given)}.")
+
+
+def require_share(name: str, given: Any) -> None:
+    """Refuse an option that is not strictly between 0 and 1."""
+    if not isinstance(given, numbers.Real) or not 0 < float(given) < 1:
+        raise SvygapError(f"{name} must be a number between 0 and 1; got {quoted(given)}.")

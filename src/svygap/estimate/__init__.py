@@ -1,0 +1,1 @@
+"""Descriptive estimates and regression models."""

@@ -1,0 +1,135 @@
+"""`glm`: regression with design-based standard errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats
+from svygap.design.sample import Sample, select
+from svygap.design.survey import as_design
+from svygap.errors import SvygapError, require_choice
+from svygap.estimate.coefficients import Coefficients, predictable_rows
+from svygap.estimate.fitting import FittedModel, ModelSpec, fit_model
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.results.document import Facts
+from svygap.solvers.basis import chunks
+from svygap.solvers.regression import Regression
+
+
+def glm(
+    formula: str,
+    design: Any,
+    *,
+    family: Any = "gaussian",
+    link: Any = None,
+    offset: str | None = None,
+) -> "GLMResult":
+    """Fit a generalised linear, multinomial or proportional-odds model to a survey.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"high_bp ~ age + C(region)"``. Rows with a missing value leave the domain.
+    design
+        A design, or a table of independent rows.
+    family
+        "gaussian", "binomial", "poisson", "gamma", "multinomial", "ordinal", or a statsmodels
+        family.
+    link
+        A name such as "log" or "probit", or a statsmodels link. By default the canonical one.
+    offset
+        A column or expression added to the linear predictor, such as ``"log(years)"``.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> data = sg.datasets.load("nhanes2")
+    >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    >>> fit = sg.glm("diabetes ~ race + high_bp", design, family="binomial")
+    >>> fit.tidy(exponentiate=True).term.tolist()
+    ['Intercept', 'race[T.Black]', 'race[T.Other]', 'high_bp']
+    """
+    design = as_design(design)
+    spec = ModelSpec.parse(formula, design._data.columns, family, link, offset)
+    sample = select(design, spec.variables)
+    model = fit_model(spec, sample)
+    statistic = _Parameters(model.regression)
+    parameters = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+    return model_result(model, parameters, sample)
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    regression: Regression
+
+    @property
+    def value(self) -> Floats:
+        return self.regression.parameters
+
+    def influence(self) -> Iterator[Floats]:
+        identity = np.eye(len(self.value))
+        for part in chunks(len(identity), 8):
+            yield self.regression.influence(identity[:, part])
+
+    def replicate(self, weights: Floats) -> Floats:
+        return self.regression.refit(weights)
+
+
+def model_result(
+    model: FittedModel, parameters: Estimate, sample: Sample, facts: Facts = ()
+) -> "GLMResult":
+    """The result for a fitted model, given the estimate of its regression's parameters."""
+    to_coefficients = model.coefficient_map()
+    dropped = np.where(to_coefficients.any(axis=1), 0.0, np.nan)
+    estimate = parameters.apply(
+        lambda values: values @ to_coefficients.T + dropped, model.coefficient_labels()
+    )
+    title = f"Regression of {model.spec.formula.outcome.text}"
+    unit = f"Coefficient ({model.spec.link_name} scale)"
+    about = sample.about(title, (("Model", model.spec.description), *facts), unit)
+    return GLMResult(estimate, about, _coding=model.coding, _model=model)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GLMResult(Coefficients):
+    """The coefficients of a regression, with `predict`."""
+
+    _model: FittedModel
+
+    def predict(self, data: Any, *, scale: str = "response") -> pd.Series | pd.DataFrame:
+        """The predicted mean for each row of a table or design; missing where a covariate is.
+
+        A categorical model gives a column of probabilities for each category. ``scale="link"``
+        gives a generalised linear model's linear predictor.
+        """
+        require_choice("scale", scale, ("response", "link"))
+        model = self._model
+        if scale == "link" and model.categories is not None:
+            raise SvygapError("A categorical model predicts probabilities; leave out scale=.")
+        extra = model.spec.offset.variables if model.spec.offset else []
+        frame, complete, x = predictable_rows(data, self._coding, model.basis, extra)
+        x, offset = model.basis.apply(x), model.spec.offset_in(frame.loc[complete])
+        known = np.isfinite(self._estimate.values)
+        parameters = _solve_scaled(model.coefficient_map()[known], self._estimate.values[known])
+        predicted = np.full((len(frame), len(model.y)), np.nan)
+        if scale == "link":
+            predicted[complete, 0] = x @ parameters + (0.0 if offset is None else offset)
+        elif complete.any():
+            predicted[complete] = model.regression.predict(parameters[None], x, offset)[0].T
+        if model.categories is not None:
+            return pd.DataFrame(predicted, index=frame.index, columns=model.categories)
+        return pd.Series(predicted[:, 0], index=frame.index, name=model.spec.formula.outcome.text)
+
+    def _has_ratio_scale(self) -> bool:
+        return self._model.spec.link_name in ("log", "logit", "cloglog") or (
+            self._model.spec.formula.outcome.text.removeprefix("np.").startswith("log(")
+        )
+
+
+def _solve_scaled(matrix: Floats, values: Floats) -> Floats:
+    """The regression's parameters behind the coefficients, which pooling may have averaged."""
+    sizes = np.abs(matrix).max(axis=1)
+    return np.asarray(np.linalg.solve(matrix / sizes[:, None], values / sizes), dtype=float)

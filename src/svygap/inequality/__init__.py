@@ -1,0 +1,1 @@
+"""Rates, their trends and measures of inequality between them."""

@@ -1,0 +1,1 @@
+"""Estimates, intervals and tests: uncertainty without any knowledge of designs."""

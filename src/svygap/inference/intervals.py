@@ -1,0 +1,149 @@
+"""Confidence intervals. A result has t intervals except in the rows that one of its rules names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from svygap.arrays import Floats, Integers
+from svygap.errors import SvygapError
+from svygap.inference.estimate import Estimate
+from svygap.inference.uncertainty import Draws, Linearized, Replicates
+
+Limits = tuple[Floats, Floats]
+
+
+def t_quantile(df: Floats, confidence: float) -> Floats:
+    """The half-width of a two-sided interval in standard errors; NaN without degrees of freedom."""
+    level = (1 + confidence) / 2
+    return np.where(np.isinf(df), special.ndtri(level), special.stdtrit(df, level))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How some rows get their interval and test. This base class is the t interval."""
+
+    rows: Integers
+
+    def limits(self, estimate: Estimate, confidence: float) -> Limits:
+        reach = t_quantile(estimate.df[self.rows], confidence) * estimate.std_error[self.rows]
+        return estimate.values[self.rows] - reach, estimate.values[self.rows] + reach
+
+    @property
+    def null(self) -> float:
+        """The value that the rows are tested against."""
+        return 0.0
+
+    def statistic(self, estimate: Estimate) -> Floats:
+        """The t statistic that goes with the interval."""
+        return (estimate.values[self.rows] - self.null) / estimate.std_error[self.rows]
+
+
+class LogScale(Rule):
+    """For ratios: a t interval for the logarithm, and a test against 1."""
+
+    def limits(self, estimate: Estimate, confidence: float) -> Limits:
+        ratio = estimate.values[self.rows]
+        low, high = super().limits(estimate, confidence)
+        factor = np.exp((high - ratio) / ratio)
+        # A ratio that is not positive has no logarithm, and keeps its t interval.
+        return np.where(ratio > 0, ratio / factor, low), np.where(ratio > 0, ratio * factor, high)
+
+    @property
+    def null(self) -> float:
+        return 1.0
+
+    def statistic(self, estimate: Estimate) -> Floats:
+        ratio = estimate.values[self.rows]
+        on_log_scale = np.log(ratio) * ratio / estimate.std_error[self.rows]
+        return np.where(ratio > 0, on_log_scale, super().statistic(estimate))
+
+
+@dataclass(frozen=True)
+class Fieller(Rule):
+    """For a percentage 100 E/D: all r with (E − rD)² ≤ t²(V_EE − 2r V_ED + r² V_DD).
+
+    E is the value in the `numerator` rows and D that in the `denominator` rows less `origin`.
+    Where D may be zero the set is not an interval, and the limits are infinite.
+    """
+
+    numerator: Integers
+    denominator: Integers
+    origin: float = 0.0
+
+    def limits(self, estimate: Estimate, confidence: float) -> Limits:
+        part = estimate.values[self.numerator]
+        whole = estimate.values[self.denominator] - self.origin
+        t = t_quantile(estimate.df[self.rows], confidence)
+        part_root = t * estimate.root[:, self.numerator]
+        whole_root = t * estimate.root[:, self.denominator]
+        # The set is a r² − 2b r + c ≤ 0.
+        a = whole**2 - (whole_root**2).sum(axis=0)
+        b = part * whole - (part_root * whole_root).sum(axis=0)
+        c = part**2 - (part_root**2).sum(axis=0)
+        reach = np.sqrt(np.maximum(b**2 - a * c, 0.0))
+        return (
+            np.where(a <= 0, -np.inf, 100 * (b - reach) / a),
+            np.where(a <= 0, np.inf, 100 * (b + reach) / a),
+        )
+
+    def statistic(self, estimate: Estimate) -> Floats:
+        # The set holds zero exactly when E may be zero.
+        sign = np.sign(estimate.values[self.denominator] - self.origin)
+        statistic: Floats = sign * Rule(self.numerator).statistic(estimate)
+        return statistic
+
+
+@dataclass(frozen=True)
+class Inference:
+    """The columns that follow the standard error in a tidy table."""
+
+    low: Floats
+    high: Floats
+    statistic: Floats
+    p_value: Floats
+
+
+def infer(
+    estimate: Estimate, rules: Sequence[Rule], confidence: float, interval: str | None
+) -> Inference:
+    """Limits and tests for every row: by the rules, or all "wald" or all "percentile"."""
+    every_row = Rule(np.arange(len(estimate.values)))
+    null = np.zeros(len(estimate.values))
+    for rule in rules:
+        null[rule.rows] = rule.null
+    with np.errstate(all="ignore"):
+        low, high = every_row.limits(estimate, confidence)
+        statistic = (estimate.values - null) / estimate.std_error
+        if interval == "percentile" or (
+            interval is None and isinstance(estimate.uncertainty, Draws)
+        ):
+            return _from_samples(estimate, confidence, null, statistic)
+        for rule in rules if interval is None else ():
+            low[rule.rows], high[rule.rows] = rule.limits(estimate, confidence)
+            statistic[rule.rows] = rule.statistic(estimate)
+    return Inference(low, high, statistic, 2 * special.stdtr(estimate.df, -np.abs(statistic)))
+
+
+def _from_samples(
+    estimate: Estimate, confidence: float, null: Floats, statistic: Floats
+) -> Inference:
+    """Quantiles of the bootstrap replicates or posterior draws, and twice their smaller tail."""
+    source = estimate.uncertainty
+    if isinstance(source, Linearized) or (
+        isinstance(source, Replicates) and not source.is_bootstrap
+    ):
+        raise SvygapError(
+            "Percentile intervals need bootstrap replicates. Run the analysis on "
+            "design.bootstrap(), or leave out interval='percentile'."
+        )
+    low, high, p_value = np.full((3, len(null)), np.nan)
+    known = np.isfinite(estimate.std_error)
+    samples = np.where(np.isfinite(source.samples), source.samples, np.nan)[:, known]
+    if known.any():
+        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+        low[known], high[known] = np.nanquantile(samples, tails, axis=0)
+        beyond = np.minimum(np.sum(samples <= null[known], 0), np.sum(samples >= null[known], 0))
+        p_value[known] = np.minimum(1.0, 2 * (beyond + 1) / (np.isfinite(samples).sum(axis=0) + 1))
+    return Inference(low, high, statistic, p_value)

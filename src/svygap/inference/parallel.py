@@ -1,0 +1,83 @@
+"""Running blocks of work on every core, or on the joblib backend that the user has chosen."""
+
+import functools
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import joblib
+import numpy as np
+import threadpoolctl
+
+Task = TypeVar("Task")
+Output = TypeVar("Output")
+
+_QUIET_SECONDS = 2.0
+
+
+def run_blocks(
+    work: Callable[[Task], Output], tasks: Sequence[Task], description: str
+) -> list[Output]:
+    """`work(task)` for each task, in order, with a progress bar if that takes a while."""
+    job = _Job(work)
+    _, chosen_workers = joblib.parallel.get_active_backend()
+    workers = 1 if len(tasks) == 1 else chosen_workers or -1
+    with single_threaded_blas():
+        parallel = joblib.Parallel(n_jobs=workers, prefer="threads", return_as="generator")
+        outputs = parallel(joblib.delayed(_run)(job, task) for task in tasks)
+        return list(_with_progress(outputs, len(tasks), description))
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """One BLAS thread to a worker: no oversubscription, and the same sums on any machine."""
+    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  SciPy's own BLAS must be loaded to be found.
+
+    return threadpoolctl.ThreadpoolController()
+
+
+@dataclass(frozen=True, eq=False)
+class _Job(Generic[Task, Output]):
+    """The work with all its data."""
+
+    work: Callable[[Task], Output]
+
+    def __sizeof__(self) -> int:
+        # joblib sends an argument to a Dask cluster once, not with every task, if it looks large.
+        return 1 << 20
+
+
+def _run(job: _Job[Task, Output], task: Task) -> Output:
+    # A replicate may divide by an empty group; that is reported as a failure, not as a warning.
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        return job.work(task)
+
+
+def _with_progress(outputs: Iterable[Output], total: int, description: str) -> Iterator[Output]:
+    start, done = time.monotonic(), 0
+    remaining = iter(outputs)
+    for output in remaining:
+        yield output
+        done += 1
+        if done < total and time.monotonic() - start > _QUIET_SECONDS:
+            break
+    else:
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    watched = console.is_terminal or console.is_jupyter
+    with Progress(console=console, transient=True, disable=not watched) as progress:
+        bar = progress.add_task(description, total=total, completed=done)
+        for output in remaining:
+            yield output
+            progress.advance(bar)

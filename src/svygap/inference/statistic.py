@@ -1,0 +1,27 @@
+"""The one idea: every statistic is a function of the weights."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from svygap.arrays import Floats
+
+
+class Statistic(Protocol):
+    """k numbers computed from n weighted rows, already evaluated at the full-sample weights.
+
+    A Taylor design asks for `influence`, a replicate design for `replicate`. The statistic never
+    knows which.
+    """
+
+    @property
+    def value(self) -> Floats:
+        """The k numbers at the full-sample weights. NaN stands for one that has no estimate."""
+
+    def influence(self) -> Iterable[Floats]:
+        """The n × k derivatives of `value` in each row's weight, some columns at a time."""
+
+    def replicate(self, weights: Floats) -> Floats:
+        """The b × k values for a b × n block of weights, with NaN where a replicate fails.
+
+        Blocks run on several threads at once, so this must not change the statistic.
+        """

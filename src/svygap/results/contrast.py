@@ -1,0 +1,46 @@
+"""Differences and ratios between two labels of one key, matched on all the other keys."""
+
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Numbers
+from svygap.errors import SvygapError, listing, quoted
+from svygap.inference.estimate import Estimate
+from svygap.inference.intervals import LogScale, Rule
+
+
+def contrast_levels(
+    estimate: Estimate, first: Any, second: Any, by: str | None, ratio: bool
+) -> tuple[Estimate, tuple[Rule, ...]]:
+    """The contrast of each pair of rows that differ only in having `first` or `second`."""
+    if first == second:
+        raise SvygapError(f"A contrast needs two different labels; got {quoted(first)} twice.")
+    key = _key_holding(estimate, first, second) if by is None else by
+    left, right = estimate.find(**{key: first}), estimate.find(**{key: second})
+    others = estimate.labels.drop(columns=key).assign(_one=0)
+    match = others.groupby(list(others), dropna=False, observed=True).ngroup().to_numpy()
+    partner = dict(zip(match[right], right, strict=True))
+    left = left[np.isin(match[left], match[right])]
+    right = np.array([partner[code] for code in match[left]], dtype=np.intp)
+    if not len(left):
+        raise SvygapError(f"{quoted(first)} and {quoted(second)} have no estimate in common.")
+
+    def compared(values: Numbers) -> Numbers:
+        return values[:, left] / values[:, right] if ratio else values[:, left] - values[:, right]
+
+    labels = estimate.labels.iloc[left].copy()
+    labels[key] = f"{first} {'/' if ratio else '-'} {second}"
+    df = np.minimum(estimate.df[left], estimate.df[right])
+    return estimate.apply(compared, labels, df), (LogScale(np.arange(len(left))),) if ratio else ()
+
+
+def _key_holding(estimate: Estimate, first: Any, second: Any) -> str:
+    held = {
+        key: sum(column.isin([label]).any() for label in (first, second))
+        for key, column in estimate.labels.items()
+    }
+    keys = [str(key) for key, count in held.items() if count == max(held.values())]
+    if len(keys) > 1 and max(held.values()) == 2:
+        raise SvygapError(f"Both labels occur in {listing(keys)}; say which you mean with by=.")
+    return keys[0]

@@ -1,0 +1,220 @@
+"""`Result`: what every analysis returns. All its views are views of `tidy()`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from svygap.errors import SvygapError, listing, quoted, require_choice, require_share
+from svygap.inference.bands import simultaneous_limits
+from svygap.inference.estimate import Estimate, as_list
+from svygap.inference.intervals import Rule, infer
+from svygap.inference.wald import WaldTest, wald_test
+from svygap.results import plots, render
+from svygap.results.contrast import contrast_levels
+from svygap.results.document import Document, Facts, Table, estimates_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Part = TypeVar("Part")
+
+RESERVED_COLUMNS = frozenset(
+    {"term", "estimate", "std_error", "conf_low", "conf_high", "statistic", "df", "p_value"}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class About:
+    """What a result says of itself besides its numbers."""
+
+    title: str
+    facts: Facts = ()
+    counts: pd.DataFrame | None = None
+    """Rows used and left out; the first column names the groups."""
+    unit: str = "Estimate"
+    """What the numbers measure, for the axis of a plot."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Deferred(Generic[Part]):
+    """A part of a result that is computed when it is first asked for."""
+
+    compute: Callable[[], Part]
+
+    @cached_property
+    def value(self) -> Part:
+        return self.compute()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Estimates with their design-based uncertainty. Print it, or call `tidy()` or `plot()`."""
+
+    _estimate: Estimate
+    _about: About
+    _rules: tuple[Rule, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions and remarks that belong with the numbers."""
+        return self._about.notes
+
+    def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
+        """One row for each estimate: its keys and term, standard error, interval and test.
+
+        Parameters
+        ----------
+        confidence
+            The level of the intervals.
+        interval
+            By default each term has the interval that suits it. "wald" gives estimate ± t · SE
+            throughout, "percentile" the quantiles of bootstrap replicates, and "simultaneous"
+            bands that hold at all quantiles or times at once.
+        """
+        require_share("confidence", confidence)
+        if interval is not None:
+            require_choice("interval", interval, ("wald", "percentile", "simultaneous"))
+        estimate, banded = self._estimate, interval == "simultaneous"
+        inference = infer(estimate, self._rules, confidence, None if banded else interval)
+        low, high = self._bands(confidence) if banded else (inference.low, inference.high)
+        return estimate.labels.assign(
+            estimate=estimate.values,
+            std_error=estimate.std_error,
+            conf_low=low,
+            conf_high=high,
+            statistic=inference.statistic,
+            df=estimate.df,
+            p_value=inference.p_value,
+        )
+
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the estimates, in the order of `tidy()` and indexed by its keys."""
+        labels = self._estimate.labels
+        index = pd.MultiIndex.from_frame(labels) if self._keys else pd.Index(labels["term"])
+        return pd.DataFrame(self._estimate.covariance(), index=index, columns=index)
+
+    def test(self, term: Any = None, *, null: float | None = None, **keys: Any) -> WaldTest:
+        """The design-adjusted Wald test that the chosen estimates all equal `null`.
+
+        Parameters
+        ----------
+        term
+            One term or several. By default a decomposition tests its unexplained parts and a
+            model all its coefficients but the intercept.
+        null
+            The value under the hypothesis: by default 0, or 1 for a ratio.
+        **keys
+            Labels that narrow the choice, such as ``group="Black"``.
+        """
+        terms = self._default_terms() if term is None else self._terms_named(as_list(term))
+        rows = self._estimate.find(term=terms, **keys)
+        if not len(rows):
+            raise SvygapError("No estimate has all of these labels; tidy() lists those there are.")
+        nulls = np.full(len(self._estimate.values), null or 0.0)
+        for rule in self._rules if null is None else ():
+            nulls[rule.rows] = rule.null
+        subject = listing(terms if term is None else as_list(term), most=4).replace("'", "")
+        scope = "".join(f" for {key} {listing(as_list(value))}" for key, value in keys.items())
+        hypothesis = f"{subject} = {listing(np.unique(nulls[rows]))}{scope}"
+        if len(rows) > 1:
+            hypothesis += f" ({len(rows)} estimates jointly)"
+        return wald_test(self._estimate.take(rows), hypothesis, nulls[rows])
+
+    def contrast(
+        self, first: Any, second: Any, *, by: str | None = None, ratio: bool = False
+    ) -> "Result":
+        """`first` minus `second`, for two groups or two labels of any other key.
+
+        Parameters
+        ----------
+        by
+            The key column that holds the two labels; needed only if several hold both.
+        ratio
+            Give `first` over `second` in place of the difference.
+        """
+        rows = self._estimate.find(term=self._contrasted_terms())
+        estimate, rules = contrast_levels(self._estimate.take(rows), first, second, by, ratio)
+        title = f"{self._about.title}: {quoted(first)} {'over' if ratio else 'minus'} "
+        unit = "Ratio" if ratio else f"Difference: {self._about.unit}"
+        return Result(
+            estimate, replace(self._about, title=title + quoted(second), unit=unit), rules
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the estimates with their 95% intervals, on `ax` or in a new figure."""
+        tidy = self.tidy()
+        rows = self._keys if self._keys and tidy["term"].nunique() == 1 else [*self._keys, "term"]
+        nulls = {rule.null for rule in self._rules} or {0.0}
+        origin = nulls.pop() if len(nulls) == 1 and not self._untested_terms() else None
+        return plots.forest(tidy, ax, rows=rows, xlabel=self._about.unit, origin=origin)
+
+    def __repr__(self) -> str:
+        return render.as_text(self._document())
+
+    def _repr_html_(self) -> str:
+        return render.as_html(self._document())
+
+    # What follows is for the kinds of result to override.
+
+    def _default_terms(self) -> list[str]:
+        """The terms that `test()` tests unless told otherwise."""
+        return self._terms
+
+    def _terms_named(self, names: list[Any]) -> list[str]:
+        """The terms that the user's names stand for."""
+        return names
+
+    def _contrasted_terms(self) -> list[str]:
+        return self._terms
+
+    def _untested_terms(self) -> list[str]:
+        """Terms such as a group's mean, whose test against zero is not worth printing."""
+        return []
+
+    def _tables(self) -> tuple[Table, ...]:
+        tidy = self.tidy()
+        return (estimates_table(tidy, ~tidy["term"].isin(self._untested_terms())),)
+
+    def _remarks(self) -> tuple[str, ...]:
+        """Sentences printed under the tables."""
+        return ()
+
+    def _finding(self) -> str:
+        """The main result in plain words."""
+        return ""
+
+    @property
+    def _keys(self) -> list[str]:
+        return list(self._estimate.labels.columns[:-1])
+
+    @property
+    def _terms(self) -> list[str]:
+        return list(self._estimate.labels["term"].unique())
+
+    def _document(self) -> Document:
+        about, tables = self._about, self._tables()
+        if about.counts is not None:
+            tables += (Table.from_frame("Rows", about.counts, keys=1),)
+        return Document(about.title, about.facts, tables, self._remarks(), self.notes)
+
+    def _bands(self, confidence: float) -> tuple[np.ndarray, np.ndarray]:
+        labels = self._estimate.labels
+        along = next((key for key in ("quantile", "time") if key in self._keys), None)
+        if along is None:
+            raise SvygapError(
+                "Simultaneous bands are for results over quantiles or times. For several "
+                "estimates at once, use test()."
+            )
+        others = [key for key in labels if key != along]
+        curve = labels.groupby(others, dropna=False, sort=False, observed=True).ngroup().to_numpy()
+        low, high = np.full((2, len(labels)), np.nan)
+        # A percentage of a gap that may be zero has no honest band of the form estimate ± c · SE.
+        for index in np.unique(curve[labels["term"] != "percent_explained"]):
+            rows = np.flatnonzero(curve == index)
+            low[rows], high[rows] = simultaneous_limits(self._estimate, rows, confidence)
+        return low, high

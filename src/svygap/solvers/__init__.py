@@ -1,0 +1,1 @@
+"""Numerical fitting: arrays and weights in, parameters and influence values out."""

@@ -1,0 +1,70 @@
+"""Orthonormal coordinates for a model matrix, so that no solver sees the covariates' scales."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from svygap.arrays import Booleans, Floats, Integers
+
+_RANK_TOLERANCE = 1e-10
+_CHUNK = 8192
+
+
+def chunks(count: int, size: int = _CHUNK) -> Iterator[slice]:
+    """Runs of rows short enough to stay in cache."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A p × r matrix T such that the columns of XT are orthonormal under the weights' shares.
+
+    Coefficients γ for XT are coefficients Tγ for X. A column that the earlier ones determine is
+    dropped: its row of T is zero.
+    """
+
+    transform: Floats
+    kept: Integers
+    dropped: Integers
+    relations: Floats
+    """For each dropped column, the combination of all columns that is zero in the fitted rows."""
+    sizes: Floats
+    """The root mean square of each column."""
+
+    @classmethod
+    def of(cls, x: Floats, weights: Floats) -> "Basis":
+        root = np.sqrt(weights / weights.sum())[:, None]
+        triangle = np.zeros((0, x.shape[1]))
+        for rows in chunks(len(x)):
+            triangle = np.linalg.qr(np.vstack([triangle, x[rows] * root[rows]]), mode="r")
+        sizes = np.linalg.norm(triangle, axis=0)
+        kept = _independent_columns(triangle, sizes)
+        dropped = np.setdiff1d(np.arange(x.shape[1]), kept)
+        orthogonal, square = np.linalg.qr(triangle[:, kept])
+        transform = np.zeros((x.shape[1], len(kept)))
+        transform[kept] = np.linalg.inv(square / sizes[kept]) / sizes[kept, None]
+        relations = np.eye(x.shape[1])[:, dropped] - transform @ orthogonal.T @ triangle[:, dropped]
+        return cls(transform, kept, dropped, relations, sizes)
+
+    def apply(self, x: Floats) -> Floats:
+        return x @ self.transform
+
+    def outside_span(self, x: Floats) -> Booleans:
+        """Marks, in the dropped columns, the rows that break a relation and cannot be predicted."""
+        outside = np.zeros(x.shape, dtype=bool)
+        rounding = 1e-7 * ((np.abs(x) + self.sizes) @ np.abs(self.relations))
+        outside[:, self.dropped] = np.abs(x @ self.relations) > rounding
+        return outside
+
+
+def _independent_columns(triangle: Floats, sizes: Floats) -> Integers:
+    """Gram-Schmidt from the left, so that of two collinear columns the later one goes."""
+    kept, directions = [], np.zeros((len(triangle), 0))
+    for index, column in enumerate(triangle.T):
+        for _ in range(2):  # The second pass removes the rounding error of the first.
+            column = column - directions @ (directions.T @ column)
+        if (length := np.linalg.norm(column)) > _RANK_TOLERANCE * sizes[index]:
+            kept.append(index)
+            directions = np.column_stack([directions, column / length])
+    return np.array(kept, dtype=np.intp)

@@ -1,0 +1,80 @@
+"""What every regression offers once it is fitted, whatever its kind of outcome."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from svygap.arrays import Floats
+from svygap.solvers.basis import chunks
+from svygap.solvers.newton import Curvature, Fit, maximize, refit
+from svygap.solvers.products import CrossProducts
+
+
+class Regression(ABC):
+    """A weighted fit to a model matrix in orthonormal coordinates (see `Basis`).
+
+    It predicts k numbers for a row: the mean (k = 1), or the probability of each category.
+    """
+
+    scale = 1.0
+
+    def __init__(self, x: Floats, weights: Floats, start: Floats) -> None:
+        self.x = x
+        self._cross = CrossProducts(x)
+        self.fit: Fit = maximize(self, weights, start)
+
+    @property
+    def parameters(self) -> Floats:
+        return self.fit.parameters
+
+    def refit(self, weights: Floats) -> Floats:
+        """The b × p parameters for a block of weights, with NaN where the fit fails."""
+        return refit(self, self.fit, weights)
+
+    def influence(self, gradient: Floats) -> Floats:
+        """The n × j influence values s′J⁻¹g of quantities whose p × j gradient in θ is g."""
+        direction = np.linalg.lstsq(self.fit.information, gradient, rcond=1e-17)[0]
+        return np.vstack([self._scores(rows) @ direction for rows in chunks(len(self.x))])
+
+    def derivatives(
+        self, parameters: Floats, weights: Floats, curvature: Curvature
+    ) -> tuple[Floats, Floats]:
+        count, size = len(weights), parameters.shape[1]
+        score, information = np.zeros((count, size)), np.zeros((count, size, size))
+        for rows in chunks(len(self.x)):
+            self._accumulate(parameters, weights[:, rows], rows, curvature, score, information)
+        return score, information
+
+    @abstractmethod
+    def predict(self, parameters: Floats, x: Floats, offset: Floats | None = None) -> Floats:
+        """The b × k × m predictions for b sets of parameters and m rows."""
+
+    @abstractmethod
+    def gradient(self, x: Floats, offset: Floats | None, multipliers: Floats) -> Floats:
+        """The derivative in θ of Σ multipliers · predictions, for k × m multipliers."""
+
+    @abstractmethod
+    def coefficients(self, transform: Floats) -> Floats:
+        """The matrix that turns θ into coefficients of the original columns."""
+
+    @abstractmethod
+    def objective(self, parameters: Floats, weights: Floats) -> float: ...
+
+    @abstractmethod
+    def movement(self, step: Floats) -> float: ...
+
+    @abstractmethod
+    def _scores(self, rows: slice) -> Floats:
+        """The score of each of these rows at the fitted parameters."""
+
+    @abstractmethod
+    def _accumulate(
+        self,
+        parameters: Floats,
+        weights: Floats,
+        rows: slice,
+        curvature: Curvature,
+        score: Floats,
+        information: Floats,
+    ) -> None:
+        """Add these rows' part to `score` and, if `curvature` asks for it, to `information`."""
