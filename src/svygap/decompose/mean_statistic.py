@@ -54,7 +54,7 @@ class GroupMeans:
         means = [weights[:, rows] @ self._y[:, rows].T for rows in self._groups]
         for rows in self._groups[1:]:
             predicted = np.zeros((len(weights), len(self._y)))
-            for part in chunks(rows.stop - rows.start):
+            for part in chunks(rows.stop - rows.start, max(256, (1 << 15) // len(weights))):
                 run = slice(rows.start + part.start, rows.start + part.stop)
                 predicted += np.einsum(
                     "bkm,bm->bk", self._predict(parameters, run), weights[:, run]

@@ -82,7 +82,7 @@ def levels(values: pd.Series) -> tuple[Integers, list[Any]]:
     elif str(values.dtype).startswith("dictionary"):  # Arrow cannot sort these.
         values = values.astype(object)
     codes, labels = pd.factorize(values, sort=True)
-    return codes, labels.tolist()
+    return codes, list(labels.tolist())
 
 
 def combined_levels(frame: pd.DataFrame, names: Sequence[Any]) -> tuple[Integers, pd.DataFrame]:

@@ -101,7 +101,7 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> pd.Series:
     chosen = np.where(
         condition.to_numpy(bool, na_value=False), *(np.array(v, object) for v in sides)
     )
-    return _tidied(np.where(condition.isna(), None, chosen))
+    return _tidied(np.where(condition.isna(), np.nan, chosen))
 
 
 def _recode(values: pd.Series, mapping: dict[Any, Any]) -> pd.Series:

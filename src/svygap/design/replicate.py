@@ -120,8 +120,7 @@ class ReplicateDesign(Design):
 
     def _uncertainty(self, statistic: Statistic, rows: Integers, notes: Notes) -> Replicates:
         source = self._source
-        # Blocks are small enough to stay in cache, and to bound the memory of a large sample.
-        size = 16 if len(rows) <= 1 << 15 else max(1, min(8, (1 << 23) // len(rows)))
+        size = _block_size(statistic, source.count, len(rows))
         blocks = [range(source.count)[i : i + size] for i in range(0, source.count, size)]
         work = _Replication(statistic, source, self._calibrations, rows, self._weights)
         samples = np.vstack(run_blocks(work, blocks, "Replicates"))
@@ -162,6 +161,15 @@ class _Replication:
         for step in self.calibrations:
             weights[step.rows] *= step.factors(weights[step.rows])
         return weights[self.rows]
+
+
+def _block_size(statistic: Statistic, replicates: int, rows: int) -> int:
+    """Enough replicates to share the cost of reading the data, and few enough to bound memory.
+
+    It does not depend on the number of workers, so neither does any rounding error.
+    """
+    by_memory = max((1 << 20) // rows, min(8, (1 << 23) // rows), 1)
+    return min(getattr(statistic, "largest_block", 64), by_memory, max(8, -(-replicates // 8)))
 
 
 def _report_failures(failed: np.ndarray, notes: Notes) -> None:

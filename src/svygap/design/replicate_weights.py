@@ -100,7 +100,7 @@ def read_supplied(
     center: str,
     df: float | None,
 ) -> Supplied:
-    """Check the columns and options of a `ReplicateDesign`. `main` is its weight's name and values."""
+    """Check the columns and options of a `ReplicateDesign`. `main` is its weight, named."""
     if method is None:
         raise SvygapError(
             f"Say how the replicates were made, with method= one of {listing(_METHOD_NAMES)}. The "

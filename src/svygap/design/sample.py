@@ -177,7 +177,10 @@ def _sample(
     rows = np.flatnonzero(used)
     rows = rows[np.argsort(member[rows], kind="stable")]
     data = pd.DataFrame(
-        {name: columns.plain(values.iloc[rows]).array for name, values in source.items()},
+        {
+            name: columns.plain(pd.Series(values.array[rows])).array
+            for name, values in source.items()
+        },
         index=range(len(rows)),
         copy=False,
     )

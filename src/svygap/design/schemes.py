@@ -3,6 +3,7 @@
 import numbers
 import secrets
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Scheme(ABC):
     def scales(self) -> Floats:
         """The constants c_r of the variance formula."""
 
+    @cached_property
     def _damping(self) -> Floats:
         """For each PSU, √(1 − f_h), or 0 for a lone PSU that is to stay as it is."""
         units = self.units
@@ -43,7 +45,7 @@ class Jackknife(Scheme):
 
     def __init__(self, units: Units) -> None:
         self.units = units
-        self._dropped: Integers = np.flatnonzero(self._damping() > 0)
+        self._dropped: Integers = np.flatnonzero(self._damping > 0)
         self.count = len(self._dropped)
         if self.count == 0 or len(units.stratum) == 1:
             raise SvygapError("The jackknife needs a stratum with at least two sampled PSUs.")
@@ -99,7 +101,7 @@ class Balanced(Scheme):
         favoured = pattern == np.arange(len(size)) - units.starts[units.stratum]
         reach = np.sqrt(2.0**bits * size / np.maximum(size - 1, 1))
         shift = np.where(size > 1, reach * (favoured - (pattern < size) / size), 2.0 * favoured - 1)
-        factors: Floats = 1 + (1 - self._fay) * self._damping() * shift
+        factors: Floats = 1 + (1 - self._fay) * self._damping * shift
         return factors
 
     def scales(self) -> Floats:
@@ -124,7 +126,7 @@ class Bootstrap(Scheme):
                 "variance by whatever stratification gains, and greatly so for a total.",
             )
         # Each run of replicates has its own random stream, so any block can be made alone.
-        self._run = 16 if len(units.stratum) <= 4096 else 1
+        self._run = 64 if len(units.stratum) <= 4096 else 1
 
     def factors(self, replicates: range) -> Floats:
         first, last = replicates[0] // self._run, replicates[-1] // self._run
@@ -132,7 +134,7 @@ class Bootstrap(Scheme):
         skipped = replicates[0] - first * self._run
         factors: Floats = runs[skipped : skipped + len(replicates)]
         factors -= 1
-        factors *= self._damping()
+        factors *= self._damping
         factors += 1
         return factors
 
@@ -146,10 +148,11 @@ class Bootstrap(Scheme):
         drawn = units.starts[drawing] + generator.integers(
             units.sizes[drawing], size=(self._run, len(drawing))
         )
-        times = np.array([np.bincount(row, minlength=shape[1]) for row in drawn])
+        drawn += shape[1] * np.arange(self._run)[:, None]
+        times = np.bincount(drawn.ravel(), minlength=shape[0] * shape[1]).reshape(shape)
         factors: Floats = times * (size / np.maximum(size - 1, 1))
-        lone = units.starts[units.sizes == 1]
-        factors[:, lone] = 2.0 * generator.integers(2, size=(self._run, len(lone)))
+        if len(lone := units.starts[units.sizes == 1]):
+            factors[:, lone] = 2.0 * generator.integers(2, size=(self._run, len(lone)))
         return factors
 
     def scales(self) -> Floats:

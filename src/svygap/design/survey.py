@@ -1,6 +1,6 @@
 """`SurveyDesign`: strata, PSUs and weights, with variance by Taylor linearisation."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ class SurveyDesign(Design):
         return ReplicateDesign._generated(self, schemes.Jackknife(self._units))
 
     def brr(self, fay: float = 0.0) -> ReplicateDesign:
-        """Balanced repeated replication. With `fay`, a dropped PSU keeps that share of its weight."""
+        """Balanced repeated replication. A dropped PSU keeps the share `fay` of its weight."""
         return ReplicateDesign._generated(self, schemes.Balanced(self._units, fay))
 
     def bootstrap(
@@ -126,9 +126,6 @@ class SurveyDesign(Design):
 
     def _variance_method(self) -> str:
         return "Taylor linearisation"
-
-    def _with_units(self, units: Units, **design_columns: Any) -> Self:
-        return self._replace(_units=units, _design_columns=self._design_columns | design_columns)
 
 
 def as_design(design: Any) -> Design:

@@ -1,6 +1,7 @@
 """From a formula, a family and a sample to a checked regression fit."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,7 @@ class FittedModel:
             return label_grid(term=names)
         if self.spec.family == "multinomial":
             return label_grid(category=categories[1:], term=names)
-        cuts = [f"{low}|{high}" for low, high in zip(categories, categories[1:], strict=False)]
+        cuts = [f"{low}|{high}" for low, high in pairwise(categories)]
         return label_grid(term=[*names[1:], *cuts])
 
     def coefficient_map(self) -> Floats:

@@ -30,7 +30,7 @@ def _largest_t_quantile(estimate: Estimate, rows: Integers, confidence: float) -
     generator = np.random.default_rng(0)
 
     def correlated_normals() -> np.ndarray:
-        return generator.standard_normal((_SIMULATIONS, len(root))) @ root
+        return np.asarray(generator.standard_normal((_SIMULATIONS, len(root))) @ root)
 
     if df > _LARGE_DF:
         df = min(df, 1e9)

@@ -70,13 +70,14 @@ class Estimate:
         for key, asked in wanted.items():
             if key not in self.labels:
                 raise SvygapError(f"This result has no {key!r}. {suggestion(key, self.labels)}")
-            known = list(self.labels[key].dropna().unique())
-            for label in as_list(asked):
-                if label not in known:
+            column, labels = self.labels[key].tolist(), as_list(asked)
+            for label in labels:
+                if label not in column:
+                    known = self.labels[key].dropna().unique()
                     raise SvygapError(
                         f"This result has no {key} {label!r}. {suggestion(label, known)}"
                     )
-            matches &= self.labels[key].isin(as_list(asked)).to_numpy()
+            matches &= [label in labels for label in column]
         return np.flatnonzero(matches)
 
 

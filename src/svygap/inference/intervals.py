@@ -17,7 +17,8 @@ Limits = tuple[Floats, Floats]
 def t_quantile(df: Floats, confidence: float) -> Floats:
     """The half-width of a two-sided interval in standard errors; NaN without degrees of freedom."""
     level = (1 + confidence) / 2
-    return np.where(np.isinf(df), special.ndtri(level), special.stdtrit(df, level))
+    quantile: Floats = np.where(np.isinf(df), special.ndtri(level), special.stdtrit(df, level))
+    return quantile
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ class Statistic(Protocol):
     """k numbers computed from n weighted rows, already evaluated at the full-sample weights.
 
     A Taylor design asks for `influence`, a replicate design for `replicate`. The statistic never
-    knows which.
+    knows which. One that gains nothing from large blocks may set an attribute `largest_block`.
     """
 
     @property

@@ -37,7 +37,8 @@ class Basis:
         root = np.sqrt(weights / weights.sum())[:, None]
         triangle = np.zeros((0, x.shape[1]))
         for rows in chunks(len(x)):
-            triangle = np.linalg.qr(np.vstack([triangle, x[rows] * root[rows]]), mode="r")
+            stacked = np.vstack([triangle, x[rows] * root[rows]])
+            triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
         sizes = np.linalg.norm(triangle, axis=0)
         kept = _independent_columns(triangle, sizes)
         dropped = np.setdiff1d(np.arange(x.shape[1]), kept)

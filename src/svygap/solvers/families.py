@@ -1,7 +1,7 @@
 """Links and variance functions. The common ones are written out; the rest come from statsmodels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -51,7 +51,7 @@ def expit(eta: Floats) -> Floats:
     with np.errstate(over="ignore"):
         np.exp(mean, out=mean)
     mean += 1
-    return np.reciprocal(mean, out=mean)
+    return np.divide(1.0, mean, out=mean)
 
 
 def _logistic_density(eta: Floats) -> Floats:
@@ -68,9 +68,35 @@ def _binomial_variance(mean: Floats) -> Floats:
     return variance
 
 
+def _binomial_variance_slope(mean: Floats) -> Floats:
+    return 1 - 2 * mean
+
+
+def _scaled_power(factor: float, power: float, values: Floats) -> Floats:
+    return factor * values**power
+
+
+def _gaussian_deviance(y: Floats, mean: Floats) -> Floats:
+    return (y - mean) ** 2
+
+
 def _poisson_deviance(y: Floats, mean: Floats) -> Floats:
     deviance: Floats = 2 * special.kl_div(y, mean)
     return deviance
+
+
+def _binomial_deviance(y: Floats, mean: Floats) -> Floats:
+    likelihood = np.where(y == 1, mean, 1 - mean)
+    return np.where(likelihood <= 1, -2 * np.log(likelihood), np.inf)
+
+
+def _gamma_deviance(y: Floats, mean: Floats) -> Floats:
+    deviance: Floats = 2 * (y / mean - 1 - np.log(y / mean))
+    return deviance
+
+
+def _statsmodels_deviance(family: Any, y: Floats, mean: Floats) -> Floats:
+    return np.where(mean > 0, family.resid_dev(y, mean) ** 2, np.inf)
 
 
 _LINKS = {
@@ -78,7 +104,11 @@ _LINKS = {
     "logit": Link("logit", special.logit, expit, _logistic_density, _logistic_bend),
     "log": Link("log", np.log, np.exp, np.exp, np.exp),
     "inverse": Link(
-        "inverse", np.reciprocal, np.reciprocal, lambda e: -(e**-2), lambda e: 2 / e**3
+        "inverse",
+        np.reciprocal,
+        np.reciprocal,
+        partial(_scaled_power, -1, -2),
+        partial(_scaled_power, 2, -3),
     ),
 }
 _STATSMODELS_LINKS = {
@@ -92,14 +122,14 @@ _STATSMODELS_LINKS = {
 }
 _FAMILIES = {
     "gaussian": Family(
-        "gaussian", _LINKS["identity"], np.ones_like, np.zeros_like, lambda y, m: (y - m) ** 2
+        "gaussian", _LINKS["identity"], np.ones_like, np.zeros_like, _gaussian_deviance
     ),
     "binomial": Family(
         "binomial",
         _LINKS["logit"],
         _binomial_variance,
-        lambda m: 1 - 2 * m,
-        lambda y, m: _poisson_deviance(y, m) + _poisson_deviance(1 - y, 1 - m),
+        _binomial_variance_slope,
+        _binomial_deviance,
         lowest=0.0,
         highest=1.0,
     ),
@@ -110,8 +140,8 @@ _FAMILIES = {
         "gamma",
         _LINKS["inverse"],
         np.square,
-        lambda m: 2 * m,
-        lambda y, m: 2 * (y / m - 1 - np.log(y / m)),
+        partial(_scaled_power, 2, 1),
+        _gamma_deviance,
         lowest=0.0,
     ),
 }
@@ -129,7 +159,7 @@ def resolve_family(family: Any, link: Any) -> Family:
         chosen = _from_statsmodels(family() if isinstance(family, type) else family)
         if link is not None:
             raise SvygapError("A statsmodels family carries its own link; leave out link=.")
-    return chosen if link is None else Family(**{**vars(chosen), "link": _resolve_link(link)})
+    return chosen if link is None else replace(chosen, link=_resolve_link(link))
 
 
 def _from_statsmodels(family: Any) -> Family:
@@ -137,14 +167,14 @@ def _from_statsmodels(family: Any) -> Family:
         raise SvygapError(f"family must be a name or a statsmodels family; got {family!r}.")
     name, link = type(family).__name__.lower(), _resolve_link(family.link)
     if name in _FAMILIES:
-        return Family(**{**vars(_FAMILIES[name]), "link": link})
+        return replace(_FAMILIES[name], link=link)
     variance = family.variance
     return Family(
         name,
         link,
         variance,
         partial(_flattened, variance.deriv),
-        lambda y, mean: np.where(mean > 0, family.resid_dev(y, mean) ** 2, np.inf),
+        partial(_statsmodels_deviance, family),
         lowest=0.0,
     )
 

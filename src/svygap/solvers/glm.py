@@ -15,6 +15,7 @@ class GeneralizedLinear(Regression):
         self, x: Floats, y: Floats, weights: Floats, family: Family, offset: Floats | None = None
     ) -> None:
         self.x, self.y, self.family, self.offset = x, y, family, offset
+        self._tolerates_single_precision = family.is_canonical and family.name != "gaussian"
         shares = weights / weights.sum()
         center = np.array([shares @ y])
         with np.errstate(all="ignore"):
@@ -72,14 +73,15 @@ class GeneralizedLinear(Regression):
     ) -> None:
         residual, bend = self._working(parameters, rows, curvature is not None)
         in_place = residual.shape == weights.shape
-        score += np.multiply(residual, weights, out=residual if in_place else None) @ self.x[rows]
+        residual = np.multiply(residual, weights, out=residual if in_place else None)
+        score += np.dot(residual, self.x[rows].astype(residual.dtype, copy=False))
         if curvature:
             bend = np.multiply(bend, weights, out=bend if in_place else None)
             information += self._cross(bend, rows, exact=curvature == "exact")
 
     def _working(self, parameters: Floats, rows: slice, with_bend: bool) -> tuple[Floats, Floats]:
         """∂ℓ/∂η and, if asked for, −∂²ℓ/∂η², for each row."""
-        family, y = self.family, self.y[rows]
+        family, y = self.family, self.y[rows].astype(parameters.dtype, copy=False)
         eta = _linear(parameters, self.x[rows], None if self.offset is None else self.offset[rows])
         mean = family.link.inverse(eta)
         if family.is_canonical:
@@ -97,7 +99,7 @@ class GeneralizedLinear(Regression):
 
 
 def _linear(parameters: Floats, x: Floats, offset: Floats | None) -> Floats:
-    eta = parameters @ x.T
+    eta: Floats = parameters @ x.T.astype(parameters.dtype, copy=False)
     if offset is not None:
         eta += offset
     return eta

@@ -19,8 +19,11 @@ class Multinomial(Regression):
         super().__init__(x, weights, np.outer(np.log(totals[1:] / totals[0]), constant).ravel())
 
     def predict(self, parameters: Floats, x: Floats, offset: Floats | None = None) -> Floats:
-        others, base = self._probabilities(parameters, x)
-        return np.concatenate([base, others], axis=1)
+        eta = np.zeros((len(parameters), self._others + 1, len(x)))
+        eta[:, 1:] = parameters.reshape(len(parameters), self._others, -1) @ x.T
+        odds: Floats = np.exp(eta - eta.max(axis=1, keepdims=True))
+        odds /= odds.sum(axis=1, keepdims=True)
+        return odds
 
     def gradient(self, x: Floats, offset: Floats | None, multipliers: Floats) -> Floats:
         # ∂p_k/∂η_j = p_k (1[k = j] − p_j)
@@ -38,18 +41,20 @@ class Multinomial(Regression):
     def movement(self, step: Floats) -> float:
         return float(np.abs(step.reshape(self._others, -1) @ self.x.T).max())
 
-    def _probabilities(self, parameters: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """Those of the other categories, and that of the base."""
-        odds = (parameters.reshape(-1, x.shape[1]) @ x.T).reshape(len(parameters), -1, len(x))
-        np.exp(np.minimum(odds, 700.0, out=odds), out=odds)
-        base = odds.sum(axis=1, keepdims=True)
-        base += 1
-        odds *= np.reciprocal(base, out=base)
-        return odds, base
+    def _probabilities(self, parameters: Floats, x: Floats) -> Floats:
+        """Those of all categories but the base, computed in place."""
+        odds: Floats = parameters.reshape(-1, x.shape[1]) @ x.T
+        odds = np.exp(odds, out=odds).reshape(len(parameters), -1, len(x))
+        total = odds.sum(axis=1, keepdims=True)
+        if np.isinf(total.max()):  # Separation can overflow the odds.
+            return self.predict(parameters, x)[:, 1:].astype(odds.dtype)
+        total += 1
+        odds /= total
+        return odds
 
     def _scores(self, rows: slice) -> Floats:
         x = self.x[rows]
-        residual = self._chosen[:, rows] - self._probabilities(self.parameters[None], x)[0][0]
+        residual = self._chosen[:, rows] - self.predict(self.parameters[None], x)[0, 1:]
         scores: Floats = residual.T[:, :, None] * x[:, None, :]
         return scores.reshape(len(x), -1)
 
@@ -62,8 +67,8 @@ class Multinomial(Regression):
         score: Floats,
         information: Floats,
     ) -> None:
-        x, size = self.x[rows], self.x.shape[1]
-        p, _ = self._probabilities(parameters, x)
+        x, size = self.x[rows].astype(parameters.dtype, copy=False), self.x.shape[1]
+        p = self._probabilities(parameters, x)
         for j in range(self._others) if curvature else ():
             weighted = weights * p[:, j]
             for k in range(j, self._others):
@@ -73,6 +78,6 @@ class Multinomial(Regression):
                 information[:, first, second] += block
                 if j != k:
                     information[:, second, first] += block
-        residual = np.subtract(self._chosen[:, rows], p, out=p)
+        residual = np.subtract(self._chosen[:, rows].astype(p.dtype), p, out=p)
         residual = np.multiply(residual, weights[:, None], out=p if len(p) == len(score) else None)
-        score += (residual.reshape(-1, len(x)) @ x).reshape(score.shape)
+        score += np.dot(residual.reshape(-1, len(x)), x).reshape(score.shape)

@@ -8,13 +8,14 @@ import numpy as np
 from svygap.arrays import Floats
 
 Curvature = Literal["exact", "rough", None]
-"""How precisely the information is wanted: in full, only to choose a step, or not at all."""
+"""Score and information in full; both only well enough to choose a step; or the score alone."""
 
 _MOST_STEPS = 100
 _MOST_FAST_STEPS = 12
 _DECREMENT = 1e-14
 _STEP_TOLERANCE = 1e-9
 _RUNAWAY = 5e-3
+_SETTLED = 2e-3
 _FLAT = 1e-5
 
 
@@ -97,37 +98,40 @@ def refit(model: Likelihood, fit: Fit, weights: Floats) -> Floats:
 
 def _step_together(model: Likelihood, fit: Fit, weights: Floats, found: Floats) -> None:
     """Fill in the rows of `found` that converge."""
-    # Distances are measured in the full-sample information, so they have no units.
+    # Steps are measured in the full-sample information, so their length has no units.
     values, vectors = np.linalg.eigh(fit.information / fit.total_weight)
     metric = vectors * np.sqrt(np.abs(values) / model.scale)
-    ridge = 1e-12 * fit.information
-    active, current = np.arange(len(weights)), fit.parameters[None]
-    inverse = np.empty(0)
-    last = np.full(len(weights), np.inf)
-    for count in range(_MOST_FAST_STEPS):
-        fresh = count < 2 or count % 3 == 1
+    # The first step borrows that information too, and so costs a single matrix product.
+    score, _ = model.derivatives(fit.parameters[None], weights, None)
+    current = fit.parameters + score @ (vectors / values) @ vectors.T / fit.total_weight
+    active, last = np.arange(len(weights)), np.full(len(weights), np.inf)
+    for _ in range(_MOST_FAST_STEPS):
+        # Once steps are short the information hardly changes, and the last one will do.
+        fresh = last.max() > _SETTLED
         score, information = model.derivatives(current, weights, "rough" if fresh else None)
-        if fresh:
-            usable = np.isfinite(information).all(axis=(1, 2), keepdims=True)
-            inverse = np.linalg.inv(np.where(usable, information, 0.0) + ridge)
-            # A direction with almost none of its full-sample information may have vanished.
-            loss = np.abs(np.einsum("bij,ij->b", inverse, fit.information))
-            inverse[loss > 1 / _FLAT] = np.nan
+        if fresh:  # A rough score cannot show convergence; the next, exact one will.
+            inverse = _inverses(information, fit.information)
         step = np.einsum("bij,bj->bi", inverse, score)
-        current = current + step
+        current += step
         length = np.linalg.norm(step @ metric, axis=1)
-        # While steps shrink by a factor ρ, the error that is left is at most ρ/(1 − ρ) of this one.
-        ratio = length / last if count > 1 and not fresh else np.full(len(length), 0.5)
-        done = (length * 2 * np.minimum(ratio, 0.5) < _STEP_TOLERANCE) & (ratio < 1)
-        done |= length < _STEP_TOLERANCE / 100
+        # While steps shrink by a factor ρ, they leave an error of about ρ times the last one.
+        done = (length * np.minimum(1.0, 4 * length / last) < _STEP_TOLERANCE) & (not fresh)
         found[active[done]] = current[done]
         going = ~done & np.isfinite(length)
         if not going.any():
             return
+        last = length
         if not going.all():
-            active, current, inverse = active[going], current[going], inverse[going]
-            weights = weights[going]
-        last = length[going]
+            active, last, current = active[going], last[going], current[going]
+            inverse, weights = inverse[going], weights[going]
+
+
+def _inverses(information: Floats, full: Floats) -> Floats:
+    """NaN where a direction has so little of its `full` information that it may have vanished."""
+    usable = np.isfinite(information).all(axis=(1, 2), keepdims=True)
+    inverse = np.linalg.inv(np.where(usable, information, 0.0) + 1e-12 * full).astype(float)
+    inverse[np.abs(np.einsum("bij,ij->b", inverse, full)) > 1 / _FLAT] = np.nan
+    return inverse
 
 
 def _refit_alone(model: Likelihood, fit: Fit, weights: Floats) -> Floats | float:

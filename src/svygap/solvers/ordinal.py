@@ -1,4 +1,4 @@
-"""The proportional-odds model: logit P(y ≤ k) = α_k − x′β, as in R's `polr` and Stata's `ologit`."""
+"""Proportional odds: logit P(y ≤ k) = α_k − x′β, as in R's `polr` and Stata's `ologit`."""
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,8 @@ class ProportionalOdds(Regression):
 
     The first column of `x` is the constant, whose place the thresholds take.
     """
+
+    _tolerates_single_precision = False
 
     def __init__(self, x: Floats, codes: Integers, weights: Floats) -> None:
         self._codes = codes
@@ -71,8 +73,8 @@ class ProportionalOdds(Regression):
         cuts, codes = np.hstack([-ends, parameters[:, self._slopes :], ends]), self._codes[rows]
         widths = np.diff(cuts, axis=1)
         inverse_width = np.where(widths > 0, 1 / np.expm1(widths), np.nan)
-        upper, lower = expit(cuts[:, codes + 1] - eta), expit(cuts[:, codes] - eta)
-        return upper, lower, inverse_width[:, codes]
+        upper, lower = (expit(cuts.take(at, axis=1) - eta) for at in (codes + 1, codes))
+        return upper, lower, inverse_width.take(codes, axis=1)
 
     def _scores(self, rows: slice) -> Floats:
         upper, lower, c = (part[0, :, None] for part in self._edges(self.parameters[None], rows))
@@ -92,7 +94,7 @@ class ProportionalOdds(Regression):
         upper, lower, c = self._edges(parameters, rows)
         x, above, below = self.x[rows, 1:], self._above[rows], self._below[rows]
         slopes, cuts = slice(self._slopes), slice(self._slopes, None)
-        score[:, slopes] += (weights * (upper + lower - 1)) @ x
+        score[:, slopes] += np.dot(weights * (upper + lower - 1), x)
         score[:, cuts] += (weights * (1 - upper + c)) @ above - (weights * (lower + c)) @ below
         if not curvature:
             return
@@ -101,7 +103,7 @@ class ProportionalOdds(Regression):
         width = weights * c * (1 + c)
         for k, at in enumerate(range(self._slopes, score.shape[1])):
             density = f * above[:, k] + g * below[:, k]
-            mixed = density @ x
+            mixed = np.dot(density, x)
             information[:, at, slopes] -= mixed
             information[:, slopes, at] -= mixed
             information[:, at, at] += density.sum(axis=1) + width @ (above[:, k] + below[:, k])

@@ -9,6 +9,8 @@ from svygap.solvers.basis import chunks
 from svygap.solvers.newton import Curvature, Fit, maximize, refit
 from svygap.solvers.products import CrossProducts
 
+_CACHED_ENTRIES = 1 << 16
+
 
 class Regression(ABC):
     """A weighted fit to a model matrix in orthonormal coordinates (see `Basis`).
@@ -17,6 +19,7 @@ class Regression(ABC):
     """
 
     scale = 1.0
+    _tolerates_single_precision = True
 
     def __init__(self, x: Floats, weights: Floats, start: Floats) -> None:
         self.x = x
@@ -41,7 +44,9 @@ class Regression(ABC):
     ) -> tuple[Floats, Floats]:
         count, size = len(weights), parameters.shape[1]
         score, information = np.zeros((count, size)), np.zeros((count, size, size))
-        for rows in chunks(len(self.x)):
+        if curvature == "rough" and self._tolerates_single_precision:
+            parameters, weights = parameters.astype(np.float32), weights.astype(np.float32)
+        for rows in chunks(len(self.x), _CACHED_ENTRIES // count):
             self._accumulate(parameters, weights[:, rows], rows, curvature, score, information)
         return score, information
 

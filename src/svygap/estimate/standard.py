@@ -1,0 +1,100 @@
+"""Standard populations for direct standardisation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Integers
+from svygap.design import columns
+from svygap.errors import SvygapError, counted, listing, quoted
+
+# The projected US population of 2000 in thousands, by the first age of each band: the master list
+# of Klein and Schoenborn (2001), Healthy People Statistical Notes 20.
+_US_2000 = {
+    0: 3_795, 1: 3_759, 2: 11_433, 5: 3_896, 6: 11_800, 9: 4_224, 10: 8_258, 12: 11_799,
+    15: 11_819, 18: 8_001, 20: 18_257, 25: 17_722, 30: 19_511, 35: 22_180, 40: 22_479, 45: 19_806,
+    50: 17_224, 55: 13_307, 60: 10_654, 65: 9_410, 70: 8_726, 75: 7_415, 80: 4_900, 85: 4_259,
+}  # fmt: skip
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Standard:
+    """The share of a standard population in each level of a variable, usually an age band.
+
+    Parameters
+    ----------
+    variable
+        The column that holds the levels.
+    shares
+        A mapping or Series from level to count or share; they are scaled to sum to 1. If the
+        levels are `pandas.Interval`s, a numeric column is put into them.
+    """
+
+    variable: str
+    _levels: tuple[Any, ...]
+    _shares: Floats
+
+    def __init__(self, variable: str, shares: Mapping[Any, float] | pd.Series) -> None:
+        if not isinstance(shares, Mapping | pd.Series):
+            raise SvygapError("Give the standard population as {level: count or share, ...}.")
+        levels = tuple(shares.keys())
+        values = columns.numbers(pd.Series([v for _, v in shares.items()]), "A standard's shares")
+        if not 0 < len(set(levels)) == len(levels) or not ((values > 0) & (values < np.inf)).all():
+            raise SvygapError("A standard needs one positive share for each of its levels.")
+        vars(self).update(variable=variable, _levels=levels, _shares=values / values.sum())
+
+    @classmethod
+    def us2000(cls, variable: str, breaks: Sequence[int] = (20, 40, 60)) -> "Standard":
+        """The US 2000 standard population, for a column of ages in years.
+
+        Each of `breaks` starts a band, and the last band is open: the default is NHANES's 20-39,
+        40-59 and 60 and over. NHIS uses ``[18, 45, 55, 65, 75]``.
+
+        Examples
+        --------
+        >>> import svygap as sg
+        >>> sg.Standard.us2000("age").shares.round(4).tolist()
+        [0.3966, 0.3718, 0.2316]
+        """
+        starts = list(breaks)
+        if not starts or starts != sorted(set(starts) & set(_US_2000)):
+            raise SvygapError(
+                f"breaks must be increasing ages among {listing(_US_2000, most=30)}; "
+                f"got {listing(starts)}."
+            )
+        bands = [pd.Interval(a, b, closed="left") for a, b in pairwise([*starts, np.inf])]
+        totals = {b: sum(n for age, n in _US_2000.items() if age in b) for b in bands}
+        return cls(variable, totals)
+
+    @property
+    def shares(self) -> pd.Series:
+        """The share of each level."""
+        return pd.Series(self._shares, index=pd.Index(self._levels, dtype=object), copy=True)
+
+    def __repr__(self) -> str:
+        parts = (f"{level} {share:.4f}" for level, share in self.shares.items())
+        return f"{self.variable}: {', '.join(parts)}"
+
+    def _codes(self, values: pd.Series) -> Integers:
+        """The position in `shares` of each value's level. The standard must cover them all."""
+        codes, found = columns.levels(values)
+        positions = np.array([self._position(label) for label in found] + [-1])[codes]
+        if (positions < 0).any():
+            outside = [label for label in found if self._position(label) < 0]
+            raise SvygapError(
+                f"The standard does not cover {listing(outside)} of {quoted(self.variable)} "
+                f"({counted((positions < 0).sum(), 'row')}); its levels are "
+                f"{listing(self._levels)}. Take the subset that it covers, or use other levels."
+            )
+        return positions
+
+    def _position(self, label: Any) -> int:
+        for position, level in enumerate(self._levels):
+            in_band = isinstance(level, pd.Interval) and isinstance(label, int | float)
+            if label in level if in_band else label == level:
+                return position
+        return -1

@@ -1,0 +1,26 @@
+from functools import partial
+
+import statsmodels.api as sm
+
+import svygap as sg
+from tests.contract.case import Case
+
+MODELS = {
+    "gaussian": ("y", {}),
+    "logit": ("binary", {"family": "binomial"}),
+    "probit": ("binary", {"family": "binomial", "link": "probit"}),
+    "cloglog": ("binary", {"family": "binomial", "link": "cloglog"}),
+    "poisson": ("count", {"family": "poisson", "offset": "log(age)"}),
+    "gamma": ("positive", {"family": "gamma"}),
+    "gamma-log": ("positive", {"family": "gamma", "link": "log"}),
+    "negative-binomial": ("count", {"family": sm.families.NegativeBinomial(alpha=0.5)}),
+    "multinomial": ("grade", {"family": "multinomial"}),
+    "ordinal": ("grade", {"family": "ordinal"}),
+}
+GROUPS = {"group": "group", "reference": "a"}
+
+CASES = [
+    Case(f"{function.__name__}-{name}", partial(function, f"{y} ~ x + level", **options, **groups))
+    for name, (y, options) in MODELS.items()
+    for function, groups in ((sg.glm, {}), (sg.decompose_mean, GROUPS))
+]

@@ -1,0 +1,79 @@
+"""Decompositions of proportions: speed against R and svy, and growth with the number of rows."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import svygap as sg
+from validation.benchmarks.harness import BLACK_WHITE, NHANES, TERMS, Python, R, Workload, adults
+
+
+def decomposition(outcome, family):
+    design = adults().assign(band="cut(bmi, [0, 25, 30])").bootstrap(500, seed=1)
+    return partial(sg.decompose_mean, f"{outcome} ~ {TERMS}", design, family=family, **BLACK_WHITE)
+
+
+def svy_glm():
+    """The reference group's regression alone, on 500 Rao-Wu replicates made beforehand."""
+    import polars as pl
+    import svy
+
+    factors = ["sex", "education", "smoking"]
+    numbers = ["age", "age2", "poverty", "insured"]
+    design = adults().assign(age2="age**2").subset("race == 'White' and weight > 0")
+    design = design.subset(design.data[["obese", *factors, *numbers]].notna().all(axis=1))
+    block = design.bootstrap(500, seed=1)._source.block(range(500), design._rows)
+    data = pl.from_pandas(design.data[["obese", "weight", *factors, *numbers]])
+    data = data.with_columns(pl.Series(f"rep{r + 1}", weights) for r, weights in enumerate(block))
+    replicates = svy.RepWeights(method="bootstrap", prefix="rep", n_reps=500)
+    sample = svy.Sample(data, svy.Design(wgt="weight", rep_wgts=replicates))
+    x = [*numbers, *map(svy.Cat, factors)]
+    return lambda: sample.glm.fit("obese", x=x, family="binomial")
+
+
+def large(rows, replicates=80):
+    rng = np.random.default_rng(0)
+    names = [f"x{i}" for i in range(11)]
+    data = pd.DataFrame(rng.normal(size=(rows, 11)), columns=names).assign(
+        y=lambda d: rng.logistic(size=rows) < 0.3 * d[names].sum(axis=1) - 1,
+        race=rng.choice(["White", "Black"], rows, p=[0.75, 0.25]),
+        weight=rng.uniform(1, 5, rows),
+        stratum=rng.integers(50, size=rows),
+        psu=rng.integers(2, size=rows),
+    )
+    design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    design, formula = design.bootstrap(replicates, seed=1), "y ~ " + " + ".join(names)
+    return partial(sg.decompose_mean, formula, design, family="binomial", **BLACK_WHITE)
+
+
+WORKLOADS = [
+    Workload(
+        "logistic",
+        "logistic decomposition of obesity, 12 columns, 500 bootstrap replicates",
+        (
+            Python("svygap", partial(decomposition, "obese", "binomial"), runs=15),
+            R("R survey with glm.fit", "logistic.R"),
+            Python("svy, the regression alone", svy_glm, needs="svy", runs=3),
+        ),
+        (NHANES,),
+    ),
+    Workload(
+        "multinomial",
+        "multinomial decomposition of three BMI bands, 500 bootstrap replicates",
+        (
+            Python("svygap", partial(decomposition, "band", "multinomial"), runs=9),
+            R("R survey with nnet::multinom", "multinomial.R", ("survey", "nnet")),
+        ),
+        (NHANES,),
+    ),
+    Workload(
+        "logistic-growth",
+        "logistic decomposition of simulated rows; the model matrix of a million takes 92 MB",
+        (
+            Python("100,000 rows, 80 replicates", partial(large, 100_000)),
+            Python("1,000,000 rows, 80 replicates", partial(large, 1_000_000), runs=3),
+            Python("1,000,000 rows, 320 replicates", partial(large, 1_000_000, 320), runs=1),
+        ),
+    ),
+]

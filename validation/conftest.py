@@ -1,0 +1,8 @@
+import os
+from pathlib import Path
+
+import matplotlib
+
+matplotlib.use("Agg")
+if os.environ.get("SVYGAP_DATA"):
+    os.environ["SVYGAP_DATA"] = str(Path(os.environ["SVYGAP_DATA"]).resolve())
