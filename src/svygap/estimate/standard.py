@@ -12,12 +12,13 @@ from svygap.arrays import Floats, Integers
 from svygap.design import columns
 from svygap.errors import SvygapError, counted, listing, quoted
 
-# The projected US population of 2000 in thousands, by the first age of each band: the master list
-# of Klein and Schoenborn (2001), Healthy People Statistical Notes 20.
+# The US 2000 standard population (the Census Bureau's projection), by the first age of each band.
 _US_2000 = {
-    0: 3_795, 1: 3_759, 2: 11_433, 5: 3_896, 6: 11_800, 9: 4_224, 10: 8_258, 12: 11_799,
-    15: 11_819, 18: 8_001, 20: 18_257, 25: 17_722, 30: 19_511, 35: 22_180, 40: 22_479, 45: 19_806,
-    50: 17_224, 55: 13_307, 60: 10_654, 65: 9_410, 70: 8_726, 75: 7_415, 80: 4_900, 85: 4_259,
+    0: 3_794_901, 1: 3_758_648, 2: 11_433_057, 5: 3_896_081, 6: 11_799_981, 9: 4_223_697,
+    10: 8_258_281, 12: 11_798_498, 15: 11_818_315, 18: 8_001_203, 20: 18_257_225, 25: 17_722_067,
+    30: 19_511_370, 35: 22_179_956, 40: 22_479_229, 45: 19_805_793, 50: 17_224_359,
+    55: 13_307_234, 60: 10_654_272, 65: 9_409_940, 70: 8_725_574, 75: 7_414_559, 80: 4_900_234,
+    85: 4_259_173,
 }  # fmt: skip
 
 
