@@ -38,6 +38,7 @@ class About:
     unit: str = "Estimate"
     """What the numbers measure, for the axis of a plot."""
     notes: tuple[str, ...] = ()
+    imputations: int = 1
 
 
 @dataclass(frozen=True)
@@ -195,6 +196,12 @@ class Result:
     @property
     def _terms(self) -> list[str]:
         return list(self._estimate.labels["term"].unique())
+
+    def _require_unpooled(self, what: str) -> None:
+        if self._about.imputations > 1:
+            raise SvygapError(
+                f"{what} is not available on a pooled result. Call it on each imputation's result."
+            )
 
     def _document(self) -> Document:
         about, tables = self._about, self._tables()
