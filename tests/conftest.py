@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -5,6 +7,7 @@ from hypothesis import settings
 from svygap.inference.parallel import single_threaded_blas
 from tests.support import design_of, survey_data
 
+os.environ["SVYGAP_OFFLINE"] = "1"
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -7,6 +7,7 @@ and an image straight after that shows the figure it draws. A page that starts w
 
 import contextlib
 import io
+import os
 import re
 import sys
 import tempfile
@@ -59,5 +60,6 @@ def check(page):
 
 
 if __name__ == "__main__":
+    os.environ["SVYGAP_OFFLINE"] = "1"
     for path in [Path(name).resolve() for name in sys.argv[1:]] or pages(False) + pages(True):
         path.write_text(refreshed(path, save_figures=True), encoding="utf-8")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -119,6 +119,20 @@ class Decomposition(Result):
     def _axis(self) -> tuple[str, str] | None:
         """The key along which the parts form curves, and its label on a plot."""
         return None
+
+    def _after_pooling(self) -> Self:
+        # The percentage is that of the pooled gap: a mean of ratios could be ruled by one of them.
+        rule = next(rule for rule in self._rules if isinstance(rule, Fieller))
+
+        def with_percent(values: Numbers) -> Numbers:
+            values = values.copy()
+            whole = values[:, rule.denominator] - rule.origin
+            values[:, rule.rows] = 100 * values[:, rule.numerator] / whole
+            return values
+
+        estimate, df = self._estimate, self._estimate.df.copy()
+        df[rule.rows] = np.minimum(df[rule.numerator], df[rule.denominator])
+        return replace(self, _estimate=estimate.apply(with_percent, estimate.labels, df))
 
     def _default_terms(self) -> list[str]:
         return ["unexplained"]

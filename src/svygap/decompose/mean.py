@@ -1,12 +1,18 @@
 """`decompose_mean`: the Peters-Belson decomposition of a mean, a proportion or category shares."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from svygap.decompose.components import INPUTS, Decomposition, gap_facts, split
+from svygap.decompose.components import INPUTS, gap_facts, split
+from svygap.decompose.contributions import Contributions, contributions
 from svygap.decompose.mean_statistic import GroupMeans
+from svygap.decompose.naive import naive_tests
+from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
 from svygap.design.sample import Sample, select_groups
 from svygap.design.support import require_group_outside
 from svygap.design.survey import as_design
@@ -16,6 +22,7 @@ from svygap.estimate.glm import GLMResult, model_result
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.document import label_text
+from svygap.results.result import Deferred
 
 
 def decompose_mean(
@@ -70,25 +77,68 @@ def decompose_mean(
     parameters = joint.take(np.arange(-len(model.regression.parameters), 0))
 
     outcome = spec.formula.outcome.text
-    is_share = model.categories is not None or bool(np.isin(model.y, (0, 1)).all())
+    is_share = bool(((model.y == 0) | (model.y == 1)).all())
     unit = f"the {'proportion' if is_share else 'mean'} {outcome}"
     facts = (*gap_facts(sample, group), ("Model", spec.description))
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
+    reference_model = model_result(model, parameters, sample, fitted_to)
+    note_extrapolation(sample, model.coding)
     return MeanDecomposition(
         estimate,
         sample.about(f"Peters-Belson decomposition of {outcome}", facts, unit),
         (fieller,),
         _reference=sample.reference.label,
-        model=model_result(model, parameters, sample, fitted_to),
+        model=reference_model,
+        _contributions=Deferred(partial(contributions, model, sample, facts, unit)),
+        _overlap=Deferred(partial(overlap_table, sample, model.coding)),
+        _spread=Deferred(partial(_spread, model, sample)),
+        _is_share=is_share,
     )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MeanDecomposition(Decomposition):
+class MeanDecomposition(PetersBelson):
     """The result of `decompose_mean`."""
 
     model: GLMResult
     """The regression in the reference group."""
+    _contributions: Deferred[Contributions]
+    _spread: Deferred[pd.DataFrame]
+    _is_share: bool
+
+    def by_covariate(self, sets: Mapping[str, Any] | None = None) -> Contributions:
+        """Each term's contribution to the explained part. A factor or a spline is one term.
+
+        `sets` adds terms up under your own names, as in ``{"socioeconomic": ["poverty",
+        "education"]}``. The name of a variable stands for all the terms that use it.
+        """
+        by_term = self._contributions.value
+        return by_term if sets is None else by_term._in_sets(sets)
+
+    def naive_test(self, method: str = "normal") -> pd.DataFrame:
+        """Observed against expected, by the "normal" or the "exact" binomial test.
+
+        These take the expected value as known and the rows as independent, so their p-values are
+        too small. They are for reproducing papers; `test()` is the design-based test.
+        """
+        tidy = self.tidy()
+        observed, expected = (tidy[tidy["term"] == term] for term in INPUTS[1:])
+        cells = observed[self._keys].reset_index(drop=True).join(self._spread.value)
+        cells["observed"], cells["expected"] = (
+            observed["estimate"].array,
+            expected["estimate"].array,
+        )
+        return naive_tests(cells, self._is_share, method)
+
+
+def _spread(model: FittedModel, sample: Sample) -> pd.DataFrame:
+    """The size of each comparison group and the variance of its outcome, for each category."""
+    rows = [
+        (len(y), float(np.cov(y, aweights=sample.weights[member.rows], ddof=0)))
+        for member in sample.comparisons
+        for y in model.y[:, member.rows]
+    ]
+    return pd.DataFrame(rows, columns=["n", "variance"])
 
 
 def _inputs(joint: Estimate, model: FittedModel, sample: Sample) -> Estimate:

@@ -13,7 +13,8 @@ from svygap.design import columns
 from svygap.design.calibration import Calibration, read_calibration
 from svygap.design.expression import Expression
 from svygap.design.functions import as_condition
-from svygap.errors import Notes, SvygapError, counted, quoted
+from svygap.design.units import Units, require_nested
+from svygap.errors import SvygapError, counted, quoted
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Uncertainty
 from svygap.results import render
@@ -31,7 +32,8 @@ class Design(ABC):
     _rows: Integers
     """Their positions in the whole sample, which is how every other array is indexed."""
     _weights: Floats
-    _whole_index: pd.Index
+    _whole: pd.DataFrame
+    """The whole sample, as it was given."""
     _design_columns: dict[str, Any]
     """The names of the columns read for the design, by argument."""
     _domain: tuple[str, ...] = ()
@@ -48,7 +50,7 @@ class Design(ABC):
             _data=frame,
             _rows=np.arange(len(frame)),
             _weights=np.ones(len(frame)) if weights is None else _read_weights(frame, weights),
-            _whole_index=frame.index,
+            _whole=frame,
             _design_columns={role: name for role, name in named.items() if name is not None},
         )
 
@@ -135,7 +137,7 @@ class Design(ABC):
         raise AttributeError("A design cannot be changed; assign() and subset() make new ones.")
 
     @abstractmethod
-    def _uncertainty(self, statistic: Statistic, rows: Integers, notes: Notes) -> Uncertainty:
+    def _uncertainty(self, statistic: Statistic, rows: Integers) -> Uncertainty:
         """The uncertainty of a statistic of the given rows of the whole sample."""
 
     @abstractmethod
@@ -148,6 +150,29 @@ class Design(ABC):
 
     @abstractmethod
     def _variance_method(self) -> str: ...
+
+    @abstractmethod
+    def _clustered_by(self, subject: str) -> Self:
+        """The design for repeated measures: the subject is the PSU, unless there are PSUs."""
+
+    def _by_subject(self, units: Units, subject: str) -> Self:
+        """The design with `units`, or with subjects in their place if they are single rows."""
+        inside = columns.column(self._data, subject, "subject column")
+        if "psu" in self._design_columns:
+            require_nested(inside, units.psu[self._rows], "PSU")
+            return self
+        if "fpc" in self._design_columns:
+            raise SvygapError(f"With fpc=, build the design with psu={quoted(subject)} yourself.")
+        require_nested(inside, units.stratum[units.psu[self._rows]], "stratum")
+        # Subjects outside the domain stay in the design.
+        labels = np.full(len(units.psu), None, dtype=object)
+        if subject in self._whole:
+            labels[:] = self._whole[subject].to_numpy(object)
+        labels[self._rows] = inside.to_numpy(object)
+        return self._replace(
+            _units=units.merged_by(pd.factorize(labels)[0]),
+            _design_columns={**self._design_columns, "psu": subject},
+        )
 
     def _has_influence_variance(self) -> bool:
         """Whether the variance comes from influence values, which not every statistic has."""
@@ -204,11 +229,11 @@ class Design(ABC):
             return values if len(values) == len(index) else values.iloc[self._rows]
         if values.index.equals(index):
             return values
-        if values.index.equals(self._whole_index):
+        if values.index.equals(self._whole.index):
             return values.iloc[self._rows]
         if (
             values.index.is_unique
-            and self._whole_index.is_unique
+            and self._whole.index.is_unique
             and index.isin(values.index).all()
         ):
             return values.reindex(index)

@@ -1,5 +1,6 @@
 """Formulas and their model matrices. formulaic does the coding; this module does the checking."""
 
+import re
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -97,6 +98,24 @@ class Coding:
         frame = pd.DataFrame(prepared, index=range(len(data)))
         with _explained(self.formula.text):
             return self.checked(self.spec.get_model_matrix(frame, context=_CONTEXT))
+
+    def is_factor(self, variable: str) -> bool:
+        """Whether a variable enters by its levels: it holds labels, or stands in `C()`."""
+        return variable in self.levels or any(
+            re.match(rf"C\(`?{re.escape(variable)}`?[,)]", factor) for factor in self._factors
+        )
+
+    def marginal_terms(self, name: str) -> list[str]:
+        """A term and, if it is an interaction with a factor, the terms that it contains."""
+        parts = {_term_name(term): {f.expr for f in term.factors} for term in self.formula.terms}
+        if not parts[name] & self._factors:
+            return [name]
+        return [other for other in parts if parts[other] <= parts[name]]
+
+    @property
+    def _factors(self) -> set[str]:
+        states = self.spec.encoder_state.items()
+        return {factor for factor, (kind, _) in states if kind.value == "categorical"}
 
     def checked(self, matrix: Any) -> Floats:
         values: Floats = np.asarray(getattr(matrix, "__wrapped__", matrix), dtype=float)

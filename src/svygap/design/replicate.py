@@ -1,7 +1,7 @@
 """`ReplicateDesign`: variance from recomputing a statistic under each set of replicate weights."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,11 +13,12 @@ from svygap.design.calibration import Calibration
 from svygap.design.replicate_weights import Generated, Supplied, read_supplied
 from svygap.design.schemes import Scheme
 from svygap.design.user_statistic import UserStatistic
-from svygap.errors import Notes, SvygapError
+from svygap.errors import Notes
 from svygap.inference.estimate import Estimate
+from svygap.inference.failures import report_failures
 from svygap.inference.parallel import run_blocks
 from svygap.inference.statistic import Statistic
-from svygap.inference.uncertainty import MOST_FAILED, Replicates
+from svygap.inference.uncertainty import Replicates
 from svygap.results.result import About, Result
 
 
@@ -49,8 +50,6 @@ class ReplicateDesign(Design):
 
     _source: Generated | Supplied
     _center: str = "estimate"
-    _origin: str
-    """The structure of the sample, in words."""
 
     def __init__(
         self,
@@ -70,8 +69,7 @@ class ReplicateDesign(Design):
             self._data, main, replicates, method, fay=fay, scale=scale, center=center, df=df
         )
         self._design_columns.update({f"replicate {name}": name for name in source.names})
-        origin = f"weights {weights}, replicates {source.names[0]} to {source.names[-1]}"
-        vars(self).update(_source=source, _center=center, _origin=origin)
+        vars(self).update(_source=source, _center=center)
         if method == "jackknife" and df is None and source.constants.min() < 1 - 1.5 / source.count:
             vars(self)["_notes"] = (
                 f"The degrees of freedom were taken as {source.stated_df:g}, the replicates less "
@@ -86,9 +84,7 @@ class ReplicateDesign(Design):
         for step in reversed(design._calibrations):
             weights[step.rows] = step.earlier_weights
         replicated = cls.__new__(cls)
-        vars(replicated).update(
-            vars(design), _source=Generated(scheme, weights), _origin=design._structure()
-        )
+        vars(replicated).update(vars(design), _source=Generated(scheme, weights))
         return replicated._with_notes(*scheme.notes)
 
     def estimate(self, function: Callable[[pd.DataFrame, Floats], Any]) -> Result:
@@ -112,26 +108,42 @@ class ReplicateDesign(Design):
         estimate = Estimate(
             pd.DataFrame({"term": statistic.terms}),
             statistic.value,
-            self._uncertainty(statistic, rows, notes),
+            self._uncertainty(statistic, rows),
             np.full(len(statistic.value), float(self.df)),
         )
+        report_failures(estimate, notes)
         facts = self._document().facts
         return Result(estimate, About("Your own statistic", facts, notes=tuple(notes)))
 
-    def _uncertainty(self, statistic: Statistic, rows: Integers, notes: Notes) -> Replicates:
+    def _uncertainty(self, statistic: Statistic, rows: Integers) -> Replicates:
         source = self._source
         size = _block_size(statistic, source.count, len(rows))
         blocks = [range(source.count)[i : i + size] for i in range(0, source.count, size)]
         work = _Replication(statistic, source, self._calibrations, rows, self._weights)
         samples = np.vstack(run_blocks(work, blocks, "Replicates"))
-        _report_failures(~np.isfinite(samples[:, np.isfinite(statistic.value)]), notes)
         return Replicates(samples, source.scales(rows), self._center, source.method == "bootstrap")
 
     def _df_of(self, rows: Integers) -> float:
         return self._source.df(rows)
 
     def _structure(self) -> str:
-        return self._origin
+        source, named = self._source, self._design_columns
+        if isinstance(source, Generated):
+            return source.scheme.units.describe(named)
+        return f"weights {named['weights']}, replicates {source.names[0]} to {source.names[-1]}"
+
+    def _clustered_by(self, subject: str) -> Self:
+        source = self._source
+        if isinstance(source, Supplied):  # They were made by those who knew the clusters.
+            return self
+        clustered = self._by_subject(source.scheme.units, subject)
+        if clustered is self:
+            return self
+        scheme = source.scheme.on(vars(clustered)["_units"])
+        notes = tuple(note for note in self._notes if note not in source.scheme.notes)
+        return clustered._replace(
+            _source=replace(source, scheme=scheme), _notes=notes + scheme.notes
+        )
 
     def _variance_method(self) -> str:
         return self._source.description
@@ -170,20 +182,3 @@ def _block_size(statistic: Statistic, replicates: int, rows: int) -> int:
     """
     by_memory = max((1 << 20) // rows, min(8, (1 << 23) // rows), 1)
     return min(getattr(statistic, "largest_block", 64), by_memory, max(8, -(-replicates // 8)))
-
-
-def _report_failures(failed: np.ndarray, notes: Notes) -> None:
-    """`failed` has a row for each replicate and a column for each value."""
-    if not failed.any():
-        return
-    what = (
-        f"{failed.any(axis=1).sum():,} of {len(failed):,} replicates failed, because they left a "
-        "group or a level without weight or gave a model no finite fit."
-    )
-    if failed.mean(axis=0).max() > MOST_FAILED:
-        raise SvygapError(
-            f"{what} That is more than {MOST_FAILED:.0%}. Use Fay's method, as in "
-            "design.brr(fay=0.3), or Taylor linearisation, which keep every row; or merge sparse "
-            "levels."
-        )
-    notes.warn(f"{what} The variance is rescaled over the rest.")

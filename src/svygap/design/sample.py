@@ -13,7 +13,9 @@ from svygap.design.base import Design
 from svygap.design.survey import as_design
 from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggestion
 from svygap.inference.estimate import Estimate, as_list
+from svygap.inference.failures import report_failures
 from svygap.inference.statistic import Statistic
+from svygap.inference.uncertainty import Smooth
 from svygap.results.document import Facts
 from svygap.results.result import About
 
@@ -57,14 +59,25 @@ class Sample:
         return self.design._df_of(self.positions[rows])
 
     def estimate(
-        self, statistic: Statistic, labels: pd.DataFrame, df: Floats | None = None
+        self,
+        statistic: Statistic,
+        labels: pd.DataFrame,
+        df: Floats | None = None,
+        *,
+        then: Smooth | None = None,
     ) -> Estimate:
         """The statistic with its uncertainty, found in whichever way the design prescribes.
 
-        `df` gives each value its own degrees of freedom in place of those of all the rows.
+        `df` gives each value its own degrees of freedom in place of those of all the rows. With
+        `then`, the values are that function of the statistic, and a replicate has failed where the
+        function is undefined.
         """
         df = np.full(len(labels), float(self.df())) if df is None else df
-        uncertainty = self.design._uncertainty(statistic, self.positions, self.notes)
+        uncertainty = self.design._uncertainty(statistic, self.positions)
+        estimate = Estimate(labels, statistic.value, uncertainty, df)
+        if then is not None:
+            estimate = estimate.apply(then, labels, df)
+        report_failures(estimate, self.notes)
         if df.min() <= 0:
             self.notes.warn(
                 "An estimate has no degrees of freedom, since no stratum holds its rows in two "
@@ -76,7 +89,7 @@ class Sample:
                 "NCHS asks for, so standard errors are themselves imprecise. Pool more years or "
                 "widen the domain."
             )
-        return Estimate(labels, statistic.value, uncertainty, df)
+        return estimate
 
     def about(self, title: str, facts: Facts = (), unit: str = "Estimate") -> About:
         """The description of a result: `facts`, then the design, with the notes made so far."""

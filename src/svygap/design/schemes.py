@@ -23,6 +23,10 @@ class Scheme(ABC):
     notes: tuple[str, ...] = ()
 
     @abstractmethod
+    def on(self, units: Units) -> "Scheme":
+        """The same scheme for other units."""
+
+    @abstractmethod
     def factors(self, replicates: range) -> Floats:
         """What multiplies the weights of each PSU (columns) in each replicate (rows)."""
 
@@ -51,6 +55,9 @@ class Jackknife(Scheme):
             raise SvygapError("The jackknife needs a stratum with at least two sampled PSUs.")
         stratified = "stratified " if len(units.sizes) > 1 else ""
         self.description = f"{stratified}jackknife, {counted(self.count, 'replicate')}"
+
+    def on(self, units: Units) -> Scheme:
+        return Jackknife(units)
 
     def factors(self, replicates: range) -> Floats:
         units = self.units
@@ -94,6 +101,9 @@ class Balanced(Scheme):
                 "taking a half-sample. The variance of a total stays exact.",
             )
 
+    def on(self, units: Units) -> Scheme:
+        return Balanced(units, self._fay)
+
     def factors(self, replicates: range) -> Floats:
         units = self.units
         size, bits = units.sizes[units.stratum], self._bits[units.stratum]
@@ -127,6 +137,9 @@ class Bootstrap(Scheme):
             )
         # Each run of replicates has its own random stream, so any block can be made alone.
         self._run = 64 if len(units.stratum) <= 4096 else 1
+
+    def on(self, units: Units) -> Scheme:
+        return Bootstrap(units, self.count, self._seed, self._kind)
 
     def factors(self, replicates: range) -> Floats:
         first, last = replicates[0] // self._run, replicates[-1] // self._run

@@ -52,7 +52,7 @@ def _unsupported(
     """The level that is to blame if there is one, or else the columns."""
     for name in coding.formula.covariates:
         values = sample.data[name]
-        if name in coding.levels or any(f"C({name}" in term for term in coding.terms):
+        if coding.is_factor(name):
             known = set(values.iloc[fitted].unique())
             if unseen := [v for v in values.iloc[predicted].unique() if v not in known]:
                 return f"The level {listing(unseen)} of {quoted(name)} occurs"

@@ -1,6 +1,6 @@
 """`SurveyDesign`: strata, PSUs and weights, with variance by Taylor linearisation."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,14 @@ from svygap.design import schemes
 from svygap.design.base import Design
 from svygap.design.replicate import ReplicateDesign
 from svygap.design.units import LONELY_RULES, Units, read_units
-from svygap.errors import Notes, SvygapError, counted, listing
+from svygap.errors import SvygapError
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Linearized
+
+_BARE_TABLE = (
+    "The data were taken as independent rows of equal weight. For survey data, pass a "
+    "SurveyDesign with the weights, strata and PSUs."
+)
 
 
 class SurveyDesign(Design):
@@ -60,8 +65,7 @@ class SurveyDesign(Design):
         if weights is None and fpc is not None and units.fraction.all():
             vars(self)["_weights"] = 1 / units.fraction[units.stratum[units.psu]]
         if units.lonely.any():
-            lone = listing(units.names[h] for h in np.flatnonzero(units.lonely))
-            note = f"A stratum with one PSU ({lone}) {LONELY_RULES[lonely_psu]}."
+            note = f"A stratum with one PSU ({units.lone_strata}) {LONELY_RULES[lonely_psu]}."
             vars(self)["_notes"] = (note,)
 
     def jackknife(self) -> ReplicateDesign:
@@ -84,7 +88,7 @@ class SurveyDesign(Design):
         scheme = schemes.Bootstrap(self._units, replicates, seed, kind)
         return ReplicateDesign._generated(self, scheme)
 
-    def _uncertainty(self, statistic: Statistic, rows: Integers, notes: Notes) -> Linearized:
+    def _uncertainty(self, statistic: Statistic, rows: Integers) -> Linearized:
         reached = np.concatenate([rows, *(step.rows for step in self._calibrations)])
         held = self._units.strata_holding(reached)
         roots = [
@@ -111,18 +115,13 @@ class SurveyDesign(Design):
         return True
 
     def _structure(self) -> str:
-        named = self._design_columns
-        if not named:
-            return "independent rows of equal weight"
-        parts = [f"weights {named['weights']}" if "weights" in named else "no weight column"]
-        if "strata" in named:
-            strata = counted(len(self._units.sizes), "stratum", "strata")
-            parts.append(f"{strata} ({named['strata']})")
-        psus = counted(len(self._units.stratum), "PSU")
-        parts.append(f"{psus} ({named['psu']})" if "psu" in named else "each row a PSU")
-        if "fpc" in named:
-            parts.append(f"finite population correction ({named['fpc']})")
-        return ", ".join(parts)
+        return self._units.describe(self._design_columns)
+
+    def _clustered_by(self, subject: str) -> Self:
+        clustered = self._by_subject(self._units, subject)
+        reworded = _BARE_TABLE.replace("rows", "subjects")
+        notes = tuple(reworded if note == _BARE_TABLE else note for note in self._notes)
+        return clustered._replace(_notes=notes)
 
     def _variance_method(self) -> str:
         return "Taylor linearisation"
@@ -137,7 +136,4 @@ def as_design(design: Any) -> Design:
             f"Expected a SurveyDesign, a ReplicateDesign or a table; got {type(design).__name__}. "
             "The formula or variable comes first and the design second."
         )
-    return SurveyDesign(design)._with_notes(
-        "The data were taken as independent rows of equal weight. For survey data, pass a "
-        "SurveyDesign with the weights, strata and PSUs."
-    )
+    return SurveyDesign(design)._with_notes(_BARE_TABLE)

@@ -1,6 +1,6 @@
 """Strata and primary sampling units, and the Taylor variance of totals over them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,38 @@ class Units:
     """For each stratum, like `fraction`."""
     fraction: Floats
     lonely_psu: str
+
+    def __post_init__(self) -> None:
+        if self.lonely_psu == "error" and self.lonely.any():
+            where = "the data" if self.names == [None] else f"stratum {self.lone_strata}"
+            raise SvygapError(
+                f"There is only one PSU in {where}, so its variance cannot be estimated. If you "
+                "filtered the rows, build the design on all of them and then use subset(). "
+                "Otherwise merge strata, or choose lonely_psu='center', 'average' or 'certainty'."
+            )
+
+    def merged_by(self, subjects: Integers) -> "Units":
+        """The units in which each subject is a PSU, as is each row with the code −1."""
+        alone = len(subjects) + np.arange(len(subjects))
+        psu, stratum = _numbered(self.stratum[self.psu], np.where(subjects < 0, alone, subjects))
+        return replace(self, psu=psu, stratum=stratum)
+
+    def describe(self, named: dict[str, Any]) -> str:
+        """The structure of the sample, given the names of the design's columns by argument."""
+        if not named:
+            return "independent rows of equal weight"
+        parts = [f"weights {named['weights']}" if "weights" in named else "no weight column"]
+        if "strata" in named:
+            parts.append(f"{counted(len(self.sizes), 'stratum', 'strata')} ({named['strata']})")
+        psus = counted(len(self.stratum), "PSU")
+        parts.append(f"{psus} ({named['psu']})" if "psu" in named else "each row a PSU")
+        if "fpc" in named:
+            parts.append(f"finite population correction ({named['fpc']})")
+        return ", ".join(parts)
+
+    @property
+    def lone_strata(self) -> str:
+        return listing(self.names[h] for h in np.flatnonzero(self.lonely))
 
     @cached_property
     def sizes(self) -> Integers:
@@ -90,23 +122,32 @@ def read_units(data: pd.DataFrame, strata: Any, psu: Any, fpc: Any, lonely_psu: 
     if strata is not None:
         row_stratum, names = _complete_codes(data, strata, "strata")
     within = np.arange(len(data)) if psu is None else _complete_codes(data, psu, "PSU")[0]
-    # A PSU is the pair (stratum, code), so codes may repeat across strata.
-    width = int(within.max()) + 1
-    pairs, row_psu = np.unique(row_stratum * width + within, return_inverse=True)
-    stratum = pairs // width
+    row_psu, stratum = _numbered(row_stratum, within)
     fraction = np.zeros(len(names))
     if fpc is not None:
         fraction = _sampling_fractions(data, fpc, row_stratum, np.bincount(stratum), names)
-    units = Units(row_psu, stratum, names, fraction, lonely_psu)
-    if lonely_psu == "error" and units.lonely.any():
-        lone = [names[h] for h in np.flatnonzero(units.lonely)]
-        where = "the data" if strata is None else f"stratum {listing(lone)} of {quoted(strata)}"
+    return Units(row_psu, stratum, names, fraction, lonely_psu)
+
+
+def require_nested(subjects: pd.Series, units: Integers, unit: str) -> None:
+    """Refuse a subject whose rows are in more than one unit."""
+    codes, labels = columns.levels(subjects)
+    codes, units = codes[codes >= 0], units[codes >= 0]
+    home = np.zeros(len(labels), dtype=np.intp)
+    home[codes] = units
+    if len(split := np.unique(codes[home[codes] != units])):
         raise SvygapError(
-            f"There is only one PSU in {where}, so its variance cannot be estimated. If you "
-            "filtered the rows, build the design on all of them and then use subset(). Otherwise "
-            "merge strata, or choose lonely_psu='center', 'average' or 'certainty'."
+            f"The subject {listing((labels[code] for code in split), most=5)} of "
+            f"{quoted(subjects.name)} has rows in more than one {unit}. If identifiers repeat "
+            "across the sample, make them unique; otherwise correct those rows."
         )
-    return units
+
+
+def _numbered(row_stratum: Integers, within: Integers) -> tuple[Integers, Integers]:
+    """Each row's PSU and each PSU's stratum. A PSU is a pair, so codes may repeat across strata."""
+    width = int(within.max()) + 1
+    pairs, row_psu = np.unique(row_stratum * width + within, return_inverse=True)
+    return row_psu, pairs // width
 
 
 def _complete_codes(data: pd.DataFrame, name: Any, role: str) -> tuple[Integers, list[Any]]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ import pandas as pd
 from svygap.errors import SvygapError, listing, quoted, require_choice, require_share
 from svygap.inference.bands import simultaneous_limits
 from svygap.inference.estimate import Estimate, as_list
+from svygap.inference.failures import failed_replicates
 from svygap.inference.intervals import Rule, infer
+from svygap.inference.uncertainty import MOST_FAILED
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import plots, render
 from svygap.results.contrast import contrast_levels
@@ -63,7 +65,16 @@ class Result:
     @property
     def notes(self) -> tuple[str, ...]:
         """Cautions and remarks that belong with the numbers."""
-        return self._about.notes
+        # A term derived from the others, such as a ratio, can be undefined in further replicates.
+        failed = failed_replicates(self._estimate)
+        if not failed.any() or any("replicates failed" in note for note in self._about.notes):
+            return self._about.notes
+        terms = listing(self._estimate.labels["term"][failed.any(axis=0)].unique())
+        return (
+            *self._about.notes,
+            f"{terms} is undefined in {failed.any(axis=1).sum():,} of {len(failed):,} replicates. "
+            f"Its standard error uses the rest, or is missing if over {MOST_FAILED:.0%} fail.",
+        )
 
     def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """One row for each estimate: its keys and term, standard error, interval and test.
@@ -188,6 +199,10 @@ class Result:
     def _finding(self) -> str:
         """The main result in plain words."""
         return ""
+
+    def _after_pooling(self) -> Self:
+        """The result once its terms agree with each other again, after each was averaged."""
+        return self
 
     @property
     def _keys(self) -> list[str]:

@@ -24,3 +24,13 @@ CASES = [
     for name, (y, options) in MODELS.items()
     for function, groups in ((sg.glm, {}), (sg.decompose_mean, GROUPS))
 ]
+
+
+def _by_covariate(y, options, design):
+    return sg.decompose_mean(f"{y} ~ x + level + age", design, **options, **GROUPS).by_covariate()
+
+
+CASES += [
+    Case(f"by_covariate-{name}", partial(_by_covariate, *MODELS[name]))
+    for name in ("gaussian", "logit", "multinomial")
+]

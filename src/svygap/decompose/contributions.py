@@ -1,0 +1,224 @@
+"""Each term's contribution to the explained part of a gap in means (Yun 2004)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from svygap.arrays import Floats, Numbers
+from svygap.decompose.mean_statistic import GroupMeans
+from svygap.design.formula import INTERCEPT
+from svygap.design.sample import Sample
+from svygap.errors import SvygapError, listing, quoted, suggestion
+from svygap.estimate.domains import CellTotals
+from svygap.estimate.fitting import FittedModel
+from svygap.inference.estimate import Estimate, as_list, label_grid
+from svygap.inference.intervals import t_quantile
+from svygap.inference.statistic import Statistic
+from svygap.results import plots
+from svygap.results.document import Facts
+from svygap.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_OFFSET = "(offset)"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Contributions(Result):
+    """The explained part, divided among the terms of the formula."""
+
+    _members: dict[str, dict[str, list[str]]]
+    """For each covariate of `tidy()`, its terms of the formula and their variables."""
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each contribution with its 95% interval, in one style for each group."""
+        rows = self._keys[1:]
+        return plots.forest(self.tidy(), ax, rows=rows, series="group", xlabel=self._about.unit)
+
+    def _in_sets(self, sets: Any) -> "Contributions":
+        owner = _owners(self._members, sets)
+        labels = self._estimate.labels
+        labels = labels.assign(covariate=labels["covariate"].map(owner))
+        target = labels.groupby(list(labels), sort=False).ngroup().to_numpy()
+        adds = np.eye(target.max() + 1)[target]
+        estimate = self._estimate.apply(
+            lambda values: values @ adds,
+            labels.drop_duplicates(),
+            np.array([self._estimate.df[column > 0].min() for column in adds.T]),
+        )
+        return Contributions(estimate, self._about, _members={})
+
+
+def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -> Contributions:
+    """Term k gets the share Δx̄_k′β_k / Δx̄′β of the explained part."""
+    blocks = _inseparable_terms(model, sample)
+    groups = [member.rows for member in sample.groups]
+    means = GroupMeans(model, groups, sample.weights)
+    offset = np.zeros(len(model.x)) if model.offset is None else model.offset
+    member = np.repeat(np.arange(len(groups)), [rows.stop - rows.start for rows in groups])
+    covariates = np.column_stack([np.ones(len(offset)), offset, model.x])
+    totals = CellTotals(member, len(groups), covariates, sample.weights)
+    labels = label_grid(term=range(len(means.value) + len(totals.value)))
+    joint = sample.estimate(_Joined((means, totals)), labels)
+
+    shares = _Shares(model, blocks, len(groups) - 1, len(means.value))
+    keys = {"group": [member.label for member in sample.comparisons]}
+    keys |= {} if model.categories is None else {"category": model.categories}
+    if not shares.is_exact:
+        _note_unstable(joint.apply(shares.index_gap, label_grid(**keys)), sample)
+    estimate = joint.apply(shares, label_grid(**keys, covariate=blocks, term=["explained"]))
+    title = f"Contributions to the explained part of the gap in {model.spec.formula.outcome.text}"
+    variables = model.spec.formula.variables_by_term
+    members = {name: {t: variables.get(t, []) for t in terms} for name, terms in blocks.items()}
+    about = sample.about(title, facts, f"Explained gap in {unit}")
+    return Contributions(estimate, about, _members=members)
+
+
+@dataclass(frozen=True)
+class _Joined:
+    """Several statistics of the same rows, as one."""
+
+    parts: tuple[Statistic, ...]
+
+    @property
+    def value(self) -> Floats:
+        return np.concatenate([part.value for part in self.parts])
+
+    def influence(self) -> Iterator[Floats]:
+        for part in self.parts:
+            yield from part.influence()
+
+    def replicate(self, weights: Floats) -> Floats:
+        return np.hstack([part.replicate(weights) for part in self.parts])
+
+
+@dataclass(frozen=True)
+class _Shares:
+    """The contributions as a function of the values of `GroupMeans` and the covariates' totals."""
+
+    model: FittedModel
+    blocks: dict[str, list[str]]
+    groups: int
+    split_at: int
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether Δx̄′β is the explained part itself, as in a linear model with an intercept."""
+        family = self.model.spec.family
+        is_linear = (
+            not isinstance(family, str) and family.is_canonical and family.name == "gaussian"
+        )
+        return is_linear and INTERCEPT in self.model.coding.terms
+
+    def __call__(self, values: Numbers) -> Numbers:
+        explained, pulls = self._pulls(values)
+        if not self.is_exact:
+            pulls = pulls * (explained / pulls.sum(axis=-1))[..., None]
+        return pulls.reshape(len(values), -1)
+
+    def index_gap(self, values: Numbers) -> Numbers:
+        return np.asarray(self._pulls(values)[1].sum(axis=-1).reshape(len(values), -1))
+
+    def _pulls(self, values: Numbers) -> tuple[Numbers, Numbers]:
+        """The explained part by group and category, and each block's Δx̄_k′β_k in each."""
+        model, basis, count = self.model, self.model.basis, len(values)
+        own, totals = values[:, : self.split_at], values[:, self.split_at :]
+        first_parameter = self.split_at - len(model.regression.parameters)
+        means = own[:, :first_parameter].reshape(count, -1, len(model.y))
+        reference, expected = means[:, :1], means[:, 1 + self.groups :]
+
+        totals = totals.reshape(count, 1 + self.groups, -1)
+        centers = totals[..., 1:] / totals[..., :1]
+        gaps = centers[:, 1:] - centers[:, :1]
+        column_gaps = gaps[..., 1:] @ np.linalg.inv(basis.transform[basis.kept])
+        slopes = own[:, first_parameter:] @ model.coefficient_map().T
+        if model.spec.family == "ordinal":  # It has thresholds last in place of an intercept first.
+            slopes = np.hstack([0 * slopes[:, :1], slopes[:, : len(basis.transform) - 1]])
+        slopes = slopes.reshape(count, 1, -1, len(basis.transform))[..., basis.kept]
+
+        terms = model.coding.terms
+        inside = [
+            np.isin(basis.kept, [column for term in block for column in terms.get(term, [])])
+            for block in self.blocks.values()
+        ]
+        pulls = (column_gaps[:, :, None] * slopes) @ np.transpose(inside).astype(float)
+        pulls = pulls + gaps[:, :, None, :1] * np.array([name == _OFFSET for name in self.blocks])
+        if model.spec.family == "multinomial":
+            # ∂p_k = p_k (∂η_k − Σ_j p_j ∂η_j), at the mean of the two groups' predicted shares.
+            pulls = np.concatenate([0 * pulls[:, :, :1], pulls], axis=2)
+            pulls = pulls - ((reference + expected)[..., None] / 2 * pulls).sum(2, keepdims=True)
+        return expected - reference, np.broadcast_to(pulls, (*expected.shape, len(self.blocks)))
+
+
+def _inseparable_terms(model: FittedModel, sample: Sample) -> dict[str, list[str]]:
+    """The terms, joined wherever their separate shares would hang on a base level or their order."""
+    coding, basis = model.coding, model.basis
+    terms = [term for term in coding.terms if term != INTERCEPT]
+    if not terms and model.offset is None:
+        raise SvygapError("The formula has no covariates, so there is nothing to divide.")
+    links = [set(coding.marginal_terms(term)) for term in terms]
+    for relation in basis.relations.T:
+        pull = np.abs(relation) * basis.sizes
+        involved = pull > 1e-6 * pull.max()
+        links.append({term for term in terms if involved[coding.terms[term]].any()})
+    blocks: list[set[str]] = []
+    for link in links:
+        touching = [block for block in blocks if block & link]
+        blocks = [block for block in blocks if block not in touching] + [link.union(*touching)]
+    ordered = (
+        [t for t in terms if t in block] for term in terms for block in blocks if term in block
+    )
+    named = {" + ".join(block): block for block in ordered}
+    if joined := [name for name, block in named.items() if len(block) > 1]:
+        sample.notes.add(
+            f"The terms in {listing(joined)} are shown together, since their separate shares "
+            "would depend on a factor's base level or on the order of the terms."
+        )
+    return named if model.offset is None else {**named, _OFFSET: [_OFFSET]}
+
+
+def _note_unstable(index_gap: Estimate, sample: Sample) -> None:
+    weak = np.abs(index_gap.values) < t_quantile(index_gap.df, 0.95) * index_gap.std_error
+    if weak.any():
+        sample.notes.add(
+            f"For {listing(index_gap.labels['group'][weak].unique())} the terms' effects may cancel "
+            "on the scale of the linear predictor. Their shares divide by that sum, so the "
+            "contributions are unstable; a linear model gives exact ones."
+        )
+
+
+def _owners(members: dict[str, dict[str, list[str]]], sets: Any) -> dict[str, str]:
+    """The set that each covariate belongs to; one that no set names stays on its own."""
+    if not isinstance(sets, Mapping):
+        raise SvygapError("Give sets as {'socioeconomic': ['poverty', 'education'], ...}.")
+    by_term: dict[str, set[str]] = {name: set() for name in members}
+    by_variable: dict[str, set[str]] = {name: set() for name in members}
+    for label, names in sets.items():
+        for name in as_list(names):
+            spelt, found = str(name).replace(" ", ""), False
+            for covariate, terms in members.items():
+                if spelt in (term.replace(" ", "") for term in terms):
+                    by_term[covariate].add(label)
+                elif any(name in variables for variables in terms.values()):
+                    by_variable[covariate].add(label)
+                else:
+                    continue
+                found = True
+            if not found:
+                known = [term for terms in members.values() for term in terms]
+                raise SvygapError(
+                    f"The formula has no term {quoted(name)}. {suggestion(name, known)}"
+                )
+    owners = {}
+    for covariate in members:
+        claims = by_term[covariate] or by_variable[covariate]
+        if len(claims) > 1 or (not claims and covariate in sets):
+            raise SvygapError(
+                f"{quoted(covariate)} must be in exactly one set, but the sets "
+                f"{listing(sorted(claims or [covariate]))} leave that unclear. List it once."
+            )
+        owners[covariate] = next(iter(claims), covariate)
+    return owners

@@ -1,0 +1,97 @@
+"""Overlap: how far a comparison group's covariates lie from the reference group's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Booleans, Floats
+from svygap.decompose.components import Decomposition
+from svygap.design import columns
+from svygap.design.formula import Coding
+from svygap.design.sample import Group, Sample
+from svygap.errors import listing, quoted
+from svygap.results.result import Deferred
+
+LARGE_SHARE = 0.05
+"""The share of a group outside the reference group's range from which a result says so."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PetersBelson(Decomposition):
+    """A decomposition that carries the reference group's model over to the other groups."""
+
+    _overlap: Deferred[pd.DataFrame]
+
+    def overlap(self) -> pd.DataFrame:
+        """Each covariate's weighted mean in both groups, and whether prediction extrapolates.
+
+        `standardized_difference` is the difference over the root of the groups' average variance.
+        `share_outside` is the weighted share of the comparison group beyond the reference group's
+        range; the row "(any)" gives it for all covariates at once.
+        """
+        return self._overlap.value.copy()
+
+
+def note_extrapolation(sample: Sample, coding: Coding) -> None:
+    """Add a note for each comparison group with a large share outside the reference's range."""
+    quantities = {
+        name: sample.data[name].to_numpy(float)
+        for name in coding.formula.covariates
+        if not coding.is_factor(name)
+    }
+    for group in sample.comparisons if quantities else ():
+        outside = {name: _outside(values, sample, group) for name, values in quantities.items()}
+        share = np.average(
+            np.any(list(outside.values()), axis=0), weights=sample.weights[group.rows]
+        )
+        if share > LARGE_SHARE:
+            sample.notes.add(
+                f"{share:.0%} of {quoted(group.label)} lie outside the reference group's range of "
+                f"{listing(name for name, rows in outside.items() if rows.any())}, so their "
+                "expected outcome is an extrapolation; see overlap()."
+            )
+
+
+def overlap_table(sample: Sample, coding: Coding) -> pd.DataFrame:
+    """A row for each comparison group and covariate or level, and one for all of them at once."""
+    rows, reference = [], sample.reference
+    for group in sample.comparisons:
+        weights = sample.weights[group.rows]
+        anywhere = np.zeros(len(weights), dtype=bool)
+        for name, values in _covariates(sample, coding):
+            (base, base_variance), (mean, variance) = (
+                _moments(values[member.rows], sample.weights[member.rows])
+                for member in (reference, group)
+            )
+            pooled = np.sqrt((base_variance + variance) / 2)
+            difference = (mean - base) / pooled if pooled > 0 else np.nan
+            outside = _outside(values, sample, group)
+            anywhere |= outside
+            share = np.average(outside, weights=weights)
+            rows.append((group.label, name, base, mean, difference, share))
+        share = np.average(anywhere, weights=weights)
+        rows.append((group.label, "(any)", np.nan, np.nan, np.nan, share))
+    names = ["reference_mean", "comparison_mean", "standardized_difference", "share_outside"]
+    return pd.DataFrame(rows, columns=["group", "covariate", *names])
+
+
+def _covariates(sample: Sample, coding: Coding) -> Iterator[tuple[str, Floats]]:
+    for name in coding.formula.covariates:
+        if coding.is_factor(name):
+            codes, labels = columns.levels(sample.data[name])
+            yield from ((f"{name}: {label}", (codes == i) * 1.0) for i, label in enumerate(labels))
+        else:
+            yield name, sample.data[name].to_numpy(float)
+
+
+def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
+    mean = np.average(values, weights=weights)
+    return float(mean), float(np.average((values - mean) ** 2, weights=weights))
+
+
+def _outside(values: Floats, sample: Sample, group: Group) -> Booleans:
+    known, own = values[sample.reference.rows], values[group.rows]
+    outside: Booleans = (own < known.min()) | (own > known.max())
+    return outside

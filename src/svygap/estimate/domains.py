@@ -1,0 +1,93 @@
+"""Estimates by group: the domains that `by=` names, and weighted totals within cells."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from svygap.arrays import Floats, Integers
+from svygap.design import columns
+from svygap.design.sample import Sample
+from svygap.errors import SvygapError, listing
+from svygap.inference.estimate import as_list, label_grid
+from svygap.results.result import RESERVED_COLUMNS
+from svygap.solvers.basis import chunks
+
+
+def by_columns(by: Any, reserved: Collection[str] = ()) -> list[Any]:
+    """`by=` as a list. `reserved` are the method's own columns of `tidy()`."""
+    names = [] if by is None else as_list(by)
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise SvygapError("by= takes the name of a column, or a list of different names.")
+    if taken := [name for name in names if name in RESERVED_COLUMNS or name in reserved]:
+        raise SvygapError(
+            f"The result has its own column {listing(taken)}, so by= cannot use that name. Copy "
+            "the column to another with design.assign()."
+        )
+    return names
+
+
+@dataclass(frozen=True, eq=False)
+class Domains:
+    """The combinations of the `by` columns that occur in a sample; without any, the one domain."""
+
+    sample: Sample
+    codes: Integers
+    """The domain of each row of the sample."""
+    keys: pd.DataFrame
+    """The labels of each domain."""
+
+    @classmethod
+    def of(cls, sample: Sample, by: list[Any]) -> "Domains":
+        return cls(sample, *columns.combined_levels(sample.data, by))
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @cached_property
+    def rows(self) -> list[Integers]:
+        """The rows of each domain."""
+        order = np.argsort(self.codes, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
+
+    @cached_property
+    def df(self) -> Floats:
+        """The degrees of freedom of each domain, from the PSUs and strata that hold it."""
+        return np.array([self.sample.df(rows) for rows in self.rows], dtype=float)
+
+    def labels(self, **inner: Iterable[Any]) -> pd.DataFrame:
+        """Each domain's keys, crossed with the `inner` keys, which vary faster."""
+        return self.keys.merge(label_grid(**inner), how="cross")
+
+    def name(self, domain: int) -> str:
+        """A domain as a message names it."""
+        parts = [f"{key} {listing([column.iloc[domain]])}" for key, column in self.keys.items()]
+        return ", ".join(parts) or "the domain"
+
+
+class CellTotals:
+    """Σ w v within each of `count` cells, for n × k values: k totals for one cell, then the next.
+
+    Means, ratios and rates are smooth functions of these; see `then` in `Sample.estimate`.
+    """
+
+    def __init__(self, cells: Integers, count: int, values: Floats, weights: Floats) -> None:
+        rows, width = values.shape
+        places = (cells[:, None] * width + np.arange(width)).ravel()
+        # A total is linear in the weights, so this matrix is also its influence.
+        self._matrix = sparse.csr_matrix(
+            (values.ravel(), places, np.arange(rows + 1) * width), shape=(rows, count * width)
+        ).tocsc()
+        self.value: Floats = self.replicate(weights[None])[0]
+
+    def influence(self) -> Iterator[Floats]:
+        rows, count = self._matrix.shape
+        for part in chunks(count, max(1, (1 << 21) // rows)):
+            yield self._matrix[:, part].toarray()
+
+    def replicate(self, weights: Floats) -> Floats:
+        return np.asarray(self._matrix.T @ weights.T).T

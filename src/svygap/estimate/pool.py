@@ -1,0 +1,109 @@
+"""`pool`: one result from the same analysis of several imputed data sets."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from svygap.errors import SvygapError
+from svygap.inference.estimate import Estimate
+from svygap.inference.intervals import Rule
+from svygap.inference.rubin import combine
+from svygap.results.result import About, Deferred, Result
+
+Kind = TypeVar("Kind", bound=Result)
+
+
+def pool(results: Iterable[Kind]) -> Kind:
+    """Combine results over imputations by Rubin's rules, with Barnard-Rubin degrees of freedom.
+
+    The pooled result is of the same kind, and what it offers, such as `by_covariate()` or `model`,
+    is pooled too.
+
+    Examples
+    --------
+    >>> import pandas as pd, svygap as sg
+    >>> imputed = [pd.DataFrame({"y": [*range(20), fill]}) for fill in (4, 10, 16)]
+    >>> float(sg.pool(sg.mean("y", data) for data in imputed).tidy().estimate[0].round(3))
+    9.524
+    """
+    listed = list(results) if isinstance(results, Iterable) else []
+    if len(listed) < 2 or not all(isinstance(result, Result) for result in listed):
+        raise SvygapError("pool() takes a list of at least two results, one for each imputation.")
+    if any(result._about.imputations > 1 for result in listed):
+        raise SvygapError("Some of these results are pooled already. Pool all imputations at once.")
+    first = listed[0]
+    for number, other in enumerate(listed[1:], start=2):
+        if type(other) is not type(first) or _identity(other) != _identity(first):
+            raise SvygapError(
+                f"Result {number} is not the same analysis as the first: {_identity(other)} "
+                f"against {_identity(first)}. Only the imputed values may differ."
+            )
+    pooled: Kind = _pooled(listed)
+    return pooled
+
+
+def _identity(result: Result) -> str:
+    stated = (text for name, text in result._about.facts if name in ("Gap", "Model", "Domain"))
+    return repr("; ".join([result._about.title, *stated]))
+
+
+def _pooled(parts: Sequence[Any]) -> Any:
+    """One part of a result, from its counterparts in every imputation."""
+    first = parts[0]
+    if isinstance(first, Estimate):
+        return combine(parts)
+    if isinstance(first, About):
+        return _pooled_about(parts)
+    if isinstance(first, Deferred):
+        return Deferred(partial(_pooled_values, parts))
+    if isinstance(first, Result | Rule):
+        names = [field.name for field in dataclasses.fields(first)]
+        pooled = {name: _pooled([getattr(part, name) for part in parts]) for name in names}
+        result = dataclasses.replace(first, **pooled)
+        return result._after_pooling() if isinstance(result, Result) else result
+    if type(first) is tuple and all(len(part) == len(first) for part in parts):
+        return tuple(_pooled(same) for same in zip(*parts, strict=True))
+    if isinstance(first, dict) and all(part.keys() == first.keys() for part in parts):
+        return {key: _pooled([part[key] for part in parts]) for key in first}
+    if isinstance(first, pd.DataFrame):
+        return _averaged(parts)
+    is_floats = isinstance(first, np.ndarray) and first.dtype == float
+    if is_floats and all(part.shape == first.shape for part in parts):
+        return first + np.mean([part - first for part in parts], axis=0)
+    return first
+
+
+def _pooled_values(parts: Sequence[Deferred[Any]]) -> Any:
+    return _pooled([part.value for part in parts])
+
+
+def _averaged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    first = tables[0]
+    varying = [name for name in first if any(not t[name].equals(first[name]) for t in tables)]
+    if any(t.shape != first.shape for t in tables) or not all(
+        pd.api.types.is_numeric_dtype(first[name]) for name in varying
+    ):
+        raise SvygapError("A table of these results has different rows in different imputations.")
+    averaged = first.copy()
+    for name in varying:
+        averaged[name] = np.mean([table[name].to_numpy(float) for table in tables], axis=0)
+    return averaged
+
+
+def _pooled_about(abouts: Sequence[About]) -> About:
+    first, count = abouts[0], len(abouts)
+    rule = f"{count}, pooled by Rubin's rules; tidy() gives the Barnard-Rubin degrees of freedom"
+    counts = None if first.counts is None else _averaged([about.counts for about in abouts])
+    if counts is not None:
+        counts = counts.assign(**{n: counts[n].round().astype(int) for n in counts.columns[1:]})
+    return dataclasses.replace(
+        first,
+        facts=(*first.facts, ("Imputations", rule)),
+        counts=counts,
+        notes=tuple(dict.fromkeys(note for about in abouts for note in about.notes)),
+        imputations=count,
+    )

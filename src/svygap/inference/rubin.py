@@ -1,0 +1,35 @@
+"""Rubin's rules for multiple imputation, with Barnard and Rubin's degrees of freedom."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from svygap.errors import SvygapError
+from svygap.inference.estimate import Estimate
+from svygap.inference.uncertainty import Draws, Linearized
+
+
+def combine(estimates: Sequence[Estimate]) -> Estimate:
+    """The mean of m estimates, with covariance T = Ū + (1 + 1/m) B."""
+    first, m = estimates[0], len(estimates)
+    if not all(estimate.labels.equals(first.labels) for estimate in estimates):
+        raise SvygapError(
+            "The results do not have the same rows in every imputation. Give them the same groups, "
+            "levels, times and quantiles, stating any that are otherwise chosen from the data."
+        )
+    values = np.array([estimate.values for estimate in estimates])
+    center = values.mean(axis=0)
+    draws = [e.uncertainty.samples for e in estimates if isinstance(e.uncertainty, Draws)]
+    if draws:  # The posterior given the observed data is the mixture of the imputations' own.
+        return Estimate(first.labels, center, Draws(np.vstack(draws)), first.df)
+
+    within = np.vstack([estimate.root for estimate in estimates]) / np.sqrt(m)
+    between = (values - center) * np.sqrt((1 + 1 / m) / (m - 1))
+    complete = np.min([estimate.df for estimate in estimates], axis=0)
+    with np.errstate(all="ignore"):
+        added = np.square(between).sum(axis=0)
+        # γ is the share of the variance that is due to the missing data.
+        gamma = np.nan_to_num(added / (added + np.square(within).sum(axis=0)))
+        observed = (complete + 1) / (complete + 3) * complete * (1 - gamma)
+        df = 1 / (gamma**2 / (m - 1) + 1 / observed)
+    return Estimate(first.labels, center, Linearized.from_root(np.vstack([within, between])), df)
