@@ -1,0 +1,222 @@
+"""`decompose_longitudinal`: the Peters-Belson decomposition along a time axis."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Floats, Numbers
+from svygap.decompose.components import INPUTS, gap_facts, split
+from svygap.decompose.longitudinal_bandwidth import choose_bandwidths
+from svygap.decompose.longitudinal_panel import Panel, chosen_times, read_modifier, read_panel
+from svygap.decompose.longitudinal_result import (
+    MODIFIER_PARTS,
+    CoefficientCurves,
+    LongitudinalDecomposition,
+)
+from svygap.decompose.longitudinal_statistic import Coefficients, Predictions
+from svygap.decompose.longitudinal_windows import Layout, lay_out
+from svygap.design.formula import Formula
+from svygap.design.sample import Sample, select_groups
+from svygap.design.support import require_group_outside
+from svygap.design.survey import as_design
+from svygap.errors import Notes, SvygapError, listing, quoted
+from svygap.inference.estimate import Estimate, as_list, label_grid
+from svygap.inference.parallel import single_threaded_blas
+from svygap.inference.uncertainty import MOST_FAILED
+from svygap.results.document import Facts
+from svygap.results.result import Deferred
+
+
+def decompose_longitudinal(
+    formula: str,
+    design: Any,
+    *,
+    group: str,
+    reference: Any,
+    compare: Any = None,
+    time: str,
+    subject: str,
+    times: Any = None,
+    bandwidth: Any = None,
+    modifier: str | None = None,
+    time_constant: Any = (),
+    modifier_kind: str | None = None,
+    modifier_bandwidth: Any = None,
+) -> LongitudinalDecomposition:
+    """Split a gap into explained and unexplained parts that change over time.
+
+    Near each time, a linear model is fitted to each group with a Gaussian kernel. The reference
+    group's coefficients give what a comparison group would be *expected* to have at that time.
+
+    Parameters
+    ----------
+    formula
+        The outcome and covariates, without the group variable or the modifier.
+    design
+        A design or a table, with a row for each visit. The subject is the PSU unless the design
+        has PSUs.
+    group, reference
+        The column that defines the groups, and the label of the reference group.
+    compare
+        One label or several; by default every other level.
+    time, subject
+        The columns with the time of each visit, as a number, and with whose visit it is.
+    times
+        Where to decompose. By default, up to 20 times within the range that the groups share.
+    bandwidth
+        The kernel's standard deviation in units of time; "plugin" (the default) for 1.5 times the
+        Ruppert-Sheather-Wand bandwidth; "cv" for leave-one-subject-out cross-validation; or a
+        mapping from each group to one of these.
+    modifier
+        A column on which the coefficients depend too. The explained part is then split into
+        `explained_covariates` and `explained_modifier`.
+    time_constant
+        Covariates that are fixed for a subject, and whose mean is to be taken over all times.
+    modifier_kind
+        "discrete" or "continuous". By default a number with over five values is continuous.
+    modifier_bandwidth
+        For a continuous modifier: a number in its units, or a mapping from each group to one.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> gap = sg.decompose_longitudinal(
+    ...     "log_wage ~ unemployment + highest_grade + ged", sg.datasets.load("wages"),
+    ...     group="race", reference="White", compare="Black",
+    ...     time="experience", subject="id", times=[1, 5, 9], bandwidth=1.2)
+    >>> gap.tidy().query("term == 'unexplained'").estimate.round(3).tolist()
+    [-0.031, -0.091, -0.203]
+    """
+    design = as_design(design)._clustered_by(subject)
+    model = Formula(formula, design._data.columns)
+    require_group_outside(model, group)
+    roles = {"group": group, "time": time, "subject": subject}
+    if modifier is not None:
+        roles["modifier"] = modifier
+    elif modifier_kind is not None:
+        raise SvygapError("modifier_kind describes a modifier; give modifier= too.")
+    sample = select_groups(design, [*model.variables, *roles.values()], group, reference, compare)
+    _require_one_role_each(roles, model)
+
+    time_constant = [] if time_constant is None else as_list(time_constant)
+    with single_threaded_blas():
+        panel = read_panel(
+            sample,
+            model,
+            time=time,
+            subject=subject,
+            modifier=read_modifier(sample, modifier, modifier_kind),
+            time_constant=time_constant,
+        )
+        grid = chosen_times(panel, times)
+        bandwidths = choose_bandwidths(panel, bandwidth, modifier_bandwidth)
+        layout = lay_out(panel, grid, bandwidths)
+        estimate, fieller = split(_inputs(panel, layout, grid))
+
+    outcome, facts = model.outcome.text, _model_facts(panel, model, time_constant)
+    about = sample.about(
+        f"Peters-Belson decomposition of {outcome} over {time}",
+        (*gap_facts(sample, group), *facts),
+        f"the mean {outcome}",
+    )
+    counts = sample.counts.copy()
+    counts.insert(1, "subjects", [panel.subjects_in(member.rows) for member in sample.groups])
+    return LongitudinalDecomposition(
+        estimate,
+        replace(about, counts=counts),
+        (fieller,),
+        _reference=sample.reference.label,
+        bandwidths=bandwidths,
+        _time=time,
+        _modifier=modifier,
+        _coefficients=Deferred(partial(_coefficient_curves, panel, layout, grid, facts)),
+    )
+
+
+def _require_one_role_each(roles: dict[str, Any], model: Formula) -> None:
+    if len(set(roles.values())) < len(roles):
+        given = ", ".join(f"{role}={quoted(name)}" for role, name in roles.items())
+        raise SvygapError(f"These must all be different columns; got {given}.")
+    if roles.get("modifier") in model.variables:
+        raise SvygapError(
+            f"The modifier {quoted(roles['modifier'])} is in the formula. Every coefficient, the "
+            "intercept too, already depends on it: take it out of the formula."
+        )
+
+
+def _inputs(panel: Panel, layout: Layout, times: Floats) -> Estimate:
+    """The reference, observed and expected value, and what a modifier adds, by group and time."""
+    sample, modified = panel.sample, panel.modifier.name is not None
+    # Whose shares of the modifier, covariate means and coefficients; the reference group is 0.
+    triples, known = [(0, 0, 0)], [layout.known.any(axis=0)]
+    for group, own in enumerate(layout.known, start=1):
+        triples += [(group, group, group), (group, group, 0), *[(group, 0, 0)] * modified]
+        known += [own] * (2 + modified)
+    statistic = Predictions(layout.smoothers, sample.weights, triples, np.array(known))
+    joint = sample.estimate(statistic, label_grid(time=times.tolist() * len(triples)))
+    _report_lost(joint, sample)
+
+    def terms(values: Numbers) -> Numbers:
+        reference = values[:, None, : len(times)]
+        others = values[:, len(times) :].reshape(len(values), len(layout.known), -1, len(times))
+        observed, expected = others[:, :, 0], others[:, :, 1]
+        columns = [np.where(layout.known, reference, np.nan), observed, expected]
+        if modified:  # Σ p_C μ_R′b_R lies between the reference and the expected value.
+            columns += [expected - others[:, :, 2], others[:, :, 2] - reference]
+        return np.stack(columns, axis=-1).reshape(len(values), -1)
+
+    groups = [member.label for member in sample.comparisons]
+    names = INPUTS + MODIFIER_PARTS * modified
+    return joint.apply(terms, label_grid(group=groups, time=times.tolist(), term=names))
+
+
+def _coefficient_curves(
+    panel: Panel, layout: Layout, times: Floats, facts: Facts
+) -> CoefficientCurves:
+    sample, modifier = (
+        replace(panel.sample, notes=Notes(panel.sample.design._notes)),
+        panel.modifier,
+    )
+    levels = {"modifier": modifier.nodes} if len(panel.cells[0]) > 1 else {}
+    groups = [member.label for member in sample.groups]
+    labels = label_grid(group=groups, **levels, term=panel.names, time=times.tolist())
+    labels = labels[["group", *levels, "time", "term"]]
+    with single_threaded_blas():
+        statistic = Coefficients(
+            layout.smoothers, sample.weights, modifier.continuous, layout.known_coefficients
+        )
+        estimate = sample.estimate(statistic, labels)
+    _report_lost(estimate, sample)
+    if len(missing := labels["term"][np.isnan(estimate.values)].unique()):
+        sample.notes.add(
+            f"The coefficient of {listing(missing)} is missing where too few subjects lie near a "
+            "time, or the term hardly varies among them."
+        )
+    if modifier.continuous:
+        sample.notes.add(f"Each group's coefficients are averaged over its {modifier.name}.")
+    about = sample.about(f"Coefficients over {panel.time_name}", facts, "Coefficient")
+    return CoefficientCurves(estimate, about, _time=panel.time_name)
+
+
+def _report_lost(estimate: Estimate, sample: Sample) -> None:
+    lost = np.isfinite(estimate.values) & np.isnan(estimate.std_error) & (estimate.df > 0)
+    if lost.any():
+        sample.notes.warn(
+            f"Standard errors are missing at time "
+            f"{listing(np.unique(estimate.labels['time'][lost]), most=6)}, where more than "
+            f"{MOST_FAILED:.0%} of the replicates cannot be fitted. Use Fay's method, as in "
+            "design.brr(fay=0.3), or Taylor linearisation, which keep every row; or widen the "
+            "bandwidth or merge rare levels."
+        )
+
+
+def _model_facts(panel: Panel, model: Formula, time_constant: list[Any]) -> Facts:
+    facts = [("Model", f"{model.text}, with a Gaussian kernel in {panel.time_name}")]
+    if time_constant:
+        facts.append(("Constant", ", ".join(time_constant)))
+    if (modifier := panel.modifier).name is not None:
+        kind = "continuous" if modifier.continuous else f"with levels {listing(modifier.nodes)}"
+        facts.append(("Modifier", f"{modifier.name}, {kind}"))
+    return tuple(facts)

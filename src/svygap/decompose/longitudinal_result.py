@@ -1,0 +1,214 @@
+"""The results of `decompose_longitudinal`: the parts over time, and the coefficient curves."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Integers
+from svygap.decompose.components import PARTS, PERCENT, Decomposition
+from svygap.errors import SvygapError, listing, quoted
+from svygap.inference.estimate import as_list
+from svygap.inference.wald import WaldTest, wald_test
+from svygap.results import plots
+from svygap.results.document import Table, decimals, estimates_table, label_text, number_text
+from svygap.results.result import Deferred, Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MODIFIER_PARTS = ("explained_covariates", "explained_modifier")
+
+_MOST_TESTED = 5
+_MOST_IN_FULL = 3
+"""With more times than this, the printed table has a row for each time, not for each term."""
+_MOST_PRINTED = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoefficientCurves(Result):
+    """Each group's regression coefficients over time."""
+
+    _time: Any
+    """The name of the time column."""
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a panel for each coefficient, with 95% intervals, and return the first."""
+        tidy = self.tidy()
+        tidy["curve"] = [", ".join(map(label_text, keys)) for keys in tidy[self._keys[:-1]].values]
+        panels = plots.panels(ax, len(self._terms), share_y=False)
+        for panel, (term, part) in zip(panels, tidy.groupby("term", sort=False), strict=True):
+            first = panel is panels[0]
+            plots.curves(
+                part,
+                panel,
+                x="time",
+                series="curve",
+                xlabel=self._time,
+                ylabel="Coefficient with 95% interval" if first else "",
+                origin=None if first else 0.0,
+                show_legend=first,
+            )
+            panel.set_title(plots.plain(term))
+        return panels[0]
+
+    def _default_terms(self) -> list[str]:
+        return self._terms[1:] or self._terms
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LongitudinalDecomposition(Decomposition):
+    """The result of `decompose_longitudinal`."""
+
+    bandwidths: pd.DataFrame
+    """For each group: the rule, the bandwidth in time, and that in a continuous modifier."""
+    _time: Any
+    _modifier: Any
+    _coefficients: Deferred[CoefficientCurves]
+
+    def coefficients(self) -> CoefficientCurves:
+        """Every group's coefficients at each time, with their uncertainty.
+
+        There is a set for each level of a discrete modifier. A continuous modifier is averaged
+        over each group's own values.
+        """
+        return self._coefficients.value
+
+    def test(self, term: Any = None, *, null: float | None = None, **keys: Any) -> WaldTest:
+        """The design-adjusted Wald test that a term, by default "unexplained", equals `null`.
+
+        Neighbouring times carry nearly the same information, so unless ``time=`` names them the
+        test uses up to five times that spread over the result's. ``group=`` picks groups.
+        """
+        if "time" not in keys:
+            terms = self._default_terms() if term is None else as_list(term)
+            keys = {**keys, "time": self._spread_times(self._estimate.find(term=terms, **keys))}
+        return super().test(term, null=null, **keys)
+
+    def test_constant(
+        self, term: str = "unexplained", *, group: Any = None, time: Any = None
+    ) -> WaldTest:
+        """The design-adjusted Wald test that a term does not change over time.
+
+        Parameters
+        ----------
+        group
+            One comparison group or several; by default all, each with its own constant.
+        time
+            The times to compare, among the result's; by default up to five that spread over them.
+        """
+        estimate, keys = self._estimate, {} if group is None else {"group": group}
+        if time is None:
+            time = self._spread_times(estimate.find(term=term, **keys))
+        rows = estimate.find(term=term, time=time, **keys)
+        times = estimate.labels["time"].iloc[rows].unique()
+        if len(times) < 2 or len(as_list(term)) != 1:
+            raise SvygapError(
+                "A test of constancy needs one term, with standard errors at two times or more."
+            )
+        grid = rows.reshape(-1, len(times))
+        later, earlier = grid[:, 1:].ravel(), grid[:, :-1].ravel()
+        changes = estimate.apply(
+            lambda values: values[:, later] - values[:, earlier], estimate.labels.iloc[later]
+        )
+        scope = "" if group is None else f" for {listing(as_list(group))}"
+        return wald_test(changes, f"{term} is constant over time {listing(times)}{scope}")
+
+    def plot(self, ax: "Axes | None" = None, *, interval: str | None = None) -> "Axes":
+        """Draw the gap and its parts over time, with a panel for each comparison group.
+
+        ``interval="simultaneous"`` shades bands in place of pointwise intervals. The first panel
+        is returned, and its `figure` holds them all.
+        """
+        tidy = self.tidy(interval=interval)
+        shown = PARTS if self._modifier is None else ("total", *MODIFIER_PARTS, "unexplained")
+        # The common parts come first, so that each keeps its colour with or without a modifier.
+        order = sorted(shown, key=lambda term: term == MODIFIER_PARTS[1])
+        tidy = pd.concat([tidy[tidy["term"] == term] for term in order])
+        limits = "simultaneous bands" if interval == "simultaneous" else "intervals"
+        unit = f"Gap from {label_text(self._reference)} in {self._about.unit}\nwith 95% {limits}"
+        groups = list(tidy.groupby("group", sort=False))
+        panels = plots.panels(ax, len(groups))
+        for panel, (group, part) in zip(panels, groups, strict=True):
+            first = panel is panels[0]
+            options = {"xlabel": self._time, "ylabel": unit if first else "", "origin": 0.0}
+            plots.curves(part, panel, x="time", series="term", show_legend=first, **options)
+            panel.set_title(plots.plain(group))
+        return panels[0]
+
+    def _axis(self) -> tuple[str, str]:
+        return "time", str(self._time)
+
+    def _spread_times(self, rows: Integers) -> list[float]:
+        """A few times at which all these rows have standard errors, to suit the design's df."""
+        estimate = self._estimate
+        time = estimate.labels["time"].to_numpy(float)[rows]
+        times = np.setdiff1d(time, time[np.isnan(estimate.std_error[rows])])
+        if not len(times):
+            raise SvygapError("There is no time at which to test; the notes say what is missing.")
+        curves = len(rows) / len(np.unique(time))
+        count = int(np.clip(estimate.df.min() / (2 * curves), 2, _MOST_TESTED))
+        return list(_thinned(times, count).tolist())
+
+    def _tables(self) -> tuple[Table, ...]:
+        tidy = self.tidy()
+        times = tidy["time"].unique()
+        if len(times) <= _MOST_IN_FULL:
+            parts = estimates_table(tidy, ~tidy["term"].isin(self._untested_terms()))
+        else:
+            shown = _thinned(times, _MOST_PRINTED)
+            some = f" at {len(shown)} of {len(times)} times" if len(shown) < len(times) else ""
+            caption = f"Estimates (standard errors){some}; tidy() has every term and interval"
+            parts = self._row_for_each_time(tidy[tidy["time"].isin(shown)], caption)
+        return parts, Table.from_frame("Bandwidths", self.bandwidths, keys=2)
+
+    def _row_for_each_time(self, tidy: pd.DataFrame, caption: str) -> Table:
+        shown = ["reference", *PARTS]
+        if self._modifier is not None:
+            shown = ["total", *MODIFIER_PARTS, "unexplained"]
+        table = tidy[tidy["term"].isin(shown)]
+        places = decimals(table["std_error"].min(), table["estimate"].abs().max())
+        cells: dict[tuple[str, str], dict[str, str]] = {}
+        for row in table.itertuples():
+            text = f"{number_text(row.estimate, places)} ({number_text(row.std_error, places)})"
+            keys = (label_text(row.group), label_text(row.time))
+            cells.setdefault(keys, {})[row.term] = "-" if np.isnan(row.estimate) else text
+        rows = tuple((*keys, *(row[term] for term in shown)) for keys, row in cells.items())
+        return Table(caption, ("group", "time", *shown), rows, keys=2)
+
+    def _remarks(self) -> tuple[str, ...]:
+        remarks = []
+        try:
+            test = self.test()
+            times = listing(self._spread_times(self._estimate.find(term="unexplained")))
+            hypothesis = f"nothing is unexplained at time {times}"
+            remarks.append(f"{replace(test, hypothesis=hypothesis)!r}.")
+            if self._estimate.labels["time"].nunique() > 1:
+                remarks.append(f"{self.test_constant()!r}.")
+        except SvygapError as reason:
+            remarks.append(str(reason))
+        return tuple(remarks)
+
+    def _finding(self) -> str:
+        """Each group at its first and last time with standard errors."""
+        tidy, sentences = self.tidy(), []
+        for _, part in tidy.groupby("group", sort=False):
+            lost = part["time"][part["std_error"].isna() & (part["term"] != PERCENT)]
+            for time in _thinned(np.setdiff1d(part["time"], lost), 2):
+                sentences.append(self._sentences(part[part["time"] == time].set_index("term")))
+        return " ".join(sentences)
+
+    def _sentences(self, cell: pd.DataFrame) -> str:
+        text = super()._sentences(cell)
+        if self._modifier is None:
+            return text
+        return text.replace("The covariates", f"The covariates and {quoted(self._modifier)}")
+
+    def _place(self, row: pd.Series) -> str:
+        return f"{label_text(row['group'])} at {self._time} {label_text(row['time'])}"
+
+
+def _thinned(times: Floats, most: int) -> Floats:
+    """At most this many of the times, with the first, the last and even steps between."""
+    return times[np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(np.intp)]

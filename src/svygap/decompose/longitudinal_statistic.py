@@ -1,0 +1,193 @@
+"""The decomposition over time as a function of the weights (Lee, Kim, Kim and Hong 2025).
+
+Each group has coefficients b(t, z) and covariate means μ(t, z) at T times and J values of the
+modifier, and shares p(z) of those values. Without a modifier J = 1.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.solvers.basis import chunks
+from svygap.solvers.local import LocalFit, LocalRegression, Windows
+
+_BLOCK_ENTRIES = 1 << 21
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A group's rows, or those at one level of a discrete modifier, and where they are fitted."""
+
+    rows: Integers
+    regression: LocalRegression
+    windows: Windows
+    nodes: slice
+    """Which of the J values of the modifier the windows are at."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """b and μ (… × T × J × p) and p (… × J) of one group, for some weights."""
+
+    fits: list[LocalFit]
+    shares: Floats
+
+    @property
+    def coefficients(self) -> Floats:
+        return np.concatenate([fit.coefficients for fit in self.fits], axis=-2)
+
+    @property
+    def means(self) -> Floats:
+        return np.concatenate([fit.means for fit in self.fits], axis=-2)
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """All that turns weights into one group's curves."""
+
+    rows: slice
+    cells: tuple[Cell, ...]
+    membership: Any
+    """A sparse matrix that shares each row out among the J values of the modifier."""
+    held: Booleans
+    """The values of the modifier that have a share of the group."""
+
+    def curves(self, weights: Floats) -> Curves:
+        """For b × n weights of the whole sample."""
+        fits = [cell.regression.fit(cell.windows, weights[:, cell.rows]) for cell in self.cells]
+        own = weights[:, self.rows]
+        return Curves(fits, (self.membership.T @ own.T).T / own.sum(axis=1, keepdims=True))
+
+    def average(self, curves: Curves, values: Floats) -> Floats:
+        """Σ_z p(z) v(t, z), for b × T × J values."""
+        return np.asarray(
+            np.einsum("btj,bj->bt", values[..., self.held], curves.shares[:, self.held])
+        )
+
+    def fit_influence(
+        self, curves: Curves, times: slice, on_coefficients: Floats, on_means: Floats, into: Floats
+    ) -> None:
+        """Add the influence of Σ_z (a′b + c′μ) at some times, where a and c are held fixed."""
+        for cell, fit in zip(self.cells, curves.fits, strict=True):
+            gradients = (part[times, cell.nodes] for part in (on_coefficients, on_means))
+            into[cell.rows] += cell.regression.influence(
+                cell.windows[times], fit[0][times], *gradients
+            )
+
+    def share_influence(self, curves: Curves, values: Floats, total: float, into: Floats) -> None:
+        """Add the influence of Σ_z p(z) v(t, z), where v is held fixed: (v(t, zᵢ) − mean)/W."""
+        values = np.nan_to_num(values)
+        into[self.rows] += (self.membership @ values.T - values @ curves.shares[0]) / total
+
+
+class _CurveStatistic:
+    """What the statistics share: the full-sample curves, and limits on memory."""
+
+    reports_lost_values = True
+    """Where too many replicates fail, that time alone loses its standard error."""
+
+    def __init__(self, smoothers: Sequence[Smoother], weights: Floats) -> None:
+        self._smoothers, self._weights = smoothers, weights
+        self._curves = [smoother.curves(weights[None]) for smoother in smoothers]
+        self._shape = times, nodes, size = self._curves[0].coefficients.shape[1:]
+        self.largest_block = int(np.clip(_BLOCK_ENTRIES // (times * nodes * size**2), 1, 64))
+
+    def _blank_influences(self) -> Iterator[tuple[slice, Floats]]:
+        for times in chunks(self._shape[0], max(1, 4 * _BLOCK_ENTRIES // len(self._weights))):
+            yield times, np.zeros((len(self._weights), times.stop - times.start))
+
+    def _total(self, group: int) -> float:
+        return float(self._weights[self._smoothers[group].rows].sum())
+
+
+class Predictions(_CurveStatistic):
+    """Σ_z p_A(z) μ_B(t, z)′b_C(t, z) at each time, for each of some triples of groups (A, B, C).
+
+    `known` marks the times at which each triple has enough data.
+    """
+
+    def __init__(
+        self,
+        smoothers: Sequence[Smoother],
+        weights: Floats,
+        triples: Sequence[tuple[int, int, int]],
+        known: Booleans,
+    ) -> None:
+        super().__init__(smoothers, weights)
+        self._triples, self._known = triples, known.ravel()
+        self.value: Floats = self._values(self._curves)[0]
+
+    def replicate(self, weights: Floats) -> Floats:
+        return self._values([smoother.curves(weights) for smoother in self._smoothers])
+
+    def influence(self) -> Iterator[Floats]:
+        for averaged, composed, fitted in self._triples:
+            means = self._curves[composed].means[0]
+            coefficients = self._curves[fitted].coefficients[0]
+            shares = self._curves[averaged].shares[0][:, None]
+            predictions = (means * coefficients).sum(axis=-1)
+            for times, influence in self._blank_influences():
+                for group in {composed, fitted}:
+                    self._smoothers[group].fit_influence(
+                        self._curves[group],
+                        times,
+                        shares * means * (group == fitted),
+                        shares * coefficients * (group == composed),
+                        influence,
+                    )
+                self._smoothers[averaged].share_influence(
+                    self._curves[averaged], predictions[times], self._total(averaged), influence
+                )
+                yield influence
+
+    def _values(self, curves: Sequence[Curves]) -> Floats:
+        values = []
+        for averaged, composed, fitted in self._triples:
+            predictions = np.einsum(
+                "btjp,btjp->btj", curves[composed].means, curves[fitted].coefficients
+            )
+            values.append(self._smoothers[averaged].average(curves[averaged], predictions))
+        return np.where(self._known, np.hstack(values), np.nan)
+
+
+class Coefficients(_CurveStatistic):
+    """b(t) by group, level of the modifier, column and time.
+
+    With `averaged`, each group has Σ_z p(z) b(t, z) in place of its levels. `known` marks the
+    values that have enough data.
+    """
+
+    def __init__(
+        self, smoothers: Sequence[Smoother], weights: Floats, averaged: bool, known: Booleans
+    ) -> None:
+        super().__init__(smoothers, weights)
+        self._averaged, self._known = averaged, known.ravel()
+        self.value: Floats = self._values(self._curves)[0]
+
+    def replicate(self, weights: Floats) -> Floats:
+        return self._values([smoother.curves(weights) for smoother in self._smoothers])
+
+    def influence(self) -> Iterator[Floats]:
+        _, nodes, size = self._shape
+        for group, (smoother, curves) in enumerate(zip(self._smoothers, self._curves, strict=True)):
+            for shares in curves.shares if self._averaged else np.eye(nodes):
+                for column in np.eye(size):
+                    pick = np.broadcast_to(np.outer(shares, column), self._shape)
+                    for times, influence in self._blank_influences():
+                        smoother.fit_influence(curves, times, pick, 0 * pick, influence)
+                        if self._averaged:
+                            values = curves.coefficients[0, times] @ column
+                            smoother.share_influence(curves, values, self._total(group), influence)
+                        yield influence
+
+    def _values(self, curves: Sequence[Curves]) -> Floats:
+        values = []
+        for smoother, own in zip(self._smoothers, curves, strict=True):
+            if self._averaged:
+                values += [smoother.average(own, b) for b in np.moveaxis(own.coefficients, -1, 0)]
+            else:
+                values.append(np.moveaxis(own.coefficients, 1, -1).reshape(len(own.shares), -1))
+        return np.where(self._known, np.hstack(values), np.nan)

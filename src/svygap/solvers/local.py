@@ -1,0 +1,250 @@
+"""Kernel-weighted least squares in many windows at once, for a block of weights.
+
+All that a window's fit needs is Σ w k (x, y)(x, y)′. For every window and replicate together that
+is one matrix product, so the cost grows linearly with the rows.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.solvers.basis import Basis, chunks
+
+NEAR = 2.0
+"""A row within this many bandwidths of a window's centre is near it."""
+
+_SMALLEST_PIVOT = 1e-10
+_CACHED_ENTRIES = 1 << 17
+_LARGEST_SQUARE = 400.0
+"""Kernels stop falling at exp(−200), short of the subnormal numbers on which BLAS crawls."""
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The centres and bandwidths of Gaussian kernels, as arrays of one shape."""
+
+    time: Floats
+    bandwidth: float
+    modifier: Floats
+    modifier_bandwidth: Floats
+    """Infinite where the kernel is in time alone."""
+
+    def __getitem__(self, index: Any) -> "Windows":
+        return replace(
+            self,
+            time=self.time[index],
+            modifier=self.modifier[index],
+            modifier_bandwidth=self.modifier_bandwidth[index],
+        )
+
+    def in_time(self, time: Floats) -> Floats:
+        """The squared distance in bandwidths from each window (rows) to each of these times."""
+        return np.square((time - self.time.reshape(-1, 1)) / self.bandwidth)
+
+    def in_modifier(self, modifier: Floats) -> Floats:
+        """Likewise; one row of zeros stands for all windows if they are in time alone."""
+        if np.isinf(self.modifier_bandwidth).all():
+            return np.zeros((1, len(modifier)))
+        distance = modifier - self.modifier.reshape(-1, 1)
+        return np.square(distance / self.modifier_bandwidth.reshape(-1, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class LocalFit:
+    """The fits for one vector of weights, or for a block, whose axis then precedes the windows'."""
+
+    coefficients: Floats
+    """b, with the columns of x on the last axis; NaN in a window that cannot be fitted."""
+    means: Floats
+    """μ, likewise."""
+    information: Floats
+    """Σ w k x x′ / Σ w k in orthonormal coordinates, on the first two axes."""
+    totals: Floats
+    """Σ w k, and the same sum without the kernel in time, on the first axis."""
+
+    def __getitem__(self, index: Any) -> "LocalFit":
+        return LocalFit(
+            self.coefficients[index],
+            self.means[index],
+            self.information[:, :, index],
+            self.totals[:, index],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LocalRegression:
+    """The rows that share a regression whose coefficients vary smoothly from window to window."""
+
+    x: Floats
+    """The intercept comes first."""
+    y: Floats
+    time: Floats
+    modifier: Floats
+    subject: Integers
+    """In ascending order."""
+    constant: Booleans
+    """The columns of x whose mean is taken over all times."""
+
+    @cached_property
+    def basis(self) -> Basis:
+        """Orthonormal coordinates, of which the first is the intercept itself."""
+        basis = Basis.of(self.x, np.ones(len(self.x)))
+        basis.transform[0, 0] = 1.0
+        return basis
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The r orthonormal columns and then y, each as a row."""
+        return np.vstack([self.basis.apply(self.x).T, self.y])
+
+    def products(self, rows: slice) -> Floats:
+        """The distinct entries of x (x, y)′ for these rows, each as a row."""
+        columns = self.columns[:, rows]
+        return np.vstack([columns[i] * columns[i:] for i in range(len(columns) - 1)])
+
+    def normal_equations(self, sums: Floats) -> Floats:
+        """The r × (r + 1) arrays [Σ xx′, Σ xy] / Σ 1 from sums of `products` on the first axis."""
+        size = len(self.columns)
+        place = np.zeros((size, size), dtype=np.intp)
+        upper = np.triu_indices(size)
+        place[upper] = place.T[upper] = np.arange(len(upper[0]))
+        with np.errstate(all="ignore"):
+            equations: Floats = (sums / sums[0])[place[:-1]]
+        return equations
+
+    def fit(self, windows: Windows, weights: Floats) -> LocalFit:
+        """The coefficients and covariate means in every window, for b × n weights."""
+        count, size = len(weights), len(self.columns)
+        entries = size * (size + 1) // 2 - 1
+        sums = np.zeros((entries * count, windows.time.size))
+        overall = np.zeros((self.constant.sum() + 1, count, windows.time.size))
+        for rows, kernel, timeless in self._kernels(windows, entries * count):
+            table = self.products(rows)[:, None] * weights[:, rows]
+            sums += np.dot(table.reshape(len(sums), -1), kernel.T)
+            if self.constant.any():
+                x = self.x[rows]
+                table = np.vstack([x[:, 0], x[:, self.constant].T])[:, None] * weights[:, rows]
+                overall += table @ timeless.T
+        shape = (count, *windows.time.shape)
+        sums, overall = sums.reshape(-1, *shape), overall.reshape(-1, *shape)
+
+        equations = self.normal_equations(sums)
+        information = equations[:, :-1]
+        coefficients = np.tensordot(solve(equations), self.basis.transform, (0, 1))
+        means = np.tensordot(information[0], self._loadings, (0, 0))
+        with np.errstate(all="ignore"):
+            means[..., self.constant] = np.moveaxis(overall[1:] / overall[0], 0, -1)
+        return LocalFit(coefficients, means, information, np.stack([sums[0], overall[0]]))
+
+    def influence(
+        self, windows: Windows, fit: LocalFit, on_coefficients: Floats, on_means: Floats
+    ) -> Floats:
+        """The n × T influence values of Σ_j (a′b + c′μ), for T × J windows and T × J × p a and c.
+
+        ∂b/∂w = k M⁻¹x (y − x′b), with M = Σ w k x x′, and ∂μ/∂w = k (x − μ)/Σ w k.
+        """
+
+        def flat(values: Floats) -> Floats:
+            return np.nan_to_num(values, posinf=0, neginf=0).reshape(-1, values.shape[-1])
+
+        def centred(gradient: Floats, total: Floats) -> Floats:
+            # c′(x − μ) is linear in x, since x holds the intercept.
+            gradient[..., 0] -= (gradient * fit.means).sum(axis=-1)
+            return flat(gradient / total[..., None])
+
+        with np.errstate(all="ignore"):
+            direction = flat(self._solved(fit, on_coefficients) / fit.totals[0][..., None])
+            varying = centred(on_means * ~self.constant, fit.totals[0])
+            constant = centred(on_means * self.constant, fit.totals[1])
+        coefficients = flat(fit.coefficients)
+        influence = np.empty((len(self.y), len(windows.time)))
+        for rows, kernel, timeless in self._kernels(windows):
+            x = self.x[rows].T
+            terms = (direction @ self.columns[:-1, rows]) * (self.y[rows] - coefficients @ x)
+            terms += varying @ x
+            terms *= kernel
+            if self.constant.any():
+                terms += timeless * (constant @ x)
+            influence[rows] = terms.reshape(*windows.time.shape, -1).sum(axis=1).T
+        return influence
+
+    def leverage(self, fit: LocalFit, points: Floats) -> Floats:
+        """1 + the squared Mahalanobis distance of a point from the covariates in its window."""
+        distance: Floats = (self._solved(fit, points) * self.basis.apply(points)).sum(axis=-1)
+        return distance
+
+    def inflation(self, fit: LocalFit) -> Floats:
+        """How much less a row says of each coefficient in its window than in a fit to all rows.
+
+        It is infinite for a coefficient that even all the rows cannot tell from the others.
+        """
+        basis, shape = self.basis, fit.means.shape
+        variances = [
+            self.leverage(fit, np.broadcast_to(column, shape)) for column in np.eye(shape[-1])
+        ]
+        tied = np.abs(basis.relations) * basis.sizes[:, None] > 1e-7 * basis.sizes[basis.dropped]
+        overall = np.square(basis.transform).sum(axis=1)
+        identified = ~tied.any(axis=1) & (overall > 0)
+        ratio = np.stack(variances, axis=-1) / np.where(identified, overall, 1.0)
+        return np.where(identified, ratio, np.inf)
+
+    def subjects_near(self, windows: Windows) -> Integers:
+        """The number of subjects with a row near each window."""
+        starts = np.flatnonzero(np.diff(self.subject, prepend=-1))
+        counts = np.zeros(windows.time.size, dtype=np.intp)
+        ends = np.append(starts[1:], len(self.subject))
+        step = max(1, _CACHED_ENTRIES * len(starts) // (len(counts) * len(self.subject)))
+        for part in chunks(len(starts), step):
+            rows = slice(starts[part.start], ends[part.stop - 1])
+            near = windows.in_time(self.time[rows]) <= NEAR**2
+            near &= windows.in_modifier(self.modifier[rows]) <= NEAR**2
+            counts += np.logical_or.reduceat(near, starts[part] - rows.start, axis=1).sum(axis=1)
+        return counts.reshape(windows.time.shape)
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        """The r × p matrix that turns orthonormal coordinates back into x."""
+        return self.columns[:-1] @ self.x / len(self.x)
+
+    def _solved(self, fit: LocalFit, vectors: Floats) -> Floats:
+        """information⁻¹ v in orthonormal coordinates, for a vector v in each window."""
+        right = np.moveaxis(self.basis.apply(vectors), -1, 0)[:, None]
+        return np.moveaxis(solve(np.concatenate([fit.information, right], axis=1)), 0, -1)
+
+    def _kernels(self, windows: Windows, table: int = 0) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Runs of rows, with each window's kernel and that kernel's factor in the modifier."""
+        for rows in chunks(len(self.y), max(128, _CACHED_ENTRIES // max(windows.time.size, table))):
+            across = windows.in_modifier(self.modifier[rows])
+            timeless = gaussian(across) if self.constant.any() else across[:0]
+            yield rows, gaussian(windows.in_time(self.time[rows]) + across), timeless
+
+
+def gaussian(squares: Floats) -> Floats:
+    """exp(−u²/2), from u²."""
+    kernel = np.minimum(squares, _LARGEST_SQUARE)
+    kernel *= -0.5
+    return np.exp(kernel, out=kernel)
+
+
+def solve(equations: Floats) -> Floats:
+    """The solutions of symmetric systems [A, v], r × (r + 1) × ..., with NaN where A is singular.
+
+    Elimination runs across all the systems at once, which for small r is far quicker than LAPACK
+    on each. The entries of A must be of order 1.
+    """
+    reduced, size = equations.copy(), len(equations)
+    with np.errstate(all="ignore"):
+        for i in range(size):
+            pivot = np.where(np.abs(reduced[i, i]) > _SMALLEST_PIVOT, reduced[i, i], np.nan)
+            scaled = reduced[i, i + 1 :] / pivot
+            for j in range(i + 1, size):
+                reduced[j, j:] -= reduced[i, j] * scaled[j - i - 1 :]
+            reduced[i, i + 1 :] = scaled
+        solution = reduced[:, -1]
+        for i in range(size - 1, 0, -1):
+            solution[:i] -= reduced[:i, i] * solution[i]
+    return solution
