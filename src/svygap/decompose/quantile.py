@@ -1,0 +1,179 @@
+"""`decompose_quantile`: the Peters-Belson decomposition of the gap in quantiles."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Floats, Integers
+from svygap.decompose.components import INPUTS, Decomposition, gap_facts, split
+from svygap.decompose.quantile_statistic import PredictedQuantiles, Stacked
+from svygap.design.formula import Formula
+from svygap.design.sample import Sample, select_groups
+from svygap.design.support import estimable_basis, require_group_outside
+from svygap.design.survey import as_design
+from svygap.errors import SvygapError, listing, quoted, require_choice, require_count
+from svygap.estimate import quantile_checks as checks
+from svygap.estimate.quantile_statistic import SampleQuantiles
+from svygap.inference.estimate import label_grid
+from svygap.inference.parallel import single_threaded_blas
+from svygap.inference.statistic import Statistic
+from svygap.solvers.basis import Basis
+from svygap.solvers.distribution import SLACK
+
+_GRID = 100
+_PLUGIN_CAUTION = (
+    "method='plugin' takes a quantile of the predictions from one regression, which is not the "
+    "counterfactual quantile: two identical groups get a non-zero explained part. Use it only to "
+    "reproduce work that did so, and otherwise method='process'."
+)
+
+
+def decompose_quantile(
+    formula: str,
+    design: Any,
+    *,
+    group: str,
+    reference: Any,
+    compare: Any = None,
+    quantiles: Any = (0.1, 0.25, 0.5, 0.75, 0.9),
+    method: str = "process",
+    grid: int = _GRID,
+    group_quantiles: str = "sample",
+) -> "QuantileDecomposition":
+    """Split the gap in quantiles into what the covariates explain and the rest.
+
+    Quantile regressions are fitted to the reference group alone. Their predictions for a
+    comparison group form the distribution that it is *expected* to have, given its covariates.
+
+    Parameters
+    ----------
+    formula
+        The outcome and covariates, without the group variable.
+    design
+        A design, or a table of independent rows.
+    group, reference
+        The column that defines the groups, and the label of the reference group.
+    compare
+        One label or several; by default every other level.
+    quantiles
+        One level or several, strictly between 0 and 1.
+    method
+        "process" pools the predictions from a grid of regressions. "plugin" uses the one
+        regression at each level; it is biased, and serves to reproduce earlier work.
+    grid
+        The number of regressions in the process.
+    group_quantiles
+        Take `reference` and `observed` from each group's "sample", or from the "model": its own
+        fitted process.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> data = sg.datasets.load("wages").query("experience < 1")
+    >>> design = sg.SurveyDesign(data, psu="id")
+    >>> gap = sg.decompose_quantile("log_wage ~ highest_grade + ged", design, group="race",
+    ...                             reference="White", compare="Black", quantiles=0.5)
+    >>> gap.tidy().term.tolist()[3:]
+    ['total', 'explained', 'unexplained', 'percent_explained']
+    """
+    design, levels = as_design(design), checks.quantile_levels(quantiles)
+    _check_options(method, grid, group_quantiles)
+    model = Formula(formula, design._data.columns)
+    require_group_outside(model, group)
+    sample = select_groups(design, model.variables, group, reference, compare)
+    y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
+    with single_threaded_blas():
+        x, coding = model.model_matrix(sample.data)
+        basis = estimable_basis(sample, x, coding, sample.reference.rows)
+        _caution(sample, outcome, y, levels, grid if method == "process" else None)
+        if method == "plugin":
+            statistic, rows = _plugin(sample, basis.apply(x), y, levels)
+        else:
+            statistic, rows = _process(sample, x, basis, y, levels, grid, group_quantiles)
+        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+    labels = label_grid(group=[g.label for g in sample.comparisons], quantile=levels, term=INPUTS)
+    estimate, fieller = split(joint.apply(lambda values: values[:, rows], labels))
+
+    described = f"a process of {grid} quantile regressions"
+    if method == "plugin":
+        described = "plug-in: one quantile regression at each level"
+    elif group_quantiles == "model":
+        described += " in every group, which also gives the group's own quantiles"
+    facts = (*gap_facts(sample, group), ("Model", f"{model.text} ({described})"))
+    about = sample.about(f"Peters-Belson decomposition of quantiles of {outcome}", facts, outcome)
+    return QuantileDecomposition(estimate, about, (fieller,), _reference=sample.reference.label)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QuantileDecomposition(Decomposition):
+    """The result of `decompose_quantile`."""
+
+    def _axis(self) -> tuple[str, str] | None:
+        several = self._estimate.labels["quantile"].nunique() > 1
+        return ("quantile", "Quantile level") if several else None
+
+
+def _process(
+    sample: Sample, x: Floats, basis: Basis, y: Floats, levels: Floats, size: int, source: str
+) -> tuple[Statistic, Integers]:
+    """The statistic, and where the three inputs are among its values."""
+    grid = (np.arange(size) + 0.5) / size
+    groups = [member.rows for member in sample.groups]
+    first, others = groups[0], groups[1:]
+    # Either way the values are every group's own quantiles, and the expected ones.
+    parts: list[Statistic]
+    if source == "sample":
+        expected = PredictedQuantiles(sample, basis.apply(x), y, first, grid, others, levels)
+        parts = [SampleQuantiles(sample, y, groups, levels), expected]
+        own, predicted = np.split(_places(len(groups), levels), [len(groups)])
+        return Stacked(parts), _triples(own[0], own[1:], predicted)
+    parts = [PredictedQuantiles(sample, basis.apply(x), y, first, grid, groups, levels)]
+    for rows in others:
+        own_x = Basis.of(x[rows], sample.weights[rows]).apply(x)
+        parts.append(PredictedQuantiles(sample, own_x, y, rows, grid, [rows], levels))
+    predicted, own = np.split(_places(len(groups), levels), [len(groups)])
+    return Stacked(parts), _triples(predicted[0], own, predicted[1:])
+
+
+def _plugin(sample: Sample, x: Floats, y: Floats, levels: Floats) -> tuple[Statistic, Integers]:
+    groups = [member.rows for member in sample.groups]
+    parts: list[Statistic] = [SampleQuantiles(sample, y, groups, levels)]
+    for level in levels[:, None]:
+        parts.append(PredictedQuantiles(sample, x, y, groups[0], level, groups[1:], level))
+    own, predicted = np.split(_places(len(groups), levels), [len(groups)])
+    return Stacked(parts), _triples(own[0], own[1:], predicted.reshape(len(levels), -1).T)
+
+
+def _places(groups: int, levels: Floats) -> Integers:
+    return np.arange((2 * groups - 1) * len(levels)).reshape(-1, len(levels))
+
+
+def _triples(reference: Integers, observed: Integers, expected: Integers) -> Integers:
+    return np.stack(np.broadcast_arrays(reference, observed, expected), axis=-1).ravel()
+
+
+def _check_options(method: str, grid: int, group_quantiles: str) -> None:
+    require_choice("method", method, ("process", "plugin"))
+    require_choice("group_quantiles", group_quantiles, ("sample", "model"))
+    require_count("grid", grid, least=10, most=10_000)
+    if method == "plugin" and (grid != _GRID or group_quantiles != "sample"):
+        raise SvygapError(
+            "method='plugin' fits no process, so grid= and group_quantiles= do not apply. Leave "
+            "them out, or use method='process'."
+        )
+
+
+def _caution(sample: Sample, outcome: str, y: Floats, levels: Floats, grid: int | None) -> None:
+    """`grid` is None for the plug-in method."""
+    tails = np.minimum(levels, 1 - levels) + SLACK
+    if grid is None:
+        sample.notes.warn(_PLUGIN_CAUTION)
+    elif (coarse := tails * grid < 2).any():
+        sample.notes.warn(
+            f"A grid of {grid} regressions is too coarse for quantile {listing(levels[coarse])}, "
+            f"so the expected value is biased there. Use grid={np.ceil(5 / tails.min()):.0f}."
+        )
+    checks.caution_design(sample)
+    named = {f"the group {quoted(member.label)}": member.rows for member in sample.groups}
+    checks.caution_outcome(sample, outcome, y, named, levels)

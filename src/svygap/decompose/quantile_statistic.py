@@ -1,0 +1,106 @@
+"""Quantiles of predicted distributions as a function of the weights (Hong and others 2024)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svygap.arrays import Floats
+from svygap.design.sample import Sample
+from svygap.estimate.quantile_statistic import Shares, half_width
+from svygap.inference.statistic import Statistic
+from svygap.solvers.distribution import Predictions, sparsity
+from svygap.solvers.quantile_regression import QuantileRegression
+
+_WINDOW = 0.015
+"""Predictions within this many levels of a quantile count as being at it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stacked:
+    """Several statistics of the same rows, one after the other."""
+
+    parts: Sequence[Statistic]
+    largest_block = 4
+
+    @property
+    def value(self) -> Floats:
+        return np.concatenate([part.value for part in self.parts])
+
+    def influence(self) -> Iterator[Floats]:
+        for part in self.parts:
+            yield from part.influence()
+
+    def replicate(self, weights: Floats) -> Floats:
+        return np.hstack([part.replicate(weights) for part in self.parts])
+
+
+class PredictedQuantiles:
+    """For each group in turn, the `levels` quantiles of its predictions from all the fits.
+
+    The fits are to y in the `fitted` rows at the levels of `grid`, and x is orthonormal there.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        x: Floats,
+        y: Floats,
+        fitted: slice,
+        grid: Floats,
+        groups: Sequence[slice],
+        levels: Floats,
+    ) -> None:
+        self._sample, self._fitted, self._groups, self._levels = sample, fitted, groups, levels
+        self._regression = QuantileRegression(x[fitted], y[fitted], sample.weights[fitted], grid)
+        self._predictions = [
+            Predictions(x[rows], sample.weights[rows], self._regression.coefficients)
+            for rows in groups
+        ]
+        self._outcomes = np.unique(y[fitted])
+        self.value = self._snapped(np.concatenate([p.quantile(levels) for p in self._predictions]))
+
+    def replicate(self, weights: Floats) -> Floats:
+        values = np.full((len(weights), len(self._groups), len(self._levels)), np.nan)
+        for own, out in zip(np.maximum(weights, 0.0), values, strict=True):
+            coefficients = self._regression.refit(own[self._fitted])
+            for index, (rows, full) in enumerate(zip(self._groups, self._predictions, strict=True)):
+                kept = np.flatnonzero(own[rows])
+                if len(kept) and np.isfinite(coefficients).all():
+                    predictions = Predictions(full.x[kept], own[rows][kept], coefficients)
+                    out[index] = predictions.quantile(self._levels)
+        return self._snapped(values.reshape(len(weights), -1))
+
+    def influence(self) -> Iterator[Floats]:
+        # z(q) = −1[C] z(F(q)) dQ/dτ + 1[R] Σ_k (∂q/∂β_k)′ z(β_k), for F(q) = mean 1[x′β_k ≤ q]
+        count, fits = len(self._groups), len(self._regression.levels)
+        values = self.value.reshape(count, -1) + self._regression.rounding
+        below = [p.below(at) for p, at in zip(self._predictions, values, strict=True)]
+        shares = Shares(self._sample, self._groups, below)
+        # With weak covariates F rises in steps of 1/K, and a slope must span some of them.
+        window = max(_WINDOW, 1.5 / fits) if fits > 1 else _WINDOW
+        reaches = np.maximum(half_width(shares.estimate()), window).reshape(count, -1)
+
+        gradients = np.concatenate([p.gradient(self._levels, window) for p in self._predictions], 2)
+        through_fits = np.zeros((len(self._regression.x), gradients.shape[2]))
+        for index, gradient in enumerate(gradients):
+            if (moved := gradient.any(axis=0)).any():
+                through_fits[:, moved] += self._regression.influence(index, gradient[:, moved])
+        through_fits /= self._sample.weights[self._fitted].sum()
+
+        for predictions, reach, direct, indirect in zip(
+            self._predictions,
+            reaches,
+            shares.influence(),
+            np.hsplit(through_fits, count),
+            strict=True,
+        ):
+            influence = -direct * sparsity(predictions, self._levels, reach)
+            influence[self._fitted] += indirect
+            yield influence
+
+    def _snapped(self, values: Floats) -> Floats:
+        """A prediction within rounding of an outcome is that outcome, so that ties stay ties."""
+        rounding = self._regression.rounding
+        near = self._outcomes.take(np.searchsorted(self._outcomes, values - rounding), mode="clip")
+        return np.where(np.abs(near - values) <= rounding, near, values)

@@ -1,0 +1,138 @@
+"""`quantreg`: exact weighted quantile regression with design-based standard errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats
+from svygap.design.formula import Formula
+from svygap.design.sample import select
+from svygap.design.support import estimable_basis
+from svygap.design.survey import as_design
+from svygap.estimate import quantile_checks as checks
+from svygap.estimate.coefficients import Coefficients, predictable_rows
+from svygap.inference.estimate import label_grid
+from svygap.inference.parallel import single_threaded_blas
+from svygap.results import plots
+from svygap.solvers.basis import Basis
+from svygap.solvers.quantile_regression import QuantileRegression
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileRegressionResult":
+    """Fit a linear model for one or several conditional quantiles of the outcome.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"zinc ~ race + diabetes"``. Rows with a missing value leave the domain.
+    design
+        A design, or a table of independent rows.
+    quantiles
+        One level or several, strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> data = sg.datasets.load("nhanes2")
+    >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    >>> sg.quantreg("zinc ~ race", design).tidy().estimate.round(6).tolist()
+    [86.0, -2.0, -2.0]
+    """
+    design, levels = as_design(design), checks.quantile_levels(quantiles)
+    model = Formula(formula, design._data.columns)
+    sample = select(design, model.variables)
+    y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
+    with single_threaded_blas():
+        x, coding = model.model_matrix(sample.data)
+        basis = estimable_basis(sample, x, coding, slice(None))
+        least = max(checks.FEW_BEYOND, len(basis.kept))
+        checks.caution_design(sample)
+        checks.caution_outcome(sample, outcome, y, {"the domain": slice(None)}, levels, least)
+        regression = QuantileRegression(basis.apply(x), y, sample.weights, levels)
+        statistic = _Coefficients(regression, basis, sample.weights.sum())
+        estimate = sample.estimate(statistic, label_grid(quantile=levels, term=coding.names))
+    about = sample.about(
+        f"Quantile regression of {outcome}", (("Model", model.text),), "Coefficient"
+    )
+    return QuantileRegressionResult(estimate, about, _coding=coding, _basis=basis)
+
+
+@dataclass(frozen=True, eq=False)
+class _Coefficients:
+    """The coefficients of the model matrix's own columns, level after level."""
+
+    regression: QuantileRegression
+    basis: Basis
+    total_weight: float
+    largest_block = 8
+
+    @property
+    def value(self) -> Floats:
+        return self._named(self.regression.coefficients)
+
+    def influence(self) -> Iterator[Floats]:
+        for index in range(len(self.regression.levels)):
+            yield self.regression.influence(index, self.basis.transform.T) / self.total_weight
+
+    def replicate(self, weights: Floats) -> Floats:
+        return np.array([self._named(self.regression.refit(own)) for own in np.maximum(weights, 0)])
+
+    def _named(self, parameters: Floats) -> Floats:
+        coefficients = parameters @ self.basis.transform.T
+        # Ties make many coefficients exactly zero, and rounding must not make them significant.
+        coefficients[np.abs(coefficients) * self.basis.sizes < self.regression.rounding] = 0.0
+        coefficients[:, self.basis.dropped] = np.nan
+        return coefficients.ravel()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QuantileRegressionResult(Coefficients):
+    """The coefficients of a quantile regression at each level, with `predict`."""
+
+    _basis: Basis
+
+    def predict(self, data: Any) -> pd.Series | pd.DataFrame:
+        """The predicted quantile for each row of a table or design; missing where a covariate is.
+
+        Several levels give a column each. They are fitted apart, so they may cross.
+        """
+        frame, complete, x = predictable_rows(data, self._coding, self._basis)
+        levels = pd.Index(self._estimate.labels["quantile"].unique(), name="quantile")
+        predicted = np.full((len(frame), len(levels)), np.nan)
+        predicted[complete] = x @ np.nan_to_num(self._estimate.values).reshape(len(levels), -1).T
+        if len(levels) > 1:
+            return pd.DataFrame(predicted, index=frame.index, columns=levels)
+        return pd.Series(predicted[:, 0], index=frame.index, name=self._coding.formula.outcome.text)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the coefficients, all but the intercept, with their 95% intervals.
+
+        With several levels each coefficient has a panel; the first is returned, and its `figure`
+        holds them all.
+        """
+        tidy, terms = self.tidy(), self._default_terms()
+        if tidy["quantile"].nunique() == 1:
+            shown = tidy[tidy["term"].isin(terms)]
+            label = f"Coefficient at quantile {tidy['quantile'].iloc[0]:g}"
+            return plots.forest(shown, ax, rows=["term"], xlabel=label)
+        panels = plots.panels(ax, len(terms), share_y=False)
+        for panel, term in zip(panels, terms, strict=True):
+            plots.curves(
+                tidy[tidy["term"] == term],
+                panel,
+                x="quantile",
+                xlabel="Quantile level",
+                ylabel="Coefficient\nwith 95% intervals" if panel is panels[0] else "",
+                origin=0.0,
+            )
+            panel.set_title(plots.plain(term))
+        return panels[0]
+
+    def _has_ratio_scale(self) -> bool:
+        return self._coding.formula.outcome.text.removeprefix("np.").startswith("log(")

@@ -1,0 +1,123 @@
+"""Weighted quantiles: of a sample, and of all the predictions of a grid of regressions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from svygap.arrays import Floats, Integers
+from svygap.solvers.basis import chunks
+
+SLACK = 1e-10
+"""A share this far short of a level has reached it, so that rounding in sums decides nothing."""
+
+_BINS = 4096
+_CACHED_ENTRIES = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Sorted values, with the share of the weight at or before each."""
+
+    values: Floats
+    cumulative: Floats
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats) -> "Distribution":
+        order = np.argsort(values)
+        return cls.of_sorted(values[order], weights[order])
+
+    @classmethod
+    def of_sorted(cls, values: Floats, weights: Floats) -> "Distribution":
+        cumulative = np.cumsum(weights)
+        return cls(values, cumulative / cumulative[-1])
+
+    def quantile(self, levels: Floats) -> Floats:
+        """The smallest value whose share reaches each level; NaN if no row has weight."""
+        found = self.values[_reaching(self.cumulative, levels)]
+        return np.where(np.isfinite(levels + self.cumulative[-1]), found, np.nan)
+
+    def share(self, points: Floats) -> Floats:
+        """The share of the weight at or below each point."""
+        count = np.searchsorted(self.values, points, side="right")
+        return np.where(count > 0, self.cumulative[count - 1], 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """The distribution of x_i′β_k over rows i and fits k, which is never held all at once."""
+
+    x: Floats
+    weights: Floats
+    coefficients: Floats
+
+    def blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """Runs of rows, each with its fits × rows predictions."""
+        for rows in chunks(len(self.x), max(64, _CACHED_ENTRIES // len(self.coefficients))):
+            yield rows, np.dot(self.coefficients, self.x[rows].T)
+
+    def quantile(self, levels: Floats) -> Floats:
+        """Exact: a histogram finds the bin of each quantile, and only those bins are sorted."""
+        surveyed = np.dot(self.coefficients, self.x[:: len(self.x) // 32 + 1].T)
+        low, scale = surveyed.min(), _BINS / (np.ptp(surveyed) or 1.0)
+
+        def bin_of(predicted: Floats) -> Integers:
+            position = (predicted - low) * scale
+            return position.clip(0, _BINS - 1, out=position).astype(np.intp)
+
+        masses = np.zeros(_BINS)
+        for rows, predicted in self.blocks():
+            weights = np.tile(self.weights[rows], len(predicted))
+            masses += np.bincount(bin_of(predicted).ravel(), weights, _BINS)
+        wanted = np.zeros(_BINS, dtype=bool)
+        wanted[_reaching(np.cumsum(masses) / masses.sum(), levels)] = True
+
+        # Any other bin counts as one value, which sorts where the bin does.
+        others = np.flatnonzero(~wanted & (masses > 0))
+        values, amounts = [low + (others + 0.5) / scale], [masses[others]]
+        for rows, predicted in self.blocks():
+            found = np.flatnonzero(wanted.take(bin_of(predicted)))
+            values.append(predicted.take(found))
+            amounts.append(self.weights[rows][found % predicted.shape[1]])
+        return Distribution.of(np.concatenate(values), np.concatenate(amounts)).quantile(levels)
+
+    def below(self, points: Floats) -> Floats:
+        """Rows × points: the share of the row's predictions at or below the point."""
+        shares = [[(block <= at).mean(axis=0) for at in points] for _, block in self.blocks()]
+        return np.hstack(shares).T
+
+    def gradient(self, levels: Floats, window: float) -> Floats:
+        """Fits × p × levels: ∂q/∂β_k = E[x, fit k | prediction = q], over `levels` ± `window`."""
+        limits = self.quantile(np.concatenate([levels - window, levels + window])).reshape(2, -1)
+        margin = 1e-12 * np.abs(limits).max()  # Predictions that are equal but for rounding.
+        gradient = np.zeros((*self.coefficients.shape, len(levels)))
+        masses = np.zeros(len(levels))
+        for rows, predicted in self.blocks():
+            for index, (low, high) in enumerate(limits.T):
+                near = (predicted >= low - margin) & (predicted <= high + margin)
+                weights = near * self.weights[rows]
+                gradient[:, :, index] += np.dot(weights, self.x[rows])
+                masses[index] += weights.sum()
+        return gradient / masses
+
+
+def sparsity(distribution: Distribution | Predictions, centres: Floats, reach: Floats) -> Floats:
+    """dQ/dτ, the inverse of the density, as the slope of the quantiles over `centres` ± `reach`."""
+    limits = np.clip([centres - reach, centres + reach], 0.0, 1.0)
+    low, high = distribution.quantile(limits.ravel()).reshape(2, -1)
+    slope: Floats = (high - low) / np.maximum(limits[1] - limits[0], SLACK)
+    return slope
+
+
+def hall_sheather(level: float, count: float) -> float:
+    """Hall and Sheather's half-width, in levels, for the sparsity behind a 95% interval."""
+    normal = NormalDist()
+    z = normal.inv_cdf(level)
+    return float((1.96**2 * 1.5 * normal.pdf(z) ** 2 / (2 * z**2 + 1) / count) ** (1 / 3))
+
+
+def _reaching(cumulative: Floats, levels: Floats) -> Integers:
+    # The floor passes over any rows of zero weight at the start.
+    found = np.searchsorted(cumulative, np.maximum(levels - SLACK, 1e-300))
+    return np.minimum(found, len(cumulative) - 1)

@@ -1,0 +1,325 @@
+"""The compiled simplex for weighted quantile regression. Array expressions would compile slowly.
+
+A plane through p rows, the *basis*, is optimal at level τ if the basis rows can take loads λ with
+
+    Σ_basis λ_j x_j = τ Σ w x − Σ_below w x,    0 ≤ λ_j ≤ w_j.
+
+Where a load is out of bounds, that row leaves the basis, and the plane turns about the others to
+the best point of the edge, past any number of rows (Barrodale and Roberts). Only a band of rows
+near the plane takes part in the turns; a pass over all rows then checks the result.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+
+from svygap.arrays import Booleans, Floats, Integers
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_LOAD_TOLERANCE = 1e-13
+_SMALLEST_PIVOT = 1e-9
+_MOST_PASSES = 60
+_SURVEYED_ROWS = 160
+
+
+def _compiled(function: Function) -> Function:
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options["fastmath"] = {"reassoc", "contract"}
+    try:
+        # numba keeps the code beside this file or, if that is read-only, in the user's cache.
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither can be written to.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def _helper(function: Function) -> Function:
+    """Compiled only as a part of its caller, which spares the time to compile a way in."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    compiler = numba.njit(error_model="numpy", fastmath={"reassoc", "contract"}, **options)
+    return cast(Function, compiler(function))
+
+
+class Rows(NamedTuple):
+    """All rows, or the band. `side` is 1 above the plane, −1 below it and 0 in the basis."""
+
+    x: Floats
+    """p × n."""
+    weights: Floats
+    residuals: Floats
+    side: Floats
+    basis: Integers
+
+    @classmethod
+    def of(cls, x: Floats, weights: Floats) -> "Rows":
+        """With the first p rows as the basis."""
+        side = np.ones(len(weights))
+        side[: len(x)] = 0.0
+        return cls(x, weights, np.empty(len(weights)), side, np.arange(len(x)))
+
+
+class Work(NamedTuple):
+    """Room for the steps of one walk."""
+
+    inverse: Floats
+    """Row j is the change in β that lifts the plane by 1 at basis row j and by 0 at the others."""
+    square: Floats
+    shortfall: Floats
+    """τ Σ w x − Σ_below w x."""
+    vector: Floats
+    rise: Floats
+    keys: Floats
+    masses: Floats
+    order: Integers
+    members: Integers
+
+    @classmethod
+    def of(cls, size: int, count: int) -> "Work":
+        return cls(
+            *np.empty((2, size, size)),
+            *np.empty((2, size)),
+            *np.empty((3, count)),
+            *np.empty((2, count), dtype=np.intp),
+        )
+
+
+@_compiled
+def walk(
+    rows: Rows,
+    band: Rows,
+    work: Work,
+    y: Floats,
+    shaken: Floats,
+    rounding: Floats,
+    lengths: Floats,
+    targets: Floats,
+    band_sizes: Floats,
+    coefficients: Floats,
+    solved: Booleans,
+) -> None:
+    """Fill in `coefficients` and `solved` for each row τ Σ w x of `targets`, each from the last.
+
+    The pivots follow `shaken`, which is y without ties, so that they cannot cycle. A level is
+    `solved` if the basis they end in is also optimal for y, to within each row's `rounding`.
+    """
+    size, count = rows.x.shape
+    for level in range(len(targets)):
+        wanted, optimal = band_sizes[level], False
+        for attempt in range(_MOST_PASSES):
+            if attempt > 0 or level == 0:
+                if not _invert(rows, work):
+                    return
+                _fit(rows, work, shaken, work.vector, rows.residuals)
+                _take_sides(rows, work, rounding, targets[level])
+            else:
+                for j in range(size):
+                    work.shortfall[j] += targets[level, j] - targets[level - 1, j]
+            optimal = _worst_load(rows, work)[0] < 0
+            if optimal or attempt == _MOST_PASSES - 1:
+                break
+            members = _gather(rows, band, work, lengths, wanted)
+            _descend(band, work, members)
+            for i in range(members):
+                rows.side[work.members[i]] = band.side[i]
+            for j in range(size):
+                rows.basis[j] = work.members[band.basis[j]]
+            wanted *= 1.6
+        _fit(rows, work, y, coefficients[level], work.rise)
+        misplaced = 0
+        for i in range(count):
+            residual, side = work.rise[i], rows.side[i]
+            misplaced += (abs(residual) > rounding[i]) & (residual * side <= 0)
+        solved[level] = optimal and misplaced == 0
+
+
+@_helper
+def _combine(x: Floats, count: int, factors: Floats, out: Floats) -> None:
+    """out = factors′ x in the first `count` columns, four terms at a time to spare stores."""
+    size = len(factors)
+    for i in range(count):
+        out[i] = 0.0
+    for j in range(0, size, 4):
+        k, m, n = (j + 1) % size, (j + 2) % size, (j + 3) % size
+        a, b = factors[j], factors[k] * (k > j)
+        c, d = factors[m] * (j + 2 < size), factors[n] * (j + 3 < size)
+        for i in range(count):
+            out[i] += a * x[j, i] + b * x[k, i] + c * x[m, i] + d * x[n, i]
+
+
+@_helper
+def _fit(rows: Rows, work: Work, y: Floats, coefficients: Floats, residuals: Floats) -> None:
+    """The plane through y at the basis rows, and every row's residual."""
+    size = len(coefficients)
+    for k in range(size):
+        total = 0.0
+        for j in range(size):
+            total += work.inverse[j, k] * y[rows.basis[j]]
+        coefficients[k] = total
+    _combine(rows.x, len(y), coefficients, residuals)
+    for i in range(len(y)):
+        residuals[i] = y[i] - residuals[i]
+
+
+@_helper
+def _invert(rows: Rows, work: Work) -> bool:
+    """Gauss-Jordan with row exchanges, so that no error of the updates outlives a pass."""
+    square, inverse, size = work.square, work.inverse, len(rows.basis)
+    for j in range(size):
+        for k in range(size):
+            square[j, k], inverse[j, k] = rows.x[j, rows.basis[k]], 1.0 * (j == k)
+    for k in range(size):
+        best = k
+        for j in range(k, size):
+            if abs(square[j, k]) > abs(square[best, k]):
+                best = j
+        pivot = square[best, k]
+        if not abs(pivot) > 1e-14:
+            return False
+        for m in range(size):
+            left, right = square[best, m] / pivot, inverse[best, m] / pivot
+            square[best, m], inverse[best, m] = square[k, m], inverse[k, m]
+            square[k, m], inverse[k, m] = left, right
+        for j in range(size):
+            factor = square[j, k] * (j != k)
+            for m in range(size):
+                square[j, m] -= factor * square[k, m]
+                inverse[j, m] -= factor * inverse[k, m]
+    return True
+
+
+@_helper
+def _take_sides(rows: Rows, work: Work, rounding: Floats, target: Floats) -> None:
+    """Put each row that is clearly off the plane on its side, and sum the shortfall afresh."""
+    x, below = rows.x, work.rise
+    for i in range(len(rounding)):
+        side = rows.side[i]
+        side = -side if rows.residuals[i] * side < -rounding[i] else side
+        rows.side[i], below[i] = side, rows.weights[i] * (side < 0)
+    for j in range(len(target)):
+        total = 0.0
+        for i in range(len(rounding)):
+            total += x[j, i] * below[i]
+        work.shortfall[j] = target[j] - total
+
+
+@_helper
+def _worst_load(rows: Rows, work: Work) -> tuple[int, float]:
+    """The place in the basis with the steepest edge (−1 if none descends), and its excess load."""
+    worst, worst_excess, steepest = -1, 0.0, _LOAD_TOLERANCE**2
+    for j in range(len(rows.basis)):
+        load, length = 0.0, 0.0
+        for k in range(len(rows.basis)):
+            load += work.inverse[j, k] * work.shortfall[k]
+            length += work.inverse[j, k] * work.inverse[j, k]
+        weight = rows.weights[rows.basis[j]]
+        excess = load - weight if load > weight else load * (load < 0)
+        if excess * excess > steepest * length:
+            worst, worst_excess, steepest = j, excess, excess * excess / length
+    return worst, worst_excess
+
+
+@_helper
+def _gather(rows: Rows, band: Rows, work: Work, lengths: Floats, wanted: float) -> int:
+    """Copy the basis and about `wanted` rows nearest the plane into the band; return how many."""
+    size, count = rows.x.shape
+    reach = np.inf
+    if wanted < 0.7 * count:
+        stride = int(wanted) // 24 + 1
+        surveyed = count // stride
+        for i in range(surveyed):
+            work.keys[i] = abs(rows.residuals[i * stride]) / lengths[i * stride]
+            work.masses[i], work.order[i] = 1.0, i
+        reach = work.keys[work.order[_select(work, surveyed, wanted / stride)]]
+    members = size
+    for j in range(size):
+        work.members[j], band.basis[j] = rows.basis[j], j
+    for i in range(count):
+        if abs(rows.residuals[i]) <= reach * lengths[i] and rows.side[i] != 0:
+            work.members[members] = i
+            members += 1
+    for i in range(members):
+        row = work.members[i]
+        band.weights[i], band.side[i] = rows.weights[row], rows.side[row]
+        band.residuals[i] = rows.residuals[row]
+        for j in range(size):
+            band.x[j, i] = rows.x[j, row]
+    return members
+
+
+@_helper
+def _select(work: Work, count: int, needed: float) -> int:
+    """Partly sort `order` by `keys`, and find where the `masses` first add up to `needed`."""
+    keys, order = work.keys, work.order
+    low, high = 0, count
+    while high - low > 1:
+        middle = (low + high) >> 1
+        chosen = order[middle]
+        order[middle] = order[high - 1]
+        pivot, split, mass = keys[chosen], low, 0.0
+        for i in range(low, high - 1):
+            item = order[i]
+            # Equal keys go to either side in turn, which keeps the halves even.
+            earlier = (keys[item] < pivot) | ((keys[item] == pivot) & (i & 1 == 0))
+            order[i], order[split] = order[split], item
+            mass += work.masses[item] * earlier
+            split += earlier
+        order[high - 1], order[split] = order[split], chosen
+        if mass >= needed:
+            high = split
+        elif mass + work.masses[chosen] >= needed or split == high - 1:
+            return split
+        else:
+            low, needed = split + 1, needed - mass - work.masses[chosen]
+    return low
+
+
+@_helper
+def _descend(band: Rows, work: Work, count: int) -> None:
+    """Pivot until the band is optimal, or until the plane would leave it."""
+    size, rise, side = len(band.basis), work.rise, band.side
+    for _ in range(200 + 50 * size):
+        place, excess = _worst_load(band, work)
+        if place < 0:
+            return
+        sign = 1.0 if excess > 0 else -1.0
+        _combine(band.x, count, work.inverse[place], rise)
+        # Each row that the plane crosses takes w |rise| off the excess.
+        available = 0.0
+        for i in range(count):
+            speed = sign * rise[i] * side[i]
+            work.keys[i] = band.residuals[i] * side[i] / speed
+            work.masses[i] = band.weights[i] * speed * (speed > _SMALLEST_PIVOT)
+            available += work.masses[i]
+        if available < abs(excess):
+            return
+        ahead = 0
+        for i in range(count):
+            work.order[ahead] = i
+            ahead += work.masses[i] > 0
+        crossed = _select(work, ahead, abs(excess))
+        entering, leaving = work.order[crossed], band.basis[place]
+
+        step = sign * work.keys[entering]
+        for i in range(count):
+            band.residuals[i] -= step * rise[i]
+        work.order[crossed + 1] = leaving
+        for k in range(crossed + 2):
+            i = work.order[k]
+            new = -side[i] if k < crossed else 0.0 if k == crossed else -sign
+            change = band.weights[i] * (1.0 * (new < 0) - 1.0 * (side[i] < 0))
+            side[i] = new
+            for j in range(size):
+                work.shortfall[j] -= change * band.x[j, i]
+
+        band.basis[place] = entering
+        inverse, scale = work.inverse, 1 / rise[entering]
+        for k in range(size):
+            work.vector[k] = inverse[place, k] * scale
+        for j in range(size):
+            lift = -1.0 * (j == place)
+            for k in range(size):
+                lift += inverse[j, k] * band.x[k, entering]
+            for k in range(size):
+                inverse[j, k] -= lift * work.vector[k]
