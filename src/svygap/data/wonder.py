@@ -1,0 +1,150 @@
+"""`read_wonder`: the tables that CDC WONDER exports."""
+
+import csv
+import io
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from svygap.data.encoding import decode
+from svygap.errors import SvygapError, quoted, warn
+
+_FLAGS = ("Suppressed", "Unreliable", "Not Applicable", "Missing", "Not Available")
+_FLAGGED = re.compile(rf"(?P<value>.*?)\s*\(?(?P<flag>{'|'.join(_FLAGS)})\)?", re.IGNORECASE)
+_NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_COUNTS = ("Deaths", "Count", "Births", "Cases", "Population")
+
+Line = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+def read_wonder(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
+    """Read an export of CDC WONDER, separated by tabs or commas, under WONDER's column names.
+
+    Rows of totals are left out. A cell such as "Suppressed", "Unreliable" or "Not Applicable" is
+    missing, never zero, and a column such as "Deaths Flag" keeps the word. Codes stay text, so
+    that "01" keeps its zero, but years are numbers. The footer, which gives the query and the
+    threshold for suppression, is in ``attrs["notes"]``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from svygap.data.wonder import read_wonder
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "made_up.csv")
+    ...     _ = path.write_text("Notes,Year,Deaths\\n,2020,12\\n,2021,Suppressed")
+    ...     read_wonder(path)["Deaths"].tolist()
+    [12.0, nan]
+    """
+    path = Path(path).expanduser()
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise SvygapError(f"Cannot read {path}: {error.strerror}.") from None
+    header, lines = _split(decode(raw, path.name, encoding), path.name)
+    end = next((i for i, (_, cells) in enumerate(lines) if _starts_footer(cells)), len(lines))
+    rows = [line for line in lines[:end] if not _is_total(header, line, path.name)]
+    if not rows:
+        raise SvygapError(f"{path.name} has no rows of data. Its query may have found nothing.")
+    for number, cells in lines[end:]:
+        if len(cells) >= len(header) and all(cells[1 : len(header)]) and len(header) > 3:
+            raise SvygapError(
+                f"{path.name} has more data on line {number:,}, after its notes. Read each export "
+                "from its own file, and join the tables with pandas.concat."
+            )
+
+    table: dict[str, pd.Series] = {}
+    for place, name in enumerate(header):
+        cells = pd.Series({number: row[place] for number, row in rows}, dtype=object)
+        if name == "Notes" and not cells.any():
+            continue
+        is_label = name == "Notes" or name.endswith(" Code") or f"{name} Code" in header
+        table |= {name: _labels(name, cells)} if is_label else _measure(name, cells, path.name)
+    frame = pd.DataFrame(table).reset_index(drop=True)
+    frame.attrs["notes"] = "\n".join(" ".join(filter(None, cells)) for _, cells in lines[end:])
+    if re.search(r"[Rr]ows with suppressed .* hidden", frame.attrs["notes"]):
+        warn(
+            f"{path.name} was exported without its suppressed rows, so sums over its rows are too "
+            "low. Export it again with Show Suppressed Values and Show Zero Values ticked."
+        )
+    return frame
+
+
+def _split(text: str, name: str) -> tuple[list[str], list[Line]]:
+    """The header, which starts with "Notes" or pairs a column with its code, and what follows."""
+    for delimiter in "\t,;":
+        reader = csv.reader(
+            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+        )
+        try:
+            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except csv.Error:
+            continue
+        lines = [line for line in lines if any(line[1])]
+        for index, (_, cells) in enumerate(lines[:20]):
+            paired = any(f"{cell} Code" in cells for cell in cells)
+            if paired or (cells[0] == "Notes" and any(cells[1:])):
+                width = max(place for place, cell in enumerate(cells) if cell) + 1
+                if len(set(cells[:width])) < width:
+                    raise SvygapError(f"{name} has several columns of one name. Rename them.")
+                return cells[:width], lines[index + 1 :]
+    raise SvygapError(
+        f"{name} is not an export of CDC WONDER: it has no header that starts with 'Notes'. Save "
+        "the results with WONDER's Export button, or open other tables with svygap.read()."
+    )
+
+
+def _starts_footer(cells: list[str]) -> bool:
+    return cells[0] == "---" or cells[0].startswith("Dataset:")
+
+
+def _is_total(header: list[str], line: Line, name: str) -> bool:
+    """A total says so under "Notes"; should that column be gone, it still has a blank code."""
+    number, cells = line
+    if len(cells) < len(header) or any(cells[len(header) :]):
+        raise SvygapError(
+            f"Line {number:,} of {name} has {len(cells)} cells where the header has {len(header)}. "
+            "The file was cut short or edited; export it again."
+        )
+    blank = (not cell for key, cell in zip(header, cells, strict=False) if key.endswith(" Code"))
+    return cells[0].casefold() == "total" or ("Notes" not in header and any(blank))
+
+
+def _labels(name: str, cells: pd.Series) -> pd.Series:
+    if name.removesuffix(" Code").endswith("Year") and cells.str.fullmatch(r"\d{4}").all():
+        return cells.astype(np.int64)
+    return pd.Series([cell or None for cell in cells], index=cells.index)
+
+
+def _measure(name: str, cells: pd.Series, file: str) -> dict[str, pd.Series]:
+    """A column of numbers, and one of flags if any cell has one. Plain text stays text."""
+    values, flags, unread = [], [], []
+    for number, cell in cells.items():
+        found = _FLAGGED.fullmatch(cell)
+        text = (found["value"] if found else cell).removesuffix("%").strip()
+        flags.append(found["flag"].title() if found else None)
+        # A count is whole, so its commas can only part thousands; a rate's might be decimal.
+        if _THOUSANDS.fullmatch(text) and (name in _COUNTS or "." in text):
+            text = text.replace(",", "")
+        is_ambiguous = name in _COUNTS and re.fullmatch(r"\d+\.\d{3}", text)
+        is_number = bool(_NUMBER.fullmatch(text)) and not is_ambiguous
+        values.append(float(text) if is_number else np.nan)
+        if text and not is_number:
+            unread.append((number, cell))
+    numbers = pd.Series(values, index=cells.index)
+    if unread:
+        if numbers.isna().all() and not re.search(rf"\b({'|'.join(_COUNTS)}|Rate)\b", name):
+            return {name: _labels(name, cells)}
+        raise SvygapError(
+            f"Line {unread[0][0]:,} of {file} has {quoted(unread[0][1])} under {quoted(name)}, "
+            "which is not a number as WONDER writes them. Use the file as it was exported."
+        )
+    is_whole = cells.str.fullmatch(r"[\d,]+").all()
+    table = {name: numbers.astype(np.int64) if is_whole else numbers}
+    if any(flags):
+        table[f"{name} Flag"] = pd.Series(flags, index=cells.index)
+    return table

@@ -1,0 +1,109 @@
+"""Cases and populations in every cell with their joint uncertainty, from a model or a survey.
+
+This is the only place that knows whether populations are given or estimated. Each measure is
+a function of what `totals` or `overall` returns.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Integers, Numbers
+from svygap.design import columns
+from svygap.inequality.layout import Layout
+from svygap.inference.estimate import Estimate, label_grid
+
+Degrees = Mapping[tuple[str, ...], Mapping[tuple[Any, ...], float]]
+"""For each set of keys, the degrees of freedom of the rows that have each set of labels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Arrays are units × age bands × periods, after a first axis for draws or replicates."""
+
+    layout: Layout
+    estimate: Estimate
+    """Each cell's rate if `population` is given, and otherwise its cases and its population."""
+    population: Floats | None = None
+    degrees: Degrees | None = None
+    """None for posterior draws."""
+    sizes: Floats | None = None
+    """The number of sampled rows in each cell, if the rates are proportions from a survey."""
+    shares: Floats | None = None
+    """The standard population's share of each age band, once rates are standardised."""
+
+    def totals(self, values: Numbers) -> tuple[Numbers, Numbers]:
+        """The cases and the population in each cell."""
+        if self.population is None:
+            both = values.reshape(-1, *self.layout.shape, 2)
+            return both[..., 0], both[..., 1]
+        return values.reshape(-1, *self.layout.shape) * self.population, self.population[None]
+
+    def overall(self, values: Numbers) -> tuple[Numbers, Numbers]:
+        """The rate, crude or standardised, and the population of each unit and period."""
+        cases, population = self.totals(values)
+        everyone = population.sum(axis=2)
+        if self.shares is None:
+            return cases.sum(axis=2) / everyone, everyone
+        return (self.shares[:, None] * cases / population).sum(axis=2), everyone
+
+    def rates(self, values: Numbers) -> Numbers:
+        """What `Rates` shows: a rate for each cell, or a standardised one in place of the bands."""
+        if self.shares is not None:
+            return self.overall(values)[0].reshape(len(values), -1)
+        return values if self.population is not None else values[:, ::2] / values[:, 1::2]
+
+    def rate_labels(self) -> pd.DataFrame:
+        return self.layout.labels(self.layout.units, ["rate"], by_age=self.shares is None)
+
+    def df(self, labels: pd.DataFrame) -> Floats:
+        """The degrees of freedom of the survey's rows that have each row's labels."""
+        if self.degrees is None:
+            return np.full(len(labels), np.inf)
+        keys = tuple(key for key in self.layout.names if key in labels)
+        rows = labels[[*keys, "term"]].itertuples(index=False, name=None)
+        return np.array([self.degrees[keys][row[:-1]] for row in rows], dtype=float)
+
+    def standardised(self, level: Integers, shares: Floats) -> "Cells":
+        """The cells with each age band merged into its `level` of a standard."""
+        layout = replace(self.layout, ages=list(range(len(shares))))
+        return replace(self._merged(layout, level, axis=-2), shares=shares)
+
+    def across_ages(self) -> "Cells":
+        """One age band for all ages, unless the rates are standardised."""
+        if self.shares is not None or len(self.layout.ages) == 1:
+            return self
+        everyone = np.zeros(len(self.layout.ages), dtype=np.intp)
+        return self._merged(replace(self.layout, ages=[None]), everyone, axis=-2)
+
+    def across_areas(self) -> "Cells":
+        """Each group as one unit, whatever its area."""
+        old = self.layout
+        unit, units = columns.combined_levels(old.units, [k for k in old.units if k != "area"])
+        names = {key: name for key, name in old.names.items() if key != "area"}
+        return self._merged(replace(old, names=names, units=units), unit, axis=-3)
+
+    def _merged(self, layout: Layout, into: Integers, axis: int) -> "Cells":
+        order = np.argsort(into, kind="stable")
+        starts = np.searchsorted(into[order], np.arange(into.max() + 1))
+
+        def summed(array: Numbers) -> Numbers:
+            return np.add.reduceat(array.take(order, axis=axis), starts, axis=axis)
+
+        def merge(values: Numbers) -> Numbers:
+            cases, population = map(summed, self.totals(values))
+            if self.population is None:
+                return np.stack([cases, population], axis=-1).reshape(len(values), -1)
+            return (cases / population).reshape(len(values), -1)
+
+        count = len(self.estimate.values) // len(into) * len(starts)
+        return replace(
+            self,
+            layout=layout,
+            estimate=self.estimate.apply(merge, label_grid(term=range(count))),
+            population=None if self.population is None else summed(self.population),
+            sizes=None if self.sizes is None else summed(self.sizes),
+        )

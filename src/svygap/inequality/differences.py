@@ -1,0 +1,172 @@
+"""Each group's rate against a reference group's: differences, ratios and excess cases."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from svygap.arrays import Integers, Numbers
+from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice, suggestion
+from svygap.inequality import measures
+from svygap.inequality.cells import Cells
+from svygap.inequality.layout import Layout
+from svygap.inequality.result import RateResult, joined, measured, stated
+from svygap.inequality.rules import RelativeChange, rate_rule
+from svygap.inference.estimate import Estimate, as_list
+from svygap.inference.intervals import LogScale, Rule
+from svygap.results.document import Table, label_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HEADERS = {
+    "rate": "rate",
+    "rate_difference": "difference",
+    "rate_ratio": "ratio",
+    "excess_cases": "excess cases",
+    "attributable_fraction": "attributable fraction",
+}
+_CUMULATIVE = ["cumulative_excess_cases", "cumulative_attributable_fraction"]
+
+
+def compare_groups(
+    cells: Cells, reference: Any, compare: Any, notes: Notes
+) -> tuple[Estimate, tuple[Rule, ...]]:
+    """The terms for each comparison group, against the reference group of its own area."""
+    cells = cells.across_ages()
+    layout = cells.layout
+    compared, against = _pairs(layout, reference, compare, notes)
+    terms = [*_HEADERS, *(_CUMULATIVE if "time" in layout.names else [])]
+
+    def measure(values: Numbers) -> list[Numbers]:
+        rate, _ = cells.overall(values)
+        cases, population = cells.totals(values)
+        expected = cases[:, against] / population[:, against] * population[:, compared]
+        found = measures.differences(
+            rate[:, compared],
+            rate[:, against],
+            cases[:, compared].sum(axis=2),
+            expected.sum(axis=2),
+        )
+        return [found[term] for term in terms]
+
+    labels = layout.labels(layout.units.iloc[compared], terms)
+    own, other = cells.df(labels), cells.df(layout.labels(layout.units.iloc[against], terms))
+    df = np.where(labels["term"] == "rate", own, np.minimum(own, other))
+    so_far = np.minimum.accumulate(df.reshape(len(compared), -1, len(terms)), axis=1).ravel()
+    estimate = measured(
+        cells, measure, labels, np.where(labels["term"].isin(_CUMULATIVE), so_far, df)
+    )
+    fractions = [term for term in terms if term.endswith("fraction")]
+    return estimate, (
+        rate_rule(cells, estimate.find(term="rate"), compared),
+        LogScale(estimate.find(term="rate_ratio")),
+        RelativeChange(estimate.find(term=fractions), unit=-1.0),
+    )
+
+
+def _pairs(layout: Layout, reference: Any, compare: Any, notes: Notes) -> tuple[Integers, Integers]:
+    """The units to compare, and the reference unit of each."""
+    groups = layout.units["group"].tolist()
+    known = list(dict.fromkeys(groups))
+    asked = (
+        [label for label in known if label != reference] if compare is None else as_list(compare)
+    )
+    for label in [reference, *asked]:
+        if label not in known:
+            raise SvygapError(
+                f"{quoted(layout.names['group'])} has no group {quoted(label)}. "
+                f"{suggestion(label, known)}"
+            )
+    if not asked or len({reference, *asked}) <= len(asked):
+        raise SvygapError(
+            f"There must be groups to compare with {quoted(reference)}, all different from it and "
+            f"from each other; got {listing(asked) or 'none'}."
+        )
+    pairs, lacking = [], []
+    for units in layout.areas():
+        here = {groups[unit]: unit for unit in units}
+        if reference in here:
+            pairs += [(here[label], here[reference]) for label in asked if label in here]
+        else:
+            lacking.append(layout.units["area"].iloc[units[0]])
+    if not pairs:
+        raise SvygapError(
+            f"No area has both {quoted(reference)} and a group to compare with it. "
+            "by_area=False compares the groups across all areas."
+        )
+    if lacking:
+        notes.warn(
+            f"Left out: {counted(len(lacking), 'area')} without {quoted(reference)} "
+            f"({listing(lacking)})."
+        )
+    compared, against = np.array(pairs).T
+    return compared, against
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GroupDifferences(RateResult):
+    """The result of `Rates.group_diff`."""
+
+    _reference: Any
+    _kind: str
+    """ "rate", "crude rate" or "age-standardised rate"."""
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        scale: float | None = None,
+        relative: str = "attributable_fraction",
+        **keys: Any,
+    ) -> "Axes":
+        """Draw the difference, the attributable fraction and the excess cases, in three panels.
+
+        ``relative="rate_ratio"`` puts the ratio in the middle. Labels such as ``group="Black"``
+        choose what is drawn. The first panel is returned, and its `figure` holds them all.
+        """
+        require_choice("relative", relative, ("attributable_fraction", "rate_ratio"))
+        shown = self if scale is None else self.with_scale(scale)
+        middle = ("Rate ratio", 1.0) if relative == "rate_ratio" else ("Attributable fraction", 0.0)
+        panels: dict[str, tuple[str, float | None]] = {
+            "rate_difference": (f"Difference from {label_text(self._reference)}{shown._per}", 0.0),
+            relative: middle,
+            "excess_cases": ("Excess cases", 0.0),
+        }
+        return shown._plot_terms(ax, panels, keys)
+
+    def _default_terms(self) -> list[str]:
+        return ["rate_difference"]
+
+    def _untested_terms(self) -> list[str]:
+        return ["rate"]
+
+    def _tables(self) -> tuple[Table, ...]:
+        tidy = self._scaled()
+        cumulative = tidy["term"].isin(_CUMULATIVE)
+        if not self._is_trend:
+            return (self._long_table(tidy[~cumulative]),)
+        totals = tidy[cumulative & (tidy["time"] == tidy["time"].iloc[-1])].drop(columns="time")
+        overall = self._long_table(totals, f"Over all periods, {self._span}")
+        return (*self._wide_tables(tidy, _HEADERS), overall)
+
+    @property
+    def _span(self) -> str:
+        return " to ".join(map(label_text, self._estimate.labels["time"].iloc[[0, -1]]))
+
+    def _finding(self) -> str:
+        reference, sentences = label_text(self._reference), []
+        for name, rows in self._latest():
+            text = (
+                f"For {name}, the {self._kind}{self._when} is "
+                f"{stated(rows.loc['rate'], self._per)}. It differs from that of {reference} by "
+                f"{stated(rows.loc['rate_difference'], self._per)}, a ratio of "
+                f"{stated(rows.loc['rate_ratio'])}."
+            )
+            term = "cumulative_excess_cases" if self._is_trend else "excess_cases"
+            span = f" from {self._span}" if self._is_trend else ""
+            sentences.append(
+                f"{text} The excess of cases{span} over those expected at the rates of "
+                f"{reference} is {stated(rows.loc[term])}."
+            )
+        return joined(sentences)

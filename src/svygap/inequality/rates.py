@@ -1,0 +1,234 @@
+"""`Rates`: rates by group, age band, area and period, and the measures that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.errors import Notes, SvygapError, quoted, require_choice
+from svygap.estimate.standard import Standard
+from svygap.inequality.ages import match_standard
+from svygap.inequality.cells import Cells
+from svygap.inequality.change import PercentChange, changes
+from svygap.inequality.differences import GroupDifferences, compare_groups
+from svygap.inequality.dispersion import Indices, summary_indices, theil_index
+from svygap.inequality.result import RateResult, described, first_few, stated
+from svygap.inequality.rules import rate_rule
+from svygap.inference.estimate import Estimate, as_list
+from svygap.results import plots
+from svygap.results.document import Facts, label_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PANELS = 24
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Rates(RateResult):
+    """The result of `fit_rates` and `survey_rates`.
+
+    With age bands, `group_diff`, `theil` and `indices` use the crude rate of all ages together;
+    call `standardize` first to compare age-standardised rates.
+    """
+
+    _cells: Cells
+    _subject: str
+    """What is counted."""
+    _diagnostics: pd.DataFrame | None = None
+
+    def group_diff(
+        self, reference: Any, compare: Any = None, *, by_area: bool = True
+    ) -> GroupDifferences:
+        """Each group's rate against the reference group's, in each period and summed up to it.
+
+        Parameters
+        ----------
+        reference
+            The label of the reference group.
+        compare
+            One label or several; by default every other group.
+        by_area
+            Compare within each area. If false, pool each group's cases and population over areas.
+        """
+        if "group" not in self._cells.layout.names:
+            raise SvygapError("group_diff() needs groups. Compute the rates with group=.")
+        cells, notes = self._compared("group_diff()", by_area)
+        estimate, rules = compare_groups(cells, reference, compare, notes)
+        name, base = cells.layout.names["group"], label_text(reference)
+        facts = (("Gap", f"each group of {name} minus {base}, or over {base} for a ratio"),)
+        shared = self._shared(estimate, "Differences in", facts, notes)
+        return GroupDifferences(_rules=rules, _reference=reference, _kind=self._kind, **shared)
+
+    def theil(self, *, by_area: bool = True) -> Indices:
+        """Theil's index in each period, split into parts between and within areas if there are any.
+
+        ``by_area=False`` pools each group over the areas first.
+        """
+        cells, notes = self._compared("theil()", by_area)
+        estimate, rules = theil_index(cells)
+        across = " within ".join(
+            str(cells.layout.names[key]) for key in cells.layout.units.columns[::-1]
+        )
+        shared = self._shared(estimate, "Theil's index of", (("Across", across),), notes)
+        return Indices(_rules=rules, _across=across, **shared)
+
+    def indices(self, order: Any = None, *, best: str = "lowest", by_area: bool = True) -> Indices:
+        """Summary indices of inequality across the groups, in each period.
+
+        Parameters
+        ----------
+        order
+            All the groups, from the least to the most advantaged. It adds the concentration and
+            slope indices, which are negative if the rate falls as advantage rises.
+        best
+            Whether the index of disparity measures from the "lowest" or the "highest" rate.
+        by_area
+            Give each area its own indices. If false, pool each group over the areas.
+        """
+        require_choice("best", best, ("lowest", "highest"))
+        cells, notes = self._compared("indices()", by_area)
+        estimate, rules = summary_indices(cells, order, best, notes)
+        across = str(cells.layout.names[cells.layout.units.columns[-1]])
+        facts: Facts = (("Across", f"{across}; the {best} rate is the best"),)
+        if order is not None:
+            facts += (("Order", ", ".join(map(label_text, as_list(order)))),)
+        shared = self._shared(estimate, "Indices of inequality in", facts, notes)
+        return Indices(_rules=rules, _across=across, **shared)
+
+    def percent_change(self) -> PercentChange:
+        """The change in each of these rates since the period before, and since the first."""
+        self._require_unpooled("percent_change()")
+        estimate, rules = changes(self._cells)
+        kind = "rate" if self._cells.shares is None else self._kind
+        shared = self._shared(estimate, "Percent change in", (), Notes(self._about.notes), kind)
+        return PercentChange(_rules=rules, _first=self._cells.layout.times[0], _kind=kind, **shared)
+
+    def standardize(self, standard: Standard | Mapping[Any, float] | pd.Series) -> "Rates":
+        """Directly age-standardised rates, on which all the measures can be computed in turn.
+
+        Parameters
+        ----------
+        standard
+            A `Standard`, or the standard population of each age band. Bands such as "45-54 years"
+            that lie within one level of it are merged.
+        """
+        self._require_unpooled("standardize()")
+        layout, notes = self._cells.layout, Notes(self._about.notes)
+        if self._cells.shares is not None:
+            raise SvygapError("These rates are standardised already. Start from the original ones.")
+        if "age" not in layout.names:
+            raise SvygapError("standardize() needs age bands. Compute the rates with age=.")
+        if not isinstance(standard, Standard):
+            standard = Standard(layout.names["age"], standard)
+        if standard.variable not in (layout.names["age"], "age"):
+            raise SvygapError(
+                f"The standard is for {quoted(standard.variable)}, but the age bands of these "
+                f"rates are in {quoted(layout.names['age'])}."
+            )
+        cells = self._cells.standardised(*match_standard(layout.ages, standard, notes))
+        labels = cells.rate_labels()
+        estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
+        facts = (("Standardised to", repr(standard)),)
+        shared = self._shared(estimate, "", facts, notes, "age-standardised rate")
+        return replace(
+            self, _rules=(rate_rule(cells, np.arange(len(labels))),), _cells=cells, **shared
+        )
+
+    def diagnostics(self) -> pd.DataFrame:
+        """How well `fit_rates` sampled each series.
+
+        `effective_draws` is the number of independent draws that would be as precise,
+        `efficiency` the effective share of the proposals (1 if the Gaussian approximation is
+        exact), and `sigma` the posterior mean of the standard deviation of a step.
+        """
+        if self._diagnostics is None:
+            raise SvygapError("diagnostics() is for fit_rates; rates from a survey have no draws.")
+        return self._diagnostics.copy()
+
+    def plot(self, ax: "Axes | None" = None, *, scale: float | None = None, **keys: Any) -> "Axes":
+        """Draw each group's trend with its 95% band, in a panel for each area and age band.
+
+        Labels such as ``area="Texas"`` choose what is drawn. The first panel is returned, and its
+        `figure` holds them all.
+        """
+        shown = self if scale is None else self.with_scale(scale)
+        tidy = shown._scaled(**keys)
+        unit = f"{'Rate' if self._cells.shares is None else 'Standardised rate'}{shown._per}"
+        if not self._is_trend:
+            return plots.forest(tidy, ax, rows=self._keys, xlabel=unit, origin=None)
+        others = [key for key in self._series_keys if key != "group"]
+        tidy = first_few(tidy.assign(panel=self._series_names(tidy, others)), "panel", _MOST_PANELS)
+        drawn = plots.panels(ax, tidy["panel"].nunique(), share_y="age" not in others)
+        groups = tidy[["group"]].drop_duplicates() if "group" in tidy else None
+        for panel, (name, rows) in zip(drawn, tidy.groupby("panel", sort=False), strict=True):
+            if groups is not None:
+                # An area without some group must keep the others in the styles of the legend.
+                grid = groups.merge(rows[["time"]].drop_duplicates(), how="cross")
+                rows = grid.merge(rows, how="left", on=["group", "time"])
+            first = panel is drawn[0]
+            plots.curves(
+                rows,
+                panel,
+                x="time",
+                series=None if groups is None else "group",
+                xlabel=self._time_name,
+                ylabel=f"{unit}\nwith 95% intervals" if first else "",
+                show_legend=first,
+            )
+            panel.set_title(plots.plain(name))
+        return drawn[0]
+
+    @property
+    def _kind(self) -> str:
+        """The rate of all ages together that the comparisons use."""
+        if "age" not in self._cells.layout.names:
+            return "rate"
+        return "crude rate" if self._cells.shares is None else "age-standardised rate"
+
+    def _compared(self, method: str, by_area: bool) -> tuple[Cells, Notes]:
+        """The cells that a comparison of groups works on, and the notes that it starts with."""
+        self._require_unpooled(method)
+        cells, notes = self._cells, Notes(self._about.notes)
+        if not isinstance(by_area, bool):
+            raise SvygapError(f"by_area must be true or false; got {quoted(by_area)}.")
+        if not by_area:
+            if not {"area", "group"} <= set(cells.layout.names):
+                raise SvygapError("by_area=False is for rates that have both area= and group=.")
+            cells = cells.across_areas()
+            notes.add("Each group's cases and population are pooled over the areas that hold it.")
+        if len(cells.layout.units) == 1:
+            raise SvygapError(f"{method} needs at least two groups or areas; these rates have one.")
+        if self._kind == "crude rate":
+            notes.add(
+                "These are crude rates of all ages together, so differences in age structure count "
+                "as inequality. Call standardize() first to remove them."
+            )
+        return cells, notes
+
+    def _shared(
+        self, estimate: Estimate, lead: str, facts: Facts, notes: Notes, kind: str | None = None
+    ) -> dict[str, Any]:
+        """The fields that every result derived from these rates has."""
+        title = f"{lead} {kind or self._kind}s of {self._subject}".strip()
+        about = described(self._about, estimate, title[0].upper() + title[1:], facts, notes)
+        return {
+            "_estimate": estimate,
+            "_about": about,
+            "_scale": self._scale,
+            "_time_name": self._time_name,
+        }
+
+    def _untested_terms(self) -> list[str]:
+        return ["rate"]
+
+    def _finding(self) -> str:
+        kind = "rate" if self._cells.shares is None else self._kind
+        rates = [(name, rows.loc["rate"]) for name, rows in self._latest()]
+        if len(rates) == 1:
+            return f"The {kind} of {self._subject}{self._when} is {stated(rates[0][1], self._per)}."
+        rates.sort(key=lambda pair: pair[1]["estimate"])
+        ends = (f"{stated(row, self._per)} for {name}" for name, row in (rates[0], rates[-1]))
+        return f"The {kind} of {self._subject}{self._when} ranges from {' to '.join(ends)}."

@@ -1,0 +1,231 @@
+"""What rates and their measures have in common: a scale, tables by period, and plots."""
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Numbers
+from svygap.errors import Notes, SvygapError, listing, quoted, warn
+from svygap.inequality.cells import Cells
+from svygap.inference.estimate import Estimate
+from svygap.inference.uncertainty import Draws
+from svygap.results import plots
+from svygap.results.document import (
+    Document,
+    Facts,
+    Table,
+    decimals,
+    estimates_table,
+    interval_text,
+    label_text,
+    number_text,
+)
+from svygap.results.result import About, Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The power of the scale of rates that a term carries; the others are free of it.
+_POWERS = {
+    "rate": 1,
+    "rate_difference": 1,
+    "absolute_concentration": 1,
+    "slope_index": 1,
+    "between_group_variance": 2,
+}
+_MOST_SERIES = 8
+
+
+def require_scale(scale: Any) -> None:
+    if (
+        isinstance(scale, bool)
+        or not isinstance(scale, numbers.Real)
+        or not 0 < float(scale) < math.inf
+    ):
+        raise SvygapError(f"scale must be a positive number, such as 100000; got {quoted(scale)}.")
+
+
+def measured(
+    cells: Cells, measure: Callable[[Numbers], list[Numbers]], labels: pd.DataFrame, df: Floats
+) -> Estimate:
+    """Apply a function that gives one array for each term, so that terms vary fastest."""
+
+    def flat(values: Numbers) -> Numbers:
+        return np.stack(measure(values), axis=-1).reshape(len(values), -1)
+
+    return cells.estimate.apply(flat, labels, df)
+
+
+def described(about: About, estimate: Estimate, title: str, facts: Facts, notes: Notes) -> About:
+    """`about` for a new result, with the cautions that its numbers call for."""
+    terms, source = estimate.labels["term"], estimate.uncertainty
+    if (undefined := np.isnan(estimate.values)).any():
+        notes.add(f"{listing(terms[undefined].unique())} is missing where a rate is zero.")
+    if isinstance(source, Draws):
+        below = (source.samples < estimate.values).mean(axis=0)
+        lopsided = (np.abs(below - 0.5) > 0.4) & (estimate.std_error > 1e-12)
+        if lopsided.any():
+            notes.add(
+                f"There are so few cases that the posterior mean of "
+                f"{listing(terms[lopsided].unique())} rests on a few extreme draws in "
+                f"{lopsided.sum():,} of the rows. Report the interval, or pool areas or age bands."
+            )
+    return replace(about, title=title, facts=(*facts, *about.facts), notes=tuple(notes))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RateResult(Result):
+    """A result whose tables and plots show rates on a scale. `tidy()` has them per person."""
+
+    _scale: float
+    _time_name: str
+
+    def with_scale(self, scale: float) -> Self:
+        """The same result, printed and plotted per `scale` people, such as 100,000."""
+        require_scale(scale)
+        return replace(self, _scale=scale)
+
+    @property
+    def _per(self) -> str:
+        """ " per 100,000", to follow a number."""
+        return "" if self._scale == 1 else f" per {self._scale:,.10g}"
+
+    @property
+    def _series_keys(self) -> list[str]:
+        return [key for key in self._keys if key != "time"]
+
+    @property
+    def _is_trend(self) -> bool:
+        return "time" in self._keys and self._estimate.labels["time"].nunique() > 1
+
+    def _scaled(self, **keys: Any) -> pd.DataFrame:
+        """The rows of `tidy()` that have these labels, on the scale for display."""
+        tidy = self.tidy().iloc[self._estimate.find(**keys)]
+        if tidy.empty:
+            raise SvygapError("No estimate has all of these labels; tidy() lists those there are.")
+        factor = float(self._scale) ** tidy["term"].map(lambda term: _POWERS.get(term, 0))
+        shown = ("estimate", "std_error", "conf_low", "conf_high")
+        return tidy.assign(**{name: tidy[name] * factor for name in shown})
+
+    def _document(self) -> Document:
+        document = super()._document()
+        if not self._per or not any(term in _POWERS for term in self._terms):
+            return document
+        scale = ("Scale", f"rates{self._per}; tidy() has them per person")
+        return replace(document, facts=(scale, *document.facts))
+
+    def _tables(self) -> tuple[Table, ...]:
+        return (self._long_table(self._scaled()),)
+
+    def _long_table(self, tidy: pd.DataFrame, caption: str = "") -> Table:
+        # A posterior is read through its intervals.
+        has_tests = not isinstance(self._estimate.uncertainty, Draws)
+        tested = ~tidy["term"].isin(self._untested_terms()) & has_tests
+        return estimates_table(tidy, tested, caption)
+
+    def _wide_tables(self, tidy: pd.DataFrame, headers: dict[str, str]) -> tuple[Table, ...]:
+        """A row for each period and a column for each term, in a table for each series."""
+        tidy = tidy[tidy["term"].isin(headers)]
+        series = self._series_names(tidy)
+        captions, keys = series, ["time"]
+        if series.nunique() > _MOST_SERIES:
+            captions, keys = series.map(lambda _: ""), self._keys
+        tables = []
+        for caption, part in tidy.groupby(captions, sort=False):
+            by_term = [part[part["term"] == term] for term in headers]
+            cells = [by_term[0][key].map(label_text) for key in keys]
+            for rows in by_term:
+                places = decimals(rows["std_error"].median(), rows["estimate"].abs().max())
+                cells.append([_cell(row, places) for row in rows.to_dict("records")])
+            header = (*keys, *headers.values())
+            lead = f"{caption}: estimates" if caption else "Estimates"
+            body = tuple(zip(*cells, strict=True))
+            tables.append(Table(f"{lead} and 95% intervals", header, body, len(keys)))
+        return tuple(tables)
+
+    def _series_names(self, tidy: pd.DataFrame, keys: Sequence[str] | None = None) -> pd.Series:
+        rows = tidy[[*(self._series_keys if keys is None else keys), "term"]]
+        names = [", ".join(map(label_text, row[:-1])) for row in rows.itertuples(index=False)]
+        return pd.Series(names, index=tidy.index, dtype=object)
+
+    def _latest(self) -> list[tuple[str, pd.DataFrame]]:
+        """For a finding: the name of each series and its last period's rows, indexed by term."""
+        tidy = (
+            self._scaled(time=self._estimate.labels["time"].iloc[-1:])
+            if "time" in self._keys
+            else self._scaled()
+        )
+        parts = tidy.groupby(self._series_names(tidy), sort=False)
+        return [(name, part.set_index("term")) for name, part in parts]
+
+    @property
+    def _when(self) -> str:
+        """ " in 2017", for the last period."""
+        labels = self._estimate.labels
+        return f" in {label_text(labels['time'].iloc[-1])}" if "time" in labels else ""
+
+    def _plot_terms(
+        self,
+        ax: "Axes | None",
+        panels: dict[str, tuple[str, float | None]],
+        keys: dict[str, Any],
+    ) -> "Axes":
+        """A panel for each term, given its label and the value that means no inequality."""
+        tidy = self._scaled(**keys)
+        tidy = first_few(tidy.assign(series=self._series_names(tidy)), "series", _MOST_SERIES)
+        drawn = plots.panels(ax, len(panels), share_y=False)
+        for panel, (term, (label, origin)) in zip(drawn, panels.items(), strict=True):
+            rows = tidy[tidy["term"] == term]
+            if self._is_trend:
+                plots.curves(
+                    rows,
+                    panel,
+                    x="time",
+                    series="series" if self._series_keys else None,
+                    xlabel=self._time_name,
+                    ylabel=f"{label}\nwith 95% intervals",
+                    origin=origin,
+                    show_legend=panel is drawn[0],
+                )
+            else:
+                plots.forest(rows, panel, rows=["series"], xlabel=label, origin=origin)
+                panel.locator_params(axis="x", nbins=4)
+        return drawn[0]
+
+
+def first_few(tidy: pd.DataFrame, key: str, most: int) -> pd.DataFrame:
+    """The rows of as many labels as a plot can show."""
+    labels = tidy[key].unique()
+    if len(labels) > most:
+        warn(
+            f"The plot shows the first {most} of {len(labels):,} series. Choose others by their "
+            "labels, as in plot(group=...) or plot(area=[...])."
+        )
+    return tidy[tidy[key].isin(labels[:most])]
+
+
+def stated(row: pd.Series, unit: str = "") -> str:
+    """An estimate and its interval, for a sentence."""
+    if np.isnan(row["estimate"]):
+        return "undefined"
+    places = decimals(row["std_error"], row["estimate"])
+    limits = interval_text(row["conf_low"], row["conf_high"], places)
+    interval = "no interval" if limits == "-" else f"95% interval {limits}"
+    return f"{number_text(row['estimate'], places)}{unit} ({interval})"
+
+
+def joined(sentences: list[str]) -> str:
+    """The sentences of a finding, cut short if there are too many to read."""
+    if len(sentences) <= _MOST_SERIES:
+        return " ".join(sentences)
+    return " ".join([*sentences[:3], f"The tables have {len(sentences) - 3:,} more."])
+
+
+def _cell(row: dict[str, Any], places: int) -> str:
+    limits = interval_text(row["conf_low"], row["conf_high"], places)
+    return f"{number_text(row['estimate'], places)} ({limits})"
