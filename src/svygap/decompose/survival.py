@@ -1,0 +1,225 @@
+"""`decompose_survival`: the Peters-Belson decomposition of the risk of an event over time."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats
+from svygap.decompose.components import INPUTS, gap_facts, split
+from svygap.decompose.survival_clusters import in_matched_strata, in_shared_clusters
+from svygap.decompose.survival_result import SurvivalDecomposition, describe_groups, whole_curves
+from svygap.decompose.survival_statistic import EXPECTED, Comparison, GroupRisks
+from svygap.design import columns
+from svygap.design.expression import Expression
+from svygap.design.sample import Sample, select_groups
+from svygap.design.support import require_group_outside
+from svygap.design.survey import as_design
+from svygap.errors import SvygapError, counted, quoted, require_choice
+from svygap.estimate.cox import cox_result
+from svygap.estimate.cox_fit import CoxSpec, FittedCox, fit_cox
+from svygap.estimate.follow_up import check_entry, read_times, require_followed
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.intervals import LogScale
+from svygap.inference.parallel import single_threaded_blas
+from svygap.results.document import label_text
+from svygap.results.result import Deferred
+from svygap.solvers.risk_sets import SAME_TIME, FollowUp
+
+_LARGEST_LOG_RISK = 300
+_NOTABLE_SHARE = 0.01
+
+
+def decompose_survival(
+    formula: str,
+    design: Any,
+    *,
+    group: str,
+    reference: Any,
+    compare: Any = None,
+    times: Any,
+    ties: str = "efron",
+    baseline_by: Any = None,
+    expected: str = "ederer",
+    potential_follow_up: str | None = None,
+    shared_clusters: str | None = None,
+    drop_unmatched: bool = False,
+) -> SurvivalDecomposition:
+    """Split the gap in the risk of an event into what the covariates explain and the rest.
+
+    A Cox model is fitted to the reference group alone, and gives the risk that a comparison group
+    would be *expected* to have. The standardised mortality ratio, `smr`, compares the group's
+    events with those expected over all its follow-up.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"Surv(months, died) ~ age + sex"``, without the group variable; see `cox`.
+    design
+        A design, or a table of independent rows.
+    group, reference
+        The column that defines the groups, and the label of the reference group.
+    compare
+        One label or several; by default every other level.
+    times
+        The time or times at which risks are compared, within every group's follow-up.
+    ties, baseline_by
+        As in `cox`.
+    expected
+        How predictions become one curve. "ederer" averages everyone's survival, "hakulinen" the
+        hazards of expected survivors within their potential follow-up, and "conditional" the
+        hazards of those still at risk, which suits delayed entry.
+    potential_follow_up
+        For "hakulinen": a column or expression with the time at which each row would have been
+        censored without an event. It is needed in the comparison groups only.
+    shared_clusters
+        A column of clusters, such as nursing homes. Only those that hold both groups are used.
+    drop_unmatched
+        Leave out comparison members whose level of `baseline_by` has no reference members.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> gap = sg.decompose_survival("Surv(months, died) ~ age + school_years",
+    ...                             sg.datasets.load("nhefs"), group="sex", reference="female",
+    ...                             times=120)
+    >>> gap.tidy().set_index("term").estimate[["total", "explained", "smr"]].round(2).tolist()
+    [0.1, 0.03, 1.51]
+    """
+    design = as_design(design)
+    names = design._data.columns
+    spec = CoxSpec.parse(formula, names, ties, baseline_by)
+    at = read_times(times)
+    _check_options(spec, group, expected, potential_follow_up, shared_clusters, drop_unmatched)
+    variables = [*spec.variables, *([] if shared_clusters is None else [shared_clusters])]
+    sample = select_groups(design, variables, group, reference, compare)
+    if shared_clusters is not None:
+        sample = in_shared_clusters(sample, shared_clusters)
+    if spec.baseline_by:
+        sample = in_matched_strata(sample, spec.baseline_by, drop_unmatched)
+
+    with single_threaded_blas():
+        model = fit_cox(spec, sample, spec.surv.follow_up(sample), sample.reference.rows)
+        _check_groups(model, sample, at, expected)
+        potential = _potential(potential_follow_up, sample, model.follow_up)
+        groups = [Comparison.of(model, g.rows, expected, potential) for g in sample.comparisons]
+        statistic = GroupRisks(model, sample, groups, at)
+        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+    estimate, fieller = split(_inputs(joint, statistic, sample, at))
+
+    method = expected.capitalize() + (f" to {potential_follow_up}" if potential_follow_up else "")
+    facts = (*gap_facts(sample, group), ("Model", spec.description), ("Expected", method))
+    fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
+    event = spec.surv.event.text
+    return SurvivalDecomposition(
+        estimate,
+        sample.about(
+            f"Peters-Belson decomposition of {spec.surv.text}", facts, f"the risk of {event}"
+        ),
+        (fieller, LogScale(estimate.find(term="smr"))),
+        _reference=sample.reference.label,
+        model=cox_result(model, joint.take(statistic.positions()[2]), sample, fitted_to),
+        _curves=Deferred(partial(whole_curves, model, sample, groups)),
+        _groups=Deferred(partial(describe_groups, model, sample, groups)),
+        _cluster=shared_clusters,
+    )
+
+
+def _check_options(
+    spec: CoxSpec, group: str, expected: str, potential: Any, clusters: Any, drop_unmatched: Any
+) -> None:
+    require_group_outside(spec.formula, group)
+    require_choice("expected", expected, EXPECTED)
+    if group in spec.baseline_by:
+        raise SvygapError(
+            f"The group variable {quoted(group)} is in baseline_by, so a comparison group would "
+            "have no baseline hazard. Take it out."
+        )
+    if (potential is None) == (expected == "hakulinen"):
+        raise SvygapError(
+            "expected='hakulinen' and potential_follow_up= go together: give both, with the time "
+            "at which each row would have been censored without an event, or neither."
+        )
+    if expected == "hakulinen" and spec.surv.entry is not None:
+        raise SvygapError("Hakulinen's curve takes no delayed entry. Use expected='conditional'.")
+    if not isinstance(clusters, str | None):
+        raise SvygapError(f"shared_clusters= takes the name of a column; got {quoted(clusters)}.")
+    if not isinstance(drop_unmatched, bool | np.bool_) or (drop_unmatched and not spec.baseline_by):
+        raise SvygapError("drop_unmatched is True or False, and applies only with baseline_by=.")
+
+
+def _check_groups(model: FittedCox, sample: Sample, times: Floats, expected: str) -> None:
+    for member in sample.groups:
+        follow_up, whom = model.follow_up.take(member.rows), f"the group {quoted(member.label)}"
+        require_followed(follow_up, times, whom)
+        check_entry(follow_up, times, whom, sample)
+        if not follow_up.event.any():
+            sample.notes.warn(
+                f"There are no events in {whom}, so its observed risk and SMR are 0 with standard "
+                "errors of 0, which understate the uncertainty. Merge groups, or pool more years."
+            )
+        if member is sample.reference:
+            continue
+        if (model.x[member.rows] @ model.regression.parameters).max() > _LARGEST_LOG_RISK:
+            raise SvygapError(
+                f"The model has no finite prediction for some of {whom}. Look for extreme "
+                "covariate values in that group, or for an infinite coefficient."
+            )
+        _note_reach(model, sample, member.rows, times, whom)
+    if expected == "ederer" and np.ptp(np.maximum(model.follow_up.entry, 0)) > 0:
+        sample.notes.warn(
+            "Ederer's curve follows everyone from the first entry, but those who enter late are "
+            "survivors, so it need not match the observed curve even if the covariates explain "
+            "everything. With delayed entry use expected='conditional'. The SMR is not affected."
+        )
+
+
+def _note_reach(model: FittedCox, sample: Sample, rows: slice, times: Floats, whom: str) -> None:
+    """Where a stratum's reference members are not followed, its hazard can only be taken as 0."""
+    fitted, own = model.follow_up.take(sample.reference.rows), model.follow_up.take(rows)
+    first, last = np.full(len(model.strata), np.inf), np.zeros(len(model.strata))
+    np.minimum.at(first, fitted.stratum, np.maximum(fitted.entry, 0))
+    np.maximum.at(last, fitted.stratum, fitted.exit)
+    first, last, weights = first[own.stratum], last[own.stratum], sample.weights[rows]
+    within = np.maximum(np.minimum(own.exit, last) - np.maximum(own.entry, first), 0)
+    outside, whole = weights @ (own.duration - within), weights @ own.duration
+    if outside > _NOTABLE_SHARE * whole:
+        sample.notes.add(
+            f"{outside / whole:.0%} of the person-time of {whom} is outside the follow-up of its "
+            "reference members. No events are expected there, so the SMR is too high."
+        )
+    if short := int((last * (1 + SAME_TIME) < times[-1]).sum()):
+        sample.notes.add(
+            f"For {counted(short, 'row')} of {whom}, the reference members of the baseline stratum "
+            f"leave before time {times[-1]:g}. Its hazard is taken as 0 from then on, so the "
+            "expected risk is too low; earlier times or merged strata avoid that."
+        )
+
+
+def _potential(text: str | None, sample: Sample, follow_up: FollowUp) -> Floats | None:
+    """Each row's potential follow-up. Its being missing must not change who is analysed."""
+    if text is None:
+        return None
+    design, compared = sample.design, slice(sample.reference.rows.stop, None)
+    values = Expression(text, design._data.columns).evaluate(design._data)
+    what = f"The potential follow-up {quoted(text)}"
+    potential = follow_up.exit.copy()
+    rows = np.searchsorted(design._rows, sample.positions[compared])
+    potential[compared] = columns.finite_numbers(values.iloc[rows], what)
+    if short := int((potential * (1 + SAME_TIME) < follow_up.exit).sum()):
+        raise SvygapError(
+            f"{what} is shorter than the actual follow-up in {counted(short, 'row')}. It is the "
+            "time at which a row would have been censored, in the same unit."
+        )
+    return potential
+
+
+def _inputs(joint: Estimate, statistic: GroupRisks, sample: Sample, times: Floats) -> Estimate:
+    """For each comparison group, the three risks at each time and then the SMR."""
+    triples, smr, _ = statistic.positions()
+    rows = np.column_stack([triples.reshape(len(smr), -1), smr]).ravel()
+    own = [*((time, term) for time in times for term in INPUTS), (np.nan, "smr")]
+    labels = [(member.label, *keys) for member in sample.comparisons for keys in own]
+    frame = pd.DataFrame(labels, columns=["group", "time", "term"])
+    return joint.apply(lambda values: values[:, rows], frame)

@@ -1,0 +1,183 @@
+"""Clusters and baseline strata that lack a group, and the check for informative cluster size."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.design import columns
+from svygap.design.sample import Group, Sample
+from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.estimate.cox_fit import FittedCox, stratum_labels
+from svygap.results import render
+from svygap.results.document import Document, Table, decimals, number_text, p_value_text
+
+_FEWEST_CLUSTERS = 10
+
+
+def in_shared_clusters(sample: Sample, cluster: str) -> Sample:
+    """The sample in the clusters that hold both the reference and the comparison group."""
+    if len(sample.comparisons) > 1:
+        raise SvygapError(
+            "With shared_clusters=, each comparison has its own clusters and so its own reference "
+            f"rows. Run one at a time, with compare= one of "
+            f"{listing(member.label for member in sample.comparisons)}."
+        )
+    codes, labels = columns.levels(sample.data[cluster])
+    first, second = (np.unique(codes[member.rows]) for member in sample.groups)
+    shared = np.intersect1d(first, second)
+    if not len(shared):
+        raise SvygapError(
+            f"No level of {quoted(cluster)} holds both groups. Leave out shared_clusters=."
+        )
+    keep = np.isin(codes, shared)
+    lost = " and ".join(
+        f"{counted(len(held) - len(shared), 'cluster')} with only {quoted(member.label)} "
+        f"({counted((~keep[member.rows]).sum(), 'row')})"
+        for member, held in zip(sample.groups, (first, second), strict=True)
+    )
+    sample.notes.add(
+        f"The results describe only the {len(shared):,} of {counted(len(labels), 'cluster')} "
+        f"({cluster}) that hold both groups. Left out: {lost}."
+    )
+    return _restricted(sample, keep, "left out: cluster lacks a group")
+
+
+def in_matched_strata(sample: Sample, baseline_by: list[str], drop: bool) -> Sample:
+    """The sample in the baseline strata with reference members, if the others may be dropped."""
+    codes, strata = columns.combined_levels(sample.data, baseline_by)
+    keep = np.isin(codes, codes[sample.reference.rows])
+    if keep.all():
+        return sample
+    labels = stratum_labels(strata)
+    whom = " and ".join(
+        f"{counted(count, 'row')} of {quoted(member.label)}"
+        for member in sample.comparisons
+        if (count := (~keep[member.rows]).sum())
+    )
+    what = (
+        f"The level {listing(labels[code] for code in np.unique(codes[~keep]))} of "
+        f"{listing(baseline_by)} has no reference members, so there is no baseline hazard for {whom}"
+    )
+    if not drop:
+        raise SvygapError(f"{what}. Merge levels, or leave those out with drop_unmatched=True.")
+    if not all(keep[member.rows].any() for member in sample.comparisons):
+        raise SvygapError(f"{what}, which leaves a group empty. Merge levels.")
+    sample.notes.add(f"{what}. They are left out.")
+    return _restricted(sample, keep, "left out: no baseline")
+
+
+def _restricted(sample: Sample, keep: Booleans, reason: str) -> Sample:
+    sizes = np.array([keep[member.rows].sum() for member in sample.groups])
+    ends = np.cumsum(sizes).tolist()
+    groups = map(Group, (m.label for m in sample.groups), map(slice, [0, *ends], ends))
+    data = sample.data[keep].reset_index(drop=True)
+    return replace(
+        sample,
+        positions=sample.positions[keep],
+        data=pd.DataFrame({name: columns.plain(values) for name, values in data.items()}),
+        weights=sample.weights[keep],
+        counts=sample.counts.assign(used=sizes, **{reason: sample.counts["used"] - sizes}),
+        groups=tuple(groups),
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClusterSizeCheck:
+    """Whether event rates go with the size of a cluster, and whether the largest ones matter."""
+
+    size_effect: pd.DataFrame
+    """The change in the log event rate for each further person in a cluster, from a negative
+    binomial regression of the clusters' counts: in all clusters, and without the largest."""
+    coefficients: pd.DataFrame
+    """The reference group's Cox coefficients, with and without the largest clusters."""
+
+    def __repr__(self) -> str:
+        return render.as_text(self._document())
+
+    def _repr_html_(self) -> str:
+        return render.as_html(self._document())
+
+    def _document(self) -> Document:
+        rows = []
+        for row in self.size_effect.itertuples():
+            places = decimals(row.std_error, row.estimate)
+            shown = (number_text(value, places) for value in (row.estimate, row.std_error))
+            counts = (f"{row.count:,}", f"{row.largest_size:,}")
+            rows.append((row.clusters, *counts, *shown, p_value_text(row.p_value)))
+        header = ("clusters", "count", "largest size", "estimate", "std. error", "p")
+        tables = (
+            Table("Change in the log event rate for each further person", header, tuple(rows), 1),
+            Table.from_frame("Cox coefficients of the reference group", self.coefficients, keys=1),
+        )
+        return Document("Check for informative cluster size", tables=tables)
+
+
+def check_cluster_size(
+    model: FittedCox, sample: Sample, std_error: Floats, cluster: Any, largest: float
+) -> ClusterSizeCheck:
+    codes, follow_up = _cluster_codes(sample, cluster), model.follow_up
+    size, events = np.bincount(codes), np.bincount(codes, follow_up.event)
+    person_time = np.bincount(codes, follow_up.duration)
+    everyone = person_time > 0
+    smaller = everyone & (size <= np.quantile(size, 1 - largest, method="lower"))
+    if smaller.sum() < _FEWEST_CLUSTERS or np.ptp(size[smaller]) == 0 or not events[smaller].any():
+        raise SvygapError(
+            f"The check needs, besides the largest, at least {_FEWEST_CLUSTERS} clusters of "
+            f"different sizes, with events; there are {counted(len(size), 'cluster')} of "
+            f"{size.min():,} to {size.max():,} rows."
+        )
+    effects = [
+        (name, kept.sum(), size[kept].max(), *_slope(events[kept], size[kept], person_time[kept]))
+        for name, kept in (("all", everyone), ("without the largest", smaller))
+    ]
+    header = ["clusters", "count", "largest_size", "estimate", "std_error", "p_value"]
+    regression, transform = model.regression, model.basis.transform
+    weights = regression.weights * (size <= size[smaller].max())[codes[sample.reference.rows]]
+    coefficients = pd.DataFrame(
+        {
+            "term": model.names,
+            "estimate": transform @ regression.parameters,
+            "std_error": std_error,
+            "without_largest": transform @ regression.refit(weights[:, None])[0],
+        }
+    )
+    kept = coefficients.iloc[model.basis.kept].reset_index(drop=True)
+    return ClusterSizeCheck(pd.DataFrame(effects, columns=header), kept)
+
+
+def _cluster_codes(sample: Sample, cluster: Any) -> Integers:
+    design, named = sample.design, sample.design._design_columns
+    if cluster is None and "psu" not in named:
+        raise SvygapError("The design has no PSUs. Name the column of clusters with cluster=.")
+    names = [named[r] for r in ("strata", "psu") if r in named] if cluster is None else [cluster]
+    rows = np.searchsorted(design._rows, sample.positions)
+    frame = pd.DataFrame({name: columns.column(design._data, name).array[rows] for name in names})
+    if missing := int(columns.is_missing(frame[names[-1]]).sum()):
+        raise SvygapError(
+            f"The cluster {quoted(cluster)} is missing in {counted(missing, 'row')}. Fill it in, "
+            "or leave those rows out of the decomposition with subset()."
+        )
+    return columns.combined_levels(frame, names)[0]
+
+
+def _slope(events: Floats, size: Integers, person_time: Floats) -> tuple[float, float, float]:
+    """The negative binomial slope on size, with the dispersion at its maximum likelihood."""
+    from statsmodels.genmod.families import NegativeBinomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    x = np.column_stack([np.ones(len(size)), (size - size.mean()) / size.std()])
+
+    def fit(log_dispersion: float) -> Any:
+        family = NegativeBinomial(alpha=np.exp(log_dispersion))
+        return GLM(events, x, family, exposure=person_time).fit(tol=1e-11)
+
+    best = optimize.minimize_scalar(
+        lambda value: -fit(value).llf, bounds=(-12, 5), method="bounded", options={"xatol": 1e-7}
+    )
+    fitted = fit(best.x)
+    slope, error = fitted.params[1] / size.std(), fitted.bse[1] / size.std()
+    return slope, error, 2 * special.ndtr(-abs(slope) / error)

@@ -1,0 +1,232 @@
+"""The result of `decompose_survival`: its summary, naive tests, curves and plot."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from svygap.arrays import Floats
+from svygap.decompose.components import INPUTS, Decomposition
+from svygap.decompose.survival_clusters import ClusterSizeCheck, check_cluster_size
+from svygap.decompose.survival_statistic import Comparison, GroupRisks
+from svygap.design.sample import Sample
+from svygap.errors import Notes, require_choice, require_share
+from svygap.estimate.cox import CoxResult
+from svygap.estimate.cox_fit import FittedCox
+from svygap.estimate.follow_up import covers, curve_times
+from svygap.estimate.survival_curves import LogLog, from_the_start
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.parallel import single_threaded_blas
+from svygap.results import plots
+from svygap.results.document import (
+    Table,
+    interval_text,
+    label_text,
+    number_text,
+    p_value_text,
+)
+from svygap.results.result import Deferred, Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SurvivalDecomposition(Decomposition):
+    """The result of `decompose_survival`. Its terms are risks, 1 − S(t), and the ratio `smr`."""
+
+    model: CoxResult
+    """The Cox regression in the reference group."""
+    _curves: Deferred[Estimate]
+    _groups: Deferred[pd.DataFrame]
+    _cluster: str | None
+
+    def summary(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
+        """A row for each group: its follow-up, and its SMR with naive and design-based inference.
+
+        `people`, `events` and `person_time` count the sample. `percent_events`, `rate` (events per
+        unit of time) and the two medians are weighted. The arguments are those of `tidy`.
+        """
+        tidy = self.tidy(confidence, interval)
+        smr = tidy.loc[tidy["term"] == "smr", ["estimate", "conf_low", "conf_high", "p_value"]]
+        parts = [smr.rename(columns={"estimate": "smr"})]
+        if self._about.imputations == 1:
+            naive = self.naive_test(confidence).query("test == 'Poisson'")
+            parts.append(naive[["conf_low", "conf_high", "p_value"]].add_prefix("naive_"))
+        groups = self._groups.value.drop(columns=["observed", "expected"])
+        return pd.concat([groups, *(part.set_axis(groups.index[1:]) for part in parts)], axis=1)
+
+    def naive_test(self, confidence: float = 0.95) -> pd.DataFrame:
+        """The one-sample log-rank and Poisson tests, for reproducing papers only.
+
+        They take the expected events as known and the rows as independent, so their p-values are
+        too small. Weights are scaled to average 1 in each group. The log-rank `statistic` is
+        χ² = (O − E)²/E; the Poisson one is z = √O log(O/E), and has an interval for the SMR.
+        """
+        self._require_unpooled("naive_test()")
+        require_share("confidence", confidence)
+        rows = []
+        for group in self._groups.value.iloc[1:].itertuples():
+            observed, expected = np.float64(group.observed), np.float64(group.expected or np.nan)
+            smr, error = observed / expected, 1 / np.sqrt(observed or np.nan)
+            chi_squared, z = (observed - expected) ** 2 / expected, np.log(smr or np.nan) / error
+            factor = np.exp(special.ndtri((1 + confidence) / 2) * error)
+            tests = (
+                ("log-rank", np.nan, np.nan, chi_squared, special.chdtrc(1, chi_squared)),
+                ("Poisson", smr / factor, smr * factor, z, 2 * special.ndtr(-abs(z))),
+            )
+            rows += [(group.group, name, observed, expected, smr, *rest) for name, *rest in tests]
+        header = ["group", "test", "observed", "expected", "smr", "conf_low", "conf_high"]
+        return pd.DataFrame(rows, columns=[*header, "statistic", "p_value"])
+
+    def curves(self, confidence: float = 0.95) -> pd.DataFrame:
+        """The whole reference, observed and expected curves of *survival*, with log-log intervals.
+
+        They are given at every event time, thinned evenly if there are more than 300.
+        """
+        estimate = self._curves.value
+        tidy = Result(estimate, self._about, (LogLog(np.arange(len(estimate.values))),))
+        table = tidy.tidy(confidence).drop(columns=["statistic", "df", "p_value"])
+        return table.rename(columns={"term": "curve", "estimate": "survival"})
+
+    def cluster_size_check(
+        self, cluster: str | None = None, *, largest: float = 0.04
+    ) -> ClusterSizeCheck:
+        """Check whether the size of a cluster says something about its event rate.
+
+        The clusters' unweighted event counts are regressed on their numbers of rows, by negative
+        binomial regression with person-time as the exposure. That and the Cox model are then
+        fitted again without the largest clusters.
+
+        Parameters
+        ----------
+        cluster
+            The column of clusters; by default that of `shared_clusters`, or else the design's PSUs.
+        largest
+            The share of clusters that count as the largest.
+        """
+        self._require_unpooled("cluster_size_check()")
+        require_share("largest", largest)
+        model, cluster = self.model, self._cluster if cluster is None else cluster
+        std_error = model._estimate.std_error
+        return check_cluster_size(model._model, model._sample, std_error, cluster, largest)
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str = "curves") -> "Axes":
+        """Draw a panel for each comparison group, and return the first.
+
+        "curves" shows the observed survival with its 95% band, the expected survival and that of
+        the reference group. "gap" shows the total, explained and unexplained gaps at `times`.
+        """
+        require_choice("kind", kind, ("curves", "gap"))
+        if kind == "gap":
+            return super().plot(ax)
+        model, table = self.model._model, self.curves().rename(columns={"survival": "estimate"})
+        table.loc[table["curve"] != "observed", ["conf_low", "conf_high"]] = np.nan
+        groups = list(table.groupby("group", sort=False))
+        panels = plots.panels(ax, len(groups))
+        legend = {
+            "observed": "observed",
+            "expected": "expected",
+            "reference": f"{label_text(self._reference)} (reference)",
+        }
+        for panel, (group, part) in zip(panels, groups, strict=True):
+            named = [part[part["curve"] == term].assign(curve=legend[term]) for term in legend]
+            plots.curves(
+                from_the_start(pd.concat(named), max(model.follow_up.entry.min(), 0.0)),
+                panel,
+                x="time",
+                series="curve",
+                xlabel=model.spec.surv.exit.text,
+                ylabel="Survival\nwith a 95% band for the observed" if panel is panels[0] else "",
+                steps=True,
+                show_legend=panel is panels[0],
+            )
+            panel.set_title(plots.plain(group))
+        return panels[0]
+
+    def _axis(self) -> tuple[str, str]:
+        return "time", self.model._model.spec.surv.exit.text
+
+    def _tables(self) -> tuple[Table, ...]:
+        summary = self.summary()
+        shown = summary[["group", "people", "events", "person_time", "rate"]]
+        header = ["group", "people", "events", "person-time", "weighted rate"]
+        tables = [Table.from_frame("Follow-up", shown.set_axis(header, axis=1), keys=1)]
+        if "naive_p_value" in summary:
+            rows = tuple(
+                (
+                    label_text(row.group),
+                    number_text(row.smr, 2),
+                    interval_text(row.conf_low, row.conf_high, 2),
+                    p_value_text(row.p_value),
+                    interval_text(row.naive_conf_low, row.naive_conf_high, 2),
+                    p_value_text(row.naive_p_value),
+                )
+                for row in summary.iloc[1:].itertuples()
+            )
+            caption = "Observed over expected events; the naive test takes the expected as known"
+            columns = ("group", "SMR", "95% interval", "p", "naive interval", "naive p")
+            tables.append(Table(caption, columns, rows, 1))
+        return (*super()._tables(), *tables)
+
+    def _finding(self) -> str:
+        tidy = self.tidy()
+        ratios = (
+            f"Over all follow-up, {label_text(row.group)} had {row.estimate:.2f} times the expected "
+            f"number of events (95% interval {interval_text(row.conf_low, row.conf_high, 2)})."
+            for row in tidy[tidy["term"] == "smr"].dropna(subset="estimate").itertuples()
+        )
+        return " ".join([super()._finding(), *ratios])
+
+
+def whole_curves(model: FittedCox, sample: Sample, groups: list[Comparison]) -> Estimate:
+    """The three survival curves of each comparison group, while both groups are followed."""
+    times, _ = curve_times(model.follow_up, 1 + 2 * len(groups))
+    with single_threaded_blas():
+        statistic = GroupRisks(model, sample, groups, times)
+        sample = replace(sample, notes=Notes(sample.notes))
+        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+    reference, *others = (covers(model.follow_up.take(g.rows), times) for g in sample.groups)
+    followed = np.repeat(reference & np.array(others), len(INPUTS))
+    rows = statistic.positions()[0].ravel()[followed]
+    labels = label_grid(group=[g.label for g in sample.comparisons], time=times, term=INPUTS)
+    return joint.apply(lambda risks: 1 - risks[:, rows], labels[followed])
+
+
+def describe_groups(model: FittedCox, sample: Sample, groups: list[Comparison]) -> pd.DataFrame:
+    """Each group's follow-up. `observed` and `expected` events are under weights that average 1."""
+    regression = model.regression
+
+    def described(label: Any, rows: slice, comparison: Comparison | None) -> dict[str, Any]:
+        follow_up, weights = model.follow_up.take(rows), sample.weights[rows]
+        event, duration, weights = follow_up.event, follow_up.duration, weights / weights.mean()
+        observed, expected = weights @ event, np.nan
+        if comparison is not None:
+            r = np.exp(model.x[rows] @ regression.parameters)[:, None]
+            expected = weights @ comparison.smr.expected(r, regression.jumps)[:, 0]
+        return {
+            "group": label,
+            "people": len(weights),
+            "events": int(event.sum()),
+            "percent_events": 100 * observed / len(weights),
+            "person_time": duration.sum(),
+            "rate": observed / (weights @ duration or np.nan),
+            "median_to_event": _median(duration[event], weights[event]),
+            "median_to_censoring": _median(duration[~event], weights[~event]),
+            "observed": observed,
+            "expected": expected,
+        }
+
+    pairs = zip(sample.groups, [None, *groups], strict=True)
+    return pd.DataFrame([described(g.label, g.rows, comparison) for g, comparison in pairs])
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    """The weighted median; midway between two values if exactly half lies on each side."""
+    if not len(values):
+        return np.nan
+    order = np.argsort(values)
+    shares = np.cumsum(weights[order]) / weights.sum()
+    return float(values[order][np.searchsorted(shares, [0.5 - 1e-12, 0.5 + 1e-12])].mean())

@@ -1,0 +1,116 @@
+"""Observed and expected risks, the SMR and the Cox parameters, as one function of the weights."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from svygap.arrays import Floats, Integers
+from svygap.design.sample import Sample
+from svygap.estimate.cox_fit import FittedCox
+from svygap.estimate.cox_statistics import Parameters
+from svygap.estimate.survival_curves import time_chunks
+from svygap.solvers.expected_survival import (
+    Conditional,
+    Ederer,
+    EventRatio,
+    ExpectedRisk,
+    Gradients,
+    Hakulinen,
+)
+from svygap.solvers.product_limit import ProductLimit
+
+EXPECTED = ("ederer", "hakulinen", "conditional")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The estimators of one comparison group."""
+
+    rows: slice
+    observed: ProductLimit
+    expected: ExpectedRisk
+    smr: EventRatio
+
+    @classmethod
+    def of(
+        cls, model: FittedCox, rows: slice, method: str, potential: Floats | None
+    ) -> "Comparison":
+        steps, follow_up = model.steps, model.follow_up.take(rows)
+        expected: ExpectedRisk
+        if potential is not None:
+            expected = Hakulinen(steps, follow_up, potential[rows])
+        else:
+            expected = (Ederer if method == "ederer" else Conditional)(steps, follow_up)
+        return cls(rows, ProductLimit(follow_up), expected, EventRatio(steps, follow_up))
+
+
+class GroupRisks:
+    """The reference group's k risks; then for each comparison group its k observed risks, its k
+    expected risks and its SMR; then the model's parameters."""
+
+    def __init__(
+        self, model: FittedCox, sample: Sample, comparisons: list[Comparison], times: Floats
+    ) -> None:
+        self._regression, self._x, self._weights = model.regression, model.x, sample.weights
+        self._comparisons, self._times = comparisons, times
+        self._fitted = sample.reference.rows
+        self._reference = ProductLimit(model.follow_up.take(self._fitted))
+        self.largest_block = model.regression.largest_block
+        parameters, jumps = self._regression.parameters[None], self._regression.jumps
+        self.value: Floats = self._values(self._weights[:, None], parameters, jumps)[0]
+
+    def positions(self) -> tuple[Integers, Integers, Integers]:
+        """Where the values are: the groups × times × 3 inputs, the SMRs, and the parameters."""
+        k, groups = len(self._times), len(self._comparisons)
+        own = k + np.arange(groups * (2 * k + 1)).reshape(groups, -1)
+        triples = np.broadcast_arrays(np.arange(k), own[:, :k], own[:, k:-1])
+        return np.stack(triples, axis=-1), own[:, -1], np.arange(own.max() + 1, len(self.value))
+
+    def influence(self) -> Iterator[Floats]:
+        regression, size = self._regression, len(self._weights)
+        yield from self._observed_influence(self._reference, self._fitted)
+        for group in self._comparisons:
+            yield from self._observed_influence(group.observed, group.rows)
+            w = self._weights[group.rows, None]
+            r = np.exp(self._x[group.rows] @ regression.parameters)[:, None]
+            for times in time_chunks(self._times, size):
+                gradients = group.expected.gradients(w, r, regression.jumps, times)
+                yield self._expected_influence(gradients, group.rows)
+            yield self._expected_influence(group.smr.gradients(w, r, regression.jumps), group.rows)
+        for influence in Parameters(regression).influence():
+            yield self._among_all(influence, self._fitted)
+
+    def replicate(self, weights: Floats) -> Floats:
+        columns = np.ascontiguousarray(weights.T)
+        parameters = self._regression.refit(columns[self._fitted])
+        jumps = self._regression.hazard(parameters, columns[self._fitted])
+        values = self._values(columns, parameters, jumps)
+        # A replicate without a fit counts as failed throughout, so that the parts stay comparable.
+        return np.where(np.isnan(parameters[:, :1]), np.nan, values)
+
+    def _values(self, weights: Floats, parameters: Floats, jumps: Floats) -> Floats:
+        parts = [1 - self._reference.survival(weights[self._fitted], self._times)]
+        for group in self._comparisons:
+            w, r = weights[group.rows], np.exp(np.dot(self._x[group.rows], parameters.T))
+            observed = 1 - group.observed.survival(w, self._times)
+            expected = group.expected.risk(w, r, jumps, self._times)
+            expected[np.isnan(observed)] = np.nan
+            parts += [observed, expected, group.smr.ratio(w, r, jumps)]
+        return np.vstack([*parts, parameters.T]).T
+
+    def _observed_influence(self, curve: ProductLimit, rows: slice) -> Iterator[Floats]:
+        for times in time_chunks(self._times, len(self._weights)):
+            yield self._among_all(-curve.influence(self._weights[rows], times), rows)
+
+    def _expected_influence(self, gradients: Gradients, rows: slice) -> Floats:
+        """The group's own weights act directly, and the reference group's through θ and H₀."""
+        influence = self._among_all(gradients.weights, rows)
+        in_parameters = np.dot(self._x[rows].T, gradients.predictors)
+        influence[self._fitted] = self._regression.influence(in_parameters, gradients.jumps)
+        return influence
+
+    def _among_all(self, influence: Floats, rows: slice) -> Floats:
+        everyone = np.zeros((len(self._weights), influence.shape[1]), order="F")
+        everyone[rows] = influence
+        return everyone

@@ -1,0 +1,216 @@
+"""`cox`: proportional-hazards regression with design-based standard errors."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats
+from svygap.design import columns
+from svygap.design.base import Design
+from svygap.design.formula import INTERCEPT
+from svygap.design.sample import Sample, select
+from svygap.design.survey import as_design
+from svygap.errors import Notes, SvygapError, counted, require_choice
+from svygap.estimate.coefficients import Coefficients
+from svygap.estimate.cox_fit import CoxSpec, FittedCox, fit_cox
+from svygap.estimate.cox_statistics import (
+    TRANSFORMS,
+    Parameters,
+    Predictions,
+    Trends,
+    time_trend,
+)
+from svygap.estimate.follow_up import read_times, require_followed
+from svygap.estimate.survival_curves import LogLog, SurvivalCurves
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.parallel import single_threaded_blas
+from svygap.inference.wald import wald_test
+from svygap.results.document import Facts
+
+_MOST_CURVE_VALUES = 2000
+
+
+def cox(formula: str, design: Any, *, ties: str = "efron", baseline_by: Any = None) -> "CoxResult":
+    """Fit Cox's proportional-hazards model to a survey.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"Surv(months, died) ~ age + sex"``. ``Surv(entry, exit, event)`` gives delayed
+        entry, as in ``Surv(age, age + months / 12, died)`` with age as the time scale.
+    design
+        A design, or a table of independent rows.
+    ties
+        "efron" or "breslow".
+    baseline_by
+        A column, or a list of them, whose levels each have their own baseline hazard.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> fit = sg.cox("Surv(months, died) ~ age + sex", sg.datasets.load("nhefs"))
+    >>> fit.tidy(exponentiate=True).estimate.round(2).tolist()
+    [1.09, 1.63]
+    """
+    design = as_design(design)
+    spec = CoxSpec.parse(formula, design._data.columns, ties, baseline_by)
+    sample = select(design, spec.variables)
+    with single_threaded_blas():
+        model = fit_cox(spec, sample, spec.surv.follow_up(sample))
+        statistic = Parameters(model.regression)
+        parameters = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+    return cox_result(model, parameters, sample)
+
+
+def cox_result(
+    model: FittedCox, parameters: Estimate, sample: Sample, facts: Facts = ()
+) -> "CoxResult":
+    """The result for a fitted model, given the estimate of its regression's parameters."""
+    transform = model.basis.transform
+    dropped = np.where(transform.any(axis=1), 0.0, np.nan)
+    estimate = parameters.apply(lambda v: v @ transform.T + dropped, label_grid(term=model.names))
+    events = ("Events", f"{model.regression.sets.event.sum():,}")
+    about = sample.about(
+        f"Cox regression of {model.spec.surv.text}",
+        (("Model", model.spec.description), *facts, events),
+        "Log hazard ratio",
+    )
+    return CoxResult(estimate, about, _coding=model.coding, _model=model, _sample=sample)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoxResult(Coefficients):
+    """Log hazard ratios; ``tidy(exponentiate=True)`` gives the hazard ratios."""
+
+    _model: FittedCox
+    _sample: Sample
+
+    def baseline_hazard(self) -> pd.DataFrame:
+        """The cumulative hazard at each event time, for a row whose model matrix is all zero."""
+        self._require_unpooled("baseline_hazard()")
+        model, steps = self._model, self._model.steps
+        at_zero = np.exp(-model.centers @ np.nan_to_num(self._estimate.values))
+        hazard = steps.cumulative(model.regression.jumps)[:-1, 0] * at_zero[steps.stratum]
+        curve = pd.DataFrame({"time": steps.time, "cumulative_hazard": hazard})
+        return pd.concat([model.strata.iloc[steps.stratum].reset_index(drop=True), curve], axis=1)
+
+    def predict(self, data: Any, *, times: Any) -> pd.DataFrame:
+        """The survival of each row of a table or design, with a column for each time.
+
+        It is missing where a covariate is. `survival` adds standard errors for a few rows.
+        """
+        self._require_unpooled("predict()")
+        frame, complete = self._rows_of(data)
+        at = self._followed(times)
+        survival = np.full((len(frame), len(at)), np.nan)
+        if complete.any():
+            statistic = Predictions(
+                self._model.regression, *self._model.locate(frame[complete]), at
+            )
+            survival[complete] = statistic.value.reshape(-1, len(at))
+        return pd.DataFrame(survival, index=frame.index, columns=pd.Index(at, name="time"))
+
+    def survival(self, data: Any, *, times: Any) -> SurvivalCurves:
+        """Predicted survival for a few rows of covariates, with design-based log-log intervals.
+
+        The key `row` holds the index of `data`. The uncertainty is that of both the coefficients
+        and the baseline hazard.
+        """
+        self._require_unpooled("survival()")
+        frame, complete = self._rows_of(data)
+        at = self._followed(times)
+        if not (len(frame) and complete.all() and frame.index.is_unique):
+            raise SvygapError(
+                "survival() needs rows that have every covariate, each with its own index label."
+            )
+        if len(frame) * len(at) > _MOST_CURVE_VALUES:
+            raise SvygapError(
+                f"{counted(len(frame), 'row')} at {counted(len(at), 'time')} is more than the "
+                f"{_MOST_CURVE_VALUES:,} values that get a joint covariance. Use predict()."
+            )
+        model, sample = self._model, self._fitted_sample()
+        labels = label_grid(row=frame.index, time=at, term=["survival"])
+        statistic = Predictions(model.regression, *model.locate(frame), at)
+        estimate = sample.estimate(statistic, labels)
+        facts = (("Model", model.spec.description),)
+        return SurvivalCurves(
+            estimate,
+            sample.about("Survival predicted by a Cox model", facts, "Survival"),
+            (LogLog(np.arange(len(labels))),),
+            _time_label=model.spec.surv.exit.text,
+            _start=None,
+        )
+
+    def proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
+        """Design-based score tests that no log hazard ratio changes over time.
+
+        There is an F test for each term of the formula, and a last one, "all terms", for them
+        together. A test with more columns than the design has degrees of freedom is missing.
+
+        Parameters
+        ----------
+        transform
+            The alternative is a change in proportion to "km" (the share who have had the event by
+            then), "identity" (time) or "log" (its logarithm).
+        """
+        self._require_unpooled("proportional_hazards()")
+        require_choice("transform", transform, TRANSFORMS)
+        model, sample = self._model, self._fitted_sample()
+        if transform == "log" and model.steps.time.min() == 0:
+            raise SvygapError("An event at time 0 has no logarithm. Use transform='km'.")
+        trend = time_trend(model, slice(len(sample.weights)), transform)
+        if np.ptp(trend) == 0:
+            raise SvygapError("All events are at one time, so no change over time can be tested.")
+        statistic = Trends(model.regression, (trend - trend.mean()) / trend.std())
+        kept = [model.names[index] for index in model.basis.kept]
+        # Scores change coordinates by the inverse of the map that takes coefficients back.
+        to_columns = np.linalg.inv(model.basis.transform[model.basis.kept])
+        to_columns /= np.linalg.norm(to_columns, axis=0)
+        scores = sample.estimate(statistic, label_grid(term=kept), then=lambda u: u @ to_columns)
+        terms = {t: self._terms_named([t]) for t in model.coding.terms if t != INTERCEPT}
+        tests = [
+            (term, *_f_test(scores.take(scores.find(term=names))))
+            for term, names in {**terms, "all terms": kept}.items()
+            if names
+        ]
+        header = ["term", "statistic", "df_numerator", "df_denominator", "p_value"]
+        return pd.DataFrame(tests, columns=header)
+
+    def _remarks(self) -> tuple[str, ...]:
+        return ("These are log hazard ratios; tidy(exponentiate=True) gives hazard ratios.",)
+
+    def _fitted_sample(self) -> Sample:
+        """The rows that the model saw, which in a decomposition are the reference group's."""
+        sample = self._sample
+        rows = slice(len(self._model.regression.weights))
+        return replace(
+            sample,
+            positions=sample.positions[rows],
+            data=sample.data.iloc[rows],
+            weights=sample.weights[rows],
+            counts=sample.counts.iloc[:1],
+            notes=Notes(self._about.notes),
+            groups=(),
+        )
+
+    def _rows_of(self, data: Any) -> tuple[pd.DataFrame, np.ndarray]:
+        frame = data.data if isinstance(data, Design) else columns.own_frame(data)
+        needed = [*self._coding.formula.covariates, *self._model.spec.baseline_by]
+        missing = [columns.is_missing(columns.column(frame, name)) for name in needed]
+        return frame, ~np.any(missing, axis=0)
+
+    def _followed(self, times: Any) -> Floats:
+        at, model = read_times(times), self._model
+        fitted = model.follow_up.take(slice(len(model.regression.weights)))
+        require_followed(fitted, at, "the rows that the model was fitted to")
+        return at
+
+
+def _f_test(scores: Estimate) -> tuple[float, int, float, float]:
+    try:
+        test = wald_test(scores, "the hazards are proportional")
+    except SvygapError:
+        return np.nan, len(scores.values), np.nan, np.nan
+    return test.statistic, test.df_numerator, test.df_denominator, test.p_value

@@ -1,0 +1,168 @@
+"""`Surv(time, event)` and `Surv(entry, exit, event)`: reading follow-up, and times within it."""
+
+import ast
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats
+from svygap.design import columns
+from svygap.design.expression import Expression
+from svygap.design.sample import Sample
+from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.inference.estimate import as_list
+from svygap.solvers.risk_sets import SAME_TIME, FollowUp
+
+_MOST_POINTS = 300
+_MOST_INFLUENCE_VALUES = 30_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Surv:
+    """The arguments of Surv(), each a column or an expression."""
+
+    text: str
+    entry: Expression | None
+    exit: Expression
+    event: Expression
+
+    @classmethod
+    def parse(cls, outcome: Expression, names: Collection[Any]) -> "Surv":
+        call = outcome.tree
+        is_surv = isinstance(call, ast.Call) and outcome.name_of(call.func) == "Surv"
+        if not (is_surv and isinstance(call, ast.Call) and len(call.args) in (2, 3)) or (
+            call.keywords
+        ):
+            raise SvygapError(
+                "The outcome must be Surv(time, event), or Surv(entry, exit, event) for delayed "
+                f"entry, without named arguments; got {outcome.text!r}."
+            )
+
+        def argument(node: ast.expr) -> Expression:
+            def in_backticks(word: re.Match[str]) -> str:
+                name = outcome.name_of(ast.Name(word[0]))
+                return word[0] if name == word[0] else f"`{name}`"
+
+            text = outcome.name_of(node) or re.sub(r"\w+", in_backticks, ast.unparse(node))
+            return Expression(text, names if outcome.name_of(node) is None else [text])
+
+        *entry, exit_, event = map(argument, call.args)
+        return cls(outcome.text, entry[0] if entry else None, exit_, event)
+
+    @property
+    def variables(self) -> list[str]:
+        parts = (part for part in (self.entry, self.exit, self.event) if part)
+        return list(dict.fromkeys(name for part in parts for name in part.variables))
+
+    def follow_up(self, sample: Sample) -> FollowUp:
+        """The checked times and events of a sample, all in one stratum."""
+        exit_ = _times_in(self.exit, sample.data)
+        event = self.event.evaluate(sample.data)
+        what = f"The event {quoted(self.event.text)}"
+        if undefined := int(columns.is_missing(event).sum()):
+            raise SvygapError(
+                f"{what} is undefined in {counted(undefined, 'row')}. Make it a column with "
+                "design.assign(), so that those rows count as missing."
+            )
+        happened, stratum = columns.indicator(event, what) == 1, np.zeros(len(exit_), dtype=np.intp)
+        if self.entry is None:
+            return FollowUp(np.full(len(exit_), -np.inf), _tied(exit_), happened, stratum)
+
+        both = _tied(np.concatenate([_times_in(self.entry, sample.data), exit_]))
+        entry, exit_ = np.split(both, 2)
+        if late := int((entry > exit_).sum()):
+            raise SvygapError(
+                f"The entry {quoted(self.entry.text)} is after the exit {quoted(self.exit.text)} in "
+                f"{counted(late, 'row')}. Both must be on one scale, as in "
+                "Surv(age, age + months / 12, died)."
+            )
+        if (instant := entry == exit_).any():
+            sample.notes.add(
+                f"Exit equals entry in {counted(instant.sum(), 'row')}, with "
+                f"{counted((instant & happened).sum(), 'event')}. Such rows are never at risk, and "
+                "their events do not count; to count them, add half a unit of time to their exit."
+            )
+        return FollowUp(entry, exit_, happened & ~instant, stratum)
+
+
+def _times_in(expression: Expression, data: pd.DataFrame) -> Floats:
+    what = f"The time {quoted(expression.text)}"
+    times = columns.finite_numbers(expression.evaluate(data), what)
+    if negative := int((times < 0).sum()):
+        raise SvygapError(
+            f"{what} is negative in {counted(negative, 'row')}. Correct those values, or leave the "
+            "rows out with subset()."
+        )
+    return times
+
+
+def _tied(times: Floats) -> Floats:
+    """Make equal the times that rounding alone keeps apart, as it can 50 + 14/12 and 51 + 2/12."""
+    distinct, index = np.unique(times, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > 2 * SAME_TIME * distinct
+    return np.asarray(distinct[is_new][np.cumsum(is_new) - 1][index])
+
+
+def read_times(times: Any) -> Floats:
+    """The times that a user asks for, sorted and without repeats."""
+    given = as_list(times.tolist() if isinstance(times, np.ndarray) else times)
+    are_numbers = all(pd.api.types.is_integer(t) or pd.api.types.is_float(t) for t in given)
+    if not (given and are_numbers and all(0 <= time < np.inf for time in given)):
+        raise SvygapError(
+            "times must be one number or a list of numbers, none of them negative, in the unit of "
+            f"the follow-up; got {listing(given) or 'none'}."
+        )
+    return np.unique(np.array(given, dtype=float))
+
+
+def covers(follow_up: FollowUp, times: Floats) -> np.ndarray:
+    """Which times lie between the first entry and the last exit."""
+    first, last = follow_up.entry.min(), follow_up.exit.max()
+    return np.asarray((times >= first) & (times <= last * (1 + SAME_TIME)))
+
+
+def require_followed(follow_up: FollowUp, times: Floats, whom: str) -> None:
+    if len(outside := times[~covers(follow_up, times)]):
+        first, last = max(follow_up.entry.min(), 0.0), follow_up.exit.max()
+        raise SvygapError(
+            f"The time {listing(outside)} is beyond the follow-up of {whom}, which runs from "
+            f"{first:.6g} to {last:.6g}. Ask for times in that range, in the same unit."
+        )
+
+
+def curve_times(follow_up: FollowUp, curves: int) -> tuple[Floats, bool]:
+    """The times at which to show whole curves, and whether those are all the event times.
+
+    Every point has an influence value in every row, so a large sample gets fewer points.
+    """
+    times = np.unique(np.append(follow_up.exit[follow_up.event], follow_up.exit.max()))
+    most = int(np.clip(_MOST_INFLUENCE_VALUES // (len(follow_up.exit) * curves), 20, _MOST_POINTS))
+    if len(times) <= most:
+        return times, True
+    return times[np.linspace(0, len(times) - 1, most).round().astype(int)], False
+
+
+def check_entry(follow_up: FollowUp, times: Floats, whom: str, sample: Sample) -> None:
+    """Under delayed entry, say where a curve starts, and warn if its risk set runs empty."""
+    if not follow_up.is_delayed:
+        return
+    sample.notes.add(
+        f"The curve of {whom} is for those still free of the event at {follow_up.entry.min():.6g}, "
+        "its first entry."
+    )
+    order = np.argsort(follow_up.entry)
+    followed_to = np.maximum.accumulate(follow_up.exit[order])[:-1]
+    entry = follow_up.entry[order][1:]
+    last_event = np.isin(followed_to, follow_up.exit[follow_up.event])
+    lasting = (follow_up.exit > follow_up.entry)[order][:-1].cumsum() > 0
+    empty = lasting & ((followed_to < entry) | ((followed_to == entry) & last_event))
+    if len(gaps := followed_to[empty & (followed_to < times.max())]):
+        sample.notes.warn(
+            f"Nobody in {whom} stays at risk at {gaps[0]:.6g}, before others enter, so its curve is "
+            "unreliable from there on. Start later: with a later entry such as maximum(age, 50), "
+            "on the subset that leaves after it."
+        )
