@@ -1,0 +1,139 @@
+"""Whether the models reproduce the data, and whether the groups share the mediators' values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Numbers
+from svygap.decompose.causal.course import EXPECTED, Population
+from svygap.decompose.causal.laws import GeneralizedLaw
+from svygap.decompose.causal.statistic import GFormula
+from svygap.decompose.causal.system import System
+from svygap.design.sample import Group
+from svygap.errors import quoted
+from svygap.inference.estimate import label_grid
+from svygap.results.document import label_text
+
+COURSES = ["observed", "natural", "counterfactual"]
+_MOST_OUTSIDE = 0.05
+_BINS = 10
+
+
+def summary_course(statistic: GFormula) -> pd.DataFrame:
+    """The summary in the data, beside its value in the natural course and the counterfactual."""
+    system, summary = statistic.system, statistic.summary
+    groups = list(dict.fromkeys(population.group for population in statistic.populations))
+    seen = {**system.observed, EXPECTED: system.observed[system.outcome.name]}
+    weights = system.panel.sample.weights[None]
+    features = [
+        summary.features(g, {k: v[None, None, g.rows] for k, v in seen.items()}, weights[:, g.rows])
+        for g in groups
+    ]
+    observed = np.hstack([summary.finish(own[0], features[0][0])[0] for own in features])
+    triples = statistic.value.reshape(len(groups) - 1, -1, 3)
+    reference = triples[0, :, 0]
+    return label_grid(group=[group.label for group in groups], **summary.keys).assign(
+        variable=summary.unit.removeprefix("the "),
+        observed=np.where(np.isfinite(observed), observed, np.nan),
+        natural=np.append(reference, triples[..., 1]),
+        counterfactual=np.append(np.full_like(reference, np.nan), triples[..., 2]),
+    )
+
+
+def variable_course(statistic: GFormula) -> pd.DataFrame:
+    """The same for the mean, or each category's share, of the mediators and confounders."""
+    system, panel = statistic.system, statistic.system.panel
+    items = _items(system)
+    weights = _person_weights(system)
+    means: dict[Group, Floats] = {}
+    for population in statistic.populations:
+        group = population.group
+        found = means.setdefault(group, np.full((3, len(panel.waves), len(items)), np.nan))
+        found[1 + population.equalised] = _modelled_totals(statistic, population, weights)
+        for wave in range(len(panel.waves)):
+            rows = panel.rows_of(panel.subjects_of(group), wave)
+            seen = [_measured(system.observed[name][rows], code) for _, name, code in items]
+            found[0, wave] = np.average(seen, axis=1, weights=weights[rows])
+            found[1 + population.equalised, wave] /= weights[rows].sum()
+    times = {} if panel.time is None else {"time": panel.waves}
+    labels = label_grid(
+        group=[group.label for group in means], **times, variable=[label for label, *_ in items]
+    )
+    values = np.hstack([found.reshape(3, -1) for found in means.values()])
+    return labels.assign(**dict(zip(COURSES, values, strict=True)))
+
+
+def _modelled_totals(statistic: GFormula, population: Population, weights: Floats) -> Floats:
+    system, items = statistic.system, _items(statistic.system)
+    law = next(law for law in system.laws if law.equation.role == "outcome")
+    totals = np.zeros((len(system.panel.waves), len(items)))
+    for visit in statistic.visits(population):
+        values, mass = visit.paths.values, visit.paths.probability * weights[visit.rows]
+        totals[visit.wave] += [(mass * _measured(values[n], code)).sum() for _, n, code in items]
+        if isinstance(law, GeneralizedLaw) and EXPECTED in values:
+            impossible = (values[EXPECTED] < law.family.lowest) | (
+                values[EXPECTED] > law.family.highest
+            )
+            if (mass * impossible).sum() > 1e-6 * mass.sum():
+                system.panel.sample.notes.warn(
+                    f"{law.equation.description} predicts an impossible mean for some of "
+                    f"{quoted(population.group.label)}. Choose a link that keeps to its range."
+                )
+    return totals
+
+
+def _items(system: System) -> list[tuple[str, str, int | None]]:
+    """A label, a variable and, for a share, the code of its category."""
+    items: list[tuple[str, str, int | None]] = []
+    for name, levels in system.levels.items():
+        if name == system.outcome.name:
+            continue
+        if levels is None or levels == [0, 1]:
+            items.append((f"{'mean' if levels is None else 'proportion'} {name}", name, None))
+        else:
+            items += [(f"{name} = {label_text(v)}", name, code) for code, v in enumerate(levels)]
+    return items
+
+
+def _measured(values: Numbers, code: int | None) -> Numbers:
+    return values if code is None else np.asarray(values == code)
+
+
+def _person_weights(system: System) -> Floats:
+    """Weights under which a subject counts once, however many person-years that subject has."""
+    panel = system.panel
+    rows_each = np.diff(panel.starts)[panel.owner] if panel.has_person_years else 1
+    return np.asarray(panel.sample.weights / rows_each)
+
+
+def overlap(statistic: GFormula) -> pd.DataFrame:
+    """How far each mediator's observed values in a comparison group cover the reference's."""
+    system, weights = statistic.system, _person_weights(statistic.system)
+    reference = statistic.populations[0].group
+    records: list[tuple[Any, ...]] = []
+    for name in (equation.name for equation in system.equations if equation.role == "mediator"):
+        values, is_number = system.observed[name], system.levels[name] is None
+        codes = values
+        if is_number:
+            edges = np.quantile(values, np.arange(1, _BINS) / _BINS, method="inverted_cdf")
+            codes = np.searchsorted(edges, values)
+        theirs = values[reference.rows]
+        for group in (each.group for each in statistic.populations if each.equalised):
+            own = values[group.rows]
+            unseen = (
+                (theirs < own.min()) | (theirs > own.max()) if is_number else ~np.isin(theirs, own)
+            )
+            outside = np.average(unseen, weights=weights[reference.rows])
+            shares = [
+                np.bincount(codes[rows], weights[rows], codes.max() + 1) / weights[rows].sum()
+                for rows in (reference.rows, group.rows)
+            ]
+            records.append((group.label, name, np.min(shares, axis=0).sum(), outside))
+            if outside > _MOST_OUTSIDE:
+                system.panel.sample.notes.warn(
+                    f"{outside:.0%} of {quoted(reference.label)} have values of {quoted(name)} "
+                    f"beyond any seen in {quoted(group.label)}, so the counterfactual rests on "
+                    "extrapolation (positivity). Restrict the domain, or coarsen the mediator."
+                )
+    return pd.DataFrame(records, columns=["group", "mediator", "shared", "outside"])

@@ -1,0 +1,291 @@
+"""The fitted distribution of each modelled variable, given those that come before it."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from svygap.arrays import Floats, Numbers
+from svygap.decompose.causal.equations import Equation
+from svygap.decompose.causal.panel import Extract
+from svygap.decompose.causal.predictor import Levels, Predictor, Values, decoded
+from svygap.errors import SvygapError, listing, quoted
+from svygap.estimate.fitting import fit_model
+from svygap.solvers.families import Family, expit
+
+Support = tuple[Numbers, Floats]
+"""Values and their probabilities, as replicates × values × paths × rows arrays."""
+
+Sampler = Callable[[slice, Values, np.random.Generator, tuple[int, ...]], Numbers]
+"""Draws for some rows, from random numbers of the given shape that all replicates share."""
+
+DRAWN_FAMILIES = ("gaussian", "binomial", "poisson", "gamma", "multinomial", "ordinal", "resample")
+
+
+class Law(ABC):
+    """A variable's conditional distribution, as a function of its parameters."""
+
+    equation: Equation
+    extract: Extract
+    parameters: Floats
+    scales: Floats
+    """For each parameter, a change that would move a typical prediction noticeably."""
+
+    @abstractmethod
+    def refit(self, weights: Floats) -> Floats:
+        """The b × p parameters for a block of the extract's weights; NaN where a fit fails."""
+
+    @abstractmethod
+    def influence(self, gradient: Floats) -> Floats:
+        """The influence of the extract's rows on quantities with this p × k gradient."""
+
+    @abstractmethod
+    def support(self, parameters: Floats, rows: slice, values: Values, order: int) -> Support:
+        """What to sum over. A larger `order` brings an infinite support nearer to the whole."""
+
+    def mean(self, parameters: Floats, rows: slice, values: Values) -> Floats:
+        """The expected value of a variable that is a number."""
+        raise TypeError(f"{self.equation.name} holds categories.")
+
+    def sampler(self, parameters: Floats, weights: Floats) -> Sampler:
+        """Draws by inversion, so that the same random numbers serve any parameters."""
+        return functools.partial(self._draw_category, parameters)
+
+    def _draw_category(
+        self,
+        parameters: Floats,
+        rows: slice,
+        values: Values,
+        generator: np.random.Generator,
+        shape: tuple[int, ...],
+    ) -> Numbers:
+        codes, probabilities = self.support(parameters, rows, values, 0)
+        left, drawn = generator.random(shape), np.zeros((1, 1, 1), dtype=np.intp)
+        for index in range(probabilities.shape[1] - 1):
+            left = left - probabilities[:, index]
+            drawn = drawn + (left >= 0)
+        return codes.ravel().take(drawn)
+
+
+class _Regression(Law):
+    """`levels` are the variables that may be altered, and `observed` their values in the data."""
+
+    def __init__(
+        self, equation: Equation, extract: Extract, levels: Levels, observed: Values
+    ) -> None:
+        assert equation.spec is not None
+        self.equation, self.extract = equation, extract
+        self._model = model = fit_model(equation.spec, extract.sample)
+        self.parameters = model.regression.parameters
+        fit, basis = model.regression.fit, model.basis
+        curvature = np.abs(np.diag(fit.information)) / fit.total_weight
+        self.scales = np.sqrt(
+            model.regression.scale / np.maximum(curvature, 1e-4 * curvature.max())
+        )
+        self._require_estimable(levels)
+        # Undoing the change of basis is cheaper than coding the data again.
+        inverse = np.linalg.inv(basis.transform[basis.kept] * basis.sizes[basis.kept, None])
+        x = np.zeros((len(model.x), len(basis.transform)))
+        x[:, basis.kept] = model.x @ inverse * basis.sizes[basis.kept]
+        self._predictor = Predictor(equation, model.coding, extract.sample.data, x, levels)
+        probe = np.ones(model.x.shape[1])
+        again = self._linear(probe[None], slice(None), observed)[0, 0]
+        if not np.allclose(again, model.x @ probe, rtol=1e-5, atol=1e-5):
+            raise SvygapError(
+                f"A term of {equation.description} depends on other rows than its own, so it has "
+                "no value for an altered row. Use center() or scale(), or write the number out."
+            )
+
+    def refit(self, weights: Floats) -> Floats:
+        return self._model.regression.refit(weights)
+
+    def influence(self, gradient: Floats) -> Floats:
+        return self._model.regression.influence(gradient)
+
+    def _linear(self, coordinates: Floats, rows: slice, values: Values) -> Floats:
+        return self._predictor(coordinates @ self._model.basis.transform.T, rows, values)
+
+    def _require_estimable(self, levels: Levels) -> None:
+        """A column that is redundant in the data must stay so when a variable is altered."""
+        basis, coding, data = self._model.basis, self._model.coding, self.extract.sample.data
+        for name in coding.formula.covariates if len(basis.dropped) else ():
+            if name not in levels:
+                continue
+            known = levels[name]
+            for value in range(len(known)) if known else (data[name].min(), data[name].max()):
+                altered = data.assign(**{name: decoded(np.full(len(data), value), known)})
+                if len(
+                    at := np.flatnonzero(basis.outside_span(coding.matrix(altered)).any(axis=0))
+                ):
+                    raise SvygapError(
+                        f"The data say nothing about {listing(coding.names[i] for i in at)} in "
+                        f"{self.equation.description}, but it is needed once {quoted(name)} is "
+                        "altered (positivity fails). Merge levels, or leave out that interaction."
+                    )
+
+
+class CategoricalLaw(_Regression):
+    """A multinomial or proportional-odds model. `known` are all the variable's categories."""
+
+    def __init__(
+        self, equation: Equation, extract: Extract, levels: Levels, observed: Values
+    ) -> None:
+        super().__init__(equation, extract, levels, observed)
+        known = levels[equation.name] or []
+        self._codes = np.array([known.index(label) for label in self._model.categories or ()])
+
+    def support(self, parameters: Floats, rows: slice, values: Values, order: int) -> Support:
+        size = self._model.x.shape[1]
+        if self.equation.family == "ordinal":
+            slopes = np.pad(parameters[:, : size - 1], ((0, 0), (1, 0)))
+            eta = self._linear(slopes, rows, values)[:, None]
+            below = expit(parameters[:, size - 1 :, None, None] - eta)
+            probabilities = np.diff(below, axis=1, prepend=0.0, append=1.0)
+        else:
+            blocks = np.split(parameters, len(self._codes) - 1, axis=1)
+            etas = [self._linear(block, rows, values) for block in blocks]
+            probabilities = special.softmax(np.stack([np.zeros_like(etas[0]), *etas], 1), axis=1)
+        return self._codes[None, :, None, None], probabilities
+
+
+class GeneralizedLaw(_Regression):
+    """A generalised linear model. A gaussian or gamma one has √dispersion as its last parameter."""
+
+    def __init__(
+        self, equation: Equation, extract: Extract, levels: Levels, observed: Values
+    ) -> None:
+        super().__init__(equation, extract, levels, observed)
+        assert isinstance(self._model.spec.family, Family)
+        self.family: Family = self._model.spec.family
+        self._size = len(self.parameters)
+        if self.family.name in ("gaussian", "gamma"):
+            spread = self._spread(self.parameters[None], extract.sample.weights[None])[0]
+            self.parameters = np.append(self.parameters, spread)
+            self.scales = np.append(self.scales, spread if spread > 0 else 1.0)
+
+    def refit(self, weights: Floats) -> Floats:
+        coefficients = super().refit(weights)
+        if len(self.parameters) == self._size:
+            return coefficients
+        return np.hstack([coefficients, self._spread(coefficients, weights)])
+
+    def influence(self, gradient: Floats) -> Floats:
+        influence = super().influence(gradient[: self._size])
+        if self.family.name == "gaussian" and (sigma := self.parameters[-1]) > 0:
+            # β minimises Σ w r², so σ moves with a weight only through that row's own r².
+            squares = self._residuals(self.parameters[None])[0] ** 2
+            change = (squares - sigma**2) / (2 * sigma * self.extract.sample.weights.sum())
+            influence += np.outer(change, gradient[-1])
+        return influence
+
+    def mean(self, parameters: Floats, rows: slice, values: Values) -> Floats:
+        eta = self._linear(parameters[:, : self._size], rows, values)
+        if self._model.offset is not None:
+            eta += self._model.offset[rows]
+        return eta if self.family.link.name == "identity" else self.family.link.inverse(eta)
+
+    def support(self, parameters: Floats, rows: slice, values: Values, order: int) -> Support:
+        mean = self._possible_mean(parameters, rows, values)[:, None]
+        if self.family.name == "binomial":
+            return np.arange(2)[None, :, None, None], np.concatenate([1 - mean, mean], axis=1)
+        if self.family.name == "poisson":
+            counts = np.arange(self.support_size(order), dtype=float)[None, :, None, None]
+            return counts, np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
+        nodes, shares = (part[None, :, None, None] for part in _normal_quadrature(order))
+        return mean + parameters[:, -1, None, None, None] * nodes, shares
+
+    def support_size(self, order: int) -> int:
+        """The number of values that `support` gives."""
+        if self.family.name != "poisson":
+            return 2 if self.family.name == "binomial" else order
+        return math.ceil(self._largest_mean + order * math.sqrt(self._largest_mean + 1) / 2)
+
+    def sampler(self, parameters: Floats, weights: Floats) -> Sampler:
+        if self.family.name == "binomial":
+            return super().sampler(parameters, weights)
+        pools = []
+        if self.equation.resamples_residuals:
+            for residuals, row in zip(self._residuals(parameters), weights, strict=True):
+                order = np.argsort(residuals)
+                centred = residuals[order] - residuals @ row / row.sum()
+                # Some replicate schemes have negative weights.
+                pools.append(
+                    (centred, np.maximum.accumulate(np.cumsum(row[order]))[:-1] / row.sum())
+                )
+        return functools.partial(self._draw_number, parameters, pools)
+
+    def _draw_number(
+        self,
+        parameters: Floats,
+        pools: list[tuple[Floats, Floats]],
+        rows: slice,
+        values: Values,
+        generator: np.random.Generator,
+        shape: tuple[int, ...],
+    ) -> Numbers:
+        mean, spread = self._possible_mean(parameters, rows, values), parameters[:, -1, None, None]
+        if self.family.name == "gaussian" and not pools:
+            return mean + spread * generator.standard_normal(shape)
+        uniform = generator.random(shape)
+        if self.family.name == "poisson":
+            return _poisson_quantile(uniform, mean)
+        if self.family.name == "gamma":
+            return np.asarray(mean * spread**2 * special.gammaincinv(spread**-2, uniform))
+        drawn = [
+            pool[np.searchsorted(reached, uniform[0], side="right")] for pool, reached in pools
+        ]
+        return mean + np.array(drawn)
+
+    @functools.cached_property
+    def _largest_mean(self) -> float:
+        return float(self._fitted(self.parameters[None]).max())
+
+    def _possible_mean(self, parameters: Floats, rows: slice, values: Values) -> Floats:
+        mean, family = self.mean(parameters, rows, values), self.family
+        if not family.is_canonical and (mean.min() < family.lowest or mean.max() > family.highest):
+            raise SvygapError(
+                f"{self.equation.description} predicts an impossible mean for some rows, so it "
+                "gives them no distribution. Choose a link that keeps to the variable's range."
+            )
+        return mean
+
+    def _fitted(self, parameters: Floats) -> Floats:
+        model = self._model
+        return model.regression.predict(parameters[:, : self._size], model.x, model.offset)[:, 0]
+
+    def _residuals(self, parameters: Floats) -> Floats:
+        """Pearson's."""
+        fitted = self._fitted(parameters)
+        residuals: Floats = self._model.y - fitted
+        return residuals / fitted if self.family.name == "gamma" else residuals
+
+    def _spread(self, parameters: Floats, weights: Floats) -> Floats:
+        squares = np.einsum("bn,bn->b", weights, self._residuals(parameters) ** 2)
+        return np.asarray(np.sqrt(squares / weights.sum(axis=1)))[:, None]
+
+
+@functools.cache
+def _normal_quadrature(order: int) -> tuple[Floats, Floats]:
+    nodes, shares = special.roots_hermitenorm(order)
+    return nodes, shares / shares.sum()
+
+
+def _poisson_quantile(uniform: Floats, mean: Floats) -> Floats:
+    """Add up the probabilities, from a count so far below the mean that the rest is nothing."""
+    shape = np.broadcast_shapes(uniform.shape, mean.shape)
+    start = np.floor(np.maximum(mean - 9 * np.sqrt(mean), 0))
+    mass = np.exp(special.xlogy(start, mean) - mean - special.gammaln(start + 1))
+    left, mass, mean, count = (
+        np.broadcast_to(part, shape).flatten() for part in (uniform, mass, mean, start)
+    )
+    drawn, going = np.empty(len(left)), np.arange(len(left))
+    while len(going):
+        left -= mass
+        drawn[going] = count
+        more = np.flatnonzero((left >= 0) & (mass > 0))
+        going, left, mean, count = going[more], left[more], mean[more], count[more] + 1
+        mass = mass[more] * mean / count
+    return drawn.reshape(shape)

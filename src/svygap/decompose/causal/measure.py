@@ -1,0 +1,171 @@
+"""The options that choose a summary, checked against each other and against the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Integers
+from svygap.decompose.causal.panel import Panel
+from svygap.decompose.causal.summaries import (
+    AdjustedRate,
+    LifeExpectancy,
+    OwnSummary,
+    Quantiles,
+    Rate,
+    Summary,
+)
+from svygap.decompose.causal.system import System
+from svygap.design import columns
+from svygap.errors import SvygapError, counted, listing, quoted, require_choice, require_share
+from svygap.estimate.standard import Standard
+from svygap.inference.estimate import as_list
+
+_OPTIONS = {
+    "mean": ("standardize", "exposure"),
+    "quantile": ("quantiles",),
+    "risk_ratio": ("age", "breaks", "exposure"),
+    "life_expectancy": ("age", "breaks", "exposure"),
+}
+_BAND_WIDTH, _OLDEST_START = 5, 85
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The arguments of `decompose_causal` that have these names."""
+
+    summary: Any
+    quantiles: Any
+    standardize: Standard | None
+    age: str | None
+    breaks: Sequence[float] | None
+    exposure: str | None
+
+    def __post_init__(self) -> None:
+        if not callable(self.summary):
+            require_choice("summary", self.summary, _OPTIONS)
+        allowed = () if callable(self.summary) else _OPTIONS[self.summary]
+        for name, value in vars(self).items():
+            if name != "summary" and value is not None and name not in allowed:
+                users = listing(summary for summary, taken in _OPTIONS.items() if name in taken)
+                raise SvygapError(f"{name}= applies only when summary is {users}; leave it out.")
+        if "age" in allowed and self.age is None:
+            raise SvygapError(f"summary={self.summary!r} needs age=, the column of each row's age.")
+        if self.standardize is not None and not isinstance(self.standardize, Standard):
+            raise SvygapError("standardize takes a Standard, such as Standard.us2000('age').")
+
+    @property
+    def draws_outcome(self) -> bool:
+        """Whether the summary needs more of the outcome than its expected value."""
+        return callable(self.summary) or self.summary == "quantile"
+
+    @property
+    def variables(self) -> list[str]:
+        band = self.standardize.variable if self.standardize else self.age
+        return [name for name in (band, self.exposure) if name is not None]
+
+    def build(self, system: System) -> Summary:
+        if modelled := set(self.variables) & set(system.levels):
+            raise SvygapError(
+                f"{listing(modelled)} is modelled, so it cannot also be the age or the exposure."
+            )
+        panel, outcome = system.panel, system.outcome.name
+        if callable(self.summary):
+            return OwnSummary(system, self.summary)
+        if self.summary == "quantile":
+            if system.outcome.family == "binomial":
+                raise SvygapError(
+                    f"{quoted(outcome)} is 0 or 1, so its quantiles say nothing. Use its mean."
+                )
+            return Quantiles(panel, outcome, self._levels())
+        exposure = self._exposure(system)
+        if self.summary == "mean":
+            is_share = system.outcome.family == "binomial"
+            kind = "rate of" if self.exposure else "proportion" if is_share else "mean"
+            if self.standardize is None:
+                everyone = np.zeros(len(exposure), dtype=np.intp)
+                return Rate(panel, f"the {kind} {outcome}", exposure, everyone, ["all"])
+            shares, variable = self.standardize.shares, self.standardize.variable
+            band = self.standardize._codes(panel.sample.data[variable])
+            _require_exposure(panel, band, [str(level) for level in shares.index], variable)
+            unit = f"the standardised {kind} {outcome}"
+            return Rate(panel, unit, exposure, band, list(shares.index), shares.to_numpy())
+        starts, band = self._bands(panel)
+        if self.summary == "risk_ratio":
+            unit = f"the age-adjusted {'rate' if self.exposure else 'risk'} of {outcome}"
+            return AdjustedRate(panel, unit, exposure, band, list(starts))
+        return LifeExpectancy(panel, f"life expectancy at {starts[0]:g}", exposure, band, starts)
+
+    def _levels(self) -> list[float]:
+        levels = as_list(0.5 if self.quantiles is None else self.quantiles)
+        for level in levels or [None]:
+            require_share("Each of quantiles", level)
+        return sorted({float(level) for level in levels})
+
+    def _exposure(self, system: System) -> Floats:
+        sample, outcome = system.panel.sample, system.outcome
+        if self.summary != "mean" and system.observed[outcome.name].min() < 0:
+            raise SvygapError(
+                f"summary={self.summary!r} counts events, but {quoted(outcome.name)} is negative "
+                "in some rows."
+            )
+        if self.exposure is not None:
+            return read_exposure(sample.data, self.exposure)
+        has_offset = outcome.spec is not None and outcome.spec.offset is not None
+        if self.summary != "mean" and (has_offset or "exposure" in sample.design._data):
+            sample.notes.warn(
+                "Each row was counted as one year at risk. If some are shorter, as those of "
+                "person_years() are, give their length with exposure=."
+            )
+        return np.ones(len(sample.data))
+
+    def _bands(self, panel: Panel) -> tuple[Floats, Integers]:
+        """The first age of each band, and each row's band."""
+        ages = columns.finite_numbers(panel.sample.data[self.age], f"The age {quoted(self.age)}")
+        if self.breaks is None:
+            youngest = np.floor(ages.min())
+            later = np.arange(0, min(ages.max(), _OLDEST_START) + 1e-9, _BAND_WIDTH)
+            starts = np.append(youngest, later[later > youngest])
+        else:
+            starts = columns.numbers(pd.Series(as_list(self.breaks)), "breaks")
+            if not (len(starts) and np.isfinite(starts).all() and (np.diff(starts) > 0).all()):
+                raise SvygapError(
+                    "breaks must be the increasing first ages of the bands, the last of which is "
+                    f"open; got {listing(starts)}."
+                )
+        band = np.searchsorted(starts, ages, side="right") - 1
+        if younger := int((band < 0).sum()):
+            raise SvygapError(
+                f"{quoted(self.age)} is below the first break, {starts[0]:g}, in "
+                f"{counted(younger, 'row')}. Leave those out with subset(), or add a band."
+            )
+        ends = [*(f"to under {end:g}" for end in starts[1:]), "and over"]
+        names = [f"{start:g} {end}" for start, end in zip(starts, ends, strict=True)]
+        _require_exposure(panel, band, names, self.age)
+        panel.sample.notes.add(f"The age bands start at {listing(starts, 30)}; the last is open.")
+        return starts, band
+
+
+def read_exposure(data: pd.DataFrame, name: str) -> Floats:
+    exposure = columns.finite_numbers(data[name], f"The exposure {quoted(name)}")
+    if bad := int((exposure <= 0).sum()):
+        raise SvygapError(
+            f"The exposure {quoted(name)} is not positive in {counted(bad, 'row')}. Give those "
+            "rows their time at risk, or leave them out with subset()."
+        )
+    return exposure
+
+
+def _require_exposure(panel: Panel, band: Integers, names: Sequence[str], variable: Any) -> None:
+    for group in panel.sample.groups:
+        for index, wave in enumerate(panel.waves):
+            held = band[panel.rows_of(panel.subjects_of(group), index)]
+            if len(empty := np.setdiff1d(np.arange(len(names)), held)):
+                when = "" if panel.time is None else f" at {panel.time} {quoted(wave)}"
+                raise SvygapError(
+                    f"The group {quoted(group.label)} has no exposure{when} in the band "
+                    f"{listing(names[i] for i in empty)} of {quoted(variable)}, so it has no rate "
+                    "there. Use wider bands."
+                )

@@ -1,0 +1,137 @@
+"""The result of `decompose_causal`, and the contrasts that it can be stated in."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Numbers
+from svygap.decompose.components import PERCENT, Decomposition
+from svygap.errors import SvygapError
+from svygap.results import plots
+from svygap.results.document import Table, decimals, interval_text, label_text, number_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INPUTS = ("reference", "natural", "counterfactual")
+CONTRASTS = ("difference", "ratio", "odds_ratio")
+MONTE_CARLO = "monte_carlo_error"
+
+
+def causal_parts(
+    contrast: str, reference: Numbers, natural: Numbers, counterfactual: Numbers
+) -> tuple[Numbers, Numbers, Numbers]:
+    """The gap as it is, what equalising takes from it, and the gap that is left."""
+    values = np.array([reference, natural, counterfactual])
+    if contrast == "odds_ratio":
+        values = values / (1 - values)
+    total, unexplained = (
+        values[1:] - values[0] if contrast == "difference" else values[1:] / values[0]
+    )
+    return total, total - unexplained, unexplained
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CausalDecomposition(Decomposition):
+    """A gap, split into what equalising the mediators would remove and what would remain."""
+
+    _contrast: str
+    _mediators: str
+    _time: str | None
+    _course: pd.DataFrame
+    _overlap: pd.DataFrame
+    _noise: pd.DataFrame
+    """The Monte Carlo error of each estimate, which is 0 if it was summed exactly."""
+
+    def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
+        """As for any result. A simulated one ends with the column `monte_carlo_error`."""
+        tidy, noise = super().tidy(confidence, interval), self._noise[MONTE_CARLO].to_numpy()
+        return tidy.assign(**{MONTE_CARLO: noise}) if noise.any() else tidy
+
+    def natural_course(self) -> pd.DataFrame:
+        """The summary and each modelled variable: observed, natural and counterfactual.
+
+        Where the natural course is far from what was observed, the models do not fit.
+        """
+        return self._course.copy()
+
+    def overlap(self) -> pd.DataFrame:
+        """How well each comparison group covers the reference group's values of each mediator.
+
+        `shared` is the share that the two distributions have in common, over categories or tenths
+        of the sample. `outside` is the share of the reference group whose value lies beyond any
+        seen in the comparison group.
+        """
+        return self._overlap.copy()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the gap and its parts, or for a ratio the gap before and after equalising."""
+        if self._contrast == "difference":
+            return super().plot(ax)
+        tidy = self.tidy()
+        name = self._contrast.replace("_", " ").capitalize()
+        return plots.forest(
+            tidy[tidy["term"].isin(["total", "unexplained"])],
+            ax,
+            rows=self._keys,
+            series="term",
+            xlabel=f"{name} to {label_text(self._reference)} in {self._about.unit}",
+            origin=1.0,
+        )
+
+    def _axis(self) -> tuple[str, str] | None:
+        labels = self._estimate.labels
+        varying = [key for key in self._keys[1:] if labels[key].nunique() > 1]
+        if len(varying) != 1:
+            return None
+        return varying[0], "Quantile" if varying[0] == "quantile" else str(self._time)
+
+    def _tables(self) -> tuple[Table, ...]:
+        (table,) = super()._tables()
+        tidy = self.tidy()
+        if MONTE_CARLO in tidy:
+            at = table.keys + 2
+            cells = (
+                number_text(row[MONTE_CARLO], decimals(row["std_error"], row["estimate"]) + 1)
+                for row in tidy.to_dict("records")
+            )
+            rows = zip(table.rows, cells, strict=True)
+            table = replace(
+                table,
+                header=(*table.header[:at], "MC error", *table.header[at:]),
+                rows=tuple((*row[:at], cell, *row[at:]) for row, cell in rows),
+            )
+        course = self._course
+        if "time" in course:  # Misfit builds up over the waves, so the last one shows it best.
+            course = course[course["time"].isna() | (course["time"] == course["time"].iloc[-1])]
+        return table, Table.from_frame("Natural course", course, keys=course.shape[1] - 3)
+
+    def _remarks(self) -> tuple[str, ...]:
+        try:
+            test = self.test()
+        except SvygapError as reason:
+            return (str(reason),)
+        return (f"{replace(test, hypothesis='equalising would close every gap')!r}.",)
+
+    def _sentences(self, cell: pd.DataFrame) -> str:
+        def shown(term: str, unit: str = "") -> str:
+            row = cell.loc[term]
+            places = 0 if unit else decimals(row["std_error"], row["estimate"])
+            limits = interval_text(row["conf_low"], row["conf_high"], places)
+            return f"{number_text(row['estimate'], places)}{unit} (95% interval {limits})"
+
+        places = decimals(*cell.loc["natural", ["std_error", "estimate"]])
+        reference, natural, _ = (number_text(cell.loc[term, "estimate"], places) for term in INPUTS)
+        gap = {"difference": "a gap", "ratio": "a ratio", "odds_ratio": "an odds ratio"}
+        other = label_text(self._reference)
+        text = (
+            f"For {self._place(cell.loc['total'])}, the models put {self._about.unit} at "
+            f"{natural}, against {reference} for {other}: {gap[self._contrast]} of "
+            f"{shown('total')}. If the causal assumptions hold, equalising {self._mediators} "
+            f"would make it {shown('unexplained')}."
+        )
+        if PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"]):
+            return f"{text} That is {shown(PERCENT, '%')} explained."
+        return f"{text} There may be no gap, so no percentage explained is given."

@@ -1,0 +1,177 @@
+"""What is measured on each pseudo-population."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from svygap.arrays import Floats, Integers, Numbers
+from svygap.decompose.causal.course import EXPECTED
+from svygap.decompose.causal.demography import life_expectancy, poisson_rate_ratio
+from svygap.decompose.causal.panel import Panel
+from svygap.decompose.causal.predictor import Values, decoded
+from svygap.decompose.causal.system import System
+from svygap.design import columns
+from svygap.design.sample import Group
+from svygap.errors import SvygapError, quoted
+
+
+class Summary(ABC):
+    """A measure in two stages: a group's features, averaged over draws, then their function."""
+
+    unit: str
+    keys: dict[str, Sequence[Any]]
+    """The measure has a value for each combination of these labels."""
+    variables: Sequence[str]
+    """The values that `features` reads."""
+
+    @abstractmethod
+    def features(self, group: Group, values: Values, weights: Floats) -> Floats:
+        """The replicates × draws × features array, from the group's rows."""
+
+    def finish(self, features: Numbers, reference: Numbers) -> Numbers:
+        """The measure from each row of a group's features, given the reference group's."""
+        return features
+
+
+class Rate(Summary):
+    """Σ w·y/Σ w·exposure in each band, which is a mean without exposure, averaged by `shares`.
+
+    It is a function of totals, so expected outcomes can stand for drawn ones.
+    """
+
+    variables = (EXPECTED,)
+
+    def __init__(
+        self,
+        panel: Panel,
+        unit: str,
+        exposure: Floats,
+        band: Integers,
+        bands: Sequence[Any],
+        shares: Floats | None = None,
+    ) -> None:
+        self.unit, self.exposure, self._shares = unit, exposure, shares
+        self.keys = _time_key(panel)
+        self._shape = (2, len(panel.waves), len(bands))
+        rows = np.arange(len(band))
+        cell = rows % len(panel.waves) * len(bands) + band
+        self.cells: dict[Group, Any] = {}
+        """For each group, the sparse indicators of its rows in each wave and band."""
+        for group in panel.sample.groups:
+            own = cell[group.rows]
+            self.cells[group] = sparse.csc_array(
+                (np.ones(len(own)), own, np.arange(len(own) + 1)),
+                (len(panel.waves) * len(bands), len(own)),
+            )
+
+    def features(self, group: Group, values: Values, weights: Floats) -> Floats:
+        cells, expected = self.cells[group], values[EXPECTED]
+        if cells.shape[0] == 1:
+            events = expected @ weights[:, :, None]
+        else:
+            weighted = expected * weights[:, None]
+            events = (cells @ weighted.reshape(-1, cells.shape[1]).T).T
+            events = events.reshape(*weighted.shape[:2], -1)
+        time = (cells @ (weights * self.exposure[group.rows]).T).T[:, None]
+        return np.concatenate(np.broadcast_arrays(events, time), axis=2)
+
+    def finish(self, features: Numbers, reference: Numbers) -> Numbers:
+        events, time = self._totals(features)
+        return np.asarray(events / time @ (np.ones(1) if self._shares is None else self._shares))
+
+    def _totals(self, features: Numbers) -> tuple[Numbers, Numbers]:
+        totals = features.reshape(len(features), *self._shape)
+        return totals[:, 0], totals[:, 1]
+
+
+class AdjustedRate(Rate):
+    """The reference group's crude rate times the age-adjusted ratio to it."""
+
+    def finish(self, features: Numbers, reference: Numbers) -> Numbers:
+        events, time = self._totals(reference)
+        ratio = poisson_rate_ratio(*self._totals(features), events, time)
+        return np.asarray(ratio * events.sum(axis=-1) / time.sum(axis=-1))
+
+
+class LifeExpectancy(Rate):
+    def __init__(
+        self, panel: Panel, unit: str, exposure: Floats, band: Integers, starts: Floats
+    ) -> None:
+        super().__init__(panel, unit, exposure, band, list(starts))
+        self._starts = starts
+
+    def finish(self, features: Numbers, reference: Numbers) -> Numbers:
+        events, time = self._totals(features)
+        return life_expectancy(events / time, self._starts)
+
+
+class Quantiles(Summary):
+    """The smallest drawn outcome at which the weighted distribution function reaches each level."""
+
+    def __init__(self, panel: Panel, outcome: str, levels: Sequence[float]) -> None:
+        self.unit, self.variables = f"the quantile of {outcome}", (outcome,)
+        self.keys = {"quantile": levels, **_time_key(panel)}
+        self._waves = len(panel.waves)
+
+    def features(self, group: Group, values: Values, weights: Floats) -> Floats:
+        def by_wave(array: Floats) -> Floats:
+            return array.reshape(*array.shape[:2], -1, self._waves).swapaxes(2, 3)
+
+        outcomes = by_wave(values[self.variables[0]])
+        order = np.argsort(outcomes, axis=3)
+        reached = np.cumsum(np.take_along_axis(by_wave(weights[:, None]), order, axis=3), axis=3)
+        total = reached[..., -1:]
+        # The margin keeps rounding error from skipping a value that reaches a level exactly.
+        first = [
+            (reached >= (level - 1e-12) * total).argmax(axis=3) for level in self.keys["quantile"]
+        ]
+        chosen = np.take_along_axis(order, np.stack(first, axis=3), axis=3)
+        found = np.where(total > 0, np.take_along_axis(outcomes, chosen, axis=3), np.nan)
+        return found.swapaxes(2, 3).reshape(*found.shape[:2], -1)
+
+
+class OwnSummary(Summary):
+    """A user's `function(data, weights)` of one group's rows in one draw."""
+
+    def __init__(self, system: System, function: Callable[[pd.DataFrame, Floats], Any]) -> None:
+        name = getattr(function, "__name__", "")
+        self.unit = f"{name if name.isidentifier() else 'your summary'} of {system.outcome.name}"
+        self.keys, self.variables = {}, list(system.levels)
+        self._function, self._levels = function, system.levels
+        sample = system.panel.sample
+        rows = np.searchsorted(sample.design._rows, sample.positions)
+        self._data = {group: sample.design._data.iloc[rows[group.rows]] for group in sample.groups}
+
+    def features(self, group: Group, values: Values, weights: Floats) -> Floats:
+        found = np.empty((*values[self.variables[0]].shape[:2], 1))
+        for replicate, draw in np.ndindex(found.shape[:2]):
+            data = columns.own_frame(self._data[group])
+            for name, levels in self._levels.items():
+                data[name] = decoded(values[name][replicate, draw], levels)
+            try:
+                output = self._function(data, weights[replicate].copy())
+            except (ArithmeticError, np.linalg.LinAlgError):
+                output = np.nan
+            found[replicate, draw] = _one_number(output)
+        return found
+
+
+def _one_number(output: Any) -> float:
+    is_array = isinstance(output, np.ndarray | pd.Series | list | tuple)
+    single = np.ravel(output)[0] if is_array and np.size(output) == 1 else output
+    if not isinstance(single, numbers.Real | np.bool_):
+        got = f"{type(output).__name__} of shape {np.shape(output)}" if is_array else quoted(output)
+        raise SvygapError(
+            "A summary function takes one group's rows and their weights, and must return one "
+            f"number; it returned {got[:80]}. Run one decomposition for each number you want."
+        )
+    return float(single)
+
+
+def _time_key(panel: Panel) -> dict[str, Sequence[Any]]:
+    return {} if panel.time is None else {"time": panel.waves}

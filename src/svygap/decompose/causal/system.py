@@ -1,0 +1,148 @@
+"""All the fitted models of a decomposition, as the steps that take a subject through the waves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Booleans, Floats, Numbers
+from svygap.decompose.causal.equations import RESAMPLE, Equation
+from svygap.decompose.causal.laws import DRAWN_FAMILIES, CategoricalLaw, GeneralizedLaw, Law
+from svygap.decompose.causal.panel import Extract, Panel
+from svygap.decompose.causal.predictor import Levels
+from svygap.decompose.causal.resampling import Resampling
+from svygap.design import columns
+from svygap.errors import SvygapError, listing, quoted
+
+_MOST_CATEGORIES = 30
+
+Parameters = Mapping[Law, Floats]
+"""A row of parameters for each replicate, or one row that serves for all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One variable in one wave. Subject s is row `stride` · s + `offset` of the law's extract."""
+
+    law: Law
+    stride: int = 1
+    offset: int = 0
+
+    def rows(self, subjects: slice) -> slice:
+        stride = self.stride
+        return slice(subjects.start * stride + self.offset, subjects.stop * stride, stride)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    panel: Panel
+    group: str
+    equations: Sequence[Equation]
+    outcome: Equation
+    levels: Levels
+    """The modelled variables."""
+    observed: Mapping[str, Numbers]
+    """Their values in each row of the sample."""
+    steps: Sequence[Sequence[Step]]
+    """Those of each wave. The first of several waves has only what equalising would change."""
+
+    @property
+    def laws(self) -> list[Law]:
+        return list(dict.fromkeys(step.law for wave in self.steps for step in wave))
+
+    @property
+    def parameters(self) -> dict[Law, Floats]:
+        return {law: law.parameters[None] for law in self.laws}
+
+    def refit(self, weights: Floats) -> tuple[Parameters, Booleans]:
+        """The parameters for a block of weights, and which replicates failed.
+
+        Those keep the full-sample parameters, so that later steps meet no missing values.
+        """
+        fits = {law: law.refit(law.extract.weights(weights)) for law in self.laws}
+        failed = np.logical_or.reduce([~np.isfinite(fit).all(axis=1) for fit in fits.values()])
+        for law, fit in fits.items():
+            fit[failed] = law.parameters
+        return fits, failed
+
+
+def fit_system(
+    equations: Sequence[Equation], panel: Panel, group: str, draws_outcome: bool
+) -> System:
+    """Fit each of the equations, which are in causal order, to all the groups together."""
+    outcome = next(equation for equation in equations if equation.role == "outcome")
+    levels, observed = {}, {}
+    for equation in equations:
+        is_used = any(equation.name in other.parents for other in equations)
+        if (is_used or draws_outcome) and equation.family not in DRAWN_FAMILIES:
+            raise SvygapError(
+                f"{quoted(equation.name)} must be drawn from its model, which is possible for the "
+                f"families {listing(DRAWN_FAMILIES)} but not for {equation.family}."
+            )
+        levels[equation.name], observed[equation.name] = _read_variable(equation, panel)
+
+    def fit(equation: Equation, extract: Extract) -> Law:
+        return _fit_law(equation, extract, levels, group, panel)
+
+    steps: list[list[Step]] = [[] for _ in panel.waves]
+    count, changed = len(steps), set[str]()
+    for equation in equations:
+        if panel.has_person_years and equation is not outcome:
+            law = fit(equation, panel.one_row_each(equation.variables, equation.description))
+        else:
+            extract = panel.later_waves(equation.lags) if equation.lags else panel.every_row()
+            law = fit(equation, extract)
+        skipped = int(bool(equation.lags))
+        for wave in range(1, count):
+            steps[wave].append(Step(law, count - skipped, wave - skipped))
+        if count == 1 or equation.role == "mediator" or changed & set(equation.formula.covariates):
+            changed.add(equation.name)
+            if equation.lags:
+                first = panel.first_wave()
+                constant = [n for n, column in first.sample.data.items() if column.nunique() == 1]
+                law = fit(equation.without([*equation.lags, *constant]), first)
+            steps[0].append(Step(law, 1 if equation.lags else count))
+    return System(panel, group, equations, outcome, levels, observed, steps)
+
+
+def _read_variable(equation: Equation, panel: Panel) -> tuple[list[object] | None, Numbers]:
+    """Its categories and their codes, or None and its numbers."""
+    values = equation.formula.outcome.evaluate(panel.sample.data)
+    what = f"The {equation.role} {quoted(equation.name)}"
+    codes, found = columns.levels(values)
+    if len(found) == 1:
+        raise SvygapError(f"{what} is {quoted(found[0])} in every row, so it cannot be modelled.")
+    if equation.family == "binomial" and codes.min() >= 0:
+        return sorted(found), columns.indicator(values, what).astype(np.intp)
+    is_few = len(found) <= _MOST_CATEGORIES or columns.kind(values) == "label"
+    if equation.family in ("multinomial", "ordinal") or (equation.family == RESAMPLE and is_few):
+        return found, codes
+    return None, columns.finite_numbers(values, what)
+
+
+def _fit_law(
+    equation: Equation, extract: Extract, modelled: Levels, group: str, panel: Panel
+) -> Law:
+    levels = {**modelled, **{lag: modelled[n] for lag, n in equation.lags.items() if n in modelled}}
+    if equation.role == "mediator" or equation.spec is None:
+        levels[group] = [member.label for member in panel.sample.groups]
+    data = extract.sample.data
+    observed = {
+        name: _encoded(data[name], known)[None, None]
+        for name, known in levels.items()
+        if name in data
+    }
+    if equation.spec is None:
+        return Resampling(
+            equation, extract, levels, observed, group, [panel.time] if panel.time else []
+        )
+    kind = CategoricalLaw if isinstance(equation.spec.family, str) else GeneralizedLaw
+    return kind(equation, extract, levels, observed)
+
+
+def _encoded(values: pd.Series, known: list[object] | None) -> Numbers:
+    if known is None:
+        return columns.numbers(values, quoted(values.name))
+    codes, found = columns.levels(values)
+    return np.array([known.index(label) for label in found], dtype=np.intp)[codes]
