@@ -154,7 +154,7 @@ class _Shares:
 
 
 def _inseparable_terms(model: FittedModel, sample: Sample) -> dict[str, list[str]]:
-    """The terms, joined wherever their separate shares would hang on a base level or their order."""
+    """The terms, joined wherever separate shares would hang on a base level or on their order."""
     coding, basis = model.coding, model.basis
     terms = [term for term in coding.terms if term != INTERCEPT]
     if not terms and model.offset is None:
@@ -184,8 +184,8 @@ def _note_unstable(index_gap: Estimate, sample: Sample) -> None:
     weak = np.abs(index_gap.values) < t_quantile(index_gap.df, 0.95) * index_gap.std_error
     if weak.any():
         sample.notes.add(
-            f"For {listing(index_gap.labels['group'][weak].unique())} the terms' effects may cancel "
-            "on the scale of the linear predictor. Their shares divide by that sum, so the "
+            f"For {listing(index_gap.labels['group'][weak].unique())} the terms' effects may "
+            "cancel on the scale of the linear predictor. Their shares divide by that sum, so the "
             "contributions are unstable; a linear model gives exact ones."
         )
 

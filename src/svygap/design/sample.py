@@ -65,19 +65,21 @@ class Sample:
         df: Floats | None = None,
         *,
         then: Smooth | None = None,
+        may_lose_values: bool = False,
     ) -> Estimate:
         """The statistic with its uncertainty, found in whichever way the design prescribes.
 
         `df` gives each value its own degrees of freedom in place of those of all the rows. With
         `then`, the values are that function of the statistic, and a replicate has failed where the
-        function is undefined.
+        function is undefined. With `may_lose_values`, a value that fails in too many replicates
+        has no standard error, which the caller must report, in place of being an error.
         """
         df = np.full(len(labels), float(self.df())) if df is None else df
         uncertainty = self.design._uncertainty(statistic, self.positions)
         estimate = Estimate(labels, statistic.value, uncertainty, df)
         if then is not None:
             estimate = estimate.apply(then, labels, df)
-        report_failures(estimate, self.notes)
+        report_failures(estimate, self.notes, may_lose_values)
         if df.min() <= 0:
             self.notes.warn(
                 "An estimate has no degrees of freedom, since no stratum holds its rows in two "

@@ -16,6 +16,8 @@ from svygap.results.result import About, Deferred, Result
 
 Kind = TypeVar("Kind", bound=Result)
 
+_DEFINING_FACTS = ("Gap", "Domain", "Model", "Summary", "Outcome", "Mediator", "Confounder")
+
 
 def pool(results: Iterable[Kind]) -> Kind:
     """Combine results over imputations by Rubin's rules, with Barnard-Rubin degrees of freedom.
@@ -47,7 +49,7 @@ def pool(results: Iterable[Kind]) -> Kind:
 
 
 def _identity(result: Result) -> str:
-    stated = (text for name, text in result._about.facts if name in ("Gap", "Model", "Domain"))
+    stated = (text for name, text in result._about.facts if name in _DEFINING_FACTS)
     return repr("; ".join([result._about.title, *stated]))
 
 

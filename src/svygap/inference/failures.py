@@ -16,8 +16,10 @@ def failed_replicates(estimate: Estimate) -> Booleans:
     return ~np.isfinite(estimate.uncertainty.samples) & wanted
 
 
-def report_failures(estimate: Estimate, notes: Notes) -> None:
+def report_failures(estimate: Estimate, notes: Notes, may_lose_values: bool = False) -> None:
     failed = failed_replicates(estimate)
+    if may_lose_values:
+        failed = failed[:, failed.mean(axis=0) <= MOST_FAILED]
     if not failed.any():
         return
     what = (

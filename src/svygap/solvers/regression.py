@@ -36,8 +36,11 @@ class Regression(ABC):
 
     def influence(self, gradient: Floats) -> Floats:
         """The n × j influence values s′J⁻¹g of quantities whose p × j gradient in θ is g."""
-        direction = np.linalg.lstsq(self.fit.information, gradient, rcond=1e-17)[0]
-        return np.vstack([self._scores(rows) @ direction for rows in chunks(len(self.x))])
+        # In J's eigenvectors, the rounding error of a direction under separation stays within it.
+        values, vectors = np.linalg.eigh(self.fit.information)
+        sizes = np.maximum(np.abs(values), 1e-17 * np.abs(values).max() + 1e-300)
+        along = vectors.T @ gradient / np.copysign(sizes, values)[:, None]
+        return np.vstack([self._scores(rows) @ vectors @ along for rows in chunks(len(self.x))])
 
     def derivatives(
         self, parameters: Floats, weights: Floats, curvature: Curvature

@@ -29,7 +29,7 @@ def svy_glm():
     replicates = svy.RepWeights(method="bootstrap", prefix="rep", n_reps=500)
     sample = svy.Sample(data, svy.Design(wgt="weight", rep_wgts=replicates))
     x = [*numbers, *map(svy.Cat, factors)]
-    return lambda: sample.glm.fit("obese", x=x, family="binomial")
+    return lambda: sample.glm.fit("obese", x=x, family="binomial", method="replication")
 
 
 def large(rows, replicates=80):

@@ -1,0 +1,76 @@
+import threading
+
+import joblib
+import numpy as np
+import pytest
+import threadpoolctl
+
+import svygap as sg
+from svygap.inference import parallel
+
+
+def decomposed(design):
+    replicated = design.bootstrap(100, seed=7)
+    return sg.decompose_mean(
+        "binary ~ x + level", replicated, group="group", reference="a", family="binomial"
+    ).tidy()
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+class CountsItsTrips:
+    """Work that counts how often this process serialises it."""
+
+    trips = 0
+
+    def __init__(self):
+        self.data = np.arange(1000)
+
+    def __getstate__(self):
+        CountsItsTrips.trips += 1
+        return vars(self)
+
+    def __call__(self, task):
+        return int(self.data[task])
+
+
+def test_one_worker_two_workers_and_dask_agree_exactly(design, client):
+    results = []
+    for config in ({"n_jobs": 1}, {"n_jobs": 2}, {"backend": "dask"}):
+        with joblib.parallel_config(**config):
+            results.append(decomposed(design))
+    assert results[0].equals(results[1])
+    assert results[0].equals(results[2])
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+    with joblib.parallel_config(backend="dask"):
+        assert parallel.run_blocks(CountsItsTrips(), range(40), "") == list(range(40))
+    assert CountsItsTrips.trips == 1
+
+
+def test_blocks_run_on_threads_with_one_blas_thread_each():
+    def surroundings(_):
+        pools = [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+        return threading.current_thread(), {pool["num_threads"] for pool in pools}
+
+    with threadpoolctl.threadpool_limits(2):
+        threads, limits = zip(*parallel.run_blocks(surroundings, range(4), ""), strict=True)
+    assert all(limit <= {1} for limit in limits)
+    assert (threading.current_thread() not in threads) == (joblib.cpu_count() > 1)
+
+
+@pytest.mark.parametrize(("terminal", "quiet", "shown"), [(1, -1, True), (0, -1, False), (1, 99, False)])
+def test_progress_shows_only_for_long_work_in_a_terminal(monkeypatch, capsys, terminal, quiet, shown):
+    monkeypatch.setattr(parallel, "_QUIET_SECONDS", quiet)
+    monkeypatch.setattr("rich.console.Console.is_terminal", bool(terminal))
+    monkeypatch.setenv("TERM", "xterm")
+    assert parallel.run_blocks(abs, range(5), "Replicates") == list(range(5))
+    printed = capsys.readouterr()
+    assert ("Replicates" in printed.err) == shown
+    assert printed.out == ""

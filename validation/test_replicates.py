@@ -1,0 +1,99 @@
+"""Replicate designs against R's survey on identical weights, and on real replicate files."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import svygap as sg
+from validation.support import data_file, example_design, r_output
+
+OPTIONS = {
+    "brr": {},
+    "fay": {"fay": 0.3},
+    "sdr": {},
+    "bootstrap": {},
+    "jackknife": {"scale": [0.5, 2 / 3] * 10, "df": 10},
+    "other": {"scale": 0.07},
+}
+
+
+@pytest.mark.parametrize("center", ["estimate", "mean"])
+@pytest.mark.parametrize("method", OPTIONS)
+def test_supplied_weights(method, center):
+    data = sg.datasets.load("nhanes2").dropna(subset="zinc")
+    unit = data.stratum * 2 + data.psu
+    for r in range(1, 21):
+        data[f"w{r}"] = data.weight * (0.4 + (unit * r * 7 + r**2) % 23 / 18)
+    design = sg.ReplicateDesign(
+        data, weights="weight", replicates=r"w\d+", method=method, center=center, **OPTIONS[method]
+    )
+    results = sg.mean("zinc", design), sg.glm("high_bp ~ zinc", design, family="binomial")
+    ours = pd.concat([result.tidy() for result in results])
+    theirs = r_output("replicates").query("method == @method and center == @center")
+    # About the full-sample estimate we divide a bootstrap's squares by R, and R's survey by R − 1.
+    factor = np.sqrt(20 / 19) if (method, center) == ("bootstrap", "estimate") else 1
+    assert_allclose(ours.estimate, theirs.estimate, rtol=1e-8)
+    assert_allclose(ours.std_error * factor, theirs.std_error, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("make", "arguments"),
+    [
+        (lambda design: design.brr(), "type='BRR'"),
+        (lambda design: design.brr(fay=0.3), "type='Fay', rho=0.3"),
+        (lambda design: design.bootstrap(40, seed=1), "type='other', scale=1/40, rscales=rep(1,40)"),
+    ],
+)
+def test_generated_weights(make, arguments, tmp_path):
+    if not shutil.which("Rscript"):
+        pytest.skip("needs R with the package survey")
+    design = make(example_design("nhanes").subset("notna(high_cholesterol)"))
+    block = design._source.block(range(design._source.count), design._rows)
+    design.data.to_csv(tmp_path / "data.csv")
+    np.savetxt(tmp_path / "weights.txt", block.T)
+    script = f"""if (!requireNamespace("survey", quietly=TRUE)) quit(status=3)
+        data <- read.csv("data.csv")
+        design <- survey::svrepdesign(data=data, weights=~weight, mse=TRUE, {arguments},
+            repweights=as.matrix(read.table("weights.txt")))
+        fit <- survey::svyglm(high_cholesterol ~ sex, design, family=quasibinomial(),
+            control=glm.control(1e-14, 100))
+        cat(format(survey::SE(fit), digits=15))"""
+    run = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True, check=False)
+    if run.returncode == 3:
+        pytest.skip("needs the R package survey")
+    ours = sg.glm("high_cholesterol ~ sex", design, family="binomial").tidy()
+    assert_allclose(ours.std_error, np.array(run.stdout.split(), float), rtol=1e-8, err_msg=run.stderr)
+
+
+def test_statas_brr_mean():
+    data = pd.read_csv(data_file("replicate/nhanes2brr.csv"))
+    design = sg.ReplicateDesign(data, weights="finalwgt", replicates=r"brr_\d+", method="brr", center="mean")
+    height = sg.mean("height", design).tidy().iloc[0]
+    assert (round(height.estimate, 4), round(height.std_error, 5)) == (168.4599, 0.14663)
+
+
+@pytest.mark.parametrize(
+    ("file", "weights", "pattern", "options", "constant", "y", "x"),
+    [
+        ("nhanes2brr", "finalwgt", r"brr_\d+", {"method": "brr"}, 1 / 32, "height", "age"),
+        ("nhanes2jknife", "finalwgt", r"jkw_\d+", {"method": "jackknife", "scale": 0.5, "df": 31}, 0.5, "height", "age"),
+        ("acs_m", "pwgtp", r"pwgtp\d+", {"method": "sdr"}, 4 / 80, "agep", "sporder"),
+        ("recs_2015", "NWEIGHT", r"BRRWT\d+", {"method": "fay", "fay": 0.5}, 4 / 96, "TOTALDOL", "TOTSQFT_EN"),
+    ],
+)
+def test_real_files_against_least_squares_in_each_replicate(file, weights, pattern, options, constant, y, x):
+    data = pd.read_csv(data_file(f"replicate/{file}.csv"))
+    design = sg.ReplicateDesign(data, weights=weights, replicates=pattern, **options)
+    matrix = np.column_stack([np.ones(len(data)), data[x]])
+
+    def fitted(w):
+        return np.linalg.solve(matrix.T * w @ matrix, matrix.T * w @ data[y].to_numpy())
+
+    columns = data.filter(regex=f"^{pattern}$").to_numpy().T
+    deviations = np.array([fitted(w) for w in columns]) - fitted(data[weights].to_numpy())
+    ours = sg.glm(f"{y} ~ {x}", design).tidy()
+    assert_allclose(ours.std_error, np.sqrt(constant * (deviations**2).sum(axis=0)), rtol=1e-8)
