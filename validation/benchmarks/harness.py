@@ -43,22 +43,19 @@ class Python:
         return [sys.executable, "-m", "validation.benchmarks", "--child", workload.name, self.name]
 
     def measure(self):
-        """Runs in the child: the median time, and the peak memory beyond what `prepare` holds."""
+        """Runs in the child: the median time, and the first call's peak memory beyond `prepare`'s."""
         run = self.prepare()
         held = _memory("VmRSS")
         if Path("/proc/self/clear_refs").exists():
             Path("/proc/self/clear_refs").write_text("5")  # Resets the peak, on Linux.
-        seconds = []
+        seconds, peaks = [], []
         for _ in range(self.runs + self.warm_up):
             start = time.perf_counter()
             run()
             seconds.append(time.perf_counter() - start)
-        peak = _memory("VmHWM")
-        return {
-            "seconds": statistics.median(seconds[-self.runs :]),
-            "peak": peak,
-            "added": peak - held,
-        }
+            peaks.append(_memory("VmHWM"))
+        median = statistics.median(seconds[-self.runs :])
+        return {"seconds": median, "peak": peaks[0], "added": peaks[0] - held}
 
 
 @dataclass(frozen=True)

@@ -47,10 +47,11 @@ class Regression(ABC):
     ) -> tuple[Floats, Floats]:
         count, size = len(weights), parameters.shape[1]
         score, information = np.zeros((count, size)), np.zeros((count, size, size))
-        if curvature == "rough" and self._tolerates_single_precision:
-            parameters, weights = parameters.astype(np.float32), weights.astype(np.float32)
+        single = curvature == "rough" and self._tolerates_single_precision
+        parameters = parameters.astype(np.float32 if single else float)
         for rows in chunks(len(self.x), _CACHED_ENTRIES // count):
-            self._accumulate(parameters, weights[:, rows], rows, curvature, score, information)
+            part = weights[:, rows].astype(parameters.dtype, copy=False)
+            self._accumulate(parameters, part, rows, curvature, score, information)
         return score, information
 
     @abstractmethod
