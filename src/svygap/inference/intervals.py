@@ -106,14 +106,20 @@ class Inference:
     p_value: Floats
 
 
+def null_values(estimate: Estimate, rules: Sequence[Rule]) -> Floats:
+    """What each row is tested against."""
+    null = np.zeros(len(estimate.values))
+    for rule in rules:
+        null[rule.rows] = rule.null
+    return null
+
+
 def infer(
     estimate: Estimate, rules: Sequence[Rule], confidence: float, interval: str | None
 ) -> Inference:
     """Limits and tests for every row: by the rules, or all "wald" or all "percentile"."""
     every_row = Rule(np.arange(len(estimate.values)))
-    null = np.zeros(len(estimate.values))
-    for rule in rules:
-        null[rule.rows] = rule.null
+    null = null_values(estimate, rules)
     with np.errstate(all="ignore"):
         low, high = every_row.limits(estimate, confidence)
         statistic = (estimate.values - null) / estimate.std_error

@@ -12,7 +12,7 @@ from svygap.errors import SvygapError, listing, quoted, require_choice, require_
 from svygap.inference.bands import simultaneous_limits
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
-from svygap.inference.intervals import Rule, infer
+from svygap.inference.intervals import Rule, infer, null_values
 from svygap.inference.uncertainty import MOST_FAILED
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import plots, render
@@ -110,7 +110,7 @@ class Result:
         index = pd.MultiIndex.from_frame(labels) if self._keys else pd.Index(labels["term"])
         return pd.DataFrame(self._estimate.covariance(), index=index, columns=index)
 
-    def test(self, term: Any = None, *, null: float | None = None, **keys: Any) -> WaldTest:
+    def test(self, term: Any = None, *, null: Any = None, **keys: Any) -> WaldTest:
         """The design-adjusted Wald test that the chosen estimates all equal `null`.
 
         Parameters
@@ -119,7 +119,8 @@ class Result:
             One term or several. By default a decomposition tests its unexplained parts and a
             model all its coefficients but the intercept.
         null
-            The value under the hypothesis: by default 0, or 1 for a ratio.
+            The value under the hypothesis, or one for each estimate: by default 0, or 1 for a
+            ratio.
         **keys
             Labels that narrow the choice, such as ``group="Black"``.
         """
@@ -127,9 +128,11 @@ class Result:
         rows = self._estimate.find(term=terms, **keys)
         if not len(rows):
             raise SvygapError("No estimate has all of these labels; tidy() lists those there are.")
-        nulls = np.full(len(self._estimate.values), null or 0.0)
-        for rule in self._rules if null is None else ():
-            nulls[rule.rows] = rule.null
+        nulls = null_values(self._estimate, self._rules)
+        if null is not None:
+            if np.size(null) not in (1, len(rows)):
+                raise SvygapError(f"null must be one number, or one for each of the {len(rows)}.")
+            nulls[rows] = null
         subject = listing(terms if term is None else as_list(term), most=4).replace("'", "")
         scope = "".join(f" for {key} {listing(as_list(value))}" for key, value in keys.items())
         hypothesis = f"{subject} = {listing(np.unique(nulls[rows]))}{scope}"
