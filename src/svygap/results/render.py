@@ -1,5 +1,6 @@
 """One printer for each format. Whatever comes from the data stays text."""
 
+import re
 import textwrap
 from html import escape
 
@@ -7,6 +8,31 @@ from svygap.results.document import Document, Table
 
 _WIDTH = 96
 _MOST_ROWS = 150
+_MOST_ROWS_ON_A_PAGE = 40
+
+_MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]<>|#$~&@^{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)")
+_LATEX_SIGNS = str.maketrans(
+    {
+        **{sign: "\\" + sign for sign in "#$%&_{}"},
+        # After the \\ that ends a row, a bracket or a star would be read as its argument.
+        **{sign: "{" + sign + "}" for sign in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\textquotedbl{}",
+        "'": r"\textquotesingle{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "−": "$-$",
+        "≤": r"$\leq$",
+        "≥": r"$\geq$",
+        "μ": r"$\mu$",
+        "σ": r"$\sigma$",
+        "χ": r"$\chi$",
+    }
+)
 
 
 def as_text(document: Document) -> str:
@@ -33,6 +59,32 @@ def as_html(document: Document) -> str:
     ]
     # The two classes stop notebooks from reading a dollar sign in a label as mathematics.
     return '<div class="svygap tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
+
+
+def as_markdown(document: Document) -> str:
+    """For GitHub, Quarto or pandoc."""
+    facts = (f"- **{_markdown(name)}:** {_markdown(text)}" for name, text in document.facts)
+    parts = [
+        f"### {_markdown(document.title)}",
+        "\n".join(facts),
+        *map(_markdown_table, document.tables),
+        *map(_markdown, document.remarks),
+        *(f"*Note:* {_markdown(note)}" for note in document.notes),
+    ]
+    return "\n\n".join(part for part in parts if part) + "\n"
+
+
+def as_latex(document: Document) -> str:
+    """For the body of a paper whose preamble loads booktabs and longtable."""
+    facts = (rf"\textbf{{{_latex(name)}:}} {_latex(text)}" for name, text in document.facts)
+    parts = [
+        rf"\subsection*{{{_latex(document.title)}}}",
+        *(rf"\noindent {fact}" for fact in facts),
+        *(_latex_table(table, table.caption or document.title) for table in document.tables),
+        *map(_latex, document.remarks),
+        *(rf"\noindent\emph{{Note:}} {_latex(note)}" for note in document.notes),
+    ]
+    return "\n\n".join(parts) + "\n"
 
 
 def html_table(table: Table) -> str:
@@ -84,4 +136,42 @@ def _text_table(table: Table) -> str:
         above = row
     if len(table.rows) > len(rows):
         lines.append(f"... and {len(table.rows) - len(rows):,} more rows; tidy() has them all.")
+    return "\n".join(lines)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
+
+
+def _markdown(text: str) -> str:
+    return _MARKDOWN_SIGNS.sub(r"\\\g<0>", _one_line(text))
+
+
+def _markdown_table(table: Table) -> str:
+    header, *rows = (tuple(map(_markdown, row)) for row in (table.header, *table.rows))
+    rule = tuple(":--" if column < table.keys else "--:" for column in range(len(header)))
+    lines = [f"**{_markdown(table.caption)}**\n"] if table.caption else []
+    return "\n".join([*lines, *(f"| {' | '.join(row)} |" for row in (header, rule, *rows))])
+
+
+def _latex(text: str) -> str:
+    return re.sub("-(?=-)", "-{}", _one_line(text).translate(_LATEX_SIGNS))
+
+
+def _latex_table(table: Table, caption: str) -> str:
+    def line(cells: tuple[str, ...]) -> str:
+        keys, numbers = cells[: table.keys], cells[table.keys :]
+        signed = (re.sub(r"(?<!\w)-(?=\d)", "−", text) for text in numbers)
+        return " & ".join(map(_latex, (*keys, *signed))) + r" \\"
+
+    sides = "l" * table.keys + "r" * (len(table.header) - table.keys)
+    title = rf"\caption{{{_latex(caption)}}}"
+    head = [r"\toprule", line(table.header), r"\midrule"]
+    body = [*map(line, table.rows), r"\bottomrule"]
+    if len(table.rows) > _MOST_ROWS_ON_A_PAGE:
+        start = [rf"\begin{{longtable}}{{{sides}}}", title + r" \\"]
+        lines = [*start, *head, r"\endfirsthead", *head, r"\endhead", *body, r"\end{longtable}"]
+    else:
+        start = [r"\begin{table}[htbp]", r"\centering", title, rf"\begin{{tabular}}{{{sides}}}"]
+        lines = [*start, *head, *body, r"\end{tabular}", r"\end{table}"]
     return "\n".join(lines)

@@ -168,6 +168,14 @@ class Result:
         origin = nulls.pop() if len(nulls) == 1 and not self._untested_terms() else None
         return plots.forest(tidy, ax, rows=rows, xlabel=self._about.unit, origin=origin)
 
+    def to_markdown(self) -> str:
+        """All that the result prints, as Markdown with pipe tables."""
+        return render.as_markdown(self._document())
+
+    def to_latex(self) -> str:
+        """All that the result prints, as LaTeX that needs the booktabs and longtable packages."""
+        return render.as_latex(self._document())
+
     def __repr__(self) -> str:
         return render.as_text(self._document())
 
