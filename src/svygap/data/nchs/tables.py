@@ -1,0 +1,97 @@
+"""What the NHANES and NHIS loaders share: reading a file, and choosing and checking columns."""
+
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from svygap.data.read import read
+from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggestion, warn
+
+
+def as_list(given: Any) -> list[Any]:
+    """An argument that may be one item or several."""
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+    return list(given) if several else [given]
+
+
+def require_flag(name: str, given: Any) -> None:
+    """Refuse a switch that is not True or False."""
+    if given not in (True, False):
+        raise SvygapError(f"{name} must be True or False; got {quoted(given)}.")
+
+
+def column_names(path: Path) -> list[str]:
+    """The names of a file's columns in upper case, as in NCHS's codebooks."""
+    return [name.upper() for name in read(path, rows=1)]
+
+
+def read_table(path: Path, required: Iterable[str], only: list[str] | None = None) -> pd.DataFrame:
+    """A file, or `only` some of its columns, with their names in upper case."""
+    table = read(path, columns=only)
+    labels = {name.upper(): label for name, label in table.attrs.get("labels", {}).items()}
+    # The copy joins the columns in blocks, without which pandas warns when one is added.
+    table = table.rename(columns=str.upper).copy()
+    table.attrs = {"labels": labels}
+    if not table.columns.is_unique:
+        repeated = table.columns[table.columns.duplicated()]
+        raise SvygapError(f"{path} has several columns called {listing(repeated)}. Keep one.")
+    require_columns(table, required, path)
+    return table
+
+
+def require_columns(table: pd.DataFrame, names: Iterable[str], path: Path) -> None:
+    """Refuse a file that lacks a column, or a value in it, that everything else depends on."""
+    for name in names:
+        if name not in table:
+            raise SvygapError(
+                f"{path} has no column {quoted(name)}, so it is not the file of people that NCHS "
+                "gives that name. Use NCHS's own file, or open this one with svygap.read()."
+            )
+        if missing := table[name].isna().sum():
+            raise SvygapError(
+                f"{path} lacks {quoted(name)} in {counted(missing, 'row')}. Download it again."
+            )
+
+
+def wanted_columns(given: Any) -> list[str] | None:
+    """The `columns` argument in upper case."""
+    return None if given is None else [str(name).strip().upper() for name in as_list(given)]
+
+
+def kept_columns(
+    wanted: list[str] | None, always: Iterable[str], held: Collection[str]
+) -> list[str]:
+    """The columns asked for, and those that the design needs, in the order of the files."""
+    if wanted is None:
+        return list(held)
+    for name in wanted:
+        if name not in held:
+            raise SvygapError(f"The files have no column {quoted(name)}. {suggestion(name, held)}")
+    kept = {*always, *wanted}
+    return [name for name in held if name in kept]
+
+
+def absent_columns(
+    held: Mapping[str, set[Any]], periods: list[Any], unit: str, notes: Notes
+) -> dict[str, tuple[Any, ...]]:
+    """The cycles or years that lack each column, with a warning if there are any."""
+    gaps = {name: tuple(p for p in periods if p not in there) for name, there in held.items()}
+    absent = {name: lacking for name, lacking in gaps.items() if lacking}
+    if absent:
+        groups: dict[tuple[Any, ...], list[str]] = {}
+        for name, lacking in absent.items():
+            groups.setdefault(lacking, []).append(name)
+        parts = (f"{listing(names)} from {', '.join(map(str, p))}" for p, names in groups.items())
+        consequence = (
+            f"An analysis that uses such a variable covers the other {unit} only, and its totals "
+            "are too small. design.data.attrs['absent'] lists them"
+        )
+        # Every result repeats a note, so the names, which can be many, go in the warning alone.
+        warn(
+            f"Variables are absent from some {unit}: {'; '.join(parts)}. {consequence}, and "
+            "columns=[...] keeps only the variables that you need."
+        )
+        notes.add(f"Some {unit} lack {counted(len(absent), 'variable')}. {consequence}.")
+    return absent
