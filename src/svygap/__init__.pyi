@@ -25,5 +25,6 @@ from .estimate.quantreg import quantreg as quantreg
 from .estimate.standard import Standard as Standard
 from .inequality.fit import fit_rates as fit_rates
 from .inequality.survey import survey_rates as survey_rates
+from .report import write_report as write_report
 from .results.result import Result as Result
 from .version import __version__ as __version__

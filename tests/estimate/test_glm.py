@@ -71,6 +71,14 @@ def test_badly_scaled_covariates_and_weights(data, y, family):
         assert_allclose(row(ours, "x").statistic, row(tame, "x").statistic, rtol=1e-7)
 
 
+def test_arithmetic_in_terms_is_that_of_real_numbers(data):
+    data = data.assign(big=data.age * 10**5, p=data.x > 0, q=data.age > 40)
+    made = data.assign(fourth=data.big.astype(float) ** 4, both=data.p * 1 + data.q * 1)
+    ours = sg.glm("y ~ I(big**4) + I(p + q)", data)
+    assert_allclose(ours.predict(data), sg.glm("y ~ fourth + both", made).predict(made))
+    assert sg.glm("y ~ I(p & ~q) + (x + age)**2", data).tidy().term.size == 5
+
+
 def test_an_offset_and_odds_ratios_by_hand():
     data = pd.DataFrame({"x": [0, 1] * 10, "y": [2, 6] * 10, "years": [1, 2] * 10})
     fit = sg.glm("y ~ x", data, family="poisson", offset="log(years)")
@@ -137,6 +145,11 @@ def test_separation_warns_and_names_the_term(data, y, options):
         ("y", {}, "outcome ~"),
         ("y ~ x +", {}, "Cannot use the formula"),
         ("y ~ x | age", {}, "no '|'"),
+        ("y ~ age + age^2", {}, "For a square"),
+        ("y ~ age + age**2", {}, "For a square"),
+        ("y ~ I(age^2)", {}, "not a power"),
+        ("y ~ I((x > 0) + (age > 40))", {}, "do not add up"),
+        ("y ~ lag(x)", {}, "only for decompose_causal"),
         ("y ~ agee", {}, "Did you mean 'age'"),
         ("y ~ log(agee)", {}, "Did you mean 'age'"),
         ("y ~ log(count)", {}, "infinite or undefined in"),

@@ -67,7 +67,6 @@ def plain(values: pd.Series) -> pd.Series:
         case "boolean":
             return values.astype(bool)
         case "number":
-            # Small integer types overflow in a term such as age**2.
             return values.astype(np.int64 if types.is_integer_dtype(values.dtype) else float)
     codes, labels = levels(values)
     ordered = isinstance(values.dtype, pd.CategoricalDtype) and bool(values.dtype.ordered)

@@ -1,6 +1,8 @@
 """Formulas and their model matrices. formulaic does the coding; this module does the checking."""
 
+import ast
 import re
+from itertools import pairwise
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -11,6 +13,7 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms import TRANSFORMS
 
 from svygap.arrays import Floats
@@ -36,6 +39,7 @@ class Formula:
             self.terms = formulaic.Formula(right.strip())
         if not isinstance(self.terms, formulaic.SimpleFormula) or not len(self.terms):
             raise SvygapError(f"The formula {text!r} needs one '~', no '|', and at least one term.")
+        _refuse_traps(right, self.terms)
         self.variables_by_term = {
             _term_name(term): [name for f in term.factors for name in _variables(f, names)]
             for term in self.terms
@@ -56,7 +60,7 @@ class Formula:
             _require_one_kind(data[name])
         with _explained(self.text):
             matrix = self.terms.get_model_matrix(
-                data, context=_CONTEXT, output="numpy", na_action="ignore"
+                self._for_arithmetic(data), context=_CONTEXT, output="numpy", na_action="ignore"
             )
         spec = matrix.model_spec
         coding = Coding(
@@ -69,6 +73,19 @@ class Formula:
             spec=spec,
         )
         return coding.checked(matrix), coding
+
+    def stands_in_c(self, variable: str) -> bool:
+        """Whether the formula makes a factor of the variable with `C()`."""
+        pattern = re.compile(rf"C\(`?{re.escape(variable)}`?[,)]")
+        return any(pattern.match(factor.expr) for term in self.terms for factor in term.factors)
+
+    def _for_arithmetic(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Quantities as floats: powers of integers overflow, and booleans add as `or`."""
+        code = " ".join(f.expr for t in self.terms for f in t.factors if f.eval_method.value == "python")
+        kinds = "i" if re.search("[~&|]", code) else "ib"
+        whole = [n for n in self.covariates if n in code and data[n].dtype.kind in kinds]
+        floats = {name: data[name].astype(float) for name in whole if not self.stands_in_c(name)}
+        return data.assign(**floats) if floats else data
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +112,13 @@ class Coding:
                 prepared[name] = pd.Series(columns.numbers(values, quoted(name)))
             else:
                 prepared[name] = columns.plain(values)
-        frame = pd.DataFrame(prepared, index=range(len(data)))
+        frame = self.formula._for_arithmetic(pd.DataFrame(prepared, index=range(len(data))))
         with _explained(self.formula.text):
             return self.checked(self.spec.get_model_matrix(frame, context=_CONTEXT))
 
     def is_factor(self, variable: str) -> bool:
         """Whether a variable enters by its levels: it holds labels, or stands in `C()`."""
-        return variable in self.levels or any(
-            re.match(rf"C\(`?{re.escape(variable)}`?[,)]", factor) for factor in self._factors
-        )
+        return variable in self.levels or self.formula.stands_in_c(variable)
 
     def marginal_terms(self, name: str) -> list[str]:
         """A term and, if it is an interaction with a factor, the terms that it contains."""
@@ -140,6 +155,29 @@ class Coding:
         position = np.array([known.index(label) for label in found], dtype=np.intp)
         categories = pd.Index(known, dtype=object)
         return pd.Series(pd.Categorical.from_codes(position[codes], categories, ordered=True))
+
+
+def _refuse_traps(text: str, terms: Any) -> None:
+    """Refuse what formulaic would read, without complaint, as something other than is meant."""
+    tokens = list(tokenize(text))
+    for before, token in pairwise(tokens):
+        if token.token in ("**", "^") and before.token != ")":
+            raise SvygapError(
+                f"In a formula a bare power crosses terms, so it leaves {before.token} as it is. "
+                f"For a square write I({before.token}**2)."
+            )
+    for factor in (f for term in terms for f in term.factors if f.eval_method.value == "python"):
+        for node in ast.walk(Expression(factor.expr).tree):
+            match node:
+                case ast.BinOp(op=ast.BitXor()):
+                    problem = "^ is not a power here; write **"
+                case ast.BinOp(left=ast.Compare(), op=ast.Add(), right=ast.Compare()):
+                    problem = "conditions do not add up here; make the sum with design.assign()"
+                case ast.Call(func=ast.Name("lag")):
+                    problem = "lag() is only for decompose_causal with time="
+                case _:
+                    continue
+            raise SvygapError(f"In the term {quoted(factor.expr)}, {problem}.")
 
 
 def _term_name(term: Any) -> str:
