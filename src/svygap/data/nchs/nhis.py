@@ -178,10 +178,11 @@ class _Year:
         long = long.drop(columns=["SRVY_YR", "RECTYPE", *_DESIGN], errors="ignore")
         households = self._households()
         imputations = [part.set_index("HHX") for _, part in long.groupby(number)]
-        whole = (part.index.is_unique and households.isin(part.index).all() for part in imputations)
-        if len(imputations) < 2 or not all(whole):
-            raise self._mismatch(path, "a row for each person in each of several imputations")
-        return [part.loc[households].set_axis(self.table.index) for part in imputations]
+        if len(imputations) > 1 and all(part.index.is_unique for part in imputations):
+            aligned = [part.reindex(households).set_axis(self.table.index) for part in imputations]
+            if all(part[number].notna().all() for part in aligned):
+                return aligned
+        raise self._mismatch(path, "a row for each person in each of several imputations")
 
     def _households(self) -> pd.Series:
         tables.require_columns(self.table, ["HHX"], self.path)
