@@ -31,14 +31,14 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     try:
         text = raw.decode(known or "utf-8")
     except UnicodeDecodeError as error:
+        if not known and b"\0" in raw:
+            raise _not_text(name, raw.count(b"\n", 0, raw.index(0)) + 1) from None
         # Accents of both kinds mean that two files were joined, and no one encoding is right.
-        if known or _UTF8_CHARACTER.search(raw, 0, error.start):
+        if known or _UTF8_CHARACTER.search(raw):
             raise _undecodable(raw, name, known or "utf-8", error) from None
         text = _windows_text(raw, name)
     if "\0" in text:
-        raise SvygapError(
-            f"{name} is not a text file: it holds zero bytes. Save it again as UTF-8 text."
-        )
+        raise _not_text(name, text.count("\n", 0, text.index("\0")) + 1)
     return text.lstrip("\ufeff")
 
 
@@ -62,8 +62,6 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 
 def _windows_text(raw: bytes, name: str) -> str:
-    if b"\0" in raw:
-        return "\0"
     try:
         text = raw.decode("cp1252")
     except UnicodeDecodeError as error:
@@ -77,6 +75,13 @@ def _windows_text(raw: bytes, name: str) -> str:
         "not, name its encoding, such as 'cp1250', 'cp850' or 'mac_roman'."
     )
     return text
+
+
+def _not_text(name: str, line: int) -> SvygapError:
+    return SvygapError(
+        f"{name} is not plain text: line {line:,} holds a NUL character. Save it again as UTF-8 "
+        "text."
+    )
 
 
 def _undecodable(raw: bytes, name: str, codec: str, error: UnicodeDecodeError) -> SvygapError:

@@ -38,7 +38,7 @@ class _Column:
 
     def spread(self, converted: np.ndarray) -> np.ndarray:
         """One converted value for each row, and NaN where it is missing."""
-        return (np.append(converted, np.nan) if self.has_gaps() else converted)[self.codes]
+        return (np.append(converted, np.nan) if self.has_gaps() else converted).take(self.codes)
 
     def has_gaps(self) -> bool:
         return bool(self.codes.min(initial=0) < 0)
@@ -60,6 +60,12 @@ def typed_frame(
     columns = [_distinct(name, text.pop(name), request.missing or ()) for name in list(text)]
     if request.columns is None:  # A separator at the end of each line makes no column.
         columns = [c for c in columns if len(c.values) or c.name not in header.unnamed]
+    unnamed = [c.name for c in columns if c.name in header.unnamed - {"column_1"}]
+    if unnamed and request.header is None and request.columns is None:
+        request.notes.warn(
+            f"{request.name}: the header on line {header.line} leaves columns unnamed, which are "
+            f"called {listing(unnamed, 3)}. If the names are on another line, give it as header=."
+        )
     candidates = {c.name: c.values for c in columns if types.get(c.name) != "text"}
     decimal = numerals.decimal_mark(candidates, separator, sample, request)
     has_gaps = any(column.has_gaps() for column in columns)
@@ -94,9 +100,6 @@ def _distinct(name: str, text: pa.ChunkedArray, missing: Sequence[str]) -> _Colu
         values = pa.array([clean(value) for value in values.to_pylist()], pa.string())
     column = _Column(name, values, np.asarray(encoded.indices.fill_null(-1)))
     absent = np.asarray(pc.is_in(values, pa.array(["", ".", *missing])))
-    for marker in missing:
-        if marker.lstrip("-").isdigit():  # -9 is also written -9.0.
-            absent = absent | numerals.matches(values, rf"^{marker}[.,]0{{1,2}}$")
     return column.without(absent)
 
 
@@ -111,7 +114,13 @@ def _typed(
     if parsed := numerals.parse(present.values, decimal):
         if marked.any():
             found["markers"].append(column.name)
-        converted = _numbers(present, *parsed, forced=kind == "number")
+        plain, floats = parsed
+        # A code such as -9 is missing however it is written: -9.0, -9,00.
+        coded = np.isin(floats, pd.to_numeric(list(request.missing or ()), errors="coerce"))
+        if coded.any():
+            present = present.without(coded)
+            plain, floats = plain.filter(pa.array(~coded)), floats[~coded]
+        converted = _numbers(present, plain, floats, forced=kind == "number")
         if converted is not None:
             return converted
         found["codes"].append(column.name)
@@ -170,6 +179,8 @@ def _warn_of_numbers(column: _Column, numeric: np.ndarray, decimal: str, request
         if numerals.is_number(column.values, other).all()
         else "Correct those values, or list the ones that mean missing in missing="
     )
+    if np.flatnonzero(np.append(~numeric, False)[column.codes]).tolist() == [0]:
+        remedy += ". If that row holds units, delete it; if it holds the names, give header="
     request.notes.warn(
         f"{request.name}: {_strays(column, numeric)}, so it was kept as text. {remedy}; if it is "
         f"text, types={{{quoted(column.name)}: 'text'}} confirms it."

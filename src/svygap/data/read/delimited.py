@@ -132,8 +132,11 @@ def _split_regular(
 ) -> dict[str, pa.ChunkedArray] | None:
     """The chosen columns as text, if each line from `start` is one full row; otherwise None."""
     end = len(data) if request.rows is None else _line_start(data, header.line + request.rows + 1)
-    while end > start and data[end - 1] == ord("\n"):
+    if end < len(data):
         end -= 1
+    else:
+        while end > start and data[end - 1] == ord("\n"):
+            end -= 1
     mark = re.escape(separator.encode())
     empty_row = re.compile(rb'\n[ \t"\xc2\xa0%s]*(\n|$)' % mark)
     if end <= start or separator == " " or empty_row.search(data, start - 1, end):
@@ -144,7 +147,7 @@ def _split_regular(
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(data).slice(start, end - start)),
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 24),
+            arrow_csv.ReadOptions(column_names=names, block_size=1 << 21),
             arrow_csv.ParseOptions(delimiter=separator),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import io
+import itertools
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -36,8 +37,8 @@ def read_xlsx(file: Path, request: Request) -> pd.DataFrame:
         used = {}
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # Some programs state a smaller range than they fill.
-            if any(value is not None for row in sheet.values for value in row):
-                used[sheet.title] = sheet.sheet_state == "visible"
+            filled = (row for row in sheet.values if any(value is not None for value in row))
+            used[sheet.title] = _rank(filled, sheet.sheet_state == "visible")
         sheet = book[_choose_sheet(used, request)]
         grid, formulas = _xlsx_grid(sheet)
         if formulas:
@@ -95,7 +96,10 @@ def read_xls(file: Path, request: Request) -> pd.DataFrame:
         book = xlrd.open_workbook(
             file_contents=file.read_bytes(), formatting_info=True, logfile=io.StringIO()
         )
-        used = {sheet.name: not sheet.visibility for sheet in book.sheets() if sheet.nrows}
+        used = {
+            sheet.name: _rank(map(sheet.row_values, range(sheet.nrows)), not sheet.visibility)
+            for sheet in book.sheets()
+        }
         sheet = book.sheet_by_name(_choose_sheet(used, request))
         grid = {line: [*map(value, row)] for line, row in enumerate(sheet.get_rows(), 1)}
     merged = [(left, top + 1, bottom) for top, bottom, left, _ in sheet.merged_cells]
@@ -118,21 +122,29 @@ def _opening(request: Request) -> Iterator[None]:
             ) from None
 
 
-def _choose_sheet(visible: dict[str, bool], request: Request) -> str:
-    """The sheet to read, of those that hold something."""
-    if not visible:
+def _rank(rows: Iterable[Sequence[Any]], visible: bool) -> int:
+    """0 for an empty sheet, 1 for a hidden one, 2 for a column of remarks, 3 for a table."""
+    head = itertools.islice(rows, layout.HEAD)
+    width = max((sum(value not in (None, "") for value in row) for row in head), default=0)
+    return min(width + 1, 3 if visible else 1) if width else 0
+
+
+def _choose_sheet(ranks: dict[str, int], request: Request) -> str:
+    """The sheet that was asked for, or else the first of the highest rank."""
+    used = [name for name in ranks if ranks[name]]
+    if not used:
         raise SvygapError(f"{request.name} is empty. Fetch or export it again.")
     if request.sheet is not None:
-        if str(request.sheet) not in visible:
+        if str(request.sheet) not in used:
             raise SvygapError(
                 f"{request.name} has no sheet {quoted(request.sheet)} with data. "
-                f"{suggestion(request.sheet, visible)}"
+                f"{suggestion(request.sheet, used)}"
             )
         return str(request.sheet)
-    first, *others = [name for name in visible if visible[name]] or visible
-    if others:
+    first = max(used, key=ranks.__getitem__)
+    if others := [name for name in used if name != first and ranks[name] > 1]:
         request.notes.warn(
-            f"{request.name}: read the first sheet, {quoted(first)}, and not {listing(others)}. "
+            f"{request.name}: read the sheet {quoted(first)} and not {listing(others)}. "
             "Choose one with sheet=."
         )
     return first
@@ -142,7 +154,7 @@ def _table(grid: _Grid, merged: _Merged, request: Request) -> pd.DataFrame:
     rows = _as_text(grid, request.decimal or ".")
     filled = [row for row in rows if row.filled()]
     header = layout.find_header(filled[: layout.HEAD + (request.header or 0)], request)
-    by_line = {row.line: row.cells for row in rows}
+    by_line = {row.line: row.cells for row in filled}
     for at, top, bottom in merged:
         if header.line < top < bottom and top in by_line and at < header.width:
             request.notes.add(f"{request.name}: a merged cell gave its value to each of its rows.")

@@ -137,8 +137,8 @@ def _records(rows: Iterable[Row], width: int, request: Request) -> Iterator[Row]
     if remarks := [row for row in held if row.filled()]:
         request.notes.warn(
             f"{request.name}: left out {counted(len(remarks), 'line')} below the table, from line "
-            f"{remarks[0].line:,} ({quoted(remarks[0].filled()[0][:60])}), as footnotes. With "
-            "rows=, reading stops before them."
+            f"{remarks[0].line:,} ({quoted(remarks[0].filled()[0][:60])}), as footnotes. "
+            f"rows={taken} confirms that."
         )
 
 

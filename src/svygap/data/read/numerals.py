@@ -88,7 +88,7 @@ def decimal_mark(
             f"({settled[',']}). Say which marks numbers with decimal='.' or decimal=','."
         )
     # Outside the countries that write semicolons, a point is all but always a decimal point.
-    if example := doubtful.get(",") or (separator == ";" and doubtful.get(".")):
+    if example := doubtful.get(",") or (doubtful.get(".") if separator == ";" else None):
         raise SvygapError(
             f"{request.name} does not show whether the mark in {example} sets off decimals or "
             "thousands. Give its decimal mark with decimal='.' or decimal=','."

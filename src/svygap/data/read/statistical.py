@@ -15,6 +15,10 @@ from svygap.errors import SvygapError, listing, quoted
 _CARD = 80  # A transport file is a stack of 80-byte records.
 
 
+class _WrongEncoding(SvygapError):
+    """The text in a file is not in the encoding that was tried."""
+
+
 def read_xport(file: Path, request: Request) -> pd.DataFrame:
     """A SAS transport file, as NHANES publishes them."""
     _check_xport(file, request.name)
@@ -86,7 +90,9 @@ def _read(file: Path, request: Request, reader: str, kind: str) -> pd.DataFrame:
     guessed = False
     try:
         stored, about, chosen = attempt(_iconv(request.encoding))
-    except UnicodeDecodeError:
+    except _WrongEncoding:
+        if request.encoding is not None or reader == "read_por":
+            raise
         # A transport file states no encoding, and those of NCHS come from SAS for Windows.
         (stored, about, chosen), guessed = attempt("WINDOWS-1252"), True
     frame = pd.DataFrame({name: _tidy(stored[own]) for name, own in chosen.items()})
@@ -102,11 +108,9 @@ def _parse(file: Path, request: Request, reader: str, kind: str, **options: Any)
 
     try:
         return getattr(pyreadstat, reader)(str(file), **options)
-    except UnicodeDecodeError as error:
-        if options.get("encoding") is None and reader != "read_por":
-            raise
-        raise _unreadable(request.name, kind, error) from None
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, OverflowError) as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # pyreadstat's own classes vary with its version.
         raise _unreadable(request.name, kind, error) from None
 
 
@@ -174,9 +178,7 @@ def _check_xport(file: Path, name: str) -> None:
 
 
 def _unreadable(name: str, kind: str, error: Exception) -> SvygapError:
-    remedy = (
-        "Name its encoding, such as encoding='cp1252'"
-        if re.search("encod|codec", str(error))
-        else "It may be cut short or damaged: fetch or save it again"
-    )
-    return SvygapError(f"{name} cannot be read as {kind} ({error}). {remedy}.")
+    problem = f"{name} cannot be read as {kind} ({error})."
+    if re.search("encoding|codec", str(error)):
+        return _WrongEncoding(f"{problem} Name its encoding, such as encoding='cp1252'.")
+    return SvygapError(f"{problem} It may be cut short or damaged: fetch or save it again.")
