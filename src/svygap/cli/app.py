@@ -1,23 +1,68 @@
-"""The commands and their flags. Heavy modules are imported inside commands, to keep help quick."""
+"""The entry point. Heavy modules are imported only once the flags are read, to keep help quick."""
 
-import cyclopts
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any
 
-from svygap.version import __version__
+from svygap.cli.flags import parser
+from svygap.cli.options import RequestError
+from svygap.errors import SvygapError
 
-app = cyclopts.App(
-    name="svygap",
-    help="How much of a health gap between groups do the covariates explain?",
-    version=__version__,
-)
+FAILED, BAD_REQUEST, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
-
-@app.command
-def demo() -> None:
-    """Decompose a real NHANES gap, and say what the numbers mean."""
-    from svygap.cli.demo import demonstration
-
-    print(demonstration())
+# The package's messages speak of Python; these say what the same step is called here.
+_COUNTERPARTS = {
+    r"assign\(": "Here a new column is a recode: --recode, or [recode] in an analysis file.",
+    r"subset\(": "Here subset() is --subset, or the key subset in an analysis file.",
+}
 
 
 def main() -> None:
-    app()
+    """Run the `svygap` command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # A scheduler's signal then unwinds as Ctrl-C does, which puts an earlier report back.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(execute(sys.argv[1:]))
+
+
+def execute(words: Sequence[str]) -> int:
+    """Run one command line, and return the exit status."""
+    try:
+        _dispatch(vars(parser().parse_args(words or ["--help"])))
+        sys.stdout.flush()
+    except SvygapError as error:
+        hints = (hint for sign, hint in _COUNTERPARTS.items() if re.search(sign, str(error)))
+        status = BAD_REQUEST if isinstance(error, RequestError) else FAILED
+        return _stop(" ".join([str(error), *hints]), status)
+    except KeyboardInterrupt:
+        return _stop("Interrupted.", INTERRUPTED)
+    except MemoryError:
+        return _stop("Out of memory. Read fewer columns, or ask for fewer estimates.", FAILED)
+    except BrokenPipeError:
+        # Python would flush again as it exits, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except OSError as error:
+        return _stop(f"{error.filename or 'Input or output failed'}: {error.strerror}.", FAILED)
+    return 0
+
+
+def _dispatch(given: dict[str, Any]) -> None:
+    if given["command"] == "demo":
+        from svygap.cli import demo
+
+        print(demo.write_starter(given["write"]) if "write" in given else demo.demonstration())
+    else:
+        from svygap.cli import commands
+
+        (commands.run_file if given["command"] == "run" else commands.analyse)(given)
+
+
+def _stop(message: str, status: int) -> int:
+    print(f"svygap: {message}", file=sys.stderr)
+    return status

@@ -1,12 +1,15 @@
 """The demonstration: a real gap, its decomposition, and what the numbers mean."""
 
 import textwrap
+from importlib import resources
+from pathlib import Path
 
 import pandas as pd
 
 from svygap import datasets
 from svygap.decompose.mean import decompose_mean
 from svygap.design.survey import SurveyDesign
+from svygap.errors import SvygapError
 
 _CODE = """\
     import svygap as sg
@@ -31,6 +34,18 @@ def demonstration() -> str:
     words = [*_meaning(gap.tidy().set_index("term")), f"Data: {datasets.describe('nhanes')}"]
     paragraphs = (textwrap.fill(paragraph, 96) for paragraph in words)
     return "\n\n".join([repr(gap), "What this means", *paragraphs, "The same in Python:", _CODE])
+
+
+def write_starter(name: str) -> str:
+    """Write the commented analysis file, never over another, and say what to do with it."""
+    path = Path(name).expanduser()
+    content = (resources.files("svygap.cli") / "starter.toml").read_bytes()
+    try:
+        with path.open("xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise SvygapError(f"{path} exists already. Name a new file.") from None
+    return f"Wrote {path}. Run it with: svygap run {path} --out report"
 
 
 def _meaning(table: pd.DataFrame) -> list[str]:

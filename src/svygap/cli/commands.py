@@ -1,0 +1,110 @@
+"""What each command does. Results go to standard output, and all else to standard error."""
+
+import re
+import sys
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from svygap.cli import flags, run
+from svygap.cli.analysis_file import read_analysis_file
+from svygap.cli.options import Place, RequestError, checked, flag
+from svygap.cli.specification import specify
+from svygap.errors import counted
+from svygap.report.export import Entry, as_csv, as_json
+from svygap.report.folder import require_writable
+from svygap.report.provenance import Input, Provenance
+from svygap.report.write import TITLE, write_entries
+from svygap.results import render
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def analyse(given: dict[str, Any]) -> None:
+    """`svygap decompose` and `svygap estimate`."""
+    options = flags.output_options(given["kind"])
+    output = checked(flags.values_of(given, options), options, Place())
+    form = output.pop("format", "table")
+    if output and form not in ("csv", "json"):
+        raise RequestError(f"{flag(next(iter(output)))} needs --format csv or --format json.")
+    specification = specify(flags.as_analysis_file(given))
+    (job,) = run.prepare(specification)
+    entries = run.fit(job)
+    if form == "json":
+        text = as_json(entries, Provenance(tuple(job.inputs), specification.seed), output)
+    else:
+        text = _csv(entries, output) if form == "csv" else _printed(entries, form)
+    if form != "table" and hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(text)
+    sys.stdout.flush()
+    _tell_notes(_notes(entries), set())
+
+
+def run_file(given: dict[str, Any]) -> None:
+    """`svygap run`."""
+    path, cautions = Path(given["file"]).expanduser(), list[str]()
+    told: set[str] = set()
+    with run.collected(cautions):
+        specification, text = read_analysis_file(path)
+    _tell_notes(cautions, told)
+    inputs = [Input.of(path)]
+    if "out" in given:
+        require_writable(folder := Path(given["out"]).expanduser())
+    jobs = run.prepare(specification, numbered=True)
+    _tell_notes((note for job in jobs for note in job.notes), told)
+    if "out" not in given:
+        print(f"{path.name}: {counted(len(jobs), 'analysis', 'analyses')} checked, none fitted.")
+        return
+    entries = []
+    for number, job in enumerate(jobs, start=1):
+        _tell(f"[{number}/{len(jobs)}] {job.analysis.title or job.analysis.kind}")
+        entries += run.fit(job)
+        _tell_notes(_notes(entries), told)
+        inputs += job.inputs
+    _tell("Writing the report")
+    import matplotlib
+
+    matplotlib.use("Agg")
+    provenance = Provenance(tuple(dict.fromkeys(inputs)), specification.seed, text)
+    with run.collected(cautions):
+        page = write_entries(entries, folder, specification.title or TITLE, provenance)
+    _tell_notes(cautions, told)
+    print(page)
+
+
+def _csv(entries: list[Entry], options: dict[str, Any]) -> str:
+    tables = [entry.result.tidy(**options) for entry in entries]
+    if len(tables) == 1:
+        return as_csv(tables[0])
+    keys = dict.fromkeys(key for entry in entries for key in entry.result._keys)
+    titled = (t.astype(object).assign(result=e.title) for t, e in zip(tables, entries, strict=True))
+    stacked = pd.concat(titled)
+    return as_csv(stacked[list(dict.fromkeys(["result", *keys, *stacked]))])
+
+
+def _printed(entries: list[Entry], form: str) -> str:
+    documents = [entry.result._document() for entry in entries]
+    if form == "table":
+        texts = (render.as_text(replace(document, notes=())) for document in documents)
+        return _CONTROL.sub(" ", "\n\n".join(texts)) + "\n"
+    return "\n".join(map(render.as_markdown if form == "markdown" else render.as_latex, documents))
+
+
+def _notes(entries: list[Entry]) -> list[str]:
+    return [note for entry in entries for note in entry.result.notes]
+
+
+def _tell_notes(notes: Iterable[str], told: set[str]) -> None:
+    for note in notes:
+        if note not in told:
+            told.add(note)
+            _tell(f"Note: {note}")
+
+
+def _tell(text: str) -> None:
+    # A label with a control character could otherwise command the terminal.
+    print(_CONTROL.sub(" ", text), file=sys.stderr, flush=True)

@@ -1,0 +1,272 @@
+"""The kinds of analysis, each named after its Python function, and the options that each takes."""
+
+from dataclasses import dataclass, replace
+
+from svygap.cli import limits
+from svygap.cli.options import (
+    COLUMN,
+    EXPRESSION,
+    FORMULA,
+    LABEL,
+    NUMBER,
+    SHARE,
+    SWITCH,
+    TEXT,
+    TOTALS,
+    Option,
+    Shape,
+    choice,
+    count,
+    either,
+    is_number,
+    is_text,
+    literal,
+    mapping_of,
+    several,
+    table,
+)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One function of the package, as the command offers it."""
+
+    help: str
+    arguments: tuple[Option, ...]
+    """The function's own. Formulas and expressions that it requires are positional as flags."""
+    extras: tuple[Option, ...] = ()
+    """Steps before or after the function."""
+
+    @property
+    def options(self) -> tuple[Option, ...]:
+        return (*self.arguments, *self.extras)
+
+
+def _required(option: Option) -> Option:
+    return replace(option, required=True)
+
+
+_COLUMNS = several(COLUMN, 100)
+_POINTS = several(NUMBER, limits.POINTS)
+_FAMILIES = ("gaussian", "binomial", "poisson", "gamma", "multinomial", "ordinal")
+_BANDWIDTH = Shape(
+    "a number, a rule, or a table of them by group",
+    either(is_number, is_text, mapping_of(either(is_number, is_text))),
+    "WIDTH",
+    literal,
+)
+
+_FORMULA = Option("formula", FORMULA, "the model, as 'outcome ~ x1 + x2'", required=True)
+_SURVIVAL = replace(_FORMULA, help="the model, as 'Surv(time, event) ~ x1 + x2'")
+_VARIABLE = Option("variable", EXPRESSION, "a column or an expression", required=True)
+_BY = Option("by", _COLUMNS, "estimate within each combination of these columns")
+_GROUP = Option("group", COLUMN, "the column that defines the groups")
+_REFERENCE = Option("reference", LABEL, "the reference group; a gap is another group minus it")
+_COMPARE = Option("compare", several(LABEL, limits.GROUPS), "the groups to compare (default all)")
+_GROUPS = (_required(_GROUP), _required(_REFERENCE), _COMPARE)
+_LINK = Option("link", TEXT, "the link, such as log or probit (default the family's own)")
+_GLM = (
+    Option("family", choice(*_FAMILIES), "the outcome's family (default gaussian)"),
+    _LINK,
+    Option("offset", EXPRESSION, "what is added to the linear predictor"),
+)
+_QUANTILES = Option("quantiles", several(SHARE, limits.POINTS), "the levels of the quantiles")
+_TIMES = Option("times", _POINTS, "the times at which to report")
+_COX = (
+    Option("ties", choice("efron", "breslow"), "how tied events count (default efron)"),
+    Option("baseline_by", _COLUMNS, "columns whose levels each have a baseline hazard"),
+)
+_SUBJECT = Option("subject", COLUMN, "the column that says whose row it is")
+_TIME = Option("time", COLUMN, "the column of times, waves or periods")
+_AGE = Option("age", COLUMN, "the column of ages or age bands")
+_BREAKS = Option("breaks", _POINTS, "the first age of each band")
+_RESIDUALS = Option("residuals", choice("normal", "resample"), "the draws of a gaussian model")
+_STANDARDIZE = Option(
+    "standardize",
+    table(
+        Option("variable", COLUMN, "the column of ages or levels", required=True),
+        _BREAKS,
+        Option("shares", TOTALS, "the standard population of each level"),
+    ),
+    'a standard: {variable = "age", breaks = [20, 40, 60]} for US 2000, or shares for breaks',
+)
+_MODELS = Shape(
+    "a formula, or a table with a formula and its family",
+    either(is_text, lambda value: isinstance(value, dict)),
+    "MODEL",
+    literal,
+    role="model",
+    most_items=limits.MODELS,
+    keys=(_FORMULA, Option("family", choice(*_FAMILIES, "resample"), ""), _LINK, _RESIDUALS),
+)
+_CELLS = (
+    _AGE,
+    Option("area", COLUMN, "the column of areas"),
+    Option("scale", NUMBER, "show rates per this many people; CSV and JSON are per person"),
+)
+
+MEASURES = {
+    "group_diff": ("reference", "compare", "by_area"),
+    "theil": ("by_area",),
+    "indices": ("order", "best", "by_area"),
+    "percent_change": (),
+}
+"""The methods of rates, and the options that each takes."""
+
+_OF_RATES = (
+    _STANDARDIZE,
+    Option("measures", several(choice(*MEASURES), len(MEASURES)), "what to derive from the rates"),
+    _REFERENCE,
+    _COMPARE,
+    Option("order", several(LABEL, limits.GROUPS), "the groups, from least to most advantaged"),
+    Option("best", choice("lowest", "highest"), "which rate is the best (default lowest)"),
+    Option("by_area", SWITCH, "compare within each area (default true)"),
+)
+_BY_COVARIATE = Option(
+    "by_covariate",
+    Shape(
+        "true, false or a table of sets of covariates",
+        either(SWITCH.accepts, mapping_of(lambda v: isinstance(v, str | list))),
+        "SETS",
+        literal,
+    ),
+    'add the contribution of each term, or of sets: {social = ["poverty", "education"]}',
+)
+_PERSON_YEARS = Option(
+    "person_years",
+    table(
+        Option("duration", EXPRESSION, "the follow-up in years", required=True),
+        Option("event", COLUMN, "the 0/1 column of events", required=True),
+        _AGE,
+        _SUBJECT,
+    ),
+    'first expand people to person-years: {duration = "months / 12", event = "died", age = "age"}',
+)
+
+KINDS = {
+    "decompose_mean": Kind(
+        "Decompose a gap in a mean, a proportion or the shares of categories.",
+        (_FORMULA, *_GROUPS, *_GLM),
+        (_BY_COVARIATE,),
+    ),
+    "decompose_quantile": Kind(
+        "Decompose a gap in quantiles.",
+        (
+            _FORMULA,
+            *_GROUPS,
+            _QUANTILES,
+            Option("method", choice("process", "plugin"), "the estimator (default process)"),
+            Option("grid", count(10, limits.GRID), "the regressions of the process (default 100)"),
+            Option("group_quantiles", choice("sample", "model"), "whence a group's own quantiles"),
+        ),
+    ),
+    "decompose_survival": Kind(
+        "Decompose a gap in the risk of an event.",
+        (
+            _SURVIVAL,
+            *_GROUPS,
+            _required(_TIMES),
+            *_COX,
+            Option(
+                "expected",
+                choice("ederer", "hakulinen", "conditional"),
+                "how predictions become one curve (default ederer)",
+            ),
+            Option("potential_follow_up", EXPRESSION, "when each row would have been censored"),
+            Option("shared_clusters", COLUMN, "use only those clusters that hold both groups"),
+            Option("drop_unmatched", SWITCH, "leave out baselines without reference members"),
+        ),
+    ),
+    "decompose_longitudinal": Kind(
+        "Decompose a gap over time, from repeated measures.",
+        (
+            _FORMULA,
+            *_GROUPS,
+            _required(_TIME),
+            _required(_SUBJECT),
+            _TIMES,
+            Option("bandwidth", _BANDWIDTH, "in units of time, or plugin (default) or cv"),
+            Option("modifier", COLUMN, "a column on which the coefficients depend too"),
+            Option("time_constant", _COLUMNS, "covariates that are fixed for a subject"),
+            Option("modifier_kind", choice("discrete", "continuous"), "how the modifier enters"),
+            Option("modifier_bandwidth", _BANDWIDTH, "in units of a continuous modifier"),
+        ),
+    ),
+    "decompose_causal": Kind(
+        "Find how much of a gap would go if mediators were equalised.",
+        (
+            _FORMULA,
+            *_GROUPS,
+            Option(
+                "mediators",
+                _MODELS,
+                'the models of what is equalised: formulas, or {formula = "...", family = "..."}',
+                required=True,
+            ),
+            Option("confounders", _MODELS, "models of variables that respond to a mediator"),
+            *_GLM,
+            _RESIDUALS,
+            Option(
+                "summary",
+                choice("mean", "quantile", "risk_ratio", "life_expectancy"),
+                "what is compared (default mean)",
+            ),
+            Option(
+                "contrast",
+                choice("difference", "ratio", "odds_ratio"),
+                "how it is compared (default difference)",
+            ),
+            *(_SUBJECT, _TIME, _STANDARDIZE, _QUANTILES, _AGE, _BREAKS),
+            Option("exposure", COLUMN, "each row's years at risk"),
+            Option("draws", count(2, limits.SIMULATION_DRAWS), "simulate, with this many draws"),
+        ),
+        (_PERSON_YEARS,),
+    ),
+    "mean": Kind("Estimate a mean.", (_VARIABLE, _BY, _STANDARDIZE)),
+    "total": Kind("Estimate a population total.", (_VARIABLE, _BY, _STANDARDIZE)),
+    "proportion": Kind(
+        "Estimate a proportion, with NCHS's verdict on presenting it.",
+        (
+            *(_VARIABLE, _BY, _STANDARDIZE),
+            Option("variant", choice("nhanes", "nhis"), "whose interval (default nhanes)"),
+        ),
+    ),
+    "ratio": Kind(
+        "Estimate a ratio of two totals.",
+        (replace(_VARIABLE, name="numerator"), replace(_VARIABLE, name="denominator"), _BY),
+    ),
+    "quantile": Kind("Estimate quantiles.", (_VARIABLE, _QUANTILES, _BY)),
+    "kaplan_meier": Kind(
+        "Estimate survival curves.",
+        (replace(_FORMULA, help="the outcome, as 'Surv(time, event)'"), _BY, _TIMES),
+    ),
+    "glm": Kind("Fit a generalised linear, multinomial or ordinal model.", (_FORMULA, *_GLM)),
+    "quantreg": Kind("Fit a quantile regression.", (_FORMULA, _QUANTILES)),
+    "cox": Kind("Fit a proportional-hazards model.", (_SURVIVAL, *_COX)),
+    "survey_rates": Kind(
+        "Estimate rates from a survey, and measures of inequality.",
+        (_VARIABLE, _required(_GROUP), _TIME, *_CELLS),
+        _OF_RATES,
+    ),
+    "fit_rates": Kind(
+        "Smooth rates from a table of counts, and derive measures of inequality.",
+        (
+            Option("count", COLUMN, "the column of cases", required=True),
+            Option("population", COLUMN, "the column of people at risk", required=True),
+            *(_required(_TIME), _GROUP, *_CELLS),
+            Option("family", choice("poisson", "binomial"), "the counts' law (default poisson)"),
+            Option("draws", count(100, limits.POSTERIOR_DRAWS), "posterior draws (default 4000)"),
+            Option("suppressed_below", count(1, 10**6), "missing counts are below this number"),
+            Option("suppressed", EXPRESSION, "which of the missing counts are suppressed"),
+            Option("zeros_shown", SWITCH, "whether the source prints zeros"),
+            Option("prior_mean", NUMBER, "the prior mean of the first log rate (default -6)"),
+            Option("prior_sd", NUMBER, "its standard deviation (default 5)"),
+            Option("prior_step_sd", NUMBER, "the prior scale of a step (default 1)"),
+        ),
+        _OF_RATES,
+    ),
+}
+
+WITHOUT_DESIGN = "fit_rates"
+SEEDED = ("decompose_causal", "fit_rates")
+"""The kinds that draw random numbers themselves."""

@@ -1,0 +1,34 @@
+"""Labels as flags and TOML keys give them, which is as text, matched to those of the data."""
+
+from typing import Any
+
+import pandas as pd
+
+from svygap.cli.options import literal
+from svygap.design import columns
+from svygap.errors import SvygapError, quoted
+
+_TRUTH = {"true": True, "false": False}
+
+
+def labels_of(data: pd.DataFrame, name: str) -> list[Any]:
+    return columns.levels(columns.column(data, name))[1]
+
+
+def matched(given: Any, labels: list[Any]) -> Any:
+    """The label that `given` spells, such as 3.0 for "3"; if there is none, `given` itself."""
+    readings = [given]
+    if not isinstance(given, str):
+        readings.append(str(given))
+    elif not given.lstrip().startswith("{"):
+        readings.append(_TRUTH.get(given.lower(), literal(given)))
+    return next((labels[labels.index(one)] for one in readings if one in labels), given)
+
+
+def with_matched_keys(given: dict[str, Any], labels: list[Any]) -> dict[Any, Any]:
+    result: dict[Any, Any] = {}
+    for key, value in given.items():
+        if (label := matched(key, labels)) in result:
+            raise SvygapError(f"The level {quoted(label)} is given twice. Keep one.")
+        result[label] = value
+    return result

@@ -1,0 +1,114 @@
+"""Running a specification: every analysis is checked against its data before any is fitted."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import svygap as sg
+from svygap.cli import sources
+from svygap.cli.arguments import resolved
+from svygap.cli.kinds import MEASURES, WITHOUT_DESIGN
+from svygap.cli.specification import Analysis, Specification, blamed_on
+from svygap.errors import SvygapWarning
+from svygap.report.export import Entry
+from svygap.report.provenance import Input
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """An analysis that is ready to fit."""
+
+    analysis: Analysis
+    name: str | None
+    """What messages call it, if it comes from a file."""
+    calls: list[tuple[dict[str, Any], dict[str, Any]]]
+    """The function's arguments and the extras, for each imputation."""
+    notes: tuple[str, ...]
+    """On the reading and recoding of its data."""
+    inputs: list[Input]
+
+
+@contextmanager
+def collected(notes: list[str]) -> Iterator[None]:
+    """Add svygap's warnings to `notes` in place of showing them."""
+    show: Callable[..., None] = warnings.showwarning
+
+    def keep(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+        if issubclass(category, SvygapWarning):
+            notes.append(str(message))
+        else:
+            show(message, category, *rest)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SvygapWarning)
+        warnings.showwarning = keep  # type: ignore[assignment]
+        yield
+
+
+def prepare(specification: Specification, *, numbered: bool = False) -> list[Job]:
+    """Read each source once, and build and check the design and arguments of every analysis."""
+    loaded: dict[str, tuple[sources.Loaded, list[str]]] = {}
+    jobs = []
+    for number, analysis in enumerate(specification.analyses, start=1):
+        name = f"analysis {number} ({analysis.title or analysis.kind})" if numbered else None
+        if (key := repr(analysis.source)) not in loaded:
+            cautions: list[str] = []
+            with collected(cautions):
+                loaded[key] = sources.load(analysis.source), cautions
+        data, cautions = loaded[key]
+        # NCHS's loaders keep a short note of what they warn about at length.
+        notes = [*data.notes, *([] if data.structure else cautions)]
+        with blamed_on(name), collected(notes):
+            calls = [_call(table, analysis, data.structure) for table in data.tables]
+        jobs.append(Job(analysis, name, calls, tuple(notes), data.inputs))
+    return jobs
+
+
+def fit(job: Job) -> list[Entry]:
+    """The analysis's result, followed by those that are derived from it."""
+    notes, analysis = list(job.notes), job.analysis
+    with blamed_on(job.name), collected(notes):
+        runs = [_results(analysis.kind, *call) for call in job.calls]
+        results = [sg.pool(each) if len(runs) > 1 else each[0] for each in zip(*runs, strict=True)]
+        if sets := analysis.extras.get("by_covariate"):
+            results.append(results[0].by_covariate(None if sets is True else sets))
+    # A warning that is a note of one result need not be repeated in those derived from it.
+    notes = [note for note in notes if not any(note in result.notes for result in results)]
+    facts = ()
+    if analysis.kind == WITHOUT_DESIGN and (conditions := sources.subsets(analysis)):
+        facts = (("Rows", " and ".join(f"({condition})" for condition in conditions)),)
+    entries = []
+    for result in results:
+        about = result._about
+        all_notes = tuple(dict.fromkeys([*notes, *about.notes]))
+        about = replace(about, facts=(*about.facts, *facts), notes=all_notes)
+        title = analysis.title if result is results[0] else None
+        entries.append(Entry(title or about.title, replace(result, _about=about)))
+    return entries
+
+
+def _call(
+    table: Any, analysis: Analysis, structure: dict[str, str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    table = sources.recoded(table, analysis, structure)
+    if analysis.kind == WITHOUT_DESIGN:
+        rows = sources.counts_table(table, analysis)
+        first = {"table": rows}
+    else:
+        design = sources.design_of(table, analysis, structure)
+        rows, first = design._data, {"design": design}
+    arguments, extras = resolved(analysis, rows)
+    return first | arguments, extras
+
+
+def _results(kind: str, arguments: dict[str, Any], extras: dict[str, Any]) -> list[Any]:
+    result = getattr(sg, kind)(**arguments)
+    if "standardize" in extras:
+        result = result.standardize(extras["standardize"])
+    measures = (
+        getattr(result, name)(**{key: extras[key] for key in MEASURES[name] if key in extras})
+        for name in extras.get("measures", ())
+    )
+    return [result, *measures]

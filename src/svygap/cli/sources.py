@@ -1,0 +1,147 @@
+"""From a source to tables, and from a table to the design that an analysis asks for."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any
+
+import pandas as pd
+
+import svygap as sg
+from svygap.cli import limits, settings
+from svygap.cli.labels import labels_of, with_matched_keys
+from svygap.cli.specification import Analysis, Source, blamed_on
+from svygap.design.base import Design
+from svygap.design.expression import Expression
+from svygap.design.functions import as_condition
+from svygap.design.replicate import ReplicateDesign
+from svygap.design.survey import SurveyDesign, as_design
+from svygap.errors import SvygapError, quoted
+from svygap.inference.estimate import as_list
+from svygap.report.provenance import Input
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """What a source holds."""
+
+    tables: list[pd.DataFrame]
+    """One, or one for each imputation."""
+    inputs: list[Input]
+    notes: tuple[str, ...] = ()
+    structure: dict[str, str] = field(default_factory=dict)
+    """The columns of the design, if the source knows them."""
+
+
+def load(source: Source) -> Loaded:
+    if source.name == "example":
+        file = resources.files("svygap.data") / "examples" / f"{source.value}.csv"
+        with resources.as_file(file) as path:
+            return Loaded([sg.datasets.load(source.value)], [Input.of(path)])
+    if source.name == "wonder":
+        table = sg.nchs.read_wonder(source.value, **source.options)
+        return Loaded([table], [Input.of(source.value)])
+    if source.name == "file":
+        table = sg.read(source.value, **source.options)
+        return Loaded([table], [Input.of(source.value)], tuple(table.attrs.get("notes", ())))
+    designs = as_list(getattr(sg.nchs, source.name)(source.value, **source.options))
+    tables, first = [design.data for design in designs], designs[0]
+    inputs = list(map(Input.of, tables[0].attrs["files"]))
+    return Loaded(tables, inputs, first._notes, first._design_columns)
+
+
+def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> pd.DataFrame:
+    """The table with its new columns, and expanded to person-years if that is asked for."""
+    named = (analysis.design | structure).items()
+    of_design = {name for key, name in named if key in ("weights", "strata", "psu", "fpc")}
+    table = table.copy(deep=False)
+    for name, text in analysis.recodes:
+        with blamed_on(f"the recode {quoted(name)}"):
+            if name in of_design and name in table:
+                raise SvygapError("That column defines the design. Give the new one another name.")
+            table[name] = Expression(text, table.columns).evaluate(table)
+    if "person_years" in analysis.extras:
+        return sg.person_years(table, **analysis.extras["person_years"])
+    return table
+
+
+def counts_table(table: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+    """The chosen rows of a table that has no design."""
+    for condition in subsets(analysis):
+        truth = as_condition(Expression(condition, table.columns).evaluate(table))
+        table = table.loc[truth.to_numpy(dtype=bool, na_value=False)]
+        if table.empty:
+            raise SvygapError(f"The subset ({condition}) is empty. Check it against the data.")
+    return table
+
+
+def subsets(analysis: Analysis) -> list[str]:
+    return list(filter(None, [analysis.design.get("subset"), analysis.subset]))
+
+
+def design_of(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> Design:
+    """Replicates, the design's subset, calibration and the analysis's subset, in that order."""
+    options = analysis.design | structure
+    is_supplied = "replicate_weights" in options
+    design = _supplied(table, options) if is_supplied else _made(table, options, analysis)
+    # A subject column makes each subject, not each row, a unit of the jackknife.
+    subject = analysis.arguments.get("subject")
+    counted = design if subject is None else design._clustered_by(subject)
+    if isinstance(counted, ReplicateDesign) and counted._source.count > limits.REPLICATES:
+        raise SvygapError(
+            f"The design has {counted._source.count:,} replicates, and the limit is "
+            f"{limits.REPLICATES:,}. Name its PSUs, or use the variance 'taylor' or 'bootstrap'."
+        )
+    if "subset" in options:
+        design = design.subset(options["subset"])
+    if "poststratify" in options:
+        by, totals = options["poststratify"]["by"], options["poststratify"]["totals"]
+        design = design.poststratify(by, dict(_cells(totals, by, table)))
+    if "rake" in options:
+        margins = options["rake"].items()
+        design = design.rake({n: with_matched_keys(t, labels_of(table, n)) for n, t in margins})
+    return design if analysis.subset is None else design.subset(analysis.subset)
+
+
+def _made(table: pd.DataFrame, options: dict[str, Any], analysis: Analysis) -> Design:
+    structure = {o.name: options[o.name] for o in settings.STRUCTURE if o.name in options}
+    design = SurveyDesign(table, **structure) if structure else as_design(table)
+    assert isinstance(design, SurveyDesign)
+    size = {key: options[key] for key in options.keys() & {"replicates"}}
+    match options.get("variance"):
+        case "jackknife":
+            return design.jackknife()
+        case "brr" | "fay":
+            return design.brr(options.get("fay", 0.0))
+        case "bootstrap":
+            return design.bootstrap(**size, seed=analysis.seed)
+        case "perturbation":
+            return design.bootstrap(**size, seed=analysis.seed, kind="perturbation")
+    return design
+
+
+def _supplied(table: pd.DataFrame, options: dict[str, Any]) -> Design:
+    def one_or_all(values: list[Any] | None) -> Any:
+        return values[0] if values and len(values) == 1 else values
+
+    return ReplicateDesign(
+        table,
+        replicates=one_or_all(options["replicate_weights"]),
+        method=options["variance"],
+        scale=one_or_all(options.get("replicate_scale")),
+        **{key: options[key] for key in options.keys() & {"weights", "fay", "center", "df"}},
+    )
+
+
+def _cells(
+    totals: Any, by: Iterable[str], table: pd.DataFrame, above: tuple[Any, ...] = ()
+) -> Iterator[tuple[tuple[Any, ...], Any]]:
+    """Each combination of levels with its total, from one layer of tables for each column."""
+    names = list(by)
+    if isinstance(totals, dict) != bool(names):
+        raise SvygapError("The totals need one layer of tables for each column in by.")
+    if not names:
+        yield above, totals
+        return
+    for label, inner in with_matched_keys(totals, labels_of(table, names[0])).items():
+        yield from _cells(inner, names[1:], table, (*above, label))

@@ -1,0 +1,5 @@
+"""Results as files: the HTML report, its tables and figures, and JSON."""
+
+from svygap.report.write import write_report
+
+__all__ = ["write_report"]

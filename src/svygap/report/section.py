@@ -1,0 +1,174 @@
+"""What the report says of one result."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pandas as pd
+
+from svygap.decompose.causal.result import CausalDecomposition
+from svygap.decompose.longitudinal_result import LongitudinalDecomposition
+from svygap.decompose.mean import MeanDecomposition
+from svygap.decompose.overlap import PetersBelson
+from svygap.decompose.survival_result import SurvivalDecomposition
+from svygap.errors import SvygapError
+from svygap.estimate.coefficients import Coefficients
+from svygap.estimate.cox import CoxResult
+from svygap.inequality.rates import Rates
+from svygap.report.export import Entry
+from svygap.report.figures import Figure, draw
+from svygap.report.findings import finding
+from svygap.report.methods import caveat, methods
+from svygap.results.document import Facts, Table, estimates_table, p_value_text
+from svygap.results.result import Result
+
+_OF_EXCLUSIONS = ("Left out", "Rows with a missing value")
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostic:
+    """A further table: as it is shown, and at full precision."""
+
+    suffix: str
+    table: Table
+    values: pd.DataFrame
+    guide: str = ""
+    """How to read it."""
+    figure: Figure | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """The parts of the report on one result, in the order in which they appear."""
+
+    title: str
+    finding: str
+    caveat: str
+    facts: Facts
+    tables: tuple[Table, ...]
+    remarks: tuple[str, ...]
+    figures: tuple[Figure, ...]
+    counts: Table | None
+    exclusions: tuple[str, ...]
+    notes: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
+    methods: str
+
+
+def section(entry: Entry, others: Sequence[Result]) -> Section:
+    """`others` are the report's results, which no diagnostic need repeat."""
+    result, about = entry.result, entry.result._about
+    document, notes, diagnostics = result._document(), list(result.notes), []
+    for name, compute in _diagnostics(result, others):
+        try:
+            diagnostics.append(compute())
+        except SvygapError as reason:
+            notes.append(f"There is no table of {name}. {reason}")
+    tables, counts = document.tables, None
+    if about.counts is not None:
+        tables = tables[:-1]
+        counts = replace(document.tables[-1], caption="Rows used and left out")
+    return Section(
+        title=entry.title,
+        finding=finding(result),
+        caveat=caveat(result),
+        facts=document.facts,
+        tables=tuple(replace(table, caption=table.caption or about.title) for table in tables),
+        remarks=document.remarks,
+        figures=_figures(result),
+        counts=counts,
+        exclusions=(*_scope(result), *(n for n in notes if n.startswith(_OF_EXCLUSIONS))),
+        notes=tuple(note for note in notes if not note.startswith(_OF_EXCLUSIONS)),
+        diagnostics=tuple(filter(None, diagnostics)),
+        methods=methods(result),
+    )
+
+
+def _scope(result: Result) -> list[str]:
+    domain = dict(result._about.facts).get("Domain")
+    if domain is None:
+        return []
+    return [f"Only rows for which this is known to hold were considered: {domain}."]
+
+
+def _figures(result: Result) -> tuple[Figure, ...]:
+    if isinstance(result, SurvivalDecomposition):
+        return (
+            draw(result.plot, "", "Observed, expected and reference survival"),
+            draw(partial(result.plot, kind="gap"), "-gap", "The gap in risk and its parts"),
+        )
+    return (draw(result.plot, "", result._about.title),)
+
+
+def _diagnostics(
+    result: Result, others: Sequence[Result]
+) -> Iterator[tuple[str, Callable[[], Diagnostic | None]]]:
+    if isinstance(result, MeanDecomposition):
+        yield "contributions", partial(_contributions, result, others)
+    if isinstance(result, PetersBelson | CausalDecomposition):
+        yield "overlap", partial(_overlap, result)
+    if isinstance(result, MeanDecomposition | SurvivalDecomposition):
+        yield "coefficients", partial(_reference_model, result.model)
+    if isinstance(result, Coefficients) and result._has_ratio_scale():
+        yield "ratios", partial(_ratios, result)
+    model = result.model if isinstance(result, SurvivalDecomposition) else result
+    if isinstance(model, CoxResult):
+        yield "tests of proportional hazards", partial(_proportional_hazards, model)
+    if isinstance(result, LongitudinalDecomposition):
+        yield "bandwidths", partial(_frame, "-bandwidths", "Bandwidths", result.bandwidths)
+    if isinstance(result, Rates) and result._diagnostics is not None:
+        yield "draws", partial(_frame, "-draws", "Sampling of each series", result.diagnostics())
+
+
+def _frame(suffix: str, caption: str, values: pd.DataFrame, guide: str = "") -> Diagnostic:
+    """A frame whose leading columns, up to the last that is not numeric, name its rows."""
+    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in values.dtypes]
+    keys = max((at + 1 for at, is_number in enumerate(numeric) if not is_number), default=1)
+    shown = values.rename(columns=lambda name: str(name).replace("_", " "))
+    return Diagnostic(suffix, Table.from_frame(caption, shown, keys), values, guide)
+
+
+def _estimates(suffix: str, caption: str, tidy: pd.DataFrame) -> Diagnostic:
+    return Diagnostic(suffix, estimates_table(tidy, [True] * len(tidy), caption), tidy)
+
+
+def _contributions(result: MeanDecomposition, others: Sequence[Result]) -> Diagnostic | None:
+    parts = result.by_covariate()
+    if any(other._estimate is parts._estimate for other in others):
+        return None
+    suffix, caption = "-by-covariate", "Each term's contribution to the explained part"
+    return replace(
+        _estimates(suffix, caption, parts.tidy()),
+        guide=f"The explained part is divided as in Yun 2004. {finding(parts)}",
+        figure=draw(parts.plot, suffix, caption),
+    )
+
+
+def _overlap(result: PetersBelson | CausalDecomposition) -> Diagnostic:
+    guide = (
+        "“Share outside” is the share of the comparison group beyond the reference group's range, "
+        "for whom the expected value is an extrapolation."
+        if isinstance(result, PetersBelson)
+        else "“Shared” is the share that the groups' distributions of a mediator have in common. "
+        "“Outside” is the share of the reference group beyond any value in the comparison group."
+    )
+    return _frame("-overlap", "Overlap between the groups", result.overlap(), guide)
+
+
+def _reference_model(model: Coefficients) -> Diagnostic:
+    caption = f"The reference group's model: {model._about.unit}"
+    return _estimates("-model", caption, model.tidy())
+
+
+def _ratios(model: Coefficients) -> Diagnostic:
+    return _estimates("-ratios", "Exponentiated coefficients", model.tidy(exponentiate=True))
+
+
+def _proportional_hazards(model: CoxResult) -> Diagnostic:
+    tests = model.proportional_hazards()
+    guide = "A small p suggests that the term's hazard ratio changes over time."
+    shown = tests.drop(columns="p_value")
+    table = Table.from_frame("Tests of proportional hazards", shown, keys=1)
+    rows = zip(table.rows, map(p_value_text, tests["p_value"]), strict=True)
+    table = replace(table, header=(*table.header, "p"), rows=tuple((*row, p) for row, p in rows))
+    return Diagnostic("-proportional-hazards", table, tests, guide)

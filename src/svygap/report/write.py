@@ -1,0 +1,148 @@
+"""`write_report`: one HTML page, with its tables and figures beside it."""
+
+import base64
+import codecs
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from svygap.errors import SvygapError, require_count
+from svygap.report import folder as folders
+from svygap.report.export import Entry, as_csv, as_json
+from svygap.report.provenance import Input, Provenance, versions
+from svygap.report.references import cited_in
+from svygap.report.section import Section, section
+from svygap.results.render import html_table
+from svygap.results.result import Result
+
+PAGE = "report.html"
+TITLE = "svygap report"
+_MOST_ROWS = 500
+
+
+def write_report(
+    results: Result | Iterable[Result] | Mapping[str, Result],
+    folder: str | os.PathLike[str],
+    *,
+    title: str = TITLE,
+    inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
+    seed: int | None = None,
+) -> Path:
+    """Write a self-contained HTML report of some results, and return its path.
+
+    Beside `report.html` go `results.json`, tables as CSV, Markdown and LaTeX, and figures as PNG
+    and SVG. They replace an earlier report in the folder, which stays whole if anything fails.
+
+    Parameters
+    ----------
+    results
+        One result, several, or a mapping from the heading of each to the result.
+    folder
+        Where to write. It is made if need be.
+    title
+        The report's heading.
+    inputs
+        The files that the results come from, whose checksums the report then gives.
+    seed
+        The seed that you gave the analyses, for the record.
+
+    Examples
+    --------
+    >>> import tempfile, svygap as sg
+    >>> data = sg.datasets.load("nhanes2")
+    >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sg.write_report({"Serum zinc": sg.mean("zinc", design, by="race")}, folder).name
+    'report.html'
+    """
+    if seed is not None:
+        require_count("seed", seed, least=0)
+    paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    provenance = Provenance(tuple(map(Input.of, paths)), seed)
+    return write_entries(_entries(results), Path(folder).expanduser(), title, provenance)
+
+
+def write_entries(
+    entries: Sequence[Entry], folder: Path, title: str, provenance: Provenance
+) -> Path:
+    """Make every file in memory, and only then touch the folder."""
+    folders.require_writable(folder)
+    results = [entry.result for entry in entries]
+    sections, files = {}, {}
+    for number, entry in enumerate(entries, start=1):
+        stem = _stem(number, entry.title)
+        sections[stem] = section(entry, results)
+        files.update(_files(stem, entry.result, sections[stem]))
+    files[PAGE] = _page(title, sections, provenance).encode()
+    files[folders.INDEX] = as_json(entries, provenance, title=title, files=list(files)).encode()
+    folders.replace_files(folder, files, [source.path for source in provenance.inputs])
+    return folder / PAGE
+
+
+def _entries(results: Any) -> list[Entry]:
+    if isinstance(results, Mapping):
+        pairs = list(results.items())
+    else:
+        pairs = [(None, one) for one in (results if isinstance(results, Iterable) else [results])]
+    if not pairs or not all(isinstance(result, Result) for _, result in pairs):
+        raise SvygapError(
+            "write_report() takes a result, a list of them, or a mapping from headings to results. "
+            "Give the results themselves, not their tidy() tables."
+        )
+    return [Entry(one._about.title if name is None else str(name), one) for name, one in pairs]
+
+
+def _stem(number: int, title: str) -> str:
+    """A file name that any system accepts, whatever the title holds."""
+    unaccented = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode()
+    words = re.findall(r"[a-z0-9]+", unaccented.lower())
+    return "-".join([f"{number:02}", *words])[:60].rstrip("-")
+
+
+def _files(stem: str, result: Result, part: Section) -> dict[str, bytes]:
+    tables = {"": result.tidy(), **{each.suffix: each.values for each in part.diagnostics}}
+    files = {f"tables/{stem}{end}.csv": _marked(as_csv(table)) for end, table in tables.items()}
+    files[f"tables/{stem}.md"] = result.to_markdown().encode()
+    files[f"tables/{stem}.tex"] = result.to_latex().encode()
+    for figure in (*part.figures, *(each.figure for each in part.diagnostics if each.figure)):
+        files[f"figures/{stem}{figure.suffix}.png"] = figure.png
+        files[f"figures/{stem}{figure.suffix}.svg"] = figure.svg
+    return files
+
+
+def _marked(text: str) -> bytes:
+    """Excel reads UTF-8 as a Windows code page unless a byte-order mark says otherwise."""
+    return (b"" if text.isascii() else codecs.BOM_UTF8) + text.encode()
+
+
+def _page(title: str, sections: dict[str, Section], provenance: Provenance) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["html_table"] = lambda table: html_table(
+        replace(table, rows=table.rows[:_MOST_ROWS])
+    )
+    template = (resources.files("svygap.report") / "page.html").read_text(encoding="utf-8")
+    parts = sections.values()
+    prose = [
+        text for part in parts for text in (part.methods, *(d.guide for d in part.diagnostics))
+    ]
+    facts = " ".join(text for part in parts for _, text in part.facts)
+    given = [] if provenance.seed is None else [str(provenance.seed)]
+    return environment.from_string(template).render(
+        title=title,
+        sections=sections,
+        references=cited_in(" ".join(prose)),
+        versions=versions(),
+        seeds=list(dict.fromkeys([*given, *re.findall(r"\(seed (\d+)\)", facts)])),
+        provenance=provenance,
+        most_rows=_MOST_ROWS,
+    )
