@@ -60,9 +60,10 @@ def read_wonder(path: str | os.PathLike[str], *, encoding: str | None = None) ->
     table: dict[str, pd.Series] = {}
     for place, name in enumerate(header):
         cells = pd.Series({number: row[place] for number, row in rows}, dtype=object)
-        if name == "Notes" and not cells.any():
+        is_notes = name.casefold() == "notes"
+        if is_notes and not any(cells):
             continue
-        is_label = name == "Notes" or name.endswith(" Code") or f"{name} Code" in header
+        is_label = is_notes or _is_key(name, header)
         table |= {name: _labels(name, cells)} if is_label else _measure(name, cells, path.name)
     frame = pd.DataFrame(table).reset_index(drop=True)
     frame.attrs["notes"] = "\n".join(" ".join(filter(None, cells)) for _, cells in lines[end:])
@@ -86,8 +87,8 @@ def _split(text: str, name: str) -> tuple[list[str], list[Line]]:
             continue
         lines = [line for line in lines if any(line[1])]
         for index, (_, cells) in enumerate(lines[:20]):
-            paired = any(f"{cell} Code" in cells for cell in cells)
-            if paired or (cells[0] == "Notes" and any(cells[1:])):
+            names = [cell.casefold() for cell in cells if cell]
+            if any(f"{n} code" in names for n in names) or (names[0] == "notes" and names[1:]):
                 width = max(place for place, cell in enumerate(cells) if cell) + 1
                 if len(set(cells[:width])) < width:
                     raise SvygapError(f"{name} has several columns of one name. Rename them.")
@@ -98,46 +99,55 @@ def _split(text: str, name: str) -> tuple[list[str], list[Line]]:
     )
 
 
+def _is_key(name: str, header: list[str]) -> bool:
+    """WONDER gives each variable that it groups by twice, as "Sex" and "Sex Code"."""
+    return name.casefold().endswith(" code") or f"{name} code".casefold() in map(
+        str.casefold, header
+    )
+
+
 def _starts_footer(cells: list[str]) -> bool:
-    return cells[0] == "---" or cells[0].startswith("Dataset:")
+    first = next(filter(None, cells))
+    return first == "---" or first.startswith("Dataset:")
 
 
 def _is_total(header: list[str], line: Line, name: str) -> bool:
-    """A total says so under "Notes"; should that column be gone, it still has a blank code."""
+    """A total says so under "Notes", and has neither label nor code for what it sums over."""
     number, cells = line
     if len(cells) < len(header) or any(cells[len(header) :]):
         raise SvygapError(
             f"Line {number:,} of {name} has {len(cells)} cells where the header has {len(header)}. "
             "The file was cut short or edited; export it again."
         )
-    blank = (not cell for key, cell in zip(header, cells, strict=False) if key.endswith(" Code"))
-    return cells[0].casefold() == "total" or ("Notes" not in header and any(blank))
+    row = dict(zip(map(str.casefold, header), cells, strict=False))
+    summed = any(not cell and row.get(f"{key} code") == "" for key, cell in row.items())
+    return summed or row.get("notes", "").casefold() == "total"
 
 
 def _labels(name: str, cells: pd.Series) -> pd.Series:
-    if name.removesuffix(" Code").endswith("Year") and cells.str.fullmatch(r"\d{4}").all():
-        return cells.astype(np.int64)
+    if re.search(r"(?i)year( code)?$", name) and cells.str.fullmatch(r"\d{4}(\.0)?").all():
+        return cells.astype(float).astype(np.int64)
     return pd.Series([cell or None for cell in cells], index=cells.index)
 
 
 def _measure(name: str, cells: pd.Series, file: str) -> dict[str, pd.Series]:
     """A column of numbers, and one of flags if any cell has one. Plain text stays text."""
-    values, flags, unread = [], [], []
+    values, flags, unread, is_count = [], [], [], name.title() in _COUNTS
     for number, cell in cells.items():
         found = _FLAGGED.fullmatch(cell)
         text = (found["value"] if found else cell).removesuffix("%").strip()
         flags.append(found["flag"].title() if found else None)
         # A count is whole, so its commas can only part thousands; a rate's might be decimal.
-        if _THOUSANDS.fullmatch(text) and (name in _COUNTS or "." in text):
+        if _THOUSANDS.fullmatch(text) and (is_count or "." in text):
             text = text.replace(",", "")
-        is_ambiguous = name in _COUNTS and re.fullmatch(r"\d+\.\d{3}", text)
+        is_ambiguous = is_count and re.fullmatch(r"\d+\.\d{3}", text)
         is_number = bool(_NUMBER.fullmatch(text)) and not is_ambiguous
         values.append(float(text) if is_number else np.nan)
         if text and not is_number:
             unread.append((number, cell))
     numbers = pd.Series(values, index=cells.index)
     if unread:
-        if numbers.isna().all() and not re.search(rf"\b({'|'.join(_COUNTS)}|Rate)\b", name):
+        if numbers.isna().all() and not re.search(rf"\b({'|'.join(_COUNTS)}|Rate)\b", name.title()):
             return {name: _labels(name, cells)}
         raise SvygapError(
             f"Line {unread[0][0]:,} of {file} has {quoted(unread[0][1])} under {quoted(name)}, "

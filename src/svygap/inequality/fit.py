@@ -197,7 +197,7 @@ def _hidden_range(data: CountTable, below: Any, suppressed: Any, zeros_shown: An
 def _check_counts(data: CountTable, censored: Booleans, hidden: range, notes: Notes) -> Facts:
     """Say how missing counts are treated, and where the counts leave much to the prior."""
     unobserved = np.isnan(data.count) & ~censored
-    if (unknown := unobserved.all(axis=1)).any():
+    if (unknown := np.asarray(unobserved.all(axis=1))).any():
         raise SvygapError(
             f"Every count is missing for {data.describe_series(unknown)}. Leave it out, or give "
             "suppressed_below= if the counts were withheld for being small."
@@ -212,7 +212,8 @@ def _check_counts(data: CountTable, censored: Booleans, hidden: range, notes: No
             f"The table shows {counted(small, 'count')} from {hidden.start} to {hidden[-1]}, the "
             "range that is said to be suppressed. Check suppressed_below= and zeros_shown=."
         )
-    if (bare := ~((data.count > 0) | (censored & (hidden.start > 0))).any(axis=1)).any():
+    has_cases = (data.count > 0) | (censored & (hidden.start > 0))
+    if (bare := ~np.asarray(has_cases.any(axis=1))).any():
         notes.add(
             f"No case is known for {data.describe_series(bare)}. The counts bound such a rate "
             "from above, and how far below that it lies is decided by the prior."

@@ -169,15 +169,8 @@ class Rates(RateResult):
                 grid = groups.merge(rows[["time"]].drop_duplicates(), how="cross")
                 rows = grid.merge(rows, how="left", on=["group", "time"])
             first = panel is drawn[0]
-            plots.curves(
-                rows,
-                panel,
-                x="time",
-                series=None if groups is None else "group",
-                xlabel=self._time_name,
-                ylabel=f"{unit}\nwith 95% intervals" if first else "",
-                show_legend=first,
-            )
+            ylabel = f"{unit}\nwith 95% intervals" if first else ""
+            self._curves(rows, panel, None if groups is None else "group", ylabel, None, first)
             panel.set_title(plots.plain(name))
         return drawn[0]
 

@@ -182,20 +182,51 @@ class RateResult(Result):
         for panel, (term, (label, origin)) in zip(drawn, panels.items(), strict=True):
             rows = tidy[tidy["term"] == term]
             if self._is_trend:
-                plots.curves(
-                    rows,
-                    panel,
-                    x="time",
-                    series="series" if self._series_keys else None,
-                    xlabel=self._time_name,
-                    ylabel=f"{label}\nwith 95% intervals",
-                    origin=origin,
-                    show_legend=panel is drawn[0],
-                )
+                series = "series" if self._series_keys else None
+                ylabel = f"{label}\nwith 95% intervals"
+                self._curves(rows, panel, series, ylabel, origin, panel is drawn[0])
             else:
                 plots.forest(rows, panel, rows=["series"], xlabel=label, origin=origin)
                 panel.locator_params(axis="x", nbins=4)
+        if ax is None and not self._is_trend:
+            figure: Any = drawn[0].figure
+            figure.set_figheight(-(-len(panels) // 3) * (1.2 + 0.3 * tidy["series"].nunique()))
         return drawn[0]
+
+    def _curves(
+        self,
+        rows: pd.DataFrame,
+        ax: "Axes",
+        series: str | None,
+        ylabel: str,
+        origin: float | None,
+        show_legend: bool,
+    ) -> None:
+        """Lines over time, on an axis that stays readable with many dates or labels."""
+        import matplotlib.dates
+
+        dates: Any = matplotlib.dates  # It has no type annotations.
+        is_dated = pd.api.types.is_datetime64_any_dtype(rows["time"])
+        if is_dated:
+            rows = rows.assign(time=dates.date2num(rows["time"]))
+        plots.curves(
+            rows,
+            ax,
+            x="time",
+            series=series,
+            xlabel=self._time_name,
+            ylabel=ylabel,
+            origin=origin,
+            show_legend=show_legend,
+        )
+        if is_dated:
+            ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=6))
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif not pd.api.types.is_numeric_dtype(rows["time"]):
+            every = -(-len(ax.get_xticks()) // 3)
+            ax.set_xticks(
+                ax.get_xticks()[::every], [t.get_text() for t in ax.get_xticklabels()[::every]]
+            )
 
 
 def first_few(tidy: pd.DataFrame, key: str, most: int) -> pd.DataFrame:

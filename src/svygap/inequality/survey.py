@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from svygap.arrays import Floats
+from svygap.arrays import Floats, Integers
 from svygap.design import columns
 from svygap.design.expression import Expression
 from svygap.design.sample import Sample, select
@@ -116,7 +116,7 @@ def _degrees(sample: Sample, names: dict[str, Any]) -> Degrees:
     return degrees
 
 
-def _check_cells(sample: Sample, cells: Cells, rates: Estimate, sizes: Floats) -> None:
+def _check_cells(sample: Sample, cells: Cells, rates: Estimate, sizes: Integers) -> None:
     """Cells too thin for their rate, or its variance, to be trusted."""
     describe = cells.layout.describe
     if len(lone := np.flatnonzero(rates.df <= 0)):

@@ -93,6 +93,9 @@ def read_counts(
             "values."
         )
     withheld = np.isnan(y) if suppressed is None else _marked(data, suppressed, y)
+    if suppressed is None and f"{count} Flag" in data:  # As `read_wonder` names it.
+        flags = data[f"{count} Flag"].isin(["Missing", "Not Applicable", "Not Available"])
+        withheld &= ~flags.to_numpy(dtype=bool)
     order = np.argsort(cell).reshape(-1, len(layout.times))
     return CountTable(layout, periods, y[order], n[order], withheld[order])
 
