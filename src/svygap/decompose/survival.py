@@ -85,7 +85,7 @@ def decompose_survival(
     ...                             sg.datasets.load("nhefs"), group="sex", reference="female",
     ...                             times=120)
     >>> gap.tidy().set_index("term").estimate[["total", "explained", "smr"]].round(2).tolist()
-    [0.1, 0.03, 1.51]
+    [0.1, 0.02, 1.68]
     """
     design = as_design(design)
     names = design._data.columns

@@ -60,7 +60,7 @@ def in_matched_strata(sample: Sample, baseline_by: list[str], drop: bool) -> Sam
     )
     what = (
         f"The level {listing(labels[code] for code in np.unique(codes[~keep]))} of "
-        f"{listing(baseline_by)} has no reference members, so there is no baseline hazard for {whom}"
+        f"{listing(baseline_by)} has no reference members, and so no baseline hazard for {whom}"
     )
     if not drop:
         raise SvygapError(f"{what}. Merge levels, or leave those out with drop_unmatched=True.")
@@ -142,7 +142,7 @@ def check_cluster_size(
             "term": model.names,
             "estimate": transform @ regression.parameters,
             "std_error": std_error,
-            "without_largest": transform @ regression.refit(weights[:, None])[0],
+            "without_largest": transform @ regression.refit(weights[:, None])[0][0],
         }
     )
     kept = coefficients.iloc[model.basis.kept].reset_index(drop=True)

@@ -174,8 +174,9 @@ class SurvivalDecomposition(Decomposition):
     def _finding(self) -> str:
         tidy = self.tidy()
         ratios = (
-            f"Over all follow-up, {label_text(row.group)} had {row.estimate:.2f} times the expected "
-            f"number of events (95% interval {interval_text(row.conf_low, row.conf_high, 2)})."
+            f"Over all follow-up, {label_text(row.group)} had {row.estimate:.2f} times the "
+            f"expected number of events "
+            f"(95% interval {interval_text(row.conf_low, row.conf_high, 2)})."
             for row in tidy[tidy["term"] == "smr"].dropna(subset="estimate").itertuples()
         )
         return " ".join([super()._finding(), *ratios])

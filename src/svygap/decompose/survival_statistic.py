@@ -83,8 +83,7 @@ class GroupRisks:
 
     def replicate(self, weights: Floats) -> Floats:
         columns = np.ascontiguousarray(weights.T)
-        parameters = self._regression.refit(columns[self._fitted])
-        jumps = self._regression.hazard(parameters, columns[self._fitted])
+        parameters, jumps = self._regression.refit(columns[self._fitted])
         values = self._values(columns, parameters, jumps)
         # A replicate without a fit counts as failed throughout, so that the parts stay comparable.
         return np.where(np.isnan(parameters[:, :1]), np.nan, values)

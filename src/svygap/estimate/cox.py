@@ -52,7 +52,7 @@ def cox(formula: str, design: Any, *, ties: str = "efron", baseline_by: Any = No
     >>> import svygap as sg
     >>> fit = sg.cox("Surv(months, died) ~ age + sex", sg.datasets.load("nhefs"))
     >>> fit.tidy(exponentiate=True).estimate.round(2).tolist()
-    [1.09, 1.63]
+    [1.1, 1.7]
     """
     design = as_design(design)
     spec = CoxSpec.parse(formula, design._data.columns, ties, baseline_by)

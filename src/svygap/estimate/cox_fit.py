@@ -16,7 +16,8 @@ from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.follow_up import Surv
 from svygap.inference.estimate import as_list
 from svygap.solvers.basis import Basis
-from svygap.solvers.cox import TIES, Cox
+from svygap.solvers.cox import Cox
+from svygap.solvers.partial_likelihood import TIES
 from svygap.solvers.risk_sets import FollowUp, RiskSets, Steps, summing
 
 _NO_INFORMATION = 1e-10
@@ -175,9 +176,8 @@ def _check_fit(model: FittedCox, sample: Sample) -> None:
         pull = np.abs(model.basis.transform @ direction) * model.basis.sizes
         return listing(model.names[index] for index in np.flatnonzero(pull > 1e-3 * pull.max()))
 
-    start, weights = np.zeros((1, model.x.shape[1])), regression.weights
-    values, vectors = np.linalg.eigh(regression.derivatives(start, weights[None], "exact")[1][0])
-    if values[0] < _NO_INFORMATION * weights[regression.sets.event].sum():
+    values, vectors = np.linalg.eigh(regression.null_information())
+    if values[0] < _NO_INFORMATION * regression.weights[regression.sets.event].sum():
         raise SvygapError(
             f"{terms_along(vectors[:, 0])} does not vary among those at risk at any one time, so "
             "the baseline hazard absorbs it. Take it out of the formula."

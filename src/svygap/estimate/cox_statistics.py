@@ -35,7 +35,7 @@ class Parameters:
             yield self.regression.influence(identity[:, part])
 
     def replicate(self, weights: Floats) -> Floats:
-        return self.regression.refit(np.ascontiguousarray(weights.T))
+        return self.regression.refit(weights.T)[0]
 
     def _parts(self, count: int) -> Iterator[slice]:
         return chunks(count, max(_COLUMNS, (1 << 18) // len(self.regression.x)))
@@ -63,9 +63,8 @@ class Predictions(Parameters):
                 yield -np.exp(-hazard) * regression.influence(np.outer(x, hazard), in_jumps)
 
     def replicate(self, weights: Floats) -> Floats:
-        parameters = super().replicate(weights)
         regression = self.regression
-        survival = self._survival(parameters, regression.hazard(parameters, weights.T))
+        survival = self._survival(*regression.refit(weights.T))
         # A replicate without weight in a row's stratum has no baseline hazard for it.
         held = [weights @ (regression.sets.stratum == stratum) > 0 for stratum in self.stratum]
         return np.where(np.repeat(held, len(self.times), axis=0).T, survival, np.nan)

@@ -76,8 +76,8 @@ class Surv:
         entry, exit_ = np.split(both, 2)
         if late := int((entry > exit_).sum()):
             raise SvygapError(
-                f"The entry {quoted(self.entry.text)} is after the exit {quoted(self.exit.text)} in "
-                f"{counted(late, 'row')}. Both must be on one scale, as in "
+                f"The entry {quoted(self.entry.text)} is after the exit {quoted(self.exit.text)} "
+                f"in {counted(late, 'row')}. Both must be on one scale, as in "
                 "Surv(age, age + months / 12, died)."
             )
         if (instant := entry == exit_).any():
@@ -162,7 +162,7 @@ def check_entry(follow_up: FollowUp, times: Floats, whom: str, sample: Sample) -
     empty = lasting & ((followed_to < entry) | ((followed_to == entry) & last_event))
     if len(gaps := followed_to[empty & (followed_to < times.max())]):
         sample.notes.warn(
-            f"Nobody in {whom} stays at risk at {gaps[0]:.6g}, before others enter, so its curve is "
-            "unreliable from there on. Start later: with a later entry such as maximum(age, 50), "
-            "on the subset that leaves after it."
+            f"Nobody in {whom} stays at risk at {gaps[0]:.6g}, before others enter, so its curve "
+            "is unreliable from there on. Start later: give a later entry, such as "
+            "maximum(age, 50), to the subset that leaves after it."
         )

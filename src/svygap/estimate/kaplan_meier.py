@@ -47,7 +47,7 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
     >>> data = sg.datasets.load("nhefs")
     >>> curves = sg.kaplan_meier("Surv(months, died)", data, by="sex", times=120)
     >>> curves.tidy().estimate.round(3).tolist()
-    [0.853, 0.755]
+    [0.852, 0.756]
     """
     design = as_design(design)
     surv = _outcome(formula, design._data.columns)

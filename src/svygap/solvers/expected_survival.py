@@ -73,7 +73,7 @@ class _MeanHazard:
         self._pooled = RiskSets(pooled, follow_up.censored().unstratified())
         always = np.full(len(steps), -np.inf)
         self._pooled_steps = RiskSets(pooled, FollowUp(always, steps.time, nothing > 0, nothing))
-        self._by_time = summing(self._pooled_steps.last, len(pooled), np.ones((len(steps), 1)))
+        self._by_time = summing(self._pooled_steps.last, len(pooled))
 
     def _risk(self, increments: Floats, times: Floats) -> Floats:
         by_time = self._pooled.steps.cumulative(self._by_time @ increments)

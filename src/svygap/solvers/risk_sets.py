@@ -105,7 +105,7 @@ class RiskSets:
         self.before = before if (before < len(steps)).any() else None
         # A row's cell says at which step it leaves, and whether by an event.
         self.cell: Integers = self.last + (len(steps) + 1) * self.event
-        self._totals = Moments(self, np.ones((len(last), 1), dtype=np.float32))
+        self._totals = Moments(self)
 
     def totals(self, values: Floats) -> tuple[Floats, Floats]:
         """At each step, the sums of n × b values over those at risk and over the events."""
@@ -133,8 +133,8 @@ class RiskSets:
 class Moments:
     """The m × p × b sums Σ v x over those at risk and over the events, for n × b values v."""
 
-    def __init__(self, sets: RiskSets, x: Any) -> None:
-        self._steps, self._size = sets.steps, x.shape[1]
+    def __init__(self, sets: RiskSets, x: Any = None) -> None:
+        self._steps, self._size = sets.steps, 1 if x is None else x.shape[1]
         cells = len(sets.steps) + 1
         self._leaving = summing(sets.cell, 2 * cells, x)
         self._entering = None if sets.before is None else summing(sets.before, cells, x)
@@ -149,8 +149,10 @@ class Moments:
         return at_risk[:-1], events[:-1]
 
 
-def summing(cell: Integers, cells: int, x: Any) -> Any:
+def summing(cell: Integers, cells: int, x: Any = None) -> Any:
     """The sparse matrix that turns n values v into Σ v x for each cell and column of x."""
+    # Ones in single precision leave the precision of v as it is.
+    x = np.ones((len(cell), 1), dtype=np.float32) if x is None else x
     rows, size = x.shape
     index = np.int32 if max(rows, cells) * size < 2**31 else np.int64
     places = cell.astype(index)[:, None] * index(size) + np.arange(size, dtype=index)

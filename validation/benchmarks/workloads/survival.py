@@ -1,0 +1,55 @@
+"""The survival decomposition: replicates against R, and growth with the number of rows."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import svygap as sg
+from validation.benchmarks.harness import BLACK_WHITE, NHANES, TERMS, Python, R, Workload, adults
+
+
+def mortality():
+    formula, design = f"Surv(months, died) ~ {TERMS}", adults().bootstrap(500, seed=1)
+    return partial(sg.decompose_survival, formula, design, times=[60, 120, 180], **BLACK_WHITE)
+
+
+def continuous_times(rows):
+    """Half of the rows have an event, each at its own time."""
+    rng = np.random.default_rng(0)
+    names = [f"x{i}" for i in range(11)]
+    data = pd.DataFrame(rng.normal(size=(rows, 11)), columns=names)
+    event = rng.exponential(np.exp(-0.2 * data.sum(axis=1)))
+    censoring = rng.exponential(size=rows)
+    data = data.assign(
+        time=np.minimum(event, censoring),
+        died=event <= censoring,
+        race=rng.choice(["White", "Black"], rows, p=[0.75, 0.25]),
+        weight=rng.uniform(1, 5, rows),
+        stratum=rng.integers(50, size=rows),
+        psu=rng.integers(2, size=rows),
+    )
+    design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    formula = "Surv(time, died) ~ " + " + ".join(names)
+    return partial(sg.decompose_survival, formula, design, times=[0.25, 0.5, 1], **BLACK_WHITE)
+
+
+WORKLOADS = [
+    Workload(
+        "survival",
+        "Cox decomposition of mortality at three times, 11 columns, 500 bootstrap replicates",
+        (
+            Python("svygap", mortality, runs=15),
+            R("R survey with coxph.fit", "survival.R", ("survey", "survival")),
+        ),
+        (NHANES,),
+    ),
+    Workload(
+        "survival-growth",
+        "Cox decomposition of simulated rows with continuous times, 11 columns, Taylor variance",
+        (
+            Python("100,000 rows", partial(continuous_times, 100_000), runs=3),
+            Python("1,000,000 rows", partial(continuous_times, 1_000_000), runs=1),
+        ),
+    ),
+]
