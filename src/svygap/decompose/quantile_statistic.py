@@ -86,7 +86,6 @@ class PredictedQuantiles:
         for index, gradient in enumerate(gradients):
             if (moved := gradient.any(axis=0)).any():
                 through_fits[:, moved] += self._regression.influence(index, gradient[:, moved])
-        through_fits /= self._sample.weights[self._fitted].sum()
 
         for predictions, reach, direct, indirect in zip(
             self._predictions,

@@ -42,7 +42,7 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
     >>> data = sg.datasets.load("nhanes2")
     >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
     >>> sg.quantreg("zinc ~ race", design).tidy().estimate.round(6).tolist()
-    [86.0, -2.0, -2.0]
+    [87.0, -2.0, -4.0]
     """
     design, levels = as_design(design), checks.quantile_levels(quantiles)
     model = Formula(formula, design._data.columns)
@@ -55,7 +55,7 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
         checks.caution_design(sample)
         checks.caution_outcome(sample, outcome, y, {"the domain": slice(None)}, levels, least)
         regression = QuantileRegression(basis.apply(x), y, sample.weights, levels)
-        statistic = _Coefficients(regression, basis, sample.weights.sum())
+        statistic = _Coefficients(regression, basis)
         estimate = sample.estimate(statistic, label_grid(quantile=levels, term=coding.names))
     about = sample.about(
         f"Quantile regression of {outcome}", (("Model", model.text),), "Coefficient"
@@ -69,7 +69,6 @@ class _Coefficients:
 
     regression: QuantileRegression
     basis: Basis
-    total_weight: float
     largest_block = 8
 
     @property
@@ -78,7 +77,7 @@ class _Coefficients:
 
     def influence(self) -> Iterator[Floats]:
         for index in range(len(self.regression.levels)):
-            yield self.regression.influence(index, self.basis.transform.T) / self.total_weight
+            yield self.regression.influence(index, self.basis.transform.T)
 
     def replicate(self, weights: Floats) -> Floats:
         return np.array([self._named(self.regression.refit(own)) for own in np.maximum(weights, 0)])

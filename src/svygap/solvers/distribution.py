@@ -13,7 +13,8 @@ SLACK = 1e-10
 """A share this far short of a level has reached it, so that rounding in sums decides nothing."""
 
 _BINS = 4096
-_CACHED_ENTRIES = 1 << 16
+_CACHED_ENTRIES = 1 << 14
+_KEPT_ENTRIES = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,26 +61,32 @@ class Predictions:
     def quantile(self, levels: Floats) -> Floats:
         """Exact: a histogram finds the bin of each quantile, and only those bins are sorted."""
         surveyed = np.dot(self.coefficients, self.x[:: len(self.x) // 32 + 1].T)
-        low, scale = surveyed.min(), _BINS / (np.ptp(surveyed) or 1.0)
+        # A bin must be wider than the spacing of floating-point numbers.
+        span = max(np.ptp(surveyed), 1e-9 * np.abs(surveyed).max(), 1e-100)
+        low, scale = surveyed.min(), _BINS / span
 
-        def bin_of(predicted: Floats) -> Integers:
-            position = (predicted - low) * scale
-            return position.clip(0, _BINS - 1, out=position).astype(np.intp)
+        def binned() -> Iterator[tuple[Floats, Floats, Integers]]:
+            for rows, predicted in self.blocks():
+                position = predicted - low
+                position *= scale
+                bins = position.clip(0, _BINS - 1, out=position).astype(np.intp)
+                yield self.weights[rows], predicted, bins.ravel()
 
+        kept = list(binned()) if len(self.x) * len(self.coefficients) <= _KEPT_ENTRIES else None
         masses = np.zeros(_BINS)
-        for rows, predicted in self.blocks():
-            weights = np.tile(self.weights[rows], len(predicted))
-            masses += np.bincount(bin_of(predicted).ravel(), weights, _BINS)
+        for weights, predicted, bins in kept or binned():
+            masses += np.bincount(bins, np.tile(weights, len(predicted)), _BINS)
         wanted = np.zeros(_BINS, dtype=bool)
         wanted[_reaching(np.cumsum(masses) / masses.sum(), levels)] = True
 
-        # Any other bin counts as one value, which sorts where the bin does.
-        others = np.flatnonzero(~wanted & (masses > 0))
-        values, amounts = [low + (others + 0.5) / scale], [masses[others]]
-        for rows, predicted in self.blocks():
-            found = np.flatnonzero(wanted.take(bin_of(predicted)))
+        # The bins between two wanted ones count as one value, which sorts where they do.
+        between = np.flatnonzero(~wanted & np.append(True, wanted[:-1]))
+        values = [low + (between + 0.5) / scale]
+        amounts = [np.add.reduceat(masses * ~wanted, between)]
+        for weights, predicted, bins in kept or binned():
+            found = np.flatnonzero(wanted.take(bins))
             values.append(predicted.take(found))
-            amounts.append(self.weights[rows][found % predicted.shape[1]])
+            amounts.append(weights[found % len(weights)])
         return Distribution.of(np.concatenate(values), np.concatenate(amounts)).quantile(levels)
 
     def below(self, points: Floats) -> Floats:
@@ -118,6 +125,6 @@ def hall_sheather(level: float, count: float) -> float:
 
 
 def _reaching(cumulative: Floats, levels: Floats) -> Integers:
-    # The floor passes over any rows of zero weight at the start.
-    found = np.searchsorted(cumulative, np.maximum(levels - SLACK, 1e-300))
+    # The limits pass over any values without weight at either end.
+    found = np.searchsorted(cumulative, np.clip(levels - SLACK, 1e-300, 1 - SLACK))
     return np.minimum(found, len(cumulative) - 1)

@@ -5,7 +5,7 @@ import numpy as np
 from svygap.arrays import Booleans, Floats
 from svygap.errors import SvygapError
 from svygap.solvers.basis import chunks
-from svygap.solvers.distribution import SLACK, Distribution, hall_sheather
+from svygap.solvers.distribution import SLACK, hall_sheather
 
 _SHAKES = (1e-8, 1e-12)
 """How far y is moved to break its ties, relative to its size: at first, and where that failed."""
@@ -18,7 +18,7 @@ class QuantileRegression:
 
     def __init__(self, x: Floats, y: Floats, weights: Floats, levels: Floats) -> None:
         self.x, self.levels = x, levels
-        self._shares = weights / weights.sum()
+        self._weights, self._shares = weights, weights / weights.sum()
         # Tolerances are relative to y, so y is centred if the model has a constant to take that up.
         constant = np.dot(self._shares, x)
         has_constant = np.abs(x @ constant - 1).max() < 1e-12
@@ -30,7 +30,7 @@ class QuantileRegression:
         """Differences in the outcome that are smaller than this are rounding error."""
         self._sizes = distances + self._scale
         self._noise = self._sizes * np.random.default_rng(0).uniform(-1, 1, len(y))
-        self._lengths = np.sqrt(np.einsum("ij,ij->i", x, x)) + 1e-100
+        self._lengths = np.sqrt(np.maximum(np.einsum("ij,ij->i", x, x), x.shape[1]))
         # Where several planes are optimal, each row's level is lowered by its own tiny amount.
         # That picks one whatever the order of rows, and the lowest if there is a lowest.
         self._shading = SLACK * (1.5 + 0.5 * np.sin(np.abs(x) @ np.sqrt(2 + np.arange(x.shape[1]))))
@@ -53,10 +53,9 @@ class QuantileRegression:
         return np.full_like(self.coefficients, np.nan)
 
     def influence(self, index: int, gradient: Floats) -> Floats:
-        """w̄ times the influence ψ x′J⁻¹g of quantities whose p × j gradient in one fit is g.
+        """The n × j influence values ψ x′J⁻¹g of quantities whose p × j gradient in one fit is g.
 
-        Here w̄ is the sum of the weights, ψ = τ − 1[y < x′β], and J = Σ w K(y − x′β) x x′ / w̄ is
-        Powell's kernel estimate of the Hessian.
+        ψ = τ − 1[y < x′β], and J = Σ w K(y − x′β) x x′ is Powell's kernel estimate of the Hessian.
         """
         level = self.levels[index]
         residuals = self._y - self.x @ self._centred[index]
@@ -66,17 +65,19 @@ class QuantileRegression:
         if bandwidth == 0:  # The plane passes through every row.
             return np.zeros((len(residuals), gradient.shape[1]))
         kernel = np.exp(-0.5 * np.minimum(np.abs(residuals) / bandwidth, 8.0) ** 2)
-        hessian = self._cross_product(self._shares * kernel) / (bandwidth * np.sqrt(2 * np.pi))
+        hessian = self._cross_product(self._weights * kernel) / (bandwidth * np.sqrt(2 * np.pi))
         scores = level - (residuals < 0) - 0.5 * on_plane
         influence: Floats = scores[:, None] * (self.x @ np.linalg.solve(hessian, gradient))
         return influence
 
     def _bandwidth(self, residuals: Floats, level: float) -> float:
         """The standard deviation of a uniform kernel on Hall and Sheather's share of residuals."""
-        distances = Distribution.of(np.abs(residuals), self._shares)
-        reach = hall_sheather(level, 1 / np.dot(self._shares, self._shares))
-        on_plane = distances.share(np.zeros(1))
-        return float(distances.quantile(on_plane + 2 * reach)[0] / np.sqrt(3))
+        share = 2 * hall_sheather(level, 1 / np.dot(self._shares, self._shares))
+        distances = np.abs(residuals[residuals != 0])
+        if not len(distances):
+            return 0.0
+        rank = min(int(share * len(residuals)), len(distances) - 1)
+        return float(np.partition(distances, rank)[rank] / np.sqrt(3))
 
     def _cross_product(self, multipliers: Floats) -> Floats:
         x = self.x
@@ -113,8 +114,9 @@ class QuantileRegression:
         targets -= np.dot(x, weights * with_pins(0.0, self._shading))
         # A band holds the rows that the plane passes between two levels, and room for it to tilt.
         passed = count * np.diff(levels, prepend=levels[0])
-        band_sizes = 3 * passed + size * (np.sqrt(passed) + 8)
-        band_sizes[0] = 3 * np.sqrt(count * size)
+        room = 4 * np.sqrt(size * passed) + 2 * size
+        room[0] = 3 * np.sqrt(size * count)
+        band_sizes = np.column_stack([1.5 * passed + room, room])
         coefficients, solved = np.tile(start, (len(levels), 1)), np.zeros(len(levels), dtype=bool)
         simplex.walk(
             simplex.Rows.of(x, weights),
@@ -123,7 +125,7 @@ class QuantileRegression:
             y,
             y + shake * with_pins(0.0, self._noise),
             with_pins(np.inf, _ROUNDING * self._sizes),
-            with_pins(1e-100, self._lengths),
+            with_pins(1.0, self._lengths),
             targets,
             band_sizes,
             coefficients,

@@ -22,24 +22,29 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _LOAD_TOLERANCE = 1e-13
 _SMALLEST_PIVOT = 1e-9
 _MOST_PASSES = 60
-_SURVEYED_ROWS = 160
+
+
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    # These spare time in compiling. Nothing here makes an array, so none needs its owners counted.
+    "_nrt": False,
+    "no_rewrites": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def _compiled(function: Function) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    options["fastmath"] = {"reassoc", "contract"}
     try:
         # numba keeps the code beside this file or, if that is read-only, in the user's cache.
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither can be written to.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def _helper(function: Function) -> Function:
-    """Compiled only as a part of its caller, which spares the time to compile a way in."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    compiler = numba.njit(error_model="numpy", fastmath={"reassoc", "contract"}, **options)
-    return cast(Function, compiler(function))
+    """Callable from compiled code alone."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class Rows(NamedTuple):
@@ -65,7 +70,6 @@ class Work(NamedTuple):
 
     inverse: Floats
     """Row j is the change in β that lifts the plane by 1 at basis row j and by 0 at the others."""
-    square: Floats
     shortfall: Floats
     """τ Σ w x − Σ_below w x."""
     vector: Floats
@@ -78,7 +82,7 @@ class Work(NamedTuple):
     @classmethod
     def of(cls, size: int, count: int) -> "Work":
         return cls(
-            *np.empty((2, size, size)),
+            np.eye(size),
             *np.empty((2, size)),
             *np.empty((3, count)),
             *np.empty((2, count), dtype=np.intp),
@@ -103,14 +107,17 @@ def walk(
 
     The pivots follow `shaken`, which is y without ties, so that they cannot cycle. A level is
     `solved` if the basis they end in is also optimal for y, to within each row's `rounding`.
+    `band_sizes` gives each level's first band as so many rows above the plane and below it, and
+    a row's distance from the plane is its residual over its entry in `lengths`.
     """
     size, count = rows.x.shape
     for level in range(len(targets)):
-        wanted, optimal = band_sizes[level], False
+        above, below, optimal = band_sizes[level, 0], band_sizes[level, 1], False
         for attempt in range(_MOST_PASSES):
             if attempt > 0 or level == 0:
-                if not _invert(rows, work):
-                    return
+                # Exchanging each basis row for itself clears the inverse of its rounding errors.
+                for j in range(size):
+                    _exchange(work.inverse, j, rows.x, rows.basis[j], work.vector)
                 _fit(rows, work, shaken, work.vector, rows.residuals)
                 _take_sides(rows, work, rounding, targets[level])
             else:
@@ -119,19 +126,19 @@ def walk(
             optimal = _worst_load(rows, work)[0] < 0
             if optimal or attempt == _MOST_PASSES - 1:
                 break
-            members = _gather(rows, band, work, lengths, wanted)
+            members = _gather(rows, band, work, lengths, above + below, above / below)
             _descend(band, work, members)
             for i in range(members):
                 rows.side[work.members[i]] = band.side[i]
             for j in range(size):
                 rows.basis[j] = work.members[band.basis[j]]
-            wanted *= 1.6
+            above = below = 0.8 * (above + below)
         _fit(rows, work, y, coefficients[level], work.rise)
-        misplaced = 0
+        placed = 0
         for i in range(count):
             residual, side = work.rise[i], rows.side[i]
-            misplaced += (abs(residual) > rounding[i]) & (residual * side <= 0)
-        solved[level] = optimal and misplaced == 0
+            placed += (abs(residual) <= rounding[i]) | (residual * side > 0)
+        solved[level] = optimal and placed == count
 
 
 @_helper
@@ -142,7 +149,7 @@ def _combine(x: Floats, count: int, factors: Floats, out: Floats) -> None:
         out[i] = 0.0
     for j in range(0, size, 4):
         k, m, n = (j + 1) % size, (j + 2) % size, (j + 3) % size
-        a, b = factors[j], factors[k] * (k > j)
+        a, b = factors[j], factors[k] * (j + 1 < size)
         c, d = factors[m] * (j + 2 < size), factors[n] * (j + 3 < size)
         for i in range(count):
             out[i] += a * x[j, i] + b * x[k, i] + c * x[m, i] + d * x[n, i]
@@ -163,30 +170,19 @@ def _fit(rows: Rows, work: Work, y: Floats, coefficients: Floats, residuals: Flo
 
 
 @_helper
-def _invert(rows: Rows, work: Work) -> bool:
-    """Gauss-Jordan with row exchanges, so that no error of the updates outlives a pass."""
-    square, inverse, size = work.square, work.inverse, len(rows.basis)
-    for j in range(size):
-        for k in range(size):
-            square[j, k], inverse[j, k] = rows.x[j, rows.basis[k]], 1.0 * (j == k)
+def _exchange(inverse: Floats, place: int, x: Floats, row: int, column: Floats) -> None:
+    """Update the inverse for `row` taking a `place` in the basis, by a step of Gauss-Jordan."""
+    size = len(column)
     for k in range(size):
-        best = k
-        for j in range(k, size):
-            if abs(square[j, k]) > abs(square[best, k]):
-                best = j
-        pivot = square[best, k]
-        if not abs(pivot) > 1e-14:
-            return False
-        for m in range(size):
-            left, right = square[best, m] / pivot, inverse[best, m] / pivot
-            square[best, m], inverse[best, m] = square[k, m], inverse[k, m]
-            square[k, m], inverse[k, m] = left, right
-        for j in range(size):
-            factor = square[j, k] * (j != k)
-            for m in range(size):
-                square[j, m] -= factor * square[k, m]
-                inverse[j, m] -= factor * inverse[k, m]
-    return True
+        column[k] = x[k, row]
+    for turn in range(size):
+        j = (place + turn) % size
+        lift = 0.0
+        for k in range(size):
+            lift += inverse[j, k] * column[k]
+        kept, taken = (1 / lift, 0.0) if j == place else (1.0, lift)
+        for k in range(size):
+            inverse[j, k] = kept * inverse[j, k] - taken * inverse[place, k]
 
 
 @_helper
@@ -221,30 +217,36 @@ def _worst_load(rows: Rows, work: Work) -> tuple[int, float]:
 
 
 @_helper
-def _gather(rows: Rows, band: Rows, work: Work, lengths: Floats, wanted: float) -> int:
-    """Copy the basis and about `wanted` rows nearest the plane into the band; return how many."""
+def _gather(rows: Rows, band: Rows, work: Work, lengths: Floats, wanted: float, skew: float) -> int:
+    """Copy the basis and about `wanted` rows nearest the plane into the band; return how many.
+
+    The band reaches `skew` times as far above the plane as below it.
+    """
     size, count = rows.x.shape
     reach = np.inf
     if wanted < 0.7 * count:
-        stride = int(wanted) // 24 + 1
+        stride = int(wanted) // 32 + 1  # A thin survey of the rows finds the band's width.
         surveyed = count // stride
         for i in range(surveyed):
-            work.keys[i] = abs(rows.residuals[i * stride]) / lengths[i * stride]
+            distance = rows.residuals[i * stride] / lengths[i * stride]
+            work.keys[i] = distance if distance > 0 else -skew * distance
             work.masses[i], work.order[i] = 1.0, i
         reach = work.keys[work.order[_select(work, surveyed, wanted / stride)]]
     members = size
     for j in range(size):
         work.members[j], band.basis[j] = rows.basis[j], j
     for i in range(count):
-        if abs(rows.residuals[i]) <= reach * lengths[i] and rows.side[i] != 0:
+        residual, limit = rows.residuals[i], reach * lengths[i]
+        if (residual <= limit) & (-skew * residual <= limit) & (rows.side[i] != 0):
             work.members[members] = i
             members += 1
     for i in range(members):
         row = work.members[i]
         band.weights[i], band.side[i] = rows.weights[row], rows.side[row]
         band.residuals[i] = rows.residuals[row]
-        for j in range(size):
-            band.x[j, i] = rows.x[j, row]
+    for j in range(size):
+        for i in range(members):
+            band.x[j, i] = rows.x[j, work.members[i]]
     return members
 
 
@@ -294,7 +296,7 @@ def _descend(band: Rows, work: Work, count: int) -> None:
             available += work.masses[i]
         if available < abs(excess):
             return
-        ahead = 0
+        ahead = np.intp(0)
         for i in range(count):
             work.order[ahead] = i
             ahead += work.masses[i] > 0
@@ -304,6 +306,7 @@ def _descend(band: Rows, work: Work, count: int) -> None:
         step = sign * work.keys[entering]
         for i in range(count):
             band.residuals[i] -= step * rise[i]
+        # The rows crossed change sides, the next one enters, and the leaving one takes a side.
         work.order[crossed + 1] = leaving
         for k in range(crossed + 2):
             i = work.order[k]
@@ -314,12 +317,4 @@ def _descend(band: Rows, work: Work, count: int) -> None:
                 work.shortfall[j] -= change * band.x[j, i]
 
         band.basis[place] = entering
-        inverse, scale = work.inverse, 1 / rise[entering]
-        for k in range(size):
-            work.vector[k] = inverse[place, k] * scale
-        for j in range(size):
-            lift = -1.0 * (j == place)
-            for k in range(size):
-                lift += inverse[j, k] * band.x[k, entering]
-            for k in range(size):
-                inverse[j, k] -= lift * work.vector[k]
+        _exchange(work.inverse, place, band.x, entering, work.vector)
