@@ -16,7 +16,9 @@ from svygap.decompose.longitudinal_result import (
     LongitudinalDecomposition,
 )
 from svygap.decompose.longitudinal_statistic import Coefficients, Predictions
+from svygap.decompose.longitudinal_trend import note_shared_trend
 from svygap.decompose.longitudinal_windows import Layout, lay_out
+from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.design.formula import Formula
 from svygap.design.sample import Sample, select_groups
 from svygap.design.support import require_group_outside
@@ -113,9 +115,12 @@ def decompose_longitudinal(
         grid = chosen_times(panel, times)
         bandwidths = choose_bandwidths(panel, bandwidth, modifier_bandwidth)
         layout = lay_out(panel, grid, bandwidths)
-        estimate, fieller = split(_inputs(panel, layout, grid))
+        statistic = _predictions(panel, layout)
+        estimate, fieller = split(_inputs(statistic, panel, layout, grid))
+        note_shared_trend(panel, statistic, estimate)
+    note_extrapolation(sample, panel.coding)
 
-    outcome, facts = model.outcome.text, _model_facts(panel, model, time_constant)
+    outcome, facts = model.outcome.text, _model_facts(panel, time_constant)
     about = sample.about(
         f"Peters-Belson decomposition of {outcome} over {time}",
         (*gap_facts(sample, group), *facts),
@@ -128,6 +133,7 @@ def decompose_longitudinal(
         replace(about, counts=counts),
         (fieller,),
         _reference=sample.reference.label,
+        _overlap=Deferred(partial(overlap_table, sample, panel.coding)),
         bandwidths=bandwidths,
         _time=time,
         _modifier=modifier,
@@ -146,16 +152,22 @@ def _require_one_role_each(roles: dict[str, Any], model: Formula) -> None:
         )
 
 
-def _inputs(panel: Panel, layout: Layout, times: Floats) -> Estimate:
-    """The reference, observed and expected value, and what a modifier adds, by group and time."""
-    sample, modified = panel.sample, panel.modifier.name is not None
+def _predictions(panel: Panel, layout: Layout) -> Predictions:
+    """The reference value, and each group's observed and expected values and Σ p_C μ_R′b_R."""
+    modified = panel.modifier.name is not None
     # Whose shares of the modifier, covariate means and coefficients; the reference group is 0.
     triples, known = [(0, 0, 0)], [layout.known.any(axis=0)]
     for group, own in enumerate(layout.known, start=1):
         triples += [(group, group, group), (group, group, 0), *[(group, 0, 0)] * modified]
         known += [own] * (2 + modified)
-    statistic = Predictions(layout.smoothers, sample.weights, triples, np.array(known))
-    joint = sample.estimate(statistic, label_grid(time=times.tolist() * len(triples)))
+    return Predictions(layout.smoothers, panel.sample.weights, triples, np.array(known))
+
+
+def _inputs(statistic: Predictions, panel: Panel, layout: Layout, times: Floats) -> Estimate:
+    """The reference, observed and expected value, and what a modifier adds, by group and time."""
+    sample, modified = panel.sample, panel.modifier.name is not None
+    labels = label_grid(time=np.resize(times, len(statistic.value)))
+    joint = sample.estimate(statistic, labels, may_lose_values=True)
     _report_lost(joint, sample)
 
     def terms(values: Numbers) -> Numbers:
@@ -187,7 +199,7 @@ def _coefficient_curves(
         statistic = Coefficients(
             layout.smoothers, sample.weights, modifier.continuous, layout.known_coefficients
         )
-        estimate = sample.estimate(statistic, labels)
+        estimate = sample.estimate(statistic, labels, may_lose_values=True)
     _report_lost(estimate, sample)
     if len(missing := labels["term"][np.isnan(estimate.values)].unique()):
         sample.notes.add(
@@ -204,7 +216,7 @@ def _report_lost(estimate: Estimate, sample: Sample) -> None:
     lost = np.isfinite(estimate.values) & np.isnan(estimate.std_error) & (estimate.df > 0)
     if lost.any():
         sample.notes.warn(
-            f"Standard errors are missing at time "
+            "Standard errors are missing at time "
             f"{listing(np.unique(estimate.labels['time'][lost]), most=6)}, where more than "
             f"{MOST_FAILED:.0%} of the replicates cannot be fitted. Use Fay's method, as in "
             "design.brr(fay=0.3), or Taylor linearisation, which keep every row; or widen the "
@@ -212,8 +224,8 @@ def _report_lost(estimate: Estimate, sample: Sample) -> None:
         )
 
 
-def _model_facts(panel: Panel, model: Formula, time_constant: list[Any]) -> Facts:
-    facts = [("Model", f"{model.text}, with a Gaussian kernel in {panel.time_name}")]
+def _model_facts(panel: Panel, time_constant: list[Any]) -> Facts:
+    facts = [("Model", f"{panel.coding.formula.text}, with a Gaussian kernel in {panel.time_name}")]
     if time_constant:
         facts.append(("Constant", ", ".join(time_constant)))
     if (modifier := panel.modifier).name is not None:

@@ -89,11 +89,12 @@ def _plug_in(panel: Panel, group: int) -> float:
     time = np.concatenate([regression.time for regression in regressions])
     width = plug_in_bandwidth(time, np.concatenate([regression.y for regression in regressions]))
     if not width > 0:
+        label = panel.sample.groups[group].label
         raise SvygapError(
-            f"There is no plug-in bandwidth for the group {quoted(panel.sample.groups[group].label)}"
-            f": it needs at least {FEWEST_TIMES} distinct values of {quoted(panel.time_name)} and "
-            "an outcome that varies about its trend. Give bandwidth=; a fifth of the time between "
-            "waves keeps each wave to itself."
+            f"There is no plug-in bandwidth for the group {quoted(label)}: it needs at least "
+            f"{FEWEST_TIMES} distinct values of {quoted(panel.time_name)} and an outcome that "
+            "varies about its trend. Give bandwidth=; a fifth of the time between waves keeps "
+            "each wave to itself."
         )
     return _PLUG_IN_FACTOR * width
 

@@ -57,8 +57,9 @@ class Panel:
     time: Floats
     subject: Integers
     modifier: Modifier
+    coding: Coding
     names: list[str]
-    """The columns of the model matrix."""
+    """The columns of the model matrix, without any that the others determine."""
     cells: list[list[tuple[Integers, LocalRegression]]]
     """For each group, its rows and their regression at each level of a discrete modifier."""
 
@@ -99,7 +100,7 @@ def read_panel(
         rows = member.rows.start + np.argsort(subjects[member.rows], kind="stable")
         level = np.zeros(len(rows)) if modifier.continuous else modifier.values[rows]
         cells.append([cell(rows[level == code]) for code in np.unique(level)])
-    panel = Panel(sample, time, times, subjects, modifier, names, cells)
+    panel = Panel(sample, time, times, subjects, modifier, coding, names, cells)
     _require_predictable_levels(panel)
     return panel
 
@@ -207,8 +208,9 @@ def _require_predictable_levels(panel: Panel) -> None:
     for member, cells in zip(panel.sample.comparisons, panel.cells[1:], strict=True):
         for index, ((_, fitted), (_, other)) in enumerate(zip(panel.cells[0], cells, strict=True)):
             if len(outside := np.flatnonzero(fitted.basis.outside_span(other.x).any(axis=0))):
+                modifier = panel.modifier
                 raise SvygapError(
-                    f"Where {quoted(panel.modifier.name)} is {quoted(panel.modifier.nodes[index])}, "
+                    f"Where {quoted(modifier.name)} is {quoted(modifier.nodes[index])}, "
                     f"the term {listing(panel.names[i] for i in outside)} cannot be estimated in "
                     f"the reference group, but is needed to predict {quoted(member.label)}. Merge "
                     "levels, or simplify the formula."

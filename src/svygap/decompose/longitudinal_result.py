@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats, Integers
-from svygap.decompose.components import PARTS, PERCENT, Decomposition
+from svygap.decompose.components import PARTS, PERCENT
+from svygap.decompose.overlap import PetersBelson
 from svygap.errors import SvygapError, listing, quoted
 from svygap.inference.estimate import as_list
 from svygap.inference.wald import WaldTest, wald_test
@@ -58,7 +59,7 @@ class CoefficientCurves(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LongitudinalDecomposition(Decomposition):
+class LongitudinalDecomposition(PetersBelson):
     """The result of `decompose_longitudinal`."""
 
     bandwidths: pd.DataFrame
@@ -168,7 +169,7 @@ class LongitudinalDecomposition(Decomposition):
         if self._modifier is not None:
             shown = ["total", *MODIFIER_PARTS, "unexplained"]
         table = tidy[tidy["term"].isin(shown)]
-        places = decimals(table["std_error"].min(), table["estimate"].abs().max())
+        places = decimals(table["std_error"].median(), table["estimate"].abs().max())
         cells: dict[tuple[str, str], dict[str, str]] = {}
         for row in table.itertuples():
             text = f"{number_text(row.estimate, places)} ({number_text(row.std_error, places)})"

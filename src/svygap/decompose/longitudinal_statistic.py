@@ -61,6 +61,23 @@ class Smoother:
         own = weights[:, self.rows]
         return Curves(fits, (self.membership.T @ own.T).T / own.sum(axis=1, keepdims=True))
 
+    def predict(self, curves: Curves, means: Floats) -> Floats:
+        """μ′b for some group's means, or NaN where these weights leave it undetermined."""
+        predictions: Floats = np.einsum("btjp,btjp->btj", means, curves.coefficients)
+        for cell, fit in zip(self.cells, curves.fits, strict=True):
+            if fit.singular.any():
+                leverage = cell.regression.leverage(fit, means[:, :, cell.nodes])
+                predictions[:, :, cell.nodes][np.isnan(leverage)] = np.nan
+        return predictions
+
+    def determined(self, curves: Curves) -> Floats:
+        """b, with NaN for each coefficient that these weights leave undetermined."""
+        coefficients = curves.coefficients
+        for cell, fit in zip(self.cells, curves.fits, strict=True):
+            if fit.singular.any():
+                coefficients[:, :, cell.nodes][np.isnan(cell.regression.inflation(fit))] = np.nan
+        return coefficients
+
     def average(self, curves: Curves, values: Floats) -> Floats:
         """Σ_z p(z) v(t, z), for b × T × J values."""
         return np.asarray(
@@ -86,13 +103,10 @@ class Smoother:
 class _CurveStatistic:
     """What the statistics share: the full-sample curves, and limits on memory."""
 
-    reports_lost_values = True
-    """Where too many replicates fail, that time alone loses its standard error."""
-
     def __init__(self, smoothers: Sequence[Smoother], weights: Floats) -> None:
-        self._smoothers, self._weights = smoothers, weights
-        self._curves = [smoother.curves(weights[None]) for smoother in smoothers]
-        self._shape = times, nodes, size = self._curves[0].coefficients.shape[1:]
+        self.smoothers, self._weights = smoothers, weights
+        self.curves = [smoother.curves(weights[None]) for smoother in smoothers]
+        self._shape = times, nodes, size = self.curves[0].coefficients.shape[1:]
         self.largest_block = int(np.clip(_BLOCK_ENTRIES // (times * nodes * size**2), 1, 64))
 
     def _blank_influences(self) -> Iterator[tuple[slice, Floats]]:
@@ -100,7 +114,7 @@ class _CurveStatistic:
             yield times, np.zeros((len(self._weights), times.stop - times.start))
 
     def _total(self, group: int) -> float:
-        return float(self._weights[self._smoothers[group].rows].sum())
+        return float(self._weights[self.smoothers[group].rows].sum())
 
 
 class Predictions(_CurveStatistic):
@@ -118,38 +132,36 @@ class Predictions(_CurveStatistic):
     ) -> None:
         super().__init__(smoothers, weights)
         self._triples, self._known = triples, known.ravel()
-        self.value: Floats = self._values(self._curves)[0]
+        self.value: Floats = self._values(self.curves)[0]
 
     def replicate(self, weights: Floats) -> Floats:
-        return self._values([smoother.curves(weights) for smoother in self._smoothers])
+        return self._values([smoother.curves(weights) for smoother in self.smoothers])
 
     def influence(self) -> Iterator[Floats]:
         for averaged, composed, fitted in self._triples:
-            means = self._curves[composed].means[0]
-            coefficients = self._curves[fitted].coefficients[0]
-            shares = self._curves[averaged].shares[0][:, None]
+            means = self.curves[composed].means[0]
+            coefficients = self.curves[fitted].coefficients[0]
+            shares = self.curves[averaged].shares[0][:, None]
             predictions = (means * coefficients).sum(axis=-1)
             for times, influence in self._blank_influences():
                 for group in {composed, fitted}:
-                    self._smoothers[group].fit_influence(
-                        self._curves[group],
+                    self.smoothers[group].fit_influence(
+                        self.curves[group],
                         times,
                         shares * means * (group == fitted),
                         shares * coefficients * (group == composed),
                         influence,
                     )
-                self._smoothers[averaged].share_influence(
-                    self._curves[averaged], predictions[times], self._total(averaged), influence
+                self.smoothers[averaged].share_influence(
+                    self.curves[averaged], predictions[times], self._total(averaged), influence
                 )
                 yield influence
 
     def _values(self, curves: Sequence[Curves]) -> Floats:
         values = []
         for averaged, composed, fitted in self._triples:
-            predictions = np.einsum(
-                "btjp,btjp->btj", curves[composed].means, curves[fitted].coefficients
-            )
-            values.append(self._smoothers[averaged].average(curves[averaged], predictions))
+            predictions = self.smoothers[fitted].predict(curves[fitted], curves[composed].means)
+            values.append(self.smoothers[averaged].average(curves[averaged], predictions))
         return np.where(self._known, np.hstack(values), np.nan)
 
 
@@ -165,14 +177,14 @@ class Coefficients(_CurveStatistic):
     ) -> None:
         super().__init__(smoothers, weights)
         self._averaged, self._known = averaged, known.ravel()
-        self.value: Floats = self._values(self._curves)[0]
+        self.value: Floats = self._values(self.curves)[0]
 
     def replicate(self, weights: Floats) -> Floats:
-        return self._values([smoother.curves(weights) for smoother in self._smoothers])
+        return self._values([smoother.curves(weights) for smoother in self.smoothers])
 
     def influence(self) -> Iterator[Floats]:
         _, nodes, size = self._shape
-        for group, (smoother, curves) in enumerate(zip(self._smoothers, self._curves, strict=True)):
+        for group, (smoother, curves) in enumerate(zip(self.smoothers, self.curves, strict=True)):
             for shares in curves.shares if self._averaged else np.eye(nodes):
                 for column in np.eye(size):
                     pick = np.broadcast_to(np.outer(shares, column), self._shape)
@@ -185,9 +197,10 @@ class Coefficients(_CurveStatistic):
 
     def _values(self, curves: Sequence[Curves]) -> Floats:
         values = []
-        for smoother, own in zip(self._smoothers, curves, strict=True):
+        for smoother, own in zip(self.smoothers, curves, strict=True):
+            coefficients = smoother.determined(own)
             if self._averaged:
-                values += [smoother.average(own, b) for b in np.moveaxis(own.coefficients, -1, 0)]
+                values += [smoother.average(own, b) for b in np.moveaxis(coefficients, -1, 0)]
             else:
-                values.append(np.moveaxis(own.coefficients, 1, -1).reshape(len(own.shares), -1))
+                values.append(np.moveaxis(coefficients, 1, -1).reshape(len(own.shares), -1))
         return np.where(self._known, np.hstack(values), np.nan)

@@ -103,7 +103,8 @@ def _kernel_estimates(
 
     def binned(values: Floats) -> Floats:
         upper = (position - below) * values
-        return np.bincount(below, values - upper, _GRID) + np.bincount(below + 1, upper, _GRID)
+        total = np.bincount(below, values - upper, _GRID) + np.bincount(below + 1, upper, _GRID)
+        return np.asarray(total, dtype=float)
 
     counts, sums = binned(scatter.count), binned(scatter.count * scatter.mean)
     occupied = counts > 1e-9

@@ -53,7 +53,8 @@ def left_out_residuals(
         everyone = (kernel @ by_node)[node]
         others = everyone - same_subject @ by_visit
         others[others[:, 0] < 1e-4 * everyone[:, 0]] = np.nan  # Little but rounding error is left.
-        coefficients = solve(regression.normal_equations(others.T))[:, visit]
+        solution, singular = solve(regression.normal_equations(others.T), np.inf)
+        coefficients = np.where(singular, np.nan, solution)[:, visit]
         residual[:] = regression.y - (coefficients * regression.columns[:-1]).sum(axis=0)
     return residuals
 

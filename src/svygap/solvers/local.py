@@ -58,13 +58,15 @@ class LocalFit:
     """The fits for one vector of weights, or for a block, whose axis then precedes the windows'."""
 
     coefficients: Floats
-    """b, with the columns of x on the last axis; NaN in a window that cannot be fitted."""
+    """b, with the columns of x on the last axis."""
     means: Floats
     """μ, likewise."""
     information: Floats
     """Σ w k x x′ / Σ w k in orthonormal coordinates, on the first two axes."""
     totals: Floats
     """Σ w k, and the same sum without the kernel in time, on the first axis."""
+    singular: Booleans
+    """The windows in which b is one solution of many, so that only some x′b mean anything."""
 
     def __getitem__(self, index: Any) -> "LocalFit":
         return LocalFit(
@@ -72,6 +74,7 @@ class LocalFit:
             self.means[index],
             self.information[:, :, index],
             self.totals[:, index],
+            self.singular[index],
         )
 
 
@@ -134,11 +137,13 @@ class LocalRegression:
 
         equations = self.normal_equations(sums)
         information = equations[:, :-1]
-        coefficients = np.tensordot(solve(equations), self.basis.transform, (0, 1))
+        solution, singular = solve(equations, np.inf)
+        coefficients = np.tensordot(solution, self.basis.transform, (0, 1))
         means = np.tensordot(information[0], self._loadings, (0, 0))
         with np.errstate(all="ignore"):
             means[..., self.constant] = np.moveaxis(overall[1:] / overall[0], 0, -1)
-        return LocalFit(coefficients, means, information, np.stack([sums[0], overall[0]]))
+        totals = np.stack([sums[0], overall[0]])
+        return LocalFit(coefficients, means, information, totals, singular)
 
     def influence(
         self, windows: Windows, fit: LocalFit, on_coefficients: Floats, on_means: Floats
@@ -173,14 +178,17 @@ class LocalRegression:
         return influence
 
     def leverage(self, fit: LocalFit, points: Floats) -> Floats:
-        """1 + the squared Mahalanobis distance of a point from the covariates in its window."""
+        """1 + the squared Mahalanobis distance of a point from the covariates in its window.
+
+        It is NaN if the window cannot predict for the point.
+        """
         distance: Floats = (self._solved(fit, points) * self.basis.apply(points)).sum(axis=-1)
         return distance
 
     def inflation(self, fit: LocalFit) -> Floats:
         """How much less a row says of each coefficient in its window than in a fit to all rows.
 
-        It is infinite for a coefficient that even all the rows cannot tell from the others.
+        It is NaN for a coefficient that the window cannot tell from the others.
         """
         basis, shape = self.basis, fit.means.shape
         variances = [
@@ -190,7 +198,7 @@ class LocalRegression:
         overall = np.square(basis.transform).sum(axis=1)
         identified = ~tied.any(axis=1) & (overall > 0)
         ratio = np.stack(variances, axis=-1) / np.where(identified, overall, 1.0)
-        return np.where(identified, ratio, np.inf)
+        return np.where(identified, ratio, np.nan)
 
     def subjects_near(self, windows: Windows) -> Integers:
         """The number of subjects with a row near each window."""
@@ -212,8 +220,9 @@ class LocalRegression:
 
     def _solved(self, fit: LocalFit, vectors: Floats) -> Floats:
         """information⁻¹ v in orthonormal coordinates, for a vector v in each window."""
-        right = np.moveaxis(self.basis.apply(vectors), -1, 0)[:, None]
-        return np.moveaxis(solve(np.concatenate([fit.information, right], axis=1)), 0, -1)
+        right = np.moveaxis(self.basis.apply(vectors), -1, 0)
+        equations = np.concatenate([fit.information, right[:, None]], axis=1)
+        return np.moveaxis(solve(equations, 1e-7 * np.abs(right).max(axis=0))[0], 0, -1)
 
     def _kernels(self, windows: Windows, table: int = 0) -> Iterator[tuple[slice, Floats, Floats]]:
         """Runs of rows, with each window's kernel and that kernel's factor in the modifier."""
@@ -230,21 +239,25 @@ def gaussian(squares: Floats) -> Floats:
     return np.exp(kernel, out=kernel)
 
 
-def solve(equations: Floats) -> Floats:
-    """The solutions of symmetric systems [A, v], r × (r + 1) × ..., with NaN where A is singular.
+def solve(equations: Floats, tolerance: Floats | float) -> tuple[Floats, Booleans]:
+    """The solutions of symmetric systems [A, v], r × (r + 1) × ..., and which A are singular.
 
-    Elimination runs across all the systems at once, which for small r is far quicker than LAPACK
-    on each. The entries of A must be of order 1.
+    A singular system leaves out the unknowns that it cannot determine. Its solution is NaN unless
+    v is within `tolerance` of the span of A, whose entries must be of order 1. Elimination runs
+    across all the systems at once, which for small r is far quicker than LAPACK on each.
     """
     reduced, size = equations.copy(), len(equations)
+    singular = np.zeros(equations.shape[2:], dtype=bool)
     with np.errstate(all="ignore"):
         for i in range(size):
-            pivot = np.where(np.abs(reduced[i, i]) > _SMALLEST_PIVOT, reduced[i, i], np.nan)
-            scaled = reduced[i, i + 1 :] / pivot
+            vanishing = np.abs(reduced[i, i]) < _SMALLEST_PIVOT
+            singular |= vanishing
+            scaled = reduced[i, i + 1 :] / np.where(vanishing, np.inf, reduced[i, i])
+            scaled[-1, vanishing & (np.abs(reduced[i, -1]) > tolerance)] = np.nan
             for j in range(i + 1, size):
                 reduced[j, j:] -= reduced[i, j] * scaled[j - i - 1 :]
             reduced[i, i + 1 :] = scaled
         solution = reduced[:, -1]
         for i in range(size - 1, 0, -1):
             solution[:i] -= reduced[:i, i] * solution[i]
-    return solution
+    return solution, singular
