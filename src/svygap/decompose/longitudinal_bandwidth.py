@@ -48,9 +48,9 @@ def choose_bandwidths(panel: Panel, bandwidth: Any, modifier_bandwidth: Any) -> 
 
 
 def spread(values: Floats) -> float:
-    """The standard deviation, or what the quartiles make of it if outliers inflate it."""
-    low, high = np.quantile(values, [0.25, 0.75])
-    return float(min(values.std(), (high - low) / 1.349 or math.inf))
+    """The standard deviation, or what the middle 90% make of it if outliers inflate it."""
+    low, high = np.quantile(values, [0.05, 0.95])
+    return float(min(values.std(), (high - low) / 3.29 or math.inf))
 
 
 def _by_group(name: str, given: Any, labels: list[Any]) -> list[Any]:

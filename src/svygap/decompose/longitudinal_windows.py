@@ -155,7 +155,7 @@ def _report(panel: Panel, label: object, times: Floats, enough: Booleans, borrow
             "other times, or merge rare levels."
         )
     apart = enough & (borrowed > _MOST_BORROWED)
-    remedy = "Widen the bandwidth, or keep to the values that both groups have with subset()."
+    remedy = "Keep to the values that both groups have with subset(), or use a few bands of them."
     if apart.any():
         notes.warn(
             f"{missing_at(apart)}: over {_MOST_BORROWED:.0%} of the rows have values of "

@@ -43,14 +43,14 @@ class Windows:
 
     def in_time(self, time: Floats) -> Floats:
         """The squared distance in bandwidths from each window (rows) to each of these times."""
-        return np.square((time - self.time.reshape(-1, 1)) / self.bandwidth)
+        return _squared(time - self.time.reshape(-1, 1), self.bandwidth)
 
     def in_modifier(self, modifier: Floats) -> Floats:
         """Likewise; one row of zeros stands for all windows if they are in time alone."""
         if np.isinf(self.modifier_bandwidth).all():
             return np.zeros((1, len(modifier)))
         distance = modifier - self.modifier.reshape(-1, 1)
-        return np.square(distance / self.modifier_bandwidth.reshape(-1, 1))
+        return _squared(distance, self.modifier_bandwidth.reshape(-1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,6 +230,12 @@ class LocalRegression:
             across = windows.in_modifier(self.modifier[rows])
             timeless = gaussian(across) if self.constant.any() else across[:0]
             yield rows, gaussian(windows.in_time(self.time[rows]) + across), timeless
+
+
+def _squared(distance: Floats, bandwidth: Floats | float) -> Floats:
+    with np.errstate(over="ignore"):
+        distance /= bandwidth
+        return np.square(distance, out=distance)
 
 
 def gaussian(squares: Floats) -> Floats:
