@@ -140,6 +140,12 @@ def test_cautions(data, options, message):
         fit(data, **options)
 
 
+def test_a_prior_too_wide_for_an_unobserved_period():
+    data = table(y=[5, np.nan, np.nan] * 2)
+    with pytest.warns(sg.SvygapWarning), pytest.raises(sg.SvygapError, match="priors are so wide"):
+        fit(data, prior_step_sd=1000)
+
+
 def test_a_poor_approximation_is_reported(monkeypatch):
     monkeypatch.setattr(trend, "_MOST_BATCHES", 1)
     monkeypatch.setattr(trend, "_SHARES", np.array([0.02, 0.01, 0.01, 0.96]))

@@ -23,6 +23,8 @@ from svygap.solvers.counts import MOST_CENSORED, Counts
 from svygap.solvers.trend import Prior, Trend, sample_trend
 
 _LEAST_EFFECTIVE_SHARE = 0.25
+_LARGEST_RATE = 1e150
+"""Beyond this the variance of the draws overflows."""
 
 
 def fit_rates(
@@ -113,6 +115,11 @@ def fit_rates(
     layout = data.layout
     labels = layout.labels(layout.units, ["rate"], by_age=True)
     samples = np.vstack([trend.rates for trend in trends]).T
+    if not samples.max() < _LARGEST_RATE:
+        raise SvygapError(
+            "The priors are so wide that rates in periods without a count are unbounded. Lower "
+            "prior_sd or prior_step_sd, or leave out the periods at the ends that have no counts."
+        )
     estimate = Estimate(labels, samples.mean(axis=0), Draws(samples), np.full(len(labels), np.inf))
     diagnostics = (
         labels.iloc[:: len(layout.times), :-2]

@@ -156,7 +156,8 @@ class Rates(RateResult):
         """
         shown = self if scale is None else self.with_scale(scale)
         tidy = shown._scaled(**keys)
-        unit = f"{'Rate' if self._cells.shares is None else 'Standardised rate'}{shown._per}"
+        unit = f"{'Rate' if self._cells.shares is None else 'Standardised rate'}"
+        unit += f" of {self._subject}{shown._per}"
         if not self._is_trend:
             return plots.forest(tidy, ax, rows=self._keys, xlabel=unit, origin=None)
         others = [key for key in self._series_keys if key != "group"]

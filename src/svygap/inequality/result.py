@@ -186,6 +186,7 @@ class RateResult(Result):
                 ylabel = f"{label}\nwith 95% intervals"
                 self._curves(rows, panel, series, ylabel, origin, panel is drawn[0])
             else:
+                rows = rows.assign(series=rows["series"].replace("", "All"))
                 plots.forest(rows, panel, rows=["series"], xlabel=label, origin=origin)
                 panel.locator_params(axis="x", nbins=4)
         if ax is None and not self._is_trend:
