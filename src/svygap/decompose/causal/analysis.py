@@ -1,14 +1,12 @@
 """`decompose_causal`: how much of a gap would go if the groups had the same mediators."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from svygap.decompose.causal import diagnostics
-from svygap.decompose.causal.course import Population
+from svygap.decompose.causal.assembly import causal_result
+from svygap.decompose.causal.course import Population, groups_of
 from svygap.decompose.causal.equations import (
     Equation,
     Model,
@@ -16,30 +14,24 @@ from svygap.decompose.causal.equations import (
     read_equation,
     read_models,
 )
+from svygap.decompose.causal.follow_up import is_person_years
 from svygap.decompose.causal.measure import Measure, read_exposure
 from svygap.decompose.causal.panel import read_panel
 from svygap.decompose.causal.result import (
     CONTRASTS,
-    INPUTS,
-    MONTE_CARLO,
     CausalDecomposition,
-    causal_parts,
 )
 from svygap.decompose.causal.statistic import GFormula, MonteCarlo, exact_statistic
 from svygap.decompose.causal.system import System, fit_system
-from svygap.decompose.components import gap_facts, split
+from svygap.design import columns
 from svygap.design.sample import Sample, select_groups
 from svygap.design.schemes import settled_seed
-from svygap.design.survey import SurveyDesign, as_design
-from svygap.errors import SvygapError, listing, require_choice, require_count
+from svygap.design.survey import as_design
+from svygap.errors import SvygapError, require_choice, require_count
 from svygap.estimate.standard import Standard
-from svygap.inference.estimate import Estimate, label_grid
-from svygap.inference.intervals import LogScale, Rule
 from svygap.inference.parallel import single_threaded_blas
-from svygap.results.document import Facts, label_text
 
 _DRAWS = 50
-_REPLICATES = 200
 
 
 def decompose_causal(
@@ -141,14 +133,18 @@ def decompose_causal(
     )
     if exposure is not None:
         read_exposure(sample.data, exposure)
+    if subject is None and is_person_years(design._data):
+        sample.notes.warn(
+            "The rows look like those of person_years(), but each was taken for a different "
+            "person. Say whose they are with subject=."
+        )
     panel = read_panel(sample, group, subject, time)
     with single_threaded_blas():
         system = fit_system(equations, panel, group, measure.draws_outcome)
         populations = _populations(panel.sample, group, compare)
         with np.errstate(all="ignore"):
             statistic = _statistic(system, measure, populations, draws, seed)
-        _check_values(statistic, contrast)
-        return _result(statistic, contrast)
+        return causal_result(statistic, contrast)
 
 
 def _check_options(
@@ -186,7 +182,10 @@ def _read_equations(
     others = [
         read_equation(m, "confounder", names) for m in read_models(confounders, "confounders")
     ]
-    return [*others, *equalised, last]
+    equations = [*others, *equalised, last]
+    for name in (name for equation in equations for name in equation.variables):
+        columns.column(data, name)  # A misspelt name would otherwise look like an unused mediator.
+    return equations
 
 
 def _populations(sample: Sample, group: str, compare: Any) -> list[Population]:
@@ -208,113 +207,6 @@ def _statistic(
     draws: int | None,
     seed: int | None,
 ) -> GFormula:
-    summary = measure.build(system)
+    summary = measure.build(system, groups_of(populations))
     exact = exact_statistic(system, summary, populations) if draws is None else None
     return exact or MonteCarlo(system, summary, populations, draws or _DRAWS, settled_seed(seed))
-
-
-def _check_values(statistic: GFormula, contrast: str) -> None:
-    values, unit = statistic.value, statistic.summary.unit
-    if not np.isfinite(values).all():
-        raise SvygapError(
-            f"The models give no finite value for {unit}. Look for extreme covariates or a group "
-            "without events, and check that a summary function copes with missing values."
-        )
-    highest = {"ratio": np.inf, "odds_ratio": 1.0}.get(contrast)
-    if highest and len(bad := values[(values <= 0) | (values >= highest)]):
-        need = "positive values" if contrast == "ratio" else "proportions between 0 and 1"
-        raise SvygapError(
-            f"contrast={contrast!r} needs {need}, but {unit} is {bad[0]:.4g} in one group. Use "
-            "contrast='difference'."
-        )
-
-
-def _sample_for(statistic: GFormula) -> Sample:
-    """The sample, under a design whose variance suits the statistic."""
-    sample = statistic.system.panel.sample
-    design = sample.design
-    if isinstance(statistic, MonteCarlo) and isinstance(design, SurveyDesign):
-        replicated = design.bootstrap(_REPLICATES, statistic.seed)
-        sample.notes.add(
-            "A simulated result has no Taylor variance, so the design was given its own bootstrap "
-            f"of {_REPLICATES} replicates. To choose another, pass design.bootstrap() or .brr().",
-            *replicated._notes,
-        )
-        return replace(sample, design=replicated)
-    if "quantile" in statistic.summary.keys and "jackknife" in design._variance_method():
-        sample.notes.add("The jackknife does poorly for quantiles; prefer BRR or the bootstrap.")
-    return sample
-
-
-def _result(statistic: GFormula, contrast: str) -> CausalDecomposition:
-    system, summary, sample = statistic.system, statistic.summary, _sample_for(statistic)
-    with np.errstate(all="ignore"):
-        tables = [diagnostics.summary_course(statistic), diagnostics.variable_course(statistic)]
-    overlap = diagnostics.overlap(statistic)
-    shown = tuple(dict.fromkeys(population.group for population in statistic.populations))
-    labels = label_grid(group=[member.label for member in shown[1:]], **summary.keys, term=INPUTS)
-    inputs = sample.estimate(statistic, labels)
-    null = 0.0 if contrast == "difference" else 1.0
-    with_parts = partial(split, names=INPUTS, parts=partial(causal_parts, contrast), null=null)
-    estimate, fieller = with_parts(inputs)
-    rules: list[Rule] = [fieller]
-    if null:
-        rules.append(LogScale(estimate.find(term=["total", "unexplained"])))
-    noise = np.zeros(len(estimate.values))
-    if isinstance(statistic, MonteCarlo):
-        noise = with_parts(replace(inputs, uncertainty=statistic.noise))[0].std_error
-        _check_noise(noise, estimate, sample)
-    _check_fit(tables[0], inputs, sample)
-
-    ((_, gap),) = gap_facts(replace(sample, groups=shown), system.group)
-    if null:
-        gap = gap.replace(" minus ", " over ", 1) + (
-            ", in odds" if contrast == "odds_ratio" else ""
-        )
-    facts = (("Gap", gap), ("Summary", summary.unit.removeprefix("the ")), *_facts(statistic))
-    return CausalDecomposition(
-        estimate,
-        sample.about(f"Causal decomposition of {system.outcome.name}", facts, summary.unit),
-        tuple(rules),
-        _reference=sample.reference.label,
-        _contrast=contrast,
-        _mediators=" and ".join(e.name for e in system.equations if e.role == "mediator"),
-        _time=system.panel.time,
-        _course=pd.concat(tables, ignore_index=True),
-        _overlap=overlap,
-        _noise=pd.DataFrame({MONTE_CARLO: noise}),
-    )
-
-
-def _facts(statistic: GFormula) -> Facts:
-    system, panel = statistic.system, statistic.system.panel
-    facts = [(equation.role.capitalize(), equation.description) for equation in system.equations]
-    firsts = (law.equation for law in system.laws if law.equation not in system.equations)
-    facts += [("First wave", equation.description) for equation in firsts]
-    if panel.subject is not None:
-        each = "" if panel.time is None else f", each at {panel.time} {listing(panel.waves, 6)}"
-        facts.append(("Subjects", f"{len(panel.starts) - 1:,} ({panel.subject}){each}"))
-    method = "exact summation, without Monte Carlo error"
-    if isinstance(statistic, MonteCarlo):
-        method = f"simulation, {statistic.draws:,} draws (seed {statistic.seed})"
-    return (*facts, ("Computed by", method))
-
-
-def _check_noise(noise: Any, estimate: Estimate, sample: Sample) -> None:
-    rows = estimate.find(term=["total", "explained", "unexplained"])
-    if (noise[rows] > 0.5 * estimate.std_error[rows]).any():
-        sample.notes.warn(
-            "The Monte Carlo error is more than half of a standard error, and the intervals do "
-            "not allow for it. Raise draws=: four times as many halve it."
-        )
-
-
-def _check_fit(course: pd.DataFrame, inputs: Estimate, sample: Sample) -> None:
-    errors = inputs.std_error.reshape(inputs.labels["group"].nunique(), -1, 3)
-    errors = np.append(errors[0, :, 0], errors[..., 1])
-    if (astray := (course["natural"] - course["observed"]).abs() > 2 * errors).any():
-        groups = ", ".join(map(label_text, course.loc[astray, "group"].unique()))
-        sample.notes.add(
-            f"The natural course is over two standard errors from the data for {groups}, so the "
-            "models may not fit. See natural_course(), and try interactions with the group."
-        )

@@ -4,7 +4,7 @@ Summation follows every path with its probability. Simulation follows one path f
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +34,10 @@ class Population:
     position: int
     """The group's place among all groups; the reference's is 0."""
     equalised: bool = False
+
+
+def groups_of(populations: Iterable[Population]) -> tuple[Group, ...]:
+    return tuple(dict.fromkeys(population.group for population in populations))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,10 @@ class Course(ABC):
             elif panel.time is not None:
                 seen = {name: v[None, None, visited] for name, v in system.observed.items()}
                 paths = Paths({**seen, EXPECTED: seen[outcome]}, probability)
-                steps = steps if population.equalised else ()
+                if not population.equalised:
+                    # A drawn outcome is compared with a drawn one, lest misfit count as explained.
+                    redrawn = outcome if draws_outcome and not feeds_wave else None
+                    steps = [step for step in steps if step.law.equation.name == redrawn]
             feeds_later = outcome in self._lags.values() and wave + 1 < len(system.steps)
             for step in steps:
                 law, rows = step.law, step.rows(subjects)
@@ -119,6 +126,10 @@ class Summed(Course):
     ) -> None:
         super().__init__(system, population, parameters)
         self._plan = plan
+        normal = {equation.name for equation in system.equations if equation.family == "gaussian"}
+        self._continuous = {
+            lag for lag, name in self._lags.items() if name in normal or name in plan.averaged
+        }
 
     def visits(self) -> Iterator[Visit]:
         """Every row of the group once, a few subjects at a time."""
@@ -133,10 +144,9 @@ class Summed(Course):
 
     def count_paths(self) -> int:
         """The most paths that a subject has at once; `TooManyPaths` if the plan allows fewer."""
-        # With two subjects, a value that differs between them has the shape that shows it.
-        subjects = slice(self._subjects.start, min(self._subjects.start + 2, self._subjects.stop))
-        visits = self._walk(subjects, np.ones((1, 1, 1)), False)
-        return max(visit.paths.probability.shape[1] for visit in visits)
+        first = self._subjects.start
+        visits = self._walk(slice(first, first + 1), np.ones((1, 1, 1)), False)
+        return max(int(visit.paths.probability.shape[1]) for visit in visits)
 
     def _advance(self, step: Step, rows: slice, paths: Paths, given: Values) -> Paths:
         law, plan = step.law, self._plan
@@ -162,23 +172,13 @@ class Summed(Course):
     def _carried(self, paths: Paths) -> Paths:
         """Merge paths that the next wave cannot tell apart, so that they do not multiply."""
         branching = {name: v for name, v in paths.values.items() if v.shape[1] > 1}
-        if any(v.size > v.shape[1] or name in self._continuous for name, v in branching.items()):
+        if self._continuous & set(branching):
             return paths
         count = paths.probability.shape[1]
         states = np.array([np.zeros(count), *(v.ravel() for v in branching.values())])
         _, kept, state = np.unique(states, axis=1, return_index=True, return_inverse=True)
         values = {**paths.values, **{name: v[:, kept] for name, v in branching.items()}}
         return Paths(values, np.eye(len(kept))[:, state.ravel()] @ paths.probability)
-
-    @property
-    def _continuous(self) -> set[str]:
-        """The lags whose values are never the same on two paths, except by chance."""
-        families = {equation.name: equation.family for equation in self._system.equations}
-        return {
-            lag
-            for lag, name in self._lags.items()
-            if name in self._plan.averaged or families[name] == "gaussian"
-        }
 
 
 class Simulated(Course):

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats, Numbers
-from svygap.decompose.causal.course import EXPECTED, Population
+from svygap.decompose.causal.course import EXPECTED, Population, groups_of
+from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.laws import GeneralizedLaw
 from svygap.decompose.causal.statistic import GFormula
 from svygap.decompose.causal.system import System
@@ -23,7 +24,7 @@ _BINS = 10
 def summary_course(statistic: GFormula) -> pd.DataFrame:
     """The summary in the data, beside its value in the natural course and the counterfactual."""
     system, summary = statistic.system, statistic.summary
-    groups = list(dict.fromkeys(population.group for population in statistic.populations))
+    groups = groups_of(statistic.populations)
     seen = {**system.observed, EXPECTED: system.observed[system.outcome.name]}
     weights = system.panel.sample.weights[None]
     features = [
@@ -53,7 +54,7 @@ def variable_course(statistic: GFormula) -> pd.DataFrame:
         found[1 + population.equalised] = _modelled_totals(statistic, population, weights)
         for wave in range(len(panel.waves)):
             rows = panel.rows_of(panel.subjects_of(group), wave)
-            seen = [_measured(system.observed[name][rows], code) for _, name, code in items]
+            seen = [_measured(system.observed[name][rows], scores) for _, name, scores in items]
             found[0, wave] = np.average(seen, axis=1, weights=weights[rows])
             found[1 + population.equalised, wave] /= weights[rows].sum()
     times = {} if panel.time is None else {"time": panel.waves}
@@ -70,7 +71,9 @@ def _modelled_totals(statistic: GFormula, population: Population, weights: Float
     totals = np.zeros((len(system.panel.waves), len(items)))
     for visit in statistic.visits(population):
         values, mass = visit.paths.values, visit.paths.probability * weights[visit.rows]
-        totals[visit.wave] += [(mass * _measured(values[n], code)).sum() for _, n, code in items]
+        totals[visit.wave] += [
+            (mass * _measured(values[n], scores)).sum() for _, n, scores in items
+        ]
         if isinstance(law, GeneralizedLaw) and EXPECTED in values:
             impossible = (values[EXPECTED] < law.family.lowest) | (
                 values[EXPECTED] > law.family.highest
@@ -83,21 +86,29 @@ def _modelled_totals(statistic: GFormula, population: Population, weights: Float
     return totals
 
 
-def _items(system: System) -> list[tuple[str, str, int | None]]:
-    """A label, a variable and, for a share, the code of its category."""
-    items: list[tuple[str, str, int | None]] = []
-    for name, levels in system.levels.items():
-        if name == system.outcome.name:
-            continue
-        if levels is None or levels == [0, 1]:
-            items.append((f"{'mean' if levels is None else 'proportion'} {name}", name, None))
+def _items(system: System) -> list[tuple[str, str, Floats | None]]:
+    """A label, a variable and, if that holds categories, the number that each one counts as."""
+    items: list[tuple[str, str, Floats | None]] = []
+    for equation in (each for each in system.equations if each is not system.outcome):
+        name, levels = equation.name, system.levels[equation.name]
+        if levels == [0, 1]:
+            items.append((f"proportion {name}", name, None))
+        elif levels is None or _is_quantity(equation, levels):
+            items.append((f"mean {name}", name, None if levels is None else np.array(levels)))
         else:
-            items += [(f"{name} = {label_text(v)}", name, code) for code, v in enumerate(levels)]
+            indicators = zip(levels, np.eye(len(levels)), strict=True)
+            items += [(f"{name} = {label_text(v)}", name, scores) for v, scores in indicators]
     return items
 
 
-def _measured(values: Numbers, code: int | None) -> Numbers:
-    return values if code is None else np.asarray(values == code)
+def _is_quantity(equation: Equation, levels: list[Any]) -> bool:
+    """Whether these are numbers that count as categories only so that they can be summed over."""
+    numeric = all(isinstance(level, int | float) for level in levels)
+    return equation.spec is None and numeric and len(levels) > _BINS
+
+
+def _measured(values: Numbers, scores: Floats | None) -> Numbers:
+    return values if scores is None else np.asarray(scores[values])
 
 
 def _person_weights(system: System) -> Floats:
@@ -112,8 +123,9 @@ def overlap(statistic: GFormula) -> pd.DataFrame:
     system, weights = statistic.system, _person_weights(statistic.system)
     reference = statistic.populations[0].group
     records: list[tuple[Any, ...]] = []
-    for name in (equation.name for equation in system.equations if equation.role == "mediator"):
-        values, is_number = system.observed[name], system.levels[name] is None
+    for equation in (each for each in system.equations if each.role == "mediator"):
+        name, levels = equation.name, system.levels[equation.name]
+        values, is_number = system.observed[name], levels is None or _is_quantity(equation, levels)
         codes = values
         if is_number:
             edges = np.quantile(values, np.arange(1, _BINS) / _BINS, method="inverted_cdf")

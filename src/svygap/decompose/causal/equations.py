@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
+from svygap.design.expression import Expression
 from svygap.design.formula import Formula
 from svygap.errors import SvygapError, listing, quoted, require_choice
 from svygap.estimate.fitting import ModelSpec
@@ -91,26 +92,33 @@ class Equation:
 
     def factors(self) -> list[list[tuple[Any, list[str]]]]:
         """For each term, its factors with the columns that each reads."""
-        from svygap.design.formula import _variables
+        read = zip(self.formula.terms, self.formula.variables_by_term.values(), strict=True)
+        return [[(f, _read_by(f, names)) for f in term.factors] for term, names in read]
 
-        known = self.formula.covariates
-        return [[(f, _variables(f, known)) for f in term.factors] for term in self.formula.terms]
-
-    def without(self, absent: Collection[str]) -> "Equation":
-        """The equation with every factor that reads an `absent` column struck from its term."""
+    def at_first_wave(self, group: str, constant: Collection[str]) -> "Equation":
+        """The equation with the group, and with lags and `constant` columns struck from terms."""
+        absent = {*self.lags, *constant}
         terms = [
             ":".join(
                 f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
                 for factor, read in term
-                if read and not set(read) & set(absent)
+                if read and not set(read) & absent
             )
             for term in self.factors()
         ]
-        right = " + ".join(dict.fromkeys(filter(None, terms))) or "1"
+        right = " + ".join(dict.fromkeys(filter(None, [f"`{group}`", *terms])))
         right = re.sub(r"`([A-Za-z_]\w*)`", r"\1", right)
-        formula = Formula(f"{self.formula.outcome.text} ~ {right}", self.formula.variables)
+        formula = Formula(f"{self.formula.outcome.text} ~ {right}", [*self.variables, group])
         spec = replace(self.spec, formula=formula) if self.spec else None
         return replace(self, formula=formula, spec=spec, lags={})
+
+
+def _read_by(factor: Any, names: list[str]) -> list[str]:
+    """Those of its term's columns that one factor reads."""
+    if factor.eval_method.value != "python":
+        return [name for name in names if name == factor.expr]
+    read = Expression(factor.expr).variables
+    return [name for name in names if name in read or factor.expr == f"Q({name!r})"]
 
 
 def read_models(given: Any, option: str) -> list[Model]:
@@ -121,6 +129,11 @@ def read_models(given: Any, option: str) -> list[Model]:
         names = {argument.name for argument in fields(Model)}
         if isinstance(item, Mapping) and "formula" in item and set(item) <= names:
             item = Model(**item)
+        if isinstance(item, str) and "~" not in item:
+            raise SvygapError(
+                f"{option} takes models, such as Model('{item} ~ sex + age'), not column names. "
+                "A confounder that stays as it is needs no model: make it a term of the formulas."
+            )
         if not isinstance(item, Model | str):
             raise SvygapError(
                 f"{option} takes a Model or a list of them, such as "

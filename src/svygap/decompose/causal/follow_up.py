@@ -86,6 +86,11 @@ def person_years(
     return years
 
 
+def is_person_years(data: pd.DataFrame) -> bool:
+    """Whether a table has the columns that `person_years` adds, with several years in them."""
+    return "exposure" in data and "year" in data and {0, 1} <= set(data["year"].dropna().unique())
+
+
 def _with_subject(people: pd.DataFrame, subject: str) -> pd.DataFrame:
     if subject not in people.columns:
         people[subject] = np.arange(1, len(people) + 1)

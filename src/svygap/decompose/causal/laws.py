@@ -9,11 +9,13 @@ import numpy as np
 from scipy import special
 
 from svygap.arrays import Floats, Numbers
+from svygap.decompose.causal.distributions import normal_quadrature, poisson_mass, poisson_quantile
 from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.panel import Extract
 from svygap.decompose.causal.predictor import Levels, Predictor, Values, decoded
 from svygap.errors import SvygapError, listing, quoted
 from svygap.estimate.fitting import fit_model
+from svygap.solvers.basis import chunks
 from svygap.solvers.families import Family, expit
 
 Support = tuple[Numbers, Floats]
@@ -91,13 +93,7 @@ class _Regression(Law):
         x = np.zeros((len(model.x), len(basis.transform)))
         x[:, basis.kept] = model.x @ inverse * basis.sizes[basis.kept]
         self._predictor = Predictor(equation, model.coding, extract.sample.data, x, levels)
-        probe = np.ones(model.x.shape[1])
-        again = self._linear(probe[None], slice(None), observed)[0, 0]
-        if not np.allclose(again, model.x @ probe, rtol=1e-5, atol=1e-5):
-            raise SvygapError(
-                f"A term of {equation.description} depends on other rows than its own, so it has "
-                "no value for an altered row. Use center() or scale(), or write the number out."
-            )
+        self._require_rowwise(observed)
 
     def refit(self, weights: Floats) -> Floats:
         return self._model.regression.refit(weights)
@@ -107,6 +103,19 @@ class _Regression(Law):
 
     def _linear(self, coordinates: Floats, rows: slice, values: Values) -> Floats:
         return self._predictor(coordinates @ self._model.basis.transform.T, rows, values)
+
+    def _require_rowwise(self, observed: Values) -> None:
+        """The predictor must give the fitted model matrix again, for any part of the rows."""
+        x = self._model.x
+        probe = np.ones((1, x.shape[1]))
+        for rows in chunks(len(x), len(x) // 2 + 1):
+            again = self._linear(probe, rows, {name: v[..., rows] for name, v in observed.items()})
+            if not np.allclose(again[0], probe @ x[rows].T, rtol=1e-5, atol=1e-5):
+                raise SvygapError(
+                    f"A term of {self.equation.description} depends on other rows than its own, "
+                    "so it has no value for an altered row. Use center() or scale(), or write the "
+                    "number out."
+                )
 
     def _require_estimable(self, levels: Levels) -> None:
         """A column that is redundant in the data must stay so when a variable is altered."""
@@ -193,8 +202,8 @@ class GeneralizedLaw(_Regression):
             return np.arange(2)[None, :, None, None], np.concatenate([1 - mean, mean], axis=1)
         if self.family.name == "poisson":
             counts = np.arange(self.support_size(order), dtype=float)[None, :, None, None]
-            return counts, np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
-        nodes, shares = (part[None, :, None, None] for part in _normal_quadrature(order))
+            return counts, poisson_mass(counts, mean)
+        nodes, shares = (part[None, :, None, None] for part in normal_quadrature(order))
         return mean + parameters[:, -1, None, None, None] * nodes, shares
 
     def support_size(self, order: int) -> int:
@@ -204,8 +213,6 @@ class GeneralizedLaw(_Regression):
         return math.ceil(self._largest_mean + order * math.sqrt(self._largest_mean + 1) / 2)
 
     def sampler(self, parameters: Floats, weights: Floats) -> Sampler:
-        if self.family.name == "binomial":
-            return super().sampler(parameters, weights)
         pools = []
         if self.equation.resamples_residuals:
             for residuals, row in zip(self._residuals(parameters), weights, strict=True):
@@ -230,14 +237,16 @@ class GeneralizedLaw(_Regression):
         if self.family.name == "gaussian" and not pools:
             return mean + spread * generator.standard_normal(shape)
         uniform = generator.random(shape)
+        if self.family.name == "binomial":
+            return (uniform < mean).astype(np.intp)
         if self.family.name == "poisson":
-            return _poisson_quantile(uniform, mean)
+            return poisson_quantile(uniform, mean)
         if self.family.name == "gamma":
             return np.asarray(mean * spread**2 * special.gammaincinv(spread**-2, uniform))
         drawn = [
             pool[np.searchsorted(reached, uniform[0], side="right")] for pool, reached in pools
         ]
-        return mean + np.array(drawn)
+        return np.asarray(mean + np.array(drawn))
 
     @functools.cached_property
     def _largest_mean(self) -> float:
@@ -265,27 +274,3 @@ class GeneralizedLaw(_Regression):
     def _spread(self, parameters: Floats, weights: Floats) -> Floats:
         squares = np.einsum("bn,bn->b", weights, self._residuals(parameters) ** 2)
         return np.asarray(np.sqrt(squares / weights.sum(axis=1)))[:, None]
-
-
-@functools.cache
-def _normal_quadrature(order: int) -> tuple[Floats, Floats]:
-    nodes, shares = special.roots_hermitenorm(order)
-    return nodes, shares / shares.sum()
-
-
-def _poisson_quantile(uniform: Floats, mean: Floats) -> Floats:
-    """Add up the probabilities, from a count so far below the mean that the rest is nothing."""
-    shape = np.broadcast_shapes(uniform.shape, mean.shape)
-    start = np.floor(np.maximum(mean - 9 * np.sqrt(mean), 0))
-    mass = np.exp(special.xlogy(start, mean) - mean - special.gammaln(start + 1))
-    left, mass, mean, count = (
-        np.broadcast_to(part, shape).flatten() for part in (uniform, mass, mean, start)
-    )
-    drawn, going = np.empty(len(left)), np.arange(len(left))
-    while len(going):
-        left -= mass
-        drawn[going] = count
-        more = np.flatnonzero((left >= 0) & (mass > 0))
-        going, left, mean, count = going[more], left[more], mean[more], count[more] + 1
-        mass = mass[more] * mean / count
-    return drawn.reshape(shape)

@@ -1,7 +1,7 @@
 """The options that choose a summary, checked against each other and against the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from svygap.decompose.causal.summaries import (
 )
 from svygap.decompose.causal.system import System
 from svygap.design import columns
-from svygap.errors import SvygapError, counted, listing, quoted, require_choice, require_share
+from svygap.design.sample import Group
+from svygap.errors import SvygapError, counted, listing, quoted, require_choice
+from svygap.estimate.quantile_checks import quantile_levels
 from svygap.estimate.standard import Standard
 from svygap.inference.estimate import as_list
 
@@ -66,12 +68,14 @@ class Measure:
         band = self.standardize.variable if self.standardize else self.age
         return [name for name in (band, self.exposure) if name is not None]
 
-    def build(self, system: System) -> Summary:
+    def build(self, system: System, groups: tuple[Group, ...]) -> Summary:
+        """The summary of `groups`, which are the reference and those to report."""
         if modelled := set(self.variables) & set(system.levels):
             raise SvygapError(
                 f"{listing(modelled)} is modelled, so it cannot also be the age or the exposure."
             )
-        panel, outcome = system.panel, system.outcome.name
+        panel = replace(system.panel, sample=replace(system.panel.sample, groups=groups))
+        outcome = system.outcome.name
         if callable(self.summary):
             return OwnSummary(system, self.summary)
         if self.summary == "quantile":
@@ -79,7 +83,8 @@ class Measure:
                 raise SvygapError(
                     f"{quoted(outcome)} is 0 or 1, so its quantiles say nothing. Use its mean."
                 )
-            return Quantiles(panel, outcome, self._levels())
+            levels = quantile_levels(0.5 if self.quantiles is None else self.quantiles)
+            return Quantiles(panel, outcome, levels.tolist())
         exposure = self._exposure(system)
         if self.summary == "mean":
             is_share = system.outcome.family == "binomial"
@@ -97,12 +102,6 @@ class Measure:
             unit = f"the age-adjusted {'rate' if self.exposure else 'risk'} of {outcome}"
             return AdjustedRate(panel, unit, exposure, band, list(starts))
         return LifeExpectancy(panel, f"life expectancy at {starts[0]:g}", exposure, band, starts)
-
-    def _levels(self) -> list[float]:
-        levels = as_list(0.5 if self.quantiles is None else self.quantiles)
-        for level in levels or [None]:
-            require_share("Each of quantiles", level)
-        return sorted({float(level) for level in levels})
 
     def _exposure(self, system: System) -> Floats:
         sample, outcome = system.panel.sample, system.outcome

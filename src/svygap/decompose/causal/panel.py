@@ -147,6 +147,11 @@ def _waves(values: pd.Series) -> tuple[Integers, list[Any]]:
         )
     if len(waves) < 2:
         raise SvygapError(f"{quoted(values.name)} has only one wave; leave out time=.")
+    if columns.kind(values) == "number" and not np.allclose(np.diff(waves), waves[1] - waves[0]):
+        raise SvygapError(
+            f"The waves {listing(waves)} of {quoted(values.name)} are not evenly spaced, as if one "
+            "were missing. If each is meant to follow on the one before, number them 1, 2, 3, ..."
+        )
     return codes, waves
 
 

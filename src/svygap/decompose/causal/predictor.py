@@ -122,7 +122,7 @@ def _tables(
     if not alike:
         return []
     data = data[coding.formula.covariates]
-    probes, parts = [], []
+    probes, products, parts = [], [], []
     for (altered, fixed), at in alike.items():
         kind, examples = combinations(data, fixed)
         sizes = {name: len(known) for name in altered if (known := levels[name]) is not None}
@@ -135,13 +135,13 @@ def _tables(
         # An observed value is one that every other term of the formula can take too.
         numbers = {n: data[n].iloc[data[n].abs().argmax()] for n in altered if n not in sizes}
         probes.append(probe.assign(**numbers))
-        size = np.prod([float(value) or 1.0 for value in numbers.values()])
-        parts.append((at, size, kind if fixed else None, strides, list(numbers)))
+        products.append(np.prod([float(value) or 1.0 for value in numbers.values()]))
+        parts.append(_Tabled(at, np.empty(0), kind if fixed else None, strides, list(numbers)))
     ends = np.cumsum([len(probe) for probe in probes])
     coded = np.split(coding.matrix(pd.concat(probes)), ends[:-1])
     return [
-        _Tabled(at, x[:, at] / size, *rest)
-        for x, (at, size, *rest) in zip(coded, parts, strict=True)
+        replace(part, table=x[:, part.columns] / product)
+        for part, x, product in zip(parts, coded, products, strict=True)
     ]
 
 

@@ -57,7 +57,8 @@ class Resampling(Law):
         held = (self._members @ weights.T).T.reshape(len(weights), self._shape[0], -1) != 0
         # An empty cell matters only if it is the reference's, and others would draw from it.
         parameters = np.where(np.isfinite(parameters), parameters, self.parameters)
-        parameters[(held.any(axis=1) & ~held[:, 0]).any(axis=1)] = np.nan
+        if self.equation.role == "mediator":
+            parameters[(held.any(axis=1) & ~held[:, 0]).any(axis=1)] = np.nan
         return parameters
 
     def influence(self, gradient: Floats) -> Floats:

@@ -75,8 +75,7 @@ class CausalDecomposition(Decomposition):
         return plots.forest(
             tidy[tidy["term"].isin(["total", "unexplained"])],
             ax,
-            rows=self._keys,
-            series="term",
+            rows=[*self._keys, "term"],
             xlabel=f"{name} to {label_text(self._reference)} in {self._about.unit}",
             origin=1.0,
         )

@@ -84,6 +84,11 @@ class Exact(GFormula):
     def visits(self, population: Population) -> Iterator[Visit]:
         return Summed(self.system, population, self.system.parameters, self.plan).visits()
 
+    def covers_every_row(self) -> bool:
+        """False if some row's count lies far beyond those that are summed over."""
+        visits = (visit for population in self.populations for visit in self.visits(population))
+        return all(visit.paths.probability.sum(axis=1).min() > 0.999 for visit in visits)
+
     def influence(self) -> Iterator[Floats]:
         # A weight acts on the totals directly, and through the parameters of each model.
         directions = Linearized(np.eye(self._totals.shape[1]))
@@ -145,7 +150,7 @@ def exact_statistic(
             finer = Exact(system, summary, populations, Summing(averaged, order, 8 * _MOST_PATHS))
             change = np.abs(finer.value - statistic.value).max()
             if change <= _SUM_TOLERANCE * np.abs(finer.value).max():
-                return statistic
+                return statistic if statistic.covers_every_row() else None
             if finer.plan.most_paths > _MOST_PATHS:
                 break
             statistic = finer
@@ -200,7 +205,7 @@ class MonteCarlo(GFormula):
             sum(part.sum(axis=1) for part in self._batches(population, parameters, weights))
             for population in self.populations
         ]
-        return np.hstack(sums) / self.draws
+        return np.asarray(np.hstack(sums) / self.draws)
 
     def _batches(
         self, population: Population, parameters: Parameters, weights: Floats

@@ -124,7 +124,8 @@ class Quantiles(Summary):
 
         outcomes = by_wave(values[self.variables[0]])
         order = np.argsort(outcomes, axis=3)
-        reached = np.cumsum(np.take_along_axis(by_wave(weights[:, None]), order, axis=3), axis=3)
+        shares = by_wave(np.maximum(weights, 0)[:, None])
+        reached = np.cumsum(np.take_along_axis(shares, order, axis=3), axis=3)
         total = reached[..., -1:]
         # The margin keeps rounding error from skipping a value that reaches a level exactly.
         first = [

@@ -1,6 +1,6 @@
 """All the fitted models of a decomposition, as the steps that take a subject through the waves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,8 @@ _MOST_CATEGORIES = 30
 
 Parameters = Mapping[Law, Floats]
 """A row of parameters for each replicate, or one row that serves for all."""
+
+_Fit = Callable[[Equation, Extract], Law]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,25 +87,41 @@ def fit_system(
     def fit(equation: Equation, extract: Extract) -> Law:
         return _fit_law(equation, extract, levels, group, panel)
 
-    steps: list[list[Step]] = [[] for _ in panel.waves]
-    count, changed = len(steps), set[str]()
-    for equation in equations:
-        if panel.has_person_years and equation is not outcome:
-            law = fit(equation, panel.one_row_each(equation.variables, equation.description))
-        else:
-            extract = panel.later_waves(equation.lags) if equation.lags else panel.every_row()
-            law = fit(equation, extract)
-        skipped = int(bool(equation.lags))
-        for wave in range(1, count):
-            steps[wave].append(Step(law, count - skipped, wave - skipped))
-        if count == 1 or equation.role == "mediator" or changed & set(equation.formula.covariates):
-            changed.add(equation.name)
-            if equation.lags:
-                first = panel.first_wave()
-                constant = [n for n, column in first.sample.data.items() if column.nunique() == 1]
-                law = fit(equation.without([*equation.lags, *constant]), first)
-            steps[0].append(Step(law, 1 if equation.lags else count))
+    if panel.time is not None:
+        steps = [_first_steps(equations, panel, group, fit), *_later_steps(equations, panel, fit)]
+        return System(panel, group, equations, outcome, levels, observed, steps)
+    extracts = (
+        panel.one_row_each(equation.variables, equation.description)
+        if panel.has_person_years and equation is not outcome
+        else panel.every_row()
+        for equation in equations
+    )
+    steps = [[Step(law) for law in map(fit, equations, extracts)]]
     return System(panel, group, equations, outcome, levels, observed, steps)
+
+
+def _first_steps(equations: Sequence[Equation], panel: Panel, group: str, fit: _Fit) -> list[Step]:
+    """The mediators and what responds to them within the wave; the rest stay as observed.
+
+    They get models of this wave alone, since nothing comes before it.
+    """
+    extract = panel.first_wave()
+    constant = [name for name, values in extract.sample.data.items() if values.nunique() == 1]
+    laws: dict[str, Law] = {}
+    for equation in equations:
+        responds = equation.role == "mediator" or set(laws) & set(equation.formula.covariates)
+        if responds and equation.name not in constant:
+            laws[equation.name] = fit(equation.at_first_wave(group, constant), extract)
+    return [Step(law) for law in laws.values()]
+
+
+def _later_steps(equations: Sequence[Equation], panel: Panel, fit: _Fit) -> list[list[Step]]:
+    count = len(panel.waves)
+    laws = [fit(e, panel.later_waves(e.lags) if e.lags else panel.every_row()) for e in equations]
+    return [
+        [Step(law, count - 1, t - 1) if law.equation.lags else Step(law, count, t) for law in laws]
+        for t in range(1, count)
+    ]
 
 
 def _read_variable(equation: Equation, panel: Panel) -> tuple[list[object] | None, Numbers]:
@@ -118,6 +136,11 @@ def _read_variable(equation: Equation, panel: Panel) -> tuple[list[object] | Non
     is_few = len(found) <= _MOST_CATEGORIES or columns.kind(values) == "label"
     if equation.family in ("multinomial", "ordinal") or (equation.family == RESAMPLE and is_few):
         return found, codes
+    if columns.kind(values) == "label":
+        raise SvygapError(
+            f"{what} holds the categories {listing(found, most=5)}, but the {equation.family} "
+            "family takes numbers. Choose a family for categories, or convert it to numbers."
+        )
     return None, columns.finite_numbers(values, what)
 
 

@@ -1,0 +1,137 @@
+"""From the statistic to the result: its variance, parts, diagnostics and description."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats
+from svygap.decompose.causal import diagnostics
+from svygap.decompose.causal.course import groups_of
+from svygap.decompose.causal.result import (
+    INPUTS,
+    MONTE_CARLO,
+    CausalDecomposition,
+    causal_parts,
+)
+from svygap.decompose.causal.statistic import GFormula, MonteCarlo
+from svygap.decompose.components import gap_facts, split
+from svygap.design.sample import Sample
+from svygap.design.survey import SurveyDesign
+from svygap.errors import SvygapError, listing
+from svygap.estimate.quantile_checks import caution_design
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.intervals import LogScale, Rule
+from svygap.results.document import Facts, label_text
+
+_REPLICATES = 200
+
+
+def causal_result(statistic: GFormula, contrast: str) -> CausalDecomposition:
+    _check_values(statistic, contrast)
+    system, summary, sample = statistic.system, statistic.summary, _sample_for(statistic)
+    with np.errstate(all="ignore"):
+        tables = [diagnostics.summary_course(statistic), diagnostics.variable_course(statistic)]
+    overlap = diagnostics.overlap(statistic)
+    shown = groups_of(statistic.populations)
+    labels = label_grid(group=[member.label for member in shown[1:]], **summary.keys, term=INPUTS)
+    inputs = sample.estimate(statistic, labels)
+    null = 0.0 if contrast == "difference" else 1.0
+    with_parts = partial(split, names=INPUTS, parts=partial(causal_parts, contrast), null=null)
+    estimate, fieller = with_parts(inputs)
+    rules: list[Rule] = [fieller]
+    if null:
+        rules.append(LogScale(estimate.find(term=["total", "unexplained"])))
+    noise = np.zeros(len(estimate.values))
+    if isinstance(statistic, MonteCarlo):
+        noise = with_parts(replace(inputs, uncertainty=statistic.noise))[0].std_error
+        _check_noise(noise, estimate, sample)
+    _check_fit(tables[0], inputs, sample)
+
+    ((_, gap),) = gap_facts(replace(sample, groups=shown), system.group)
+    if null:
+        gap = gap.replace(" minus ", " over ", 1) + (
+            ", in odds" if contrast == "odds_ratio" else ""
+        )
+    facts = (("Gap", gap), ("Summary", summary.unit.removeprefix("the ")), *_facts(statistic))
+    return CausalDecomposition(
+        estimate,
+        sample.about(f"Causal decomposition of {system.outcome.name}", facts, summary.unit),
+        tuple(rules),
+        _reference=sample.reference.label,
+        _contrast=contrast,
+        _mediators=" and ".join(e.name for e in system.equations if e.role == "mediator"),
+        _time=system.panel.time,
+        _course=pd.concat(tables, ignore_index=True),
+        _overlap=overlap,
+        _noise=pd.DataFrame({MONTE_CARLO: noise}),
+    )
+
+
+def _check_values(statistic: GFormula, contrast: str) -> None:
+    values, unit = statistic.value, statistic.summary.unit
+    if not np.isfinite(values).all():
+        raise SvygapError(
+            f"The models give no finite value for {unit}. Look for extreme covariates or a group "
+            "without events, and check that a summary function copes with missing values."
+        )
+    highest = {"ratio": np.inf, "odds_ratio": 1.0}.get(contrast)
+    if highest and len(bad := values[(values <= 0) | (values >= highest)]):
+        need = "positive values" if contrast == "ratio" else "proportions between 0 and 1"
+        raise SvygapError(
+            f"contrast={contrast!r} needs {need}, but {unit} is {bad[0]:.4g} in one group. Use "
+            "contrast='difference'."
+        )
+
+
+def _sample_for(statistic: GFormula) -> Sample:
+    """The sample, under a design whose variance suits the statistic."""
+    sample = statistic.system.panel.sample
+    design = sample.design
+    if isinstance(statistic, MonteCarlo) and isinstance(design, SurveyDesign):
+        replicated = design.bootstrap(_REPLICATES, statistic.seed)
+        sample.notes.add(
+            "A simulated result has no Taylor variance, so the design was given its own bootstrap "
+            f"of {_REPLICATES} replicates. To choose another, pass design.bootstrap() or .brr().",
+            *replicated._notes,
+        )
+        return replace(sample, design=replicated)
+    if "quantile" in statistic.summary.keys:
+        caution_design(sample)
+    return sample
+
+
+def _facts(statistic: GFormula) -> Facts:
+    system, panel = statistic.system, statistic.system.panel
+    facts = [(equation.role.capitalize(), equation.description) for equation in system.equations]
+    firsts = (law.equation for law in system.laws if law.equation not in system.equations)
+    facts += [("First wave", equation.description) for equation in firsts]
+    if panel.subject is not None:
+        each = "" if panel.time is None else f", each at {panel.time} {listing(panel.waves, 6)}"
+        facts.append(("Subjects", f"{len(panel.starts) - 1:,} ({panel.subject}){each}"))
+    method = "exact summation, without Monte Carlo error"
+    if isinstance(statistic, MonteCarlo):
+        method = f"simulation, {statistic.draws:,} draws (seed {statistic.seed})"
+    return (*facts, ("Computed by", method))
+
+
+def _check_noise(noise: Floats, estimate: Estimate, sample: Sample) -> None:
+    rows = estimate.find(term=["total", "explained", "unexplained"])
+    rounding = 1e-12 * np.abs(estimate.values[rows]).max()
+    if (noise[rows] > 0.5 * estimate.std_error[rows] + rounding).any():
+        sample.notes.warn(
+            "The Monte Carlo error is more than half of a standard error, and the intervals do "
+            "not allow for it. Raise draws=: four times as many halve it."
+        )
+
+
+def _check_fit(course: pd.DataFrame, inputs: Estimate, sample: Sample) -> None:
+    triples = inputs.std_error.reshape(inputs.labels["group"].nunique(), -1, 3)
+    errors = np.append(triples[0, :, 0], triples[..., 1])
+    if (astray := (course["natural"] - course["observed"]).abs() > 2 * errors).any():
+        groups = ", ".join(map(label_text, course.loc[astray, "group"].unique()))
+        sample.notes.add(
+            f"The natural course is over two standard errors from the data for {groups}, so the "
+            "models may not fit. See natural_course(), and try interactions with the group."
+        )
