@@ -107,10 +107,11 @@ def test_smr_agrees_with_expected_events(design):
 
 
 def test_naive_tests_agree_with_survdiff_and_poisson_regression(data):
-    tests = sg.decompose_survival(REFERENCE, data, **SEX, times=120).naive_test()
-    np.testing.assert_allclose(tests["statistic"][0], from_r("log-rank")["estimate"], rtol=1e-7)
-    poisson = tests.loc[1, ["statistic", "p_value", "conf_low", "conf_high"]].to_numpy(float)
-    np.testing.assert_allclose(poisson, from_r("poisson")["estimate"], rtol=1e-6)
+    gap = sg.decompose_survival(REFERENCE, data, **SEX, times=120)
+    log_rank = gap.naive_test()["statistic"]
+    np.testing.assert_allclose(log_rank, from_r("log-rank")["estimate"], rtol=1e-7)
+    poisson = gap.naive_test("poisson")[["statistic", "p_value", "conf_low", "conf_high"]]
+    np.testing.assert_allclose(poisson.iloc[0], from_r("poisson")["estimate"], rtol=1e-6)
 
 
 def test_cluster_size_check_agrees_with_glm_nb(design):

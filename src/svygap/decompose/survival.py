@@ -8,6 +8,7 @@ import pandas as pd
 
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS, gap_facts, split
+from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.survival_clusters import in_matched_strata, in_shared_clusters
 from svygap.decompose.survival_result import SurvivalDecomposition, describe_groups, whole_curves
 from svygap.decompose.survival_statistic import EXPECTED, Comparison, GroupRisks
@@ -111,15 +112,16 @@ def decompose_survival(
     method = expected.capitalize() + (f" to {potential_follow_up}" if potential_follow_up else "")
     facts = (*gap_facts(sample, group), ("Model", spec.description), ("Expected", method))
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
-    event = spec.surv.event.text
+    reference_model = cox_result(model, joint.take(statistic.positions()[2]), sample, fitted_to)
+    note_extrapolation(sample, model.coding)
+    title = f"Peters-Belson decomposition of {spec.surv.text}"
     return SurvivalDecomposition(
         estimate,
-        sample.about(
-            f"Peters-Belson decomposition of {spec.surv.text}", facts, f"the risk of {event}"
-        ),
+        sample.about(title, facts, f"the risk of {spec.surv.event.text}"),
         (fieller, LogScale(estimate.find(term="smr"))),
         _reference=sample.reference.label,
-        model=cox_result(model, joint.take(statistic.positions()[2]), sample, fitted_to),
+        model=reference_model,
+        _overlap=Deferred(partial(overlap_table, sample, model.coding)),
         _curves=Deferred(partial(whole_curves, model, sample, groups)),
         _groups=Deferred(partial(describe_groups, model, sample, groups)),
         _cluster=shared_clusters,
@@ -177,11 +179,8 @@ def _check_groups(model: FittedCox, sample: Sample, times: Floats, expected: str
 
 def _note_reach(model: FittedCox, sample: Sample, rows: slice, times: Floats, whom: str) -> None:
     """Where a stratum's reference members are not followed, its hazard can only be taken as 0."""
-    fitted, own = model.follow_up.take(sample.reference.rows), model.follow_up.take(rows)
-    first, last = np.full(len(model.strata), np.inf), np.zeros(len(model.strata))
-    np.minimum.at(first, fitted.stratum, np.maximum(fitted.entry, 0))
-    np.maximum.at(last, fitted.stratum, fitted.exit)
-    first, last, weights = first[own.stratum], last[own.stratum], sample.weights[rows]
+    own, weights = model.follow_up.take(rows), sample.weights[rows]
+    first, last = model.followed(own.stratum)
     within = np.maximum(np.minimum(own.exit, last) - np.maximum(own.entry, first), 0)
     outside, whole = weights @ (own.duration - within), weights @ own.duration
     if outside > _NOTABLE_SHARE * whole:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, Numbers
 from svygap.design import columns
 from svygap.design.sample import Group, Sample
 from svygap.errors import SvygapError, counted, listing, quoted
@@ -164,7 +164,7 @@ def _cluster_codes(sample: Sample, cluster: Any) -> Integers:
     return columns.combined_levels(frame, names)[0]
 
 
-def _slope(events: Floats, size: Integers, person_time: Floats) -> tuple[float, float, float]:
+def _slope(events: Numbers, size: Integers, person_time: Numbers) -> tuple[float, float, float]:
     """The negative binomial slope on size, with the dispersion at its maximum likelihood."""
     from statsmodels.genmod.families import NegativeBinomial
     from statsmodels.genmod.generalized_linear_model import GLM

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import special
 
 from svygap.arrays import Floats
-from svygap.decompose.components import INPUTS, Decomposition
+from svygap.decompose.components import INPUTS
+from svygap.decompose.overlap import PetersBelson
 from svygap.decompose.survival_clusters import ClusterSizeCheck, check_cluster_size
 from svygap.decompose.survival_statistic import Comparison, GroupRisks
 from svygap.design.sample import Sample
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SurvivalDecomposition(Decomposition):
+class SurvivalDecomposition(PetersBelson):
     """The result of `decompose_survival`. Its terms are risks, 1 − S(t), and the ratio `smr`."""
 
     model: CoxResult
@@ -53,33 +54,39 @@ class SurvivalDecomposition(Decomposition):
         smr = tidy.loc[tidy["term"] == "smr", ["estimate", "conf_low", "conf_high", "p_value"]]
         parts = [smr.rename(columns={"estimate": "smr"})]
         if self._about.imputations == 1:
-            naive = self.naive_test(confidence).query("test == 'Poisson'")
+            naive = self.naive_test("poisson", confidence=confidence)
             parts.append(naive[["conf_low", "conf_high", "p_value"]].add_prefix("naive_"))
         groups = self._groups.value.drop(columns=["observed", "expected"])
         return pd.concat([groups, *(part.set_axis(groups.index[1:]) for part in parts)], axis=1)
 
-    def naive_test(self, confidence: float = 0.95) -> pd.DataFrame:
-        """The one-sample log-rank and Poisson tests, for reproducing papers only.
+    def naive_test(self, method: str = "log-rank", *, confidence: float = 0.95) -> pd.DataFrame:
+        """Observed against expected events, by the one-sample "log-rank" or the "poisson" test.
 
-        They take the expected events as known and the rows as independent, so their p-values are
-        too small. Weights are scaled to average 1 in each group. The log-rank `statistic` is
-        χ² = (O − E)²/E; the Poisson one is z = √O log(O/E), and has an interval for the SMR.
+        These take the expected events as known and the rows as independent, so their p-values are
+        too small. They are for reproducing papers; ``test("smr")`` is the design-based test.
+
+        Weights are scaled to average 1 in each group. The log-rank statistic is χ² = (O − E)²/E.
+        The Poisson one is z = √O log(O/E), and comes with an interval for the SMR.
         """
         self._require_unpooled("naive_test()")
+        require_choice("method", method, ("log-rank", "poisson"))
         require_share("confidence", confidence)
-        rows = []
-        for group in self._groups.value.iloc[1:].itertuples():
-            observed, expected = np.float64(group.observed), np.float64(group.expected or np.nan)
-            smr, error = observed / expected, 1 / np.sqrt(observed or np.nan)
-            chi_squared, z = (observed - expected) ** 2 / expected, np.log(smr or np.nan) / error
-            factor = np.exp(special.ndtri((1 + confidence) / 2) * error)
-            tests = (
-                ("log-rank", np.nan, np.nan, chi_squared, special.chdtrc(1, chi_squared)),
-                ("Poisson", smr / factor, smr * factor, z, 2 * special.ndtr(-abs(z))),
-            )
-            rows += [(group.group, name, observed, expected, smr, *rest) for name, *rest in tests]
-        header = ["group", "test", "observed", "expected", "smr", "conf_low", "conf_high"]
-        return pd.DataFrame(rows, columns=[*header, "statistic", "p_value"])
+        table = self._groups.value[1:][["group", "observed", "expected"]].reset_index(drop=True)
+        table.insert(1, "test", "naive log-rank" if method == "log-rank" else "naive Poisson")
+        observed, expected = table["observed"], table["expected"].where(table["expected"] > 0)
+        smr = table["smr"] = observed / expected
+        if method == "log-rank":
+            chi_squared = (observed - expected) ** 2 / expected
+            return table.assign(statistic=chi_squared, p_value=special.chdtrc(1, chi_squared))
+        reach = special.ndtri((1 + confidence) / 2)
+        root = np.sqrt(observed.where(observed > 0))
+        z, factor = root * np.log(smr.where(smr > 0)), np.exp(reach / root)
+        return table.assign(
+            conf_low=smr / factor,
+            conf_high=smr * factor,
+            statistic=z,
+            p_value=2 * special.ndtr(-z.abs()),
+        )
 
     def curves(self, confidence: float = 0.95) -> pd.DataFrame:
         """The whole reference, observed and expected curves of *survival*, with log-log intervals.
@@ -126,11 +133,8 @@ class SurvivalDecomposition(Decomposition):
         table.loc[table["curve"] != "observed", ["conf_low", "conf_high"]] = np.nan
         groups = list(table.groupby("group", sort=False))
         panels = plots.panels(ax, len(groups))
-        legend = {
-            "observed": "observed",
-            "expected": "expected",
-            "reference": f"{label_text(self._reference)} (reference)",
-        }
+        reference = f"{label_text(self._reference)} (reference)"
+        legend = {"observed": "observed", "expected": "expected", "reference": reference}
         for panel, (group, part) in zip(panels, groups, strict=True):
             named = [part[part["curve"] == term].assign(curve=legend[term]) for term in legend]
             plots.curves(

@@ -28,6 +28,7 @@ from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.wald import wald_test
 from svygap.results.document import Facts
+from svygap.solvers.risk_sets import SAME_TIME
 
 _MOST_CURVE_VALUES = 2000
 
@@ -103,13 +104,11 @@ class CoxResult(Coefficients):
         """
         self._require_unpooled("predict()")
         frame, complete = self._rows_of(data)
-        at = self._followed(times)
+        at = read_times(times)
         survival = np.full((len(frame), len(at)), np.nan)
         if complete.any():
-            statistic = Predictions(
-                self._model.regression, *self._model.locate(frame[complete]), at
-            )
-            survival[complete] = statistic.value.reshape(-1, len(at))
+            predictions = self._predictions(frame[complete], at, Notes())
+            survival[complete] = predictions.value.reshape(-1, len(at))
         return pd.DataFrame(survival, index=frame.index, columns=pd.Index(at, name="time"))
 
     def survival(self, data: Any, *, times: Any) -> SurvivalCurves:
@@ -120,7 +119,7 @@ class CoxResult(Coefficients):
         """
         self._require_unpooled("survival()")
         frame, complete = self._rows_of(data)
-        at = self._followed(times)
+        at = read_times(times)
         if not (len(frame) and complete.all() and frame.index.is_unique):
             raise SvygapError(
                 "survival() needs rows that have every covariate, each with its own index label."
@@ -132,8 +131,7 @@ class CoxResult(Coefficients):
             )
         model, sample = self._model, self._fitted_sample()
         labels = label_grid(row=frame.index, time=at, term=["survival"])
-        statistic = Predictions(model.regression, *model.locate(frame), at)
-        estimate = sample.estimate(statistic, labels)
+        estimate = sample.estimate(self._predictions(frame, at, sample.notes), labels)
         facts = (("Model", model.spec.description),)
         return SurvivalCurves(
             estimate,
@@ -158,9 +156,11 @@ class CoxResult(Coefficients):
         self._require_unpooled("proportional_hazards()")
         require_choice("transform", transform, TRANSFORMS)
         model, sample = self._model, self._fitted_sample()
+        if model.regression.fit.runaway is not None:
+            raise SvygapError("An infinite coefficient cannot be checked. Simplify the formula.")
         if transform == "log" and model.steps.time.min() == 0:
             raise SvygapError("An event at time 0 has no logarithm. Use transform='km'.")
-        trend = time_trend(model, slice(len(sample.weights)), transform)
+        trend = time_trend(model, transform)
         if np.ptp(trend) == 0:
             raise SvygapError("All events are at one time, so no change over time can be tested.")
         statistic = Trends(model.regression, (trend - trend.mean()) / trend.std())
@@ -183,8 +183,7 @@ class CoxResult(Coefficients):
 
     def _fitted_sample(self) -> Sample:
         """The rows that the model saw, which in a decomposition are the reference group's."""
-        sample = self._sample
-        rows = slice(len(self._model.regression.weights))
+        sample, rows = self._sample, self._model.fitted
         return replace(
             sample,
             positions=sample.positions[rows],
@@ -201,11 +200,17 @@ class CoxResult(Coefficients):
         missing = [columns.is_missing(columns.column(frame, name)) for name in needed]
         return frame, ~np.any(missing, axis=0)
 
-    def _followed(self, times: Any) -> Floats:
-        at, model = read_times(times), self._model
-        fitted = model.follow_up.take(slice(len(model.regression.weights)))
-        require_followed(fitted, at, "the rows that the model was fitted to")
-        return at
+    def _predictions(self, frame: pd.DataFrame, times: Floats, notes: Notes) -> Predictions:
+        model = self._model
+        require_followed(model.follow_up.take(model.fitted), times, "the rows that were fitted")
+        x, stratum = model.locate(frame)
+        if short := int((model.followed(stratum)[1] * (1 + SAME_TIME) < times[-1]).sum()):
+            notes.warn(
+                f"For {counted(short, 'row')}, the follow-up of the baseline stratum ends before "
+                f"time {times[-1]:g}. Its hazard is taken as 0 from then on, so the predicted "
+                "survival is too high. Ask for earlier times, or merge strata."
+            )
+        return Predictions(model.regression, x, stratum, times)
 
 
 def _f_test(scores: Estimate) -> tuple[float, int, float, float]:

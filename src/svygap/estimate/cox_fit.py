@@ -87,6 +87,19 @@ class FittedCox:
     def steps(self) -> Steps:
         return self.regression.sets.steps
 
+    @property
+    def fitted(self) -> slice:
+        """The rows that the model was fitted to, which are the sample's first."""
+        return slice(len(self.regression.weights))
+
+    def followed(self, stratum: Integers) -> tuple[Floats, Floats]:
+        """The first entry and the last exit of the fitted rows in each of these strata."""
+        fitted = self.follow_up.take(self.fitted)
+        first, last = np.full(len(self.strata), np.inf), np.zeros(len(self.strata))
+        np.minimum.at(first, fitted.stratum, np.maximum(fitted.entry, 0))
+        np.maximum.at(last, fitted.stratum, fitted.exit)
+        return first[stratum], last[stratum]
+
     def locate(self, frame: pd.DataFrame) -> tuple[Floats, Integers]:
         """The model matrix, like `x`, and the baseline strata of other complete rows."""
         stratum = self._strata_of(frame)
@@ -123,7 +136,7 @@ def stratum_labels(strata: pd.DataFrame) -> list[Any]:
 def fit_cox(
     spec: CoxSpec, sample: Sample, follow_up: FollowUp, rows: slice = slice(None)
 ) -> FittedCox:
-    """Fit the model to `rows`, having checked that it can predict for the whole sample."""
+    """Fit the model to the leading `rows`, having checked that it can predict for the rest."""
     stratum, strata = columns.combined_levels(sample.data, spec.baseline_by)
     follow_up = replace(follow_up, stratum=stratum)
     fitted = follow_up.take(rows)
@@ -184,8 +197,9 @@ def _check_fit(model: FittedCox, sample: Sample) -> None:
         )
     if not regression.fit.converged:
         raise SvygapError(
-            f"The model {model.spec.description} did not converge. Merge sparse levels, look for "
-            "extreme covariate values, or simplify the formula."
+            f"The model {model.spec.description} did not converge: the coefficient of "
+            f"{terms_along(regression.parameters)} grows without bound, as when a covariate puts "
+            "the events in perfect order. Look for extreme values, or simplify the formula."
         )
     if regression.fit.runaway is not None:
         sample.notes.warn(

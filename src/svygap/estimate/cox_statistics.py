@@ -51,7 +51,7 @@ class Predictions(Parameters):
 
     @property
     def value(self) -> Floats:
-        return self._survival(self.regression.parameters[None], self.regression.jumps)[0]
+        return np.ravel(self._survival(self.regression.parameters[None], self.regression.jumps))
 
     def influence(self) -> Iterator[Floats]:
         regression, steps = self.regression, self.regression.sets.steps
@@ -87,7 +87,8 @@ class Trends(Parameters):
 
     @property
     def value(self) -> Floats:
-        return self._scores(self.regression.parameters[None], self.regression.weights[None])[0]
+        regression = self.regression
+        return np.ravel(self._scores(regression.parameters[None], regression.weights[None]))
 
     def influence(self) -> Iterator[Floats]:
         regression, value = self.regression, self.value
@@ -104,11 +105,11 @@ class Trends(Parameters):
         return np.asarray(scores / (weights @ self.regression.sets.event)[:, None])
 
 
-def time_trend(model: FittedCox, fitted: slice, transform: str) -> Floats:
+def time_trend(model: FittedCox, transform: str) -> Floats:
     """g(t) at each step. "km" is 1 − S(t−), from the Kaplan-Meier curve of the fitted rows."""
     time = model.steps.time
     if transform != "km":
         return np.log(time) if transform == "log" else time
-    curve = ProductLimit(model.follow_up.take(fitted))
+    curve = ProductLimit(model.follow_up.take(model.fitted))
     survival = curve.survival(model.regression.weights[:, None], curve.steps.time)[:, 0]
     return np.asarray(1 - np.append(1.0, survival)[curve.steps.last(0, time)])

@@ -33,22 +33,25 @@ class Surv:
     @classmethod
     def parse(cls, outcome: Expression, names: Collection[Any]) -> "Surv":
         call = outcome.tree
-        is_surv = isinstance(call, ast.Call) and outcome.name_of(call.func) == "Surv"
-        if not (is_surv and isinstance(call, ast.Call) and len(call.args) in (2, 3)) or (
-            call.keywords
+        if not (
+            isinstance(call, ast.Call)
+            and outcome.name_of(call.func) == "Surv"
+            and len(call.args) in (2, 3)
+            and not call.keywords
         ):
             raise SvygapError(
                 "The outcome must be Surv(time, event), or Surv(entry, exit, event) for delayed "
                 f"entry, without named arguments; got {outcome.text!r}."
             )
 
-        def argument(node: ast.expr) -> Expression:
-            def in_backticks(word: re.Match[str]) -> str:
-                name = outcome.name_of(ast.Name(word[0]))
-                return word[0] if name == word[0] else f"`{name}`"
+        def in_backticks(word: re.Match[str]) -> str:
+            name = outcome.name_of(ast.Name(word[0]))
+            return word[0] if name == word[0] else f"`{name}`"
 
-            text = outcome.name_of(node) or re.sub(r"\w+", in_backticks, ast.unparse(node))
-            return Expression(text, names if outcome.name_of(node) is None else [text])
+        def argument(node: ast.expr) -> Expression:
+            if name := outcome.name_of(node):
+                return Expression(name, [name])
+            return Expression(re.sub(r"\w+", in_backticks, ast.unparse(node)), names)
 
         *entry, exit_, event = map(argument, call.args)
         return cls(outcome.text, entry[0] if entry else None, exit_, event)
@@ -154,12 +157,12 @@ def check_entry(follow_up: FollowUp, times: Floats, whom: str, sample: Sample) -
         f"The curve of {whom} is for those still free of the event at {follow_up.entry.min():.6g}, "
         "its first entry."
     )
+    follow_up = follow_up.take(follow_up.exit > follow_up.entry)
     order = np.argsort(follow_up.entry)
     followed_to = np.maximum.accumulate(follow_up.exit[order])[:-1]
     entry = follow_up.entry[order][1:]
     last_event = np.isin(followed_to, follow_up.exit[follow_up.event])
-    lasting = (follow_up.exit > follow_up.entry)[order][:-1].cumsum() > 0
-    empty = lasting & ((followed_to < entry) | ((followed_to == entry) & last_event))
+    empty = (followed_to < entry) | ((followed_to == entry) & last_event)
     if len(gaps := followed_to[empty & (followed_to < times.max())]):
         sample.notes.warn(
             f"Nobody in {whom} stays at risk at {gaps[0]:.6g}, before others enter, so its curve "

@@ -9,8 +9,9 @@ from svygap.solvers.newton import Fit, maximize, refit
 from svygap.solvers.partial_likelihood import Climb, PartialLikelihood, Terms
 from svygap.solvers.risk_sets import RiskSets
 
-_CACHED_ENTRIES = 1 << 17
+_CACHED_ENTRIES = 200_000
 _MOMENT_ENTRIES = 1 << 22
+_LOOSER = (1.0, 1e4, 1e8, 1e11)
 
 
 class Cox:
@@ -21,10 +22,16 @@ class Cox:
         self.x, self.sets, self.weights = self._likelihood.x, sets, weights
         by_memory = _MOMENT_ENTRIES // (len(sets.steps) * x.shape[1])
         self.largest_block = max(1, min(max(8, _CACHED_ENTRIES // len(x)), by_memory))
-
-    @cached_property
-    def fit(self) -> Fit:
-        return maximize(Climb(self._likelihood), self.weights, np.zeros(self.x.shape[1]))
+        # ℓ is concave, so Newton's method fails only where a coefficient runs to infinity and e^η
+        # outgrows the precision of the sums. Stopping sooner then shows which one it is. Under
+        # delayed entry the sums are differences, which such a fit spoils even if it converges.
+        for scale in _LOOSER:
+            fit = maximize(Climb(self._likelihood, scale), weights, np.zeros(x.shape[1]))
+            spoilt = fit.runaway is not None and sets.before is not None and scale == 1
+            if fit.converged and not spoilt:
+                break
+        self.fit: Fit = fit
+        self._scale = scale
 
     @property
     def parameters(self) -> Floats:
@@ -42,7 +49,7 @@ class Cox:
 
     def refit(self, weights: Floats) -> tuple[Floats, Floats]:
         """The b × p parameters and the m × b jumps, with NaN where the fit fails."""
-        climb, block = Climb(self._likelihood), weights.T
+        climb, block = Climb(self._likelihood, self._scale), weights.T
         weighting = climb.weighting(block)
         parameters = refit(climb, self.fit, block)
         return parameters, self._jumps(self._likelihood.terms(parameters, weighting))
@@ -58,7 +65,7 @@ class Cox:
             in_parameters = in_parameters + np.dot(self.x.T, direct * self.weights[:, None])
             through_total = in_jumps * likelihood.slot_sums(terms, 1, 1)[0] / terms.weighting.count
             direct[likelihood.events] += through_total[likelihood.event_step]
-        direction = np.linalg.lstsq(self.fit.information, in_parameters, rcond=1e-17)[0]
+        direction = np.linalg.lstsq(self.fit.information, in_parameters, 1e-17)[0].astype(float)
         influence = self._score_residuals(terms, direction, np.ones(len(self.sets.steps)))
         return influence if direct is None else influence + direct
 
@@ -85,7 +92,7 @@ class Cox:
         at_risk, tied = self.sets.totals(x * terms.risk)
         a, b = likelihood.slot_sums(terms, 1, 2)
         mean = (a * at_risk - b * tied) / terms.weighting.count
-        residuals = x * self.sets.exposure(-mean_weight * a, mean_weight * b)
+        residuals: Floats = x * self.sets.exposure(-mean_weight * a, mean_weight * b)
         a, b, c = (mean_weight * sums for sums in likelihood.slot_sums(terms, 2, 3))
         residuals += self.sets.exposure(a * at_risk - b * tied, c * tied - b * at_risk)
         residuals *= self._relative_hazard

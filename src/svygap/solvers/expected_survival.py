@@ -42,7 +42,7 @@ class Ederer:
     def risk(self, w: Floats, r: Floats, jumps: Floats, times: Floats) -> Floats:
         hazards = self._baselines(jumps, times)
         events = [np.einsum("ib,ib->b", w, 1 - np.exp(r * -hazard)) for hazard in hazards]
-        return np.array(events) / np.einsum("ib->b", w)
+        return np.asarray(events / np.einsum("ib->b", w))
 
     def gradients(self, w: Floats, r: Floats, jumps: Floats, times: Floats) -> Gradients:
         hazard = r * np.hstack(list(self._baselines(jumps, times)))

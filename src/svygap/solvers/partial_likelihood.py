@@ -151,15 +151,13 @@ class PartialLikelihood:
 class Climb:
     """The `Likelihood` of one run of Newton's method, which keeps the last weights' `Weighting`."""
 
-    scale = 1.0
-
-    def __init__(self, likelihood: PartialLikelihood) -> None:
-        self._likelihood = likelihood
+    def __init__(self, likelihood: PartialLikelihood, scale: float = 1.0) -> None:
+        self._likelihood, self.scale = likelihood, scale
         self._last: tuple[Floats, Weighting] | None = None
 
     def weighting(self, weights: Floats) -> Weighting:
-        """For b × n weights."""
-        if self._last is None or self._last[0] is not weights:
+        """For b × n weights. They are the last ones again if they view the same memory."""
+        if self._last is None or _memory(self._last[0]) != _memory(weights):
             self._last = weights, self._likelihood.weighting(np.atleast_2d(weights).T)
         return self._last[1]
 
@@ -178,3 +176,7 @@ class Climb:
 
     def movement(self, step: Floats) -> float:
         return float(np.abs(self._likelihood.x @ step).max())
+
+
+def _memory(array: Floats) -> tuple[int, int]:
+    return array.ctypes.data, array.size

@@ -46,7 +46,8 @@ class Steps:
     def __init__(self, stratum: Integers, time: Floats) -> None:
         self._times, rank = np.unique(time, return_inverse=True)
         self._width = len(self._times) + 1
-        self._keys = np.unique(stratum * self._width + rank)
+        keys = np.sort(stratum * self._width + rank)
+        self._keys = keys[np.diff(keys, prepend=-1) > 0]
         self.stratum: Integers = self._keys // self._width
         self.time: Floats = self._times[self._keys % self._width]
         # Strata of about one length form a rectangle, in which one call runs along them all.
@@ -98,7 +99,9 @@ class RiskSets:
     def __init__(self, steps: Steps, follow_up: FollowUp) -> None:
         self.steps, self.event, self.stratum = steps, follow_up.event, follow_up.stratum
         last = steps.last(follow_up.stratum, follow_up.exit)
-        before = steps.last(follow_up.stratum, follow_up.entry)
+        before = np.full(len(last), len(steps))
+        if follow_up.is_delayed:
+            before = steps.last(follow_up.stratum, follow_up.entry)
         self.ever_at_risk: Booleans = last != before
         self.last: Integers = np.where(self.ever_at_risk, last, len(steps))
         before = np.where(self.ever_at_risk, before, len(steps))
@@ -154,8 +157,8 @@ def summing(cell: Integers, cells: int, x: Any = None) -> Any:
     # Ones in single precision leave the precision of v as it is.
     x = np.ones((len(cell), 1), dtype=np.float32) if x is None else x
     rows, size = x.shape
-    index = np.int32 if max(rows, cells) * size < 2**31 else np.int64
-    places = cell.astype(index)[:, None] * index(size) + np.arange(size, dtype=index)
+    index: Any = np.int32 if max(rows, cells) * size < 2**31 else np.int64
+    places = cell.astype(index)[:, None] * size + np.arange(size, dtype=index)
     starts = np.arange(0, (rows + 1) * size, size, dtype=index)
     return sparse.csc_array((x.ravel(), places.ravel(), starts), shape=(cells * size, rows))
 

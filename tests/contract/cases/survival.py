@@ -1,0 +1,34 @@
+from functools import partial
+
+import pandas as pd
+
+import svygap as sg
+from tests.contract.case import Case
+from tests.survival_support import GROUPS, follow_up_data
+
+TIED, DELAYED = "Surv(months, died)", "Surv(entry, exit, died)"
+TERMS = " ~ x + level"
+
+
+def predicted(design):
+    people = pd.DataFrame({"x": [0, 1], "level": ["low", "mid"], "sex": ["male", "female"]})
+    return sg.cox(TIED + TERMS, design, baseline_by="sex").survival(people, times=[10, 30])
+
+
+def gap(outcome, **options):
+    return partial(sg.decompose_survival, outcome + TERMS, times=[10, 30], **GROUPS, **options)
+
+
+RUNS = {
+    "kaplan_meier": partial(sg.kaplan_meier, DELAYED, by="sex", times=[10, 30]),
+    "cox-delayed": partial(sg.cox, DELAYED + TERMS, baseline_by="sex"),
+    "cox-predicted": predicted,
+    "decompose_survival-ederer": gap(TIED, baseline_by="sex"),
+    "decompose_survival-conditional": gap(
+        DELAYED, compare="b", baseline_by="sex", ties="breslow", expected="conditional"
+    ),
+    "decompose_survival-hakulinen": gap(
+        TIED, compare="b", baseline_by="sex", expected="hakulinen", potential_follow_up="potential"
+    ),
+}
+CASES = [Case(name, run, follow_up_data) for name, run in RUNS.items()]
