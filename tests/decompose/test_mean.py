@@ -28,7 +28,7 @@ def test_twelve_eighteen_and_fifteen_percent_are_half_explained(family):
     assert_allclose(table.estimate, [0.12, 0.18, 0.15, 0.06, 0.03, 0.03, 50], rtol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore:There are only")
+@pytest.mark.filterwarnings("ignore:With only")
 def test_standard_errors_by_hand():
     """Two PSUs, so each standard error is the difference between their totals of w·z.
 
@@ -108,7 +108,7 @@ def test_categories_sum_to_one_and_are_tested_once(design, vary):
     assert gap.test().df_numerator == 4
 
 
-@pytest.mark.filterwarnings("ignore:There are only")
+@pytest.mark.filterwarnings("ignore:With only")
 def test_too_many_quantities_to_test(design):
     gap = sg.decompose_mean("grade ~ x", design.subset("stratum in [1, 2, 3]"), family="ordinal", **GROUPS)
     with pytest.raises(sg.SvygapError, match="3 degrees of freedom"):

@@ -17,7 +17,7 @@ def factors(design):
     return design._source.scheme.factors(range(design._source.count))
 
 
-@pytest.mark.filterwarnings("ignore:There are only")
+@pytest.mark.filterwarnings("ignore:With only")
 @given(sizes=st.lists(st.integers(2, 6), min_size=1, max_size=40), fay=st.sampled_from([0, 0.3]))
 def test_brr_and_jackknife_give_the_taylor_variance_of_a_total(sizes, fay):
     stratum = np.repeat(np.arange(len(sizes)), sizes)

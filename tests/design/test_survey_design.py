@@ -12,7 +12,7 @@ from tests.support import assert_same, design_of, row
 TINY = pd.DataFrame(
     {"stratum": list("AABBC"), "psu": [1, 2, 1, 2, 1], "weight": 1.0, "y": [1, 3, 4, 10, 12]}
 )
-few_df = pytest.mark.filterwarnings("ignore:There are only")
+few_df = pytest.mark.filterwarnings("ignore:With only")
 
 
 def decomposed(design):

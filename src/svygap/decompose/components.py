@@ -159,7 +159,7 @@ class Decomposition(Result):
     def _finding(self) -> str:
         tidy = self.tidy().dropna(subset="estimate")
         cells = [cell for _, cell in tidy.groupby(self._keys, sort=False)]
-        if self._axis() and len(cells) > 6:  # Along a curve, each group's middle point speaks.
+        if self._axis() and len(cells) > 3:  # Along a curve, each group's middle point speaks.
             by_group = pd.Series([cell["group"].iloc[0] for cell in cells])
             middles = [at[len(at) // 2] for at in by_group.groupby(by_group).indices.values()]
             cells = [cells[index] for index in sorted(middles)]

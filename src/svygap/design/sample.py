@@ -87,8 +87,8 @@ class Sample:
             )
         if len(few := df[(df > 0) & (df < FEW_DF)]):
             self.notes.warn(
-                f"There are only {few.min():g} degrees of freedom, fewer than the {FEW_DF} that "
-                "NCHS asks for, so standard errors are themselves imprecise. Pool more years or "
+                f"With only {counted(few.min(), 'degree')} of freedom, fewer than the {FEW_DF} "
+                "that NCHS asks for, standard errors are themselves imprecise. Pool more years or "
                 "widen the domain."
             )
         return estimate

@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass, replace
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from svygap.estimate.korn_graubard import KornGraubard
 from svygap.results.document import Table, decimals, interval_text, label_text, number_text
 from svygap.results.result import Result
+from svygap.results import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 EXTRA_COLUMNS = ("n", "design_effect", "effective_n", "verdict", "unreliable_complement")
 
@@ -57,7 +63,9 @@ class Descriptive(Result):
 
         low, high = (shown.loc[at] for at in shown["estimate"].agg(["idxmin", "idxmax"]))
         span = stated(low) if len(shown) == 1 else f"from {stated(low)} to {stated(high)}"
-        return f"{self._about.unit}: {span}."
+        hidden = len(tidy) - len(shown)
+        aside = f", apart from {hidden} that NCHS's standards would suppress" if hidden else ""
+        return f"{self._about.unit}: {span}{aside}."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,6 +81,13 @@ class Proportions(Descriptive):
         (rule,) = self._rules
         assert isinstance(rule, KornGraubard)
         return super().tidy(confidence, interval).join(rule.verdicts(self._estimate))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the proportions with their 95% intervals, naming those that NCHS would suppress."""
+        tidy = self.tidy()
+        tidy["verdict"] = tidy["verdict"].map({"suppress": "unreliable"})
+        rows = [*(self._keys or ["term"]), "verdict"]
+        return plots.forest(tidy, ax, rows=rows, xlabel=self._about.unit, origin=None)
 
     def _extra_cells(self, tidy: pd.DataFrame) -> dict[str, list[str]]:
         footnote = tidy["unreliable_complement"].map({True: ", but not 1 - p", False: ""})

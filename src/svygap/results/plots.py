@@ -72,7 +72,7 @@ def panels(ax: "Axes | None", count: int, *, share_y: bool = True) -> list["Axes
 
 def legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[Any], **options: Any) -> None:
     """A legend that shows every label as it is, even one that starts with an underscore."""
-    box = ax.legend(handles, ["label"] * len(labels), frameon=False, **options)
+    box = ax.legend(handles, ["label"] * len(labels), edgecolor="none", framealpha=0.85, **options)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(plain(label))
 
@@ -105,6 +105,7 @@ def forest(
     ax.set_yticks(range(len(shown)), list(shown))
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.grid(axis="x", color="0.92")
+    _without_offset(ax.xaxis)
     ax.set_xlabel(f"{plain(xlabel)}\nwith 95% intervals")
     if series is not None:
         labels = [label for label, _ in parts]
@@ -129,6 +130,7 @@ def curves(
     parts = _series(tidy, series)
     numeric = pd.api.types.is_numeric_dtype(tidy[x].infer_objects())
     position = tidy[x].to_numpy(float) if numeric else pd.factorize(tidy[x])[0].astype(float)
+    drawn: dict[str, Any] = {"drawstyle": "steps-post" if steps else "default"}
     handles = []
     for index, (_, chosen) in enumerate(parts):
         order = np.argsort(position[chosen], kind="stable")
@@ -139,6 +141,9 @@ def curves(
         else:
             step: Any = "post" if steps else None
             ax.fill_between(at, low, high, color=look.color, alpha=0.15, linewidth=0, step=step)
+            # Edges in the series' own dashes tell overlapping bands apart without colour.
+            edges = np.column_stack([low, high])
+            ax.plot(at, edges, color=look.color, linestyle=look.linestyle, linewidth=0.5, **drawn)
         handles += ax.plot(
             at,
             part["estimate"].to_numpy(float),
@@ -146,7 +151,7 @@ def curves(
             linestyle=look.linestyle,
             marker=look.marker if len(part) <= _MOST_MARKERS and not steps else "",
             markersize=4,
-            drawstyle="steps-post" if steps else "default",
+            **drawn,
         )
     if not numeric:
         ax.set_xticks(np.unique(position), [plain(label) for label in tidy[x].unique()])
@@ -156,9 +161,17 @@ def curves(
         ax.axhline(origin, color="0.45", linewidth=0.8, zorder=1)
     ax.grid(axis="y", color="0.92")
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
+    _without_offset(ax.yaxis)
     if series is not None and show_legend:
         legend(ax, handles, [label for label, _ in parts])
     return ax
+
+
+def _without_offset(axis: Any) -> None:
+    """Ticks show whole values, since a "1e6" in the corner is easily missed."""
+    if np.abs(axis.get_view_interval()).max() >= 1e4 and axis.get_scale() == "linear":
+        axis.set_major_formatter("{x:,.10g}")
+        axis.get_major_locator().set_params(nbins=5)
 
 
 def _series(tidy: pd.DataFrame, key: Hashable | None) -> list[tuple[Any, np.ndarray]]:
