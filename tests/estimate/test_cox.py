@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import svygap as sg
-from tests.contract.test_contract import nudged
+from tests.support import nudged
 from tests.support import assert_same, design_of
 from tests.survival_support import follow_up_data
 

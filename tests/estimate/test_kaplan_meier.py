@@ -76,6 +76,12 @@ def test_a_risk_set_that_runs_empty_is_reported():
         sg.kaplan_meier("Surv(e, t, d)", data, times=5)
 
 
+def test_a_group_that_enters_late_is_reported():
+    data = follow_up_data().query("sex == 'male' or entry >= 5")
+    notes = sg.kaplan_meier("Surv(entry, exit, died)", data, by="sex", times=20).notes
+    assert "The curve of sex 'female' counts no risk before its first entry, 5." in notes
+
+
 def test_a_group_without_events_is_reported():
     with pytest.warns(sg.SvygapWarning, match="no events in the domain"):
         assert sg.kaplan_meier("Surv(t, d)", SMALL.assign(d=0)).tidy()["estimate"].tolist() == [1]

@@ -155,7 +155,7 @@ def _check_groups(model: FittedCox, sample: Sample, times: Floats, expected: str
     for member in sample.groups:
         follow_up, whom = model.follow_up.take(member.rows), f"the group {quoted(member.label)}"
         require_followed(follow_up, times, whom)
-        check_entry(follow_up, times, whom, sample)
+        check_entry(follow_up, model.follow_up.entry.min(), times, whom, sample)
         if not follow_up.event.any():
             sample.notes.warn(
                 f"There are no events in {whom}, so its observed risk and SMR are 0 with standard "

@@ -133,6 +133,7 @@ class SurvivalDecomposition(PetersBelson):
         table.loc[table["curve"] != "observed", ["conf_low", "conf_high"]] = np.nan
         groups = list(table.groupby("group", sort=False))
         panels = plots.panels(ax, len(groups))
+        _, is_complete = curve_times(model.follow_up, 1 + 2 * len(groups))
         reference = f"{label_text(self._reference)} (reference)"
         legend = {"observed": "observed", "expected": "expected", "reference": reference}
         for panel, (group, part) in zip(panels, groups, strict=True):
@@ -144,7 +145,7 @@ class SurvivalDecomposition(PetersBelson):
                 series="curve",
                 xlabel=model.spec.surv.exit.text,
                 ylabel="Survival\nwith a 95% band for the observed" if panel is panels[0] else "",
-                steps=True,
+                steps=is_complete,
                 show_legend=panel is panels[0],
             )
             panel.set_title(plots.plain(group))

@@ -138,7 +138,6 @@ class CoxResult(Coefficients):
             sample.about("Survival predicted by a Cox model", facts, "Survival"),
             (LogLog(np.arange(len(labels))),),
             _time_label=model.spec.surv.exit.text,
-            _start=None,
         )
 
     def proportional_hazards(self, transform: str = "km") -> pd.DataFrame:

@@ -149,14 +149,15 @@ def curve_times(follow_up: FollowUp, curves: int) -> tuple[Floats, bool]:
     return times[np.linspace(0, len(times) - 1, most).round().astype(int)], False
 
 
-def check_entry(follow_up: FollowUp, times: Floats, whom: str, sample: Sample) -> None:
-    """Under delayed entry, say where a curve starts, and warn if its risk set runs empty."""
+def check_entry(
+    follow_up: FollowUp, start: float, times: Floats, whom: str, sample: Sample
+) -> None:
+    """Say where a curve starts, given the first entry of all, and warn if nobody stays at risk."""
     if not follow_up.is_delayed:
         return
-    sample.notes.add(
-        f"The curve of {whom} is for those still free of the event at {follow_up.entry.min():.6g}, "
-        "its first entry."
-    )
+    sample.notes.add(f"Curves are for those free of the event at the first entry, {start:.6g}.")
+    if (own := follow_up.entry.min()) > start:
+        sample.notes.add(f"The curve of {whom} counts no risk before its first entry, {own:.6g}.")
     follow_up = follow_up.take(follow_up.exit > follow_up.entry)
     order = np.argsort(follow_up.entry)
     followed_to = np.maximum.accumulate(follow_up.exit[order])[:-1]

@@ -62,14 +62,14 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
                 "the events. Ask for others with times=."
             )
     else:
-        grid = read_times(times)
+        grid, is_complete = read_times(times), False
 
-    curves = []
+    curves, start = [], max(float(follow_up.entry.min()), 0.0)
     for index, rows in enumerate(domains.rows):
         own, whom = follow_up.take(rows), domains.name(index)
         if times is not None:
             require_followed(own, grid, whom)
-        check_entry(own, grid, whom, sample)
+        check_entry(own, start, grid, whom, sample)
         if not own.event.any():
             sample.notes.warn(
                 f"There are no events in {whom}, so its survival is 1 with a standard error of 0, "
@@ -87,7 +87,8 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
         sample.about(f"Kaplan-Meier estimate of {surv.text}", unit="Survival"),
         (LogLog(np.arange(len(labels))),),
         _time_label=surv.exit.text,
-        _start=None if times is not None else max(float(follow_up.entry.min()), 0.0),
+        _start=start if times is None else None,
+        _is_complete=is_complete,
     )
 
 

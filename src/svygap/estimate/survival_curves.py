@@ -45,23 +45,28 @@ class SurvivalCurves(Result):
     """The share still free of the event at each time."""
 
     _time_label: str
-    _start: float | None
+    _start: float | None = None
     """Where whole curves begin; None if the estimates are at chosen times only."""
+    _is_complete: bool = False
+    """Whether every event time is there, so that the curve is flat between them."""
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each curve with its 95% pointwise band."""
         tidy, keys = self.tidy(), self._keys[:-1]
         names = [", ".join(map(label_text, row)) for row in tidy[keys].to_numpy(object)]
         tidy = tidy[["time", "estimate", "conf_low", "conf_high"]].assign(curve=names)
-        return plots.curves(
+        ax = plots.curves(
             tidy if self._start is None else from_the_start(tidy, self._start),
             ax,
             x="time",
             series="curve" if keys else None,
             xlabel=self._time_label,
             ylabel="Survival\nwith 95% intervals",
-            steps=self._start is not None,
+            steps=self._is_complete,
         )
+        if (legend := ax.get_legend()) is not None:
+            legend.set_title(plots.plain(", ".join(keys)))
+        return ax
 
     def _untested_terms(self) -> list[str]:
         return self._terms
