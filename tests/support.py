@@ -59,3 +59,23 @@ def assert_same(first, second, rtol=1e-8, columns=("estimate", "std_error")):
         ours, theirs = first[name].to_numpy(float), second[name].to_numpy(float)
         close = np.isclose(ours, theirs, rtol=rtol, atol=floor, equal_nan=True)
         assert close.all(), first.assign(other=theirs).loc[~close, ["term", name, "other"]]
+
+
+def nudged(data, step=1e-4):
+    """Replicates that move each PSU's weight a little up and down against its stratum.
+
+    Their variance is the Taylor variance with numerical derivatives in place of influence values.
+    """
+    columns, scale = {}, []
+    for _, stratum in data.groupby("stratum"):
+        size = stratum["psu"].nunique()
+        inside = data.index.isin(stratum.index)
+        for psu in stratum["psu"].unique():
+            direction = inside * ((data["psu"] == psu) - 1 / size)
+            for sign in (1, -1):
+                columns[f"nudge{len(columns)}"] = data["weight"] * (1 + sign * step * direction)
+                scale.append(size / (size - 1) / (2 * step**2))
+    data = pd.concat([data, pd.DataFrame(columns)], axis=1)
+    return sg.ReplicateDesign(
+        data, weights="weight", replicates=list(columns), method="other", scale=scale
+    )

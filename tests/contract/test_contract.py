@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import svygap as sg
 from svygap.design import replicate
 from tests.contract.case import all_cases
-from tests.support import assert_same, design_of
+from tests.support import assert_same, design_of, nudged
 
 pytestmark = [
     pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name),
@@ -20,26 +20,6 @@ pytestmark = [
 ]
 few = settings(max_examples=2)
 seeds = st.integers(0, 50)
-
-
-def nudged(data, step=1e-4):
-    """Replicates that move each PSU's weight a little up and down against its stratum.
-
-    Their variance is the Taylor variance with numerical derivatives in place of influence values.
-    """
-    columns, scale = {}, []
-    for _, stratum in data.groupby("stratum"):
-        size = stratum["psu"].nunique()
-        inside = data.index.isin(stratum.index)
-        for psu in stratum["psu"].unique():
-            direction = inside * ((data["psu"] == psu) - 1 / size)
-            for sign in (1, -1):
-                columns[f"nudge{len(columns)}"] = data["weight"] * (1 + sign * step * direction)
-                scale.append(size / (size - 1) / (2 * step**2))
-    data = pd.concat([data, pd.DataFrame(columns)], axis=1)
-    return sg.ReplicateDesign(
-        data, weights="weight", replicates=list(columns), method="other", scale=scale
-    )
 
 
 def test_influence_is_the_numerical_derivative(case):

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import svygap as sg
-from tests.contract.test_contract import nudged
+from tests.support import nudged
 from tests.support import assert_same, design_of
 
 SEX = {"female": 520.0, "male": 480.0}

@@ -139,8 +139,8 @@ def test_every_form_of_the_data_gives_the_same_result(data, form):
 
 def test_names_with_spaces_and_dots(data):
     renamed = design_of(data.rename(columns={"y": "my y", "x": "my x", "age": "age.yrs"}))
-    result = sg.glm("`my y` ~ `my x` + I(`my x`**2) + age.yrs", renamed.subset("`my x` > -1 & age.yrs > 25"))
-    expected = sg.glm("y ~ x + I(x**2) + age", design_of(data).subset("x > -1 and age > 25"))
+    result = sg.glm("`my y` ~ `my x` + I(`my x`**2) + log(age.yrs)", renamed.subset("`my x` > -1 & age.yrs > 25"))
+    expected = sg.glm("y ~ x + I(x**2) + log(age)", design_of(data).subset("x > -1 and age > 25"))
     assert_allclose(result.tidy().std_error, expected.tidy().std_error)
 
 

@@ -50,10 +50,12 @@ def split(
         return np.hstack([values, total, explained, unexplained, 100 * explained / (total - null)])
 
     added = (*PARTS, PERCENT)
-    labels = pd.concat([inputs.labels, *(inputs.labels.iloc[last].assign(term=t) for t in added)])
-    df = np.concatenate([inputs.df, np.tile(inputs.df[last], len(added))])
-    follows = np.concatenate([np.arange(len(inputs.values)), np.tile(last, len(added))])
-    estimate = inputs.apply(with_parts, labels, df).take(np.argsort(follows, kind="stable"))
+    # Each new row takes the keys of its triple's last row, and follows it.
+    source = np.concatenate([np.arange(len(inputs.values)), np.tile(last, len(added))])
+    order = np.argsort(source, kind="stable")
+    terms = np.concatenate([inputs.labels["term"].to_numpy(object), np.repeat(added, len(last))])
+    labels = inputs.labels.iloc[source[order]].assign(term=terms[order].tolist())
+    estimate = inputs.apply(lambda v: with_parts(v)[:, order], labels, inputs.df[source[order]])
     percent, explained, total = (estimate.find(term=t) for t in (PERCENT, "explained", "total"))
     return estimate, Fieller(percent, explained, total, null)
 

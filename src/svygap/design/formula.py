@@ -36,7 +36,7 @@ class Formula:
         self.text = " ".join(text.split())
         self.outcome = Expression(left.strip(), names)
         with _explained(text):
-            self.terms = formulaic.Formula(right.strip())
+            self.terms = formulaic.Formula(_with_dots_quoted(right.strip(), names))
         if not isinstance(self.terms, formulaic.SimpleFormula) or not len(self.terms):
             raise SvygapError(f"The formula {text!r} needs one '~', no '|', and at least one term.")
         _refuse_traps(right, self.terms)
@@ -155,6 +155,12 @@ class Coding:
         position = np.array([known.index(label) for label in found], dtype=np.intp)
         categories = pd.Index(known, dtype=object)
         return pd.Series(pd.Categorical.from_codes(position[codes], categories, ordered=True))
+
+
+def _with_dots_quoted(text: str, names: Collection[Any]) -> str:
+    """Backticks for a column such as `age.grp`, which inside a function would be an attribute."""
+    quoted_or_dotted = r"""'[^']*'|"[^"]*"|`[^`]*`|([^\W\d]\w*(?:\.\w+)+)"""
+    return re.sub(quoted_or_dotted, lambda m: f"`{m[1]}`" if m[1] and m[1] in names else m[0], text)
 
 
 def _refuse_traps(text: str, terms: Any) -> None:

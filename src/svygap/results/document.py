@@ -88,6 +88,8 @@ def label_text(label: Any) -> str:
     """A key as it is shown: blank if it does not apply, and 60 rather than 60.0."""
     if pd.api.types.is_scalar(label) and pd.isna(label):
         return ""
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        return label.date().isoformat()
     return f"{label:.10g}" if isinstance(label, float) else str(label)
 
 

@@ -94,15 +94,16 @@ class Result:
         estimate, banded = self._estimate, interval == "simultaneous"
         inference = infer(estimate, self._rules, confidence, None if banded else interval)
         low, high = self._bands(confidence) if banded else (inference.low, inference.high)
-        return estimate.labels.assign(
-            estimate=estimate.values,
-            std_error=estimate.std_error,
-            conf_low=low,
-            conf_high=high,
-            statistic=inference.statistic,
-            df=estimate.df,
-            p_value=inference.p_value,
-        )
+        numbers = {
+            "estimate": estimate.values,
+            "std_error": estimate.std_error,
+            "conf_low": low,
+            "conf_high": high,
+            "statistic": inference.statistic,
+            "df": estimate.df,
+            "p_value": inference.p_value,
+        }
+        return pd.DataFrame({**{key: c.array for key, c in estimate.labels.items()}, **numbers})
 
     def vcov(self) -> pd.DataFrame:
         """The covariance of the estimates, in the order of `tidy()` and indexed by its keys."""

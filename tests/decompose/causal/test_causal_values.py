@@ -16,7 +16,7 @@ import svygap as sg
 from svygap.decompose.causal.demography import life_expectancy
 from svygap.decompose.causal.distributions import poisson_quantile
 from tests.causal_data import followed, history, mediated, over_waves, panel
-from tests.contract.test_contract import nudged
+from tests.support import nudged
 from tests.support import assert_same, design_of, row
 
 decompose = partial(sg.decompose_causal, group="group", reference="a", compare="b")
