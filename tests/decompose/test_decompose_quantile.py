@@ -144,3 +144,19 @@ def test_bad_options_are_refused(design, options, message):
 def test_the_finding_names_the_quantile(design):
     gap = decompose("y ~ x", design, compare="b", quantiles=0.5, grid=20)
     assert gap._finding().startswith("For b at quantile 0.5, y is ")
+
+
+def test_a_misfit_that_passes_for_an_explained_part_gets_a_note():
+    # Without covariates the pooled median is the fit at 0.475, here 25 rows short of the sample's.
+    data = pd.DataFrame({"y": np.tile(np.arange(1000), 2), "group": np.repeat(["a", "b"], 1000)})
+    run = partial(decompose, "y ~ 1", sg.SurveyDesign(data), quantiles=0.5, grid=20)
+    assert column(run(), "explained") == [-25]
+    assert "misses the reference group's own quantile by up to 25." in run().notes[0]
+    assert not any("misses" in note for note in run(group_quantiles="model").notes)
+
+
+def test_extrapolation_gets_a_note(design):
+    shifted = design.assign(x=lambda data: data["x"] + 3 * (data["group"] == "b"))
+    gap = decompose("y ~ x", shifted, compare="b", quantiles=0.5, grid=20)
+    assert "extrapolation" in gap.notes[0]
+    assert gap.overlap()["share_outside"].min() > 0.5

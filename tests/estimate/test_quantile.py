@@ -130,3 +130,9 @@ def test_negative_replicate_weights_count_as_zero(method, data):
 def test_coarse_steps_of_the_outcome_get_a_note():
     data = pd.DataFrame({"y": np.arange(5000) % 25})
     assert "to within a step" in sg.quantile("y", data).notes[-1]
+
+
+def test_a_quantile_at_a_top_code_has_no_interval():
+    with caution(match="5.0% of its weight on the one value 950"):
+        result = sg.quantile("y", pd.DataFrame({"y": np.arange(1000).clip(0, 950)}), quantiles=0.97)
+    assert result.tidy()[["std_error", "conf_low", "conf_high"]].isna().all(axis=None)

@@ -1,12 +1,14 @@
 """`decompose_quantile`: the Peters-Belson decomposition of the gap in quantiles."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from svygap.arrays import Floats, Integers
-from svygap.decompose.components import INPUTS, Decomposition, gap_facts, split
+from svygap.decompose.components import INPUTS, gap_facts, split
+from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
 from svygap.decompose.quantile_statistic import PredictedQuantiles, Stacked
 from svygap.design.formula import Formula
 from svygap.design.sample import Sample, select_groups
@@ -15,9 +17,11 @@ from svygap.design.survey import as_design
 from svygap.errors import SvygapError, listing, quoted, require_choice, require_count
 from svygap.estimate import quantile_checks as checks
 from svygap.estimate.quantile_statistic import SampleQuantiles
-from svygap.inference.estimate import label_grid
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.intervals import t_quantile
 from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.statistic import Statistic
+from svygap.results.result import Deferred
 from svygap.solvers.basis import Basis
 from svygap.solvers.distribution import SLACK
 
@@ -88,12 +92,16 @@ def decompose_quantile(
         basis = estimable_basis(sample, x, coding, sample.reference.rows)
         _caution(sample, outcome, y, levels, grid if method == "process" else None)
         if method == "plugin":
-            statistic, rows = _plugin(sample, basis.apply(x), y, levels)
+            fit = _plugin(sample, basis.apply(x), y, levels)
+        elif group_quantiles == "model":
+            fit = _process_in_every_group(sample, x, basis, y, levels, grid)
         else:
-            statistic, rows = _process(sample, x, basis, y, levels, grid, group_quantiles)
-        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+            fit = _process(sample, basis.apply(x), y, levels, grid)
+        joint = sample.estimate(fit.statistic, label_grid(term=range(len(fit.statistic.value))))
     labels = label_grid(group=[g.label for g in sample.comparisons], quantile=levels, term=INPUTS)
-    estimate, fieller = split(joint.apply(lambda values: values[:, rows], labels))
+    estimate, fieller = split(joint.apply(lambda values: values[:, fit.rows], labels))
+    _note_misfit(sample, estimate, levels, fit.misfit)
+    note_extrapolation(sample, coding)
 
     described = f"a process of {grid} quantile regressions"
     if method == "plugin":
@@ -102,11 +110,17 @@ def decompose_quantile(
         described += " in every group, which also gives the group's own quantiles"
     facts = (*gap_facts(sample, group), ("Model", f"{model.text} ({described})"))
     about = sample.about(f"Peters-Belson decomposition of quantiles of {outcome}", facts, outcome)
-    return QuantileDecomposition(estimate, about, (fieller,), _reference=sample.reference.label)
+    return QuantileDecomposition(
+        estimate,
+        about,
+        (fieller,),
+        _reference=sample.reference.label,
+        _overlap=Deferred(partial(overlap_table, sample, coding)),
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class QuantileDecomposition(Decomposition):
+class QuantileDecomposition(PetersBelson):
     """The result of `decompose_quantile`."""
 
     def _axis(self) -> tuple[str, str] | None:
@@ -114,43 +128,72 @@ class QuantileDecomposition(Decomposition):
         return ("quantile", "Quantile level") if several else None
 
 
-def _process(
-    sample: Sample, x: Floats, basis: Basis, y: Floats, levels: Floats, size: int, source: str
-) -> tuple[Statistic, Integers]:
-    """The statistic, and where the three inputs are among its values."""
-    grid = (np.arange(size) + 0.5) / size
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    statistic: Statistic
+    rows: Integers
+    """Where the reference, observed and expected value of each group and level are in it."""
+    misfit: Floats | float = 0.0
+    """At each level, the quantile of the reference group's predictions less its `reference`."""
+
+
+def _process(sample: Sample, x: Floats, y: Floats, levels: Floats, size: int) -> _Fit:
     groups = [member.rows for member in sample.groups]
-    first, others = groups[0], groups[1:]
-    # Either way the values are every group's own quantiles, and the expected ones.
-    parts: list[Statistic]
-    if source == "sample":
-        expected = PredictedQuantiles(sample, basis.apply(x), y, first, grid, others, levels)
-        parts = [SampleQuantiles(sample, y, groups, levels), expected]
-        own, predicted = np.split(_places(len(groups), levels), [len(groups)])
-        return Stacked(parts), _triples(own[0], own[1:], predicted)
-    parts = [PredictedQuantiles(sample, basis.apply(x), y, first, grid, groups, levels)]
-    for rows in others:
+    sampled = SampleQuantiles(sample, y, groups, levels)
+    expected = PredictedQuantiles(sample, x, y, groups[0], _grid(size), groups[1:], levels)
+    own, predicted = _places(len(groups), levels)
+    misfit = expected.of_fitted_rows() - sampled.value[own[0]]
+    return _Fit(Stacked([sampled, expected]), _triples(own[0], own[1:], predicted), misfit)
+
+
+def _process_in_every_group(
+    sample: Sample, x: Floats, basis: Basis, y: Floats, levels: Floats, size: int
+) -> _Fit:
+    groups, grid = [member.rows for member in sample.groups], _grid(size)
+    parts = [PredictedQuantiles(sample, basis.apply(x), y, groups[0], grid, groups, levels)]
+    for rows in groups[1:]:
         own_x = Basis.of(x[rows], sample.weights[rows]).apply(x)
         parts.append(PredictedQuantiles(sample, own_x, y, rows, grid, [rows], levels))
-    predicted, own = np.split(_places(len(groups), levels), [len(groups)])
-    return Stacked(parts), _triples(predicted[0], own, predicted[1:])
+    predicted, own = _places(len(groups), levels)
+    return _Fit(Stacked(parts), _triples(predicted[0], own, predicted[1:]))
 
 
-def _plugin(sample: Sample, x: Floats, y: Floats, levels: Floats) -> tuple[Statistic, Integers]:
+def _plugin(sample: Sample, x: Floats, y: Floats, levels: Floats) -> _Fit:
     groups = [member.rows for member in sample.groups]
     parts: list[Statistic] = [SampleQuantiles(sample, y, groups, levels)]
     for level in levels[:, None]:
         parts.append(PredictedQuantiles(sample, x, y, groups[0], level, groups[1:], level))
-    own, predicted = np.split(_places(len(groups), levels), [len(groups)])
-    return Stacked(parts), _triples(own[0], own[1:], predicted.reshape(len(levels), -1).T)
+    own, predicted = _places(len(groups), levels)
+    return _Fit(Stacked(parts), _triples(own[0], own[1:], predicted.reshape(len(levels), -1).T))
 
 
-def _places(groups: int, levels: Floats) -> Integers:
-    return np.arange((2 * groups - 1) * len(levels)).reshape(-1, len(levels))
+def _grid(size: int) -> Floats:
+    return (np.arange(size) + 0.5) / size
+
+
+def _places(groups: int, levels: Floats) -> tuple[Integers, Integers]:
+    """The places of the levels for every group, and after those for every comparison group."""
+    places = np.arange((2 * groups - 1) * len(levels)).reshape(-1, len(levels))
+    return places[:groups], places[groups:]
 
 
 def _triples(reference: Integers, observed: Integers, expected: Integers) -> Integers:
     return np.stack(np.broadcast_arrays(reference, observed, expected), axis=-1).ravel()
+
+
+def _note_misfit(
+    sample: Sample, estimate: Estimate, levels: Floats, misfit: Floats | float
+) -> None:
+    """The misfit is what `explained` would be for a copy of the reference group."""
+    rows = estimate.find(term="explained").reshape(-1, len(levels))
+    margin = t_quantile(estimate.df[rows], 0.95) * estimate.std_error[rows]
+    if (large := (np.abs(misfit) > margin).any(axis=0)).any():
+        sample.notes.add(
+            f"At quantile {listing(levels[large])} the process misses the reference group's own "
+            f"quantile by up to {np.abs(misfit * large).max():.2g}. That counts as explained, and "
+            "exceeds the explained part's margin of error. Use group_quantiles='model', a finer "
+            "grid or a more flexible formula."
+        )
 
 
 def _check_options(method: str, grid: int, group_quantiles: str) -> None:

@@ -60,6 +60,12 @@ class PredictedQuantiles:
         self._outcomes = np.unique(y[fitted])
         self.value = self._snapped(np.concatenate([p.quantile(levels) for p in self._predictions]))
 
+    def of_fitted_rows(self) -> Floats:
+        """The quantiles of the predictions for the very rows that the fits come from."""
+        regression, weights = self._regression, self._sample.weights[self._fitted]
+        predictions = Predictions(regression.x, weights, regression.coefficients)
+        return self._snapped(predictions.quantile(self._levels))
+
     def replicate(self, weights: Floats) -> Floats:
         values = np.full((len(weights), len(self._groups), len(self._levels)), np.nan)
         for own, out in zip(np.maximum(weights, 0.0), values, strict=True):

@@ -77,12 +77,12 @@ def caution_outcome(
         at = distribution.quantile(levels)
         is_tied = np.searchsorted(values, at, "right") - np.searchsorted(values, at) >= 5
         tie = is_tied * (distribution.share(at) - distribution.share(np.nextafter(at, -np.inf)))
-        distinct = 1 + np.count_nonzero(np.diff(values))
+        distinct = len(np.unique(values))
         if distinct < min(_FEW_VALUES, count / 2):
             discrete.append(f"only {counted(distinct, 'distinct value')} in {whom}")
-        elif tie.max() > _LARGE_TIE:
-            value = quoted(at[tie.argmax()])
-            discrete.append(f"{tie.max():.0%} of its weight on the one value {value} in {whom}")
+        elif (large := (tie > _LARGE_TIE) | (is_tied & (at == values[-1]))).any():
+            share, value = tie[large][0], quoted(at[large][0])
+            discrete.append(f"{share:.1%} of its weight on the one value {value} in {whom}")
         elif (tie**2 > 4 * levels * (1 - levels) * (weights @ weights) / weights.sum() ** 2).any():
             heaped.append(whom)
     if sparse:
@@ -93,8 +93,8 @@ def caution_outcome(
     if discrete:
         sample.notes.warn(
             f"The outcome {quoted(name)} has {_some(discrete)}. Its quantiles move in jumps, so "
-            "standard errors are unreliable and may be zero. Analyse its mean, or the proportion "
-            "above a threshold."
+            "standard errors are unreliable and may be zero or missing. Analyse its mean, or the "
+            "proportion above a threshold."
         )
     if heaped:
         sample.notes.add(

@@ -24,7 +24,7 @@ class Shares:
 
     @cached_property
     def value(self) -> Floats:
-        return self.replicate(self.sample.weights[None])[0]  # type: ignore[no-any-return]
+        return self.replicate(self.sample.weights[None]).ravel()
 
     def replicate(self, weights: Floats) -> Floats:
         parts = (np.maximum(weights[:, rows], 0.0) for rows in self.groups)

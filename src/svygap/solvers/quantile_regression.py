@@ -14,7 +14,10 @@ _RANK_TOLERANCE = 1e-11
 
 
 class QuantileRegression:
-    """The minimisers of Σ w ρ_τ(y − x′β) at rising `levels`, for orthonormal x (see `Basis`)."""
+    """The minimisers of Σ w ρ_τ(y − x′β) at rising `levels`, for orthonormal x (see `Basis`).
+
+    Each level is tried by the simplex, once for each of `_SHAKES`, and then by HiGHS.
+    """
 
     def __init__(self, x: Floats, y: Floats, weights: Floats, levels: Floats) -> None:
         self.x, self.levels = x, levels
@@ -49,7 +52,7 @@ class QuantileRegression:
         if total > 0:
             shares = weights / total
             if np.linalg.eigvalsh(self._cross_product(shares))[0] > _RANK_TOLERANCE:
-                return self._solve(shares, self._centred[0]) + self._origin
+                return np.asarray(self._solve(shares, self._centred[0]) + self._origin)
         return np.full_like(self.coefficients, np.nan)
 
     def influence(self, index: int, gradient: Floats) -> Floats:

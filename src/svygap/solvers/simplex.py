@@ -259,7 +259,8 @@ def _select(work: Work, count: int, needed: float) -> int:
         middle = (low + high) >> 1
         chosen = order[middle]
         order[middle] = order[high - 1]
-        pivot, split, mass = keys[chosen], low, 0.0
+        split: int = low
+        pivot, mass = keys[chosen], 0.0
         for i in range(low, high - 1):
             item = order[i]
             # Equal keys go to either side in turn, which keeps the halves even.
@@ -296,7 +297,7 @@ def _descend(band: Rows, work: Work, count: int) -> None:
             available += work.masses[i]
         if available < abs(excess):
             return
-        ahead = np.intp(0)
+        ahead: Any = np.intp(0)  # For a plain 0, numba would compile _select twice.
         for i in range(count):
             work.order[ahead] = i
             ahead += work.masses[i] > 0
