@@ -13,6 +13,7 @@ from svygap.errors import SvygapError
 
 # What a line that is not TOML may hold, and the cure.
 _HINTS = {
+    r"^\s*```": "Delete the lines of backticks, which were copied along with the text.",
     r"[“”‘’]": 'Use straight quotes ("), not curly ones.',
     r"[\xa0\u200b\u2009\u202f\ufeff]": "It holds an invisible or non-breaking space; retype it.",
     r'"[^"]*\\': "Write a Windows path or a regular expression in 'single quotes'.",
@@ -49,7 +50,7 @@ def _text(path: Path) -> str:
         text = decode(raw, path.name)
     except SvygapError as error:
         raise RequestError(str(error)) from None
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
 
 
 def _not_toml(path: Path, text: str, error: Exception) -> str:

@@ -36,6 +36,8 @@ def execute(words: Sequence[str]) -> int:
         _dispatch(vars(parser().parse_args(words or ["--help"])))
         sys.stdout.flush()
     except SvygapError as error:
+        for note in getattr(error, "__notes__", ()):
+            print(f"Note: {note}", file=sys.stderr)
         hints = (hint for sign, hint in _COUNTERPARTS.items() if re.search(sign, str(error)))
         status = BAD_REQUEST if isinstance(error, RequestError) else FAILED
         return _stop(" ".join([str(error), *hints]), status)

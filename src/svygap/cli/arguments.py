@@ -61,7 +61,8 @@ def _resolved(option: Option, values: dict[str, Any], data: pd.DataFrame) -> Any
     group = values.get("group", values.get("area"))
     if group is None:
         raise SvygapError(f"{option.name} names groups, so it needs group.")
-    labels = labels_of(data, group)
+    if not (labels := labels_of(data, group)):
+        raise SvygapError(f"The group column {quoted(group)} is missing in every row.")
     chosen = [matched(label, labels) for label in as_list(value)]
     for label in chosen:
         if label not in labels:

@@ -4,14 +4,13 @@ import re
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from svygap.cli import flags, run
 from svygap.cli.analysis_file import read_analysis_file
-from svygap.cli.options import Place, RequestError, checked, flag
+from svygap.cli.options import Place, RequestError, checked, flag, path_of
 from svygap.cli.specification import specify
 from svygap.errors import counted
 from svygap.report.export import Entry, as_csv, as_json
@@ -34,7 +33,7 @@ def analyse(given: dict[str, Any]) -> None:
     (job,) = run.prepare(specification)
     entries = run.fit(job)
     if form == "json":
-        text = as_json(entries, Provenance(tuple(job.inputs), specification.seed), output)
+        text = as_json(entries, Provenance(tuple(job.data.inputs), specification.seed), output)
     else:
         text = _csv(entries, output) if form == "csv" else _printed(entries, form)
     if form != "table" and hasattr(sys.stdout, "reconfigure"):
@@ -46,14 +45,14 @@ def analyse(given: dict[str, Any]) -> None:
 
 def run_file(given: dict[str, Any]) -> None:
     """`svygap run`."""
-    path, cautions = Path(given["file"]).expanduser(), list[str]()
+    path, cautions = path_of(given["file"]), list[str]()
     told: set[str] = set()
     with run.collected(cautions):
         specification, text = read_analysis_file(path)
     _tell_notes(cautions, told)
     inputs = [Input.of(path)]
     if "out" in given:
-        require_writable(folder := Path(given["out"]).expanduser())
+        require_writable(folder := path_of(given["out"]))
     jobs = run.prepare(specification, numbered=True)
     _tell_notes((note for job in jobs for note in job.notes), told)
     if "out" not in given:
@@ -64,7 +63,7 @@ def run_file(given: dict[str, Any]) -> None:
         _tell(f"[{number}/{len(jobs)}] {job.analysis.title or job.analysis.kind}")
         entries += run.fit(job)
         _tell_notes(_notes(entries), told)
-        inputs += job.inputs
+        inputs += job.data.inputs
     _tell("Writing the report")
     import matplotlib
 

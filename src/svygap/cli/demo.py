@@ -2,11 +2,11 @@
 
 import textwrap
 from importlib import resources
-from pathlib import Path
 
 import pandas as pd
 
 from svygap import datasets
+from svygap.cli.options import path_of
 from svygap.decompose.mean import decompose_mean
 from svygap.design.survey import SurveyDesign
 from svygap.errors import SvygapError
@@ -38,7 +38,7 @@ def demonstration() -> str:
 
 def write_starter(name: str) -> str:
     """Write the commented analysis file, never over another, and say what to do with it."""
-    path = Path(name).expanduser()
+    path = path_of(name)
     content = (resources.files("svygap.cli") / "starter.toml").read_bytes()
     try:
         with path.open("xb") as file:

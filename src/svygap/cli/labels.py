@@ -1,5 +1,6 @@
 """Labels as flags and TOML keys give them, which is as text, matched to those of the data."""
 
+import unicodedata
 from typing import Any
 
 import pandas as pd
@@ -21,6 +22,8 @@ def matched(given: Any, labels: list[Any]) -> Any:
     if not isinstance(given, str):
         readings.append(str(given))
     elif not given.lstrip().startswith("{"):
+        # An accent may be one character or two, according to the system on which it was typed.
+        readings += [unicodedata.normalize("NFC", given), unicodedata.normalize("NFD", given)]
         readings.append(_TRUTH.get(given.lower(), literal(given)))
     return next((labels[labels.index(one)] for one in readings if one in labels), given)
 

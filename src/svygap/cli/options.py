@@ -4,6 +4,7 @@ import math
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from svygap.errors import SvygapError, listing, suggestion
@@ -58,6 +59,13 @@ class Place:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def path_of(text: str) -> Path:
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:  # A name such as ~draft.csv, which is nobody's home folder.
+        return Path(text).absolute()
 
 
 def checked(given: Mapping[str, Any], options: Sequence[Option], place: Place) -> dict[str, Any]:

@@ -2,18 +2,19 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import svygap as sg
 from svygap.cli import sources
 from svygap.cli.arguments import resolved
 from svygap.cli.kinds import MEASURES, WITHOUT_DESIGN
 from svygap.cli.specification import Analysis, Specification, blamed_on
-from svygap.errors import SvygapWarning
+from svygap.cli.spelling import respelled
+from svygap.errors import SvygapError, SvygapWarning
 from svygap.report.export import Entry
-from svygap.report.provenance import Input
+from svygap.results.document import Facts
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +24,23 @@ class Job:
     analysis: Analysis
     name: str | None
     """What messages call it, if it comes from a file."""
-    calls: list[tuple[dict[str, Any], dict[str, Any]]]
-    """The function's arguments and the extras, for each imputation."""
+    data: sources.Loaded
     notes: tuple[str, ...]
     """On the reading and recoding of its data."""
-    inputs: list[Input]
+
+
+class _WeightsWantedError(Exception):
+    """A function has accepted its options, and has come to its data."""
+
+
+class _WithheldWeights:
+    def __getitem__(self, rows: Any) -> NoReturn:
+        raise _WeightsWantedError
 
 
 @contextmanager
 def collected(notes: list[str]) -> Iterator[None]:
-    """Add svygap's warnings to `notes` in place of showing them."""
+    """Add svygap's warnings to `notes` in place of showing them. An error takes them along."""
     show: Callable[..., None] = warnings.showwarning
 
     def keep(message: Warning | str, category: type[Warning], *rest: Any) -> None:
@@ -44,7 +52,12 @@ def collected(notes: list[str]) -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", SvygapWarning)
         warnings.showwarning = keep  # type: ignore[assignment]
-        yield
+        try:
+            yield
+        except SvygapError as error:
+            for note in dict.fromkeys(notes):
+                error.add_note(note)
+            raise
 
 
 def prepare(specification: Specification, *, numbered: bool = False) -> list[Job]:
@@ -60,29 +73,35 @@ def prepare(specification: Specification, *, numbered: bool = False) -> list[Job
         data, cautions = loaded[key]
         # NCHS's loaders keep a short note of what they warn about at length.
         notes = [*data.notes, *([] if data.structure else cautions)]
-        with blamed_on(name), collected(notes):
-            calls = [_call(table, analysis, data.structure) for table in data.tables]
-        jobs.append(Job(analysis, name, calls, tuple(notes), data.inputs))
+        with collected(notes), blamed_on(name):
+            for table in data.tables:
+                _rehearse(analysis.kind, _call(table, analysis, data.structure)[0])
+        jobs.append(Job(analysis, name, data, tuple(notes)))
     return jobs
 
 
 def fit(job: Job) -> list[Entry]:
     """The analysis's result, followed by those that are derived from it."""
     notes, analysis = list(job.notes), job.analysis
-    with blamed_on(job.name), collected(notes):
-        runs = [_results(analysis.kind, *call) for call in job.calls]
+    with collected(notes), blamed_on(job.name):
+        # Designs are built anew, so that those of all the analyses are never held at once.
+        calls = (_call(table, analysis, job.data.structure) for table in job.data.tables)
+        runs = [_results(analysis.kind, *call) for call in calls]
         results = [sg.pool(each) if len(runs) > 1 else each[0] for each in zip(*runs, strict=True)]
         if sets := analysis.extras.get("by_covariate"):
             results.append(results[0].by_covariate(None if sets is True else sets))
     # A warning that is a note of one result need not be repeated in those derived from it.
     notes = [note for note in notes if not any(note in result.notes for result in results)]
-    facts = ()
+    facts: Facts = ()
     if analysis.kind == WITHOUT_DESIGN and (conditions := sources.subsets(analysis)):
-        facts = (("Rows", " and ".join(f"({condition})" for condition in conditions)),)
+        facts = (("Subset", " and ".join(f"({condition})" for condition in conditions)),)
     entries = []
     for result in results:
         about = result._about
-        all_notes = tuple(dict.fromkeys([*notes, *about.notes]))
+        all_notes = tuple(
+            note.replace("pass a SurveyDesign with", "name")
+            for note in dict.fromkeys([*notes, *about.notes])
+        )
         about = replace(about, facts=(*about.facts, *facts), notes=all_notes)
         title = analysis.title if result is results[0] else None
         entries.append(Entry(title or about.title, replace(result, _about=about)))
@@ -92,6 +111,8 @@ def fit(job: Job) -> list[Entry]:
 def _call(
     table: Any, analysis: Analysis, structure: dict[str, str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments of the analysis's function, and its extras."""
+    table = respelled(table, analysis, structure.values())
     table = sources.recoded(table, analysis, structure)
     if analysis.kind == WITHOUT_DESIGN:
         rows = sources.counts_table(table, analysis)
@@ -101,6 +122,14 @@ def _call(
         rows, first = design._data, {"design": design}
     arguments, extras = resolved(analysis, rows)
     return first | arguments, extras
+
+
+def _rehearse(kind: str, arguments: dict[str, Any]) -> None:
+    """Have the function check its options, and stop it at its first look at the weights."""
+    if "design" in arguments:
+        design = arguments["design"]._replace(_weights=_WithheldWeights())
+        with suppress(_WeightsWantedError):
+            getattr(sg, kind)(**arguments | {"design": design})
 
 
 def _results(kind: str, arguments: dict[str, Any], extras: dict[str, Any]) -> list[Any]:

@@ -7,6 +7,7 @@ Outcomes, subsets and recodes need no such check, since `Expression` interprets 
 
 import ast
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,6 +68,9 @@ def check_formula(text: str, *, lags: bool = False) -> None:
         raise RequestError(f"A formula has the form 'outcome ~ x1 + x2'; got {text!r:.200}.")
     if len(text) > limits.FORMULA_CHARACTERS:
         raise RequestError(f"A formula may have {limits.FORMULA_CHARACTERS:,} characters at most.")
+    # lag(x) is later put in backticks, which within others would turn the quotation inside out.
+    if lags and any(re.search(r"\blag\s*\(", name) for name in text.split("`")[1::2]):
+        raise RequestError(f"In {text!r:.200}, lag() must stand outside backticks.")
     try:
         _products(DefaultFormulaParser().get_ast(right.strip()))
         terms = formulaic.Formula(right.strip())

@@ -81,7 +81,7 @@ def subsets(analysis: Analysis) -> list[str]:
 
 def design_of(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> Design:
     """Replicates, the design's subset, calibration and the analysis's subset, in that order."""
-    options = analysis.design | structure
+    options: dict[str, Any] = analysis.design | structure
     is_supplied = "replicate_weights" in options
     design = _supplied(table, options) if is_supplied else _made(table, options, analysis)
     # A subject column makes each subject, not each row, a unit of the jackknife.

@@ -8,7 +8,17 @@ from typing import Any
 
 from svygap.cli import limits, settings
 from svygap.cli.kinds import KINDS, MEASURES, WITHOUT_DESIGN, Kind
-from svygap.cli.options import TEXT, Option, Place, RequestError, Shape, checked, is_text, several
+from svygap.cli.options import (
+    TEXT,
+    Option,
+    Place,
+    RequestError,
+    Shape,
+    checked,
+    is_text,
+    path_of,
+    several,
+)
 from svygap.cli.safety import check_formula
 from svygap.errors import SvygapError, listing, suggestion
 
@@ -112,7 +122,7 @@ def _source(given: dict[str, Any], place: Place, folder: Path | None) -> Source:
                 f"{place.key(key)} holds a control character: {options[key]!r}. Write a Windows "
                 "path in 'single quotes', or with forward slashes."
             )
-        options[key] = (folder or Path()) / Path(options[key]).expanduser()
+        options[key] = (folder or Path()) / path_of(options[key])
     return Source(name, options.pop(name), options)
 
 

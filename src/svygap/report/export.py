@@ -90,7 +90,7 @@ def _json_cell(cell: Any) -> Any:
     return cell
 
 
-def _csv_cell(cell: Any) -> str:
+def _csv_cell(cell: bool | int | float | str | None) -> str:
     if not isinstance(cell, str):
         return "" if cell is None else repr(cell)
     if _SPREADSHEET_FORMULA.match(cell) and not _NUMBER.fullmatch(cell):

@@ -23,10 +23,21 @@ def finding(result: Result) -> str:
     if isinstance(result, Coefficients):
         return _of_model(result, tidy)
     if isinstance(result, Contributions):
-        return _of_contributions(result, tidy)
+        return _of_contributions(by_variable(result))
     if isinstance(result, SurvivalCurves):
         return _of_curves(result, tidy)
     return _of_range(result, tidy)
+
+
+def by_variable(parts: Contributions) -> Contributions:
+    """Terms in the same variables as one, since age and age² mean nothing apart."""
+    together: dict[frozenset[str], list[str]] = {}
+    for name, terms in parts._members.items():
+        if list(terms) == [name]:
+            together.setdefault(frozenset(terms[name]), []).append(name)
+    sets = {" + ".join(names): names for names in together.values() if len(names) > 1}
+    is_by_term = sum(map(len, together.values())) == len(parts._members)
+    return parts._in_sets(sets) if sets and is_by_term else parts
 
 
 def _place(row: pd.Series, keys: list[str]) -> str:
@@ -49,7 +60,8 @@ def _of_model(result: Coefficients, tidy: pd.DataFrame) -> str:
     return f"{among}, {len(clear):,} {verb} a 95% interval that excludes zero. {'; '.join(named)}."
 
 
-def _of_contributions(result: Contributions, tidy: pd.DataFrame) -> str:
+def _of_contributions(result: Contributions) -> str:
+    tidy = result.tidy().dropna(subset="estimate").reset_index(drop=True)
     keys = [key for key in result._keys if key != "covariate"]
     parts = tidy.groupby(keys, sort=False)["estimate"]
     largest = (tidy.loc[values.abs().idxmax()] for _, values in parts)

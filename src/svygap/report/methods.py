@@ -116,6 +116,7 @@ _SENTENCES = {
     "Outcome": "The outcome's model was {}.",
     "Mediator": "A mediator's model was {}.",
     "Confounder": "A confounder's model was {}.",
+    "Expected": "Expected survival was formed by this method: {}.",
     "Computed by": "The result was computed by {}.",
     "Standardised to": "The standard population was {}.",
     "Priors": "The priors were: {}.",

@@ -1,5 +1,6 @@
 """What the report says of one result."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,11 +18,12 @@ from svygap.estimate.cox import CoxResult
 from svygap.inequality.rates import Rates
 from svygap.report.export import Entry
 from svygap.report.figures import Figure, draw
-from svygap.report.findings import finding
+from svygap.report.findings import by_variable, finding
 from svygap.report.methods import caveat, methods
 from svygap.results.document import Facts, Table, estimates_table, p_value_text
 from svygap.results.result import Result
 
+_NEW_PARAGRAPH = re.compile(r"(?<=\.) (?=For |Over all |From |At time )")
 _OF_EXCLUSIONS = ("Left out", "Rows with a missing value")
 
 
@@ -42,7 +44,7 @@ class Section:
     """The parts of the report on one result, in the order in which they appear."""
 
     title: str
-    finding: str
+    finding: tuple[str, ...]
     caveat: str
     facts: Facts
     tables: tuple[Table, ...]
@@ -70,7 +72,7 @@ def section(entry: Entry, others: Sequence[Result]) -> Section:
         counts = replace(document.tables[-1], caption="Rows used and left out")
     return Section(
         title=entry.title,
-        finding=finding(result),
+        finding=tuple(_NEW_PARAGRAPH.split(finding(result))),
         caveat=caveat(result),
         facts=document.facts,
         tables=tuple(replace(table, caption=table.caption or about.title) for table in tables),
@@ -85,7 +87,8 @@ def section(entry: Entry, others: Sequence[Result]) -> Section:
 
 
 def _scope(result: Result) -> list[str]:
-    domain = dict(result._about.facts).get("Domain")
+    facts = dict(result._about.facts)
+    domain = facts.get("Domain", facts.get("Subset"))
     if domain is None:
         return []
     return [f"Only rows for which this is known to hold were considered: {domain}."]
@@ -124,8 +127,12 @@ def _frame(suffix: str, caption: str, values: pd.DataFrame, guide: str = "") -> 
     """A frame whose leading columns, up to the last that is not numeric, name its rows."""
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in values.dtypes]
     keys = max((at + 1 for at, is_number in enumerate(numeric) if not is_number), default=1)
-    shown = values.rename(columns=lambda name: str(name).replace("_", " "))
+    shown = values.rename(columns=_spaced)
     return Diagnostic(suffix, Table.from_frame(caption, shown, keys), values, guide)
+
+
+def _spaced(name: object) -> str:
+    return str(name).replace("_", " ")
 
 
 def _estimates(suffix: str, caption: str, tidy: pd.DataFrame) -> Diagnostic:
@@ -136,7 +143,8 @@ def _contributions(result: MeanDecomposition, others: Sequence[Result]) -> Diagn
     parts = result.by_covariate()
     if any(other._estimate is parts._estimate for other in others):
         return None
-    suffix, caption = "-by-covariate", "Each term's contribution to the explained part"
+    parts = by_variable(parts)
+    suffix, caption = "-by-covariate", "Each covariate's contribution to the explained part"
     return replace(
         _estimates(suffix, caption, parts.tidy()),
         guide=f"The explained part is divided as in Yun 2004. {finding(parts)}",
@@ -167,7 +175,7 @@ def _ratios(model: Coefficients) -> Diagnostic:
 def _proportional_hazards(model: CoxResult) -> Diagnostic:
     tests = model.proportional_hazards()
     guide = "A small p suggests that the term's hazard ratio changes over time."
-    shown = tests.drop(columns="p_value")
+    shown = tests.drop(columns="p_value").rename(columns=_spaced).convert_dtypes().astype(object)
     table = Table.from_frame("Tests of proportional hazards", shown, keys=1)
     rows = zip(table.rows, map(p_value_text, tests["p_value"]), strict=True)
     table = replace(table, header=(*table.header, "p"), rows=tuple((*row, p) for row, p in rows))

@@ -1,0 +1,176 @@
+"""Analysis files: what they may say, how they may be saved, and what is refused."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+import svygap as sg
+from svygap.cli import flags, run
+from svygap.cli.analysis_file import read_analysis_file
+from svygap.cli.kinds import KINDS
+from svygap.cli.specification import specify
+from svygap.report.findings import finding
+from svygap.report.methods import methods
+from tests.cli.support import DESIGN, FILES, SURVEY, survey_design
+
+SMALL = (FILES / "small_v1.toml").read_text(encoding="utf-8")
+SECOND = '\n[[analysis]]\nkind = "mean"\nvariable = "bmi"\n'
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, encoding="utf-8"):
+        shutil.copy(SURVEY, tmp_path)
+        (tmp_path / "analysis.toml").write_bytes(text.encode(encoding))
+        return tmp_path / "analysis.toml"
+
+    return save
+
+
+def results_of(path):
+    jobs = run.prepare(read_analysis_file(path)[0])
+    return [entry.result for job in jobs for entry in run.fit(job)]
+
+
+def assert_same(result, expected):
+    pd.testing.assert_frame_equal(result.tidy(), expected.tidy(), check_exact=True)
+
+
+def test_every_kind_in_the_stored_file_of_version_1():
+    path = FILES / "every_kind_v1.toml"
+    assert {analysis.kind for analysis in read_analysis_file(path)[0].analyses} == set(KINDS)
+    results = results_of(path)
+    assert len(results) == len(KINDS) + 6
+    for result in results:
+        assert "95% interval" in finding(result)
+        assert methods(result).count(". ") >= 3
+
+    people = sg.datasets.load("nhefs").assign(heavy=lambda d: d.cigarettes_per_day >= 20)
+    years = sg.person_years(people, duration="months / 12", event="died", age="age")
+    causal = sg.decompose_causal(
+        *("died ~ sex + heavy + attained_age", years),
+        **{"group": "sex", "reference": "female", "family": "poisson", "subject": "subject"},
+        **{"summary": "risk_ratio", "contrast": "ratio", "exposure": "exposure"},
+        **{"age": "attained_age", "breaks": [0, 60, 70]},
+        mediators=sg.Model("heavy ~ sex + age", "binomial"),
+    )
+    assert_same(results[-6], causal)
+    counts = pd.read_csv(FILES / "made_up_counts.csv").query("year >= 2016")
+    names = {"count": "deaths", "population": "population", "time": "year", "age": "age"}
+    rates = sg.fit_rates(counts, **names, group="race", draws=200, seed=7)
+    assert_same(results[-3], rates.standardize(sg.Standard.us2000("age")).group_diff("White"))
+
+
+def test_flags_and_a_file_build_the_same_specification(saved):
+    path = saved(SMALL.replace('title = "BMI"\n', ""))
+    words = [
+        *("decompose", "mean", str(path.parent / SURVEY.name), "bmi ~ age + older"),
+        *f"{DESIGN} --variance bootstrap --replicates 30 --group origin --reference White".split(),
+        *("--compare", "Méxican American", "--subset", "age >= 21", "--recode", "older=age >= 50"),
+    ]
+    from_flags = specify(flags.as_analysis_file(vars(flags.parser().parse_args(words))))
+    assert from_flags.analyses == read_analysis_file(path)[0].analyses
+
+
+def test_what_an_analysis_inherits(saved):
+    own_variance = 'design = {variance = "jackknife"}\nsubset = "age < 70"\n'
+    own_data = 'data.file = "made_up_survey.csv"\n'
+    text = SMALL.replace("replicates = 30", 'replicates = 30\nsubset = "age > 22"')
+    text += SECOND + "seed = 5\n" + SECOND + own_variance + SECOND + own_data
+    _, seeded, jackknifed, apart = results_of(saved(text))
+    design = survey_design()
+    assert_same(seeded, sg.mean("bmi", design.bootstrap(30, seed=5).subset("age > 22")))
+    assert_same(jackknifed, sg.mean("bmi", design.jackknife().subset("22 < age < 70")))
+    assert_same(apart, sg.mean("bmi", design.data))
+    assert "independent rows" in apart.notes[0]
+
+
+def test_a_caution_about_a_recode_stays_with_the_result(saved):
+    (result,) = results_of(saved(SMALL.replace("age >= 50", "age >= 50 or origin == 'white'")))
+    assert "'origin' is never 'white'" in result.notes[0]
+
+
+def test_imputations_of_nhis_are_pooled(saved, monkeypatch):
+    designs = []
+    for shift in range(3):
+        data = pd.read_csv(SURVEY).assign(income=lambda d, s=shift: d.age + s * d.psu)
+        data.attrs["files"] = (str(SURVEY),)
+        designs.append(sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu"))
+    asked = []
+    monkeypatch.setattr(sg.nchs, "nhis", lambda *a, **k: asked.append((a, k)) or designs)
+    text = "version = 1\n[data]\nnhis = 2023\nimputed_income = true" + SECOND * 2
+    result, _ = results_of(saved(text.replace("bmi", "income")))
+    assert asked == [(([2023],), {"imputed_income": True})]
+    assert_same(result, sg.pool(sg.mean("income", design) for design in designs))
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_however_it_was_saved(saved, encoding, line_end):
+    expected = read_analysis_file(saved(SMALL))
+    assert read_analysis_file(saved(SMALL.replace("\n", line_end), encoding)) == expected
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("version = 1", "", "must start with the line: version = 1"),
+        ("version = 1", "version = 2", "Upgrade svygap"),
+        ("[design]", "[desing]", "Did you mean 'design'?"),
+        ("strata =", "stratum =", "'stratum' in [design]. Did you mean 'strata'?"),
+        ("file =", "flie =", "Did you mean 'file'?"),
+        ("reference =", "referense =", "in analysis 1. Did you mean 'reference'?"),
+        ('"decompose_mean"', '"decompose-mean"', "Did you mean 'decompose_mean'?"),
+        ('group = "origin"', "", "'group' in analysis 1 is required"),
+        ('title = "BMI"', 'variance = "brr"', "belongs in [design]"),
+        ("[data]", '[data]\nweights = "w"', "Name the column of weights in [design]"),
+        ("[data]", '[data]\nexample = "nhanes"', "exactly one of"),
+        ('file = "made_up_survey.csv"', 'nhanes = "1999-2000"', "bring their design"),
+        ("replicates = 30", "replicates = true", "whole number"),
+        ("replicates = 30", "replicates = 1_000_000", "from 2 to 10,000"),
+        ('"White"', "White", 'Put text in "quotes"'),
+        ('"White"', "“White”", "straight quotes"),
+        ('"White"', "2020-01-01", "must be a label"),
+        ('"made_up', '"C:\\data\\made_up', "'single quotes'"),
+        ('"made_up', '"data\\new_', "'single quotes'"),
+        ("age + older", "age + eval('1')", "In analysis 1: The term"),
+    ],
+)
+def test_a_fault_in_the_file(svygap, saved, old, new, message):
+    outcome = svygap("run --check", saved(SMALL.replace(old, new, 1)))
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ('kind = "mean"\nvariable = "bmii"', "Did you mean 'bmi'?"),
+        ('kind = "mean"\nvariable = "bmi"\nsubset = "age > 200"', "is empty"),
+        ('kind = "glm"\nformula = "bmi ~ log(agee)"', "Did you mean 'age'?"),
+        ('kind = "glm"\nformula = "bmi ~ age"\nlink = "lgo"', "Did you mean 'log'?"),
+        ('kind = "cox"\nformula = "bmi ~ age"', "must be Surv"),
+        (
+            'kind = "decompose_quantile"\nformula = "bmi ~ age"\ngroup = "code"\nreference = 3\n'
+            'method = "plugin"\ngrid = 20',
+            "do not apply",
+        ),
+    ],
+)
+def test_a_fault_in_the_last_analysis_is_found_before_any_is_fitted(
+    svygap, saved, monkeypatch, last, message
+):
+    monkeypatch.setattr(run, "fit", lambda job: pytest.fail("something was fitted"))
+    path = saved(f"{SMALL}\n[[analysis]]\n{last}")
+    outcome = svygap("run", path, "--out", path.parent / "out")
+    assert outcome.status == 1
+    assert "In analysis 2 (" in outcome.err
+    assert message in outcome.err
+    assert not (path.parent / "out").exists()
+
+
+def test_checking_fits_nothing(svygap, monkeypatch):
+    monkeypatch.setattr("svygap.design.sample.Sample.__init__", lambda *a: pytest.fail("fitting"))
+    assert "16 analyses checked" in svygap("run --check", FILES / "every_kind_v1.toml").out

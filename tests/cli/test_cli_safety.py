@@ -1,0 +1,110 @@
+"""Text from a flag or a file is never run as code."""
+
+import pytest
+
+import svygap as sg
+from svygap.cli.options import RequestError
+from svygap.cli.safety import check_formula
+from tests.cli.support import SURVEY, assert_same_numbers
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("__import__('os')", "do not offer __import__"),
+        ("I(open('x'))", "do not offer open"),
+        ("{age.to_csv('x')}", "do not offer age.to_csv"),
+        ("np.load('x')", "do not offer np.load"),
+        ("`print`(age)", "Cannot read|do not offer"),
+        ("I(`print`(age))", "do not offer print"),
+        ("Q('age')", "do not offer Q"),
+        ("lgo(age)", "Did you mean 'log'"),
+        ("I(age.__class__)", "is not a column"),
+        ("I(__builtins__)", "is not a column"),
+        ("I(age[0])", "is not a column"),
+        ("I([a for a in age])", "is not a column"),
+        ("I((lambda: age)())", "do not offer"),
+        ("I((x := age))", "is not a column"),
+        ("I(age == f'{age}')", "is not a column"),
+        ("I('a' * 9999999999 + age)", "is not a column"),
+        ("I(age << 99)", "is not a column"),
+        ("I(*age)", "is not a column"),
+        ("I(age + 9**9**9)", "power of two numbers"),
+        ("I(age**11)", "highest power is 10"),
+        ("I(age^2)", r"power with \*\*"),
+        ("np.log(age, bmi)", "takes 1 unnamed"),
+        ("np.log(age, out=bmi)", "takes 1 unnamed"),
+        ("I(3)", "uses no column"),
+        ("lag(age)", "causal decomposition with waves"),
+        ("bs(age, df=31)", "df must be a whole number of at most 30"),
+        ("bs(age, 3000)", "df must be"),
+        ("bs(age, df=10*1000)", "must be a number"),
+        ("bs(age, 4, df=5)", "given twice"),
+        ("poly(age, 11)", "degree must be"),
+        (f"cr(age, knots={list(range(31))})", "number of knots"),
+        ("center(age, _state=age)", "takes a column"),
+        ("C(age, print)", "not a contrast"),
+        ("C(age, Treatment(print(1)))", "must be a number"),
+        ("I(C(age))", "whole of a factor"),
+        ("""center(sex == '" + str(print(1)) + "')""", "quotation mark"),
+        ("""center(sex == "' + str(print(1)) + '")""", "quotation mark"),
+        ("*".join("abcdefghijklmnopqrstuvwxyz"), "multiplies out"),
+        ("(a + b + c + d + e)**9", "multiplies out"),
+        ("(a + b)**999999999", "order of interactions"),
+        ("a | b", "cannot hold"),
+        ("a ~ b", "cannot hold"),
+        (".", "cannot hold"),
+        ("a +", "Cannot read"),
+        ("a + " * 1300 + "a", "5,000 characters"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_refused_terms(term, message):
+    with pytest.raises(RequestError, match=message):
+        check_formula(f"y ~ {term}")
+
+
+def test_ordinary_terms_give_what_python_gives(svygap):
+    formula = (
+        "log(bmi) ~ C(exercise, Treatment('little')) * center(age) + I(age**2 / 100)"
+        " + I(sex == 'male')"
+        " + bs(`smoking_years`, df=4) + poly(school_years, 2) + C(race, contr.sum)"
+        " + np.log(cigarettes_per_day + 1) + {systolic * (age > 50)} + np.where(died == 1, age, 0)"
+    )
+    outcome = svygap("estimate glm example:nhefs --format csv", formula)
+    assert_same_numbers(outcome.out, sg.glm(formula, sg.datasets.load("nhefs")))
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["bmi ~ age + I({code})", "--mediators", "age ~ origin"],
+        ["{code} + bmi ~ age + origin", "--mediators", "age ~ origin"],
+        ["bmi ~ age + origin", "--mediators", "age ~ origin + I({code})"],
+        ["bmi ~ age + origin", "--mediators", '{{formula = "age ~ I({code})"}}'],
+        ["bmi ~ age + origin", "--mediators", "age ~ origin", "--confounders", "psu ~ I({code})"],
+        # The rewriting of lag() would turn this one name inside out.
+        [
+            "bmi ~ age + I(`lag(age)` + `lag(age) + {code} + lag(age)`)",
+            "--mediators",
+            "age ~ origin",
+        ],
+        ["bmi ~ age + origin", "--mediators", "age ~ origin", "--offset", "age + {code}"],
+        ["bmi ~ age + origin", "--mediators", "age ~ origin", "--subset", "age > {code}"],
+        ["bmi ~ age + origin", "--mediators", "age ~ origin", "--recode", "z = age + {code}"],
+    ],
+)
+def test_no_way_in_runs_code(svygap, tmp_path, monkeypatch, words):
+    monkeypatch.chdir(tmp_path)
+    words = [word.format(code="age.to_csv('written')") for word in words]
+    outcome = svygap("decompose causal --group origin --reference White", SURVEY, *words)
+    assert outcome.status in (1, 2)
+    assert outcome.err.count("\n") == 1
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_lag_and_apostrophes_are_allowed_where_they_are_safe():
+    check_formula("y ~ log(lag(x)) + lag(`a b`)", lags=True)
+    check_formula("""y ~ C(degree, Treatment("Bachelor's"))""")
+    with pytest.raises(RequestError, match="one column"):
+        check_formula("y ~ lag(x + 1)", lags=True)
