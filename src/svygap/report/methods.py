@@ -151,7 +151,7 @@ def _method(result: Result) -> str:
     if isinstance(result, Indices) and "theil" in result._terms:
         text += " Theil's index (Theil 1972) is zero when cases are shared out like people."
     if "Posterior" in facts:
-        text += " Counts were smoothed over time by a Bayesian random-walk model (Donegan)."
+        text += " Counts were smoothed over time by a Bayesian random-walk model (Donegan 2021)."
     return text
 
 

@@ -13,7 +13,7 @@ REFERENCES = {
         "Cox DR. Regression models and life tables (with discussion). Journal of the Royal "
         "Statistical Society, Series B. 1972;34:187–220."
     ),
-    "Donegan": "Donegan C. surveil: an R package for public health surveillance.",
+    "Donegan 2021": "Donegan C. surveil: Public Health Surveillance. R package; 2021.",
     "Eberly et al. 2013": (
         "Eberly LE, Hodges JS, Savik K, Gurvich O, Bliss DZ, Mueller C. Extending the "
         "Peters-Belson approach for assessing disparities to right censored time-to-event "
