@@ -124,7 +124,7 @@ def test_plots_and_words(design):
     legend = [text.get_text() for text in first.get_legend().get_texts()]
     assert legend == ["observed", "expected", "a (reference)"]
     total = gap.tidy().query("group == 'b' and term == 'total'")["estimate"]
-    np.testing.assert_allclose(gap.plot(kind="gap").lines[0].get_ydata(), total)
+    assert total.tolist() in [list(line.get_ydata()) for line in gap.plot(kind="gap").lines]
     smr = row(gap, "smr", group="c")["estimate"]
     assert f"c had {smr:.2f} times the expected number of events" in gap._finding()
     assert "naive interval" in repr(gap)

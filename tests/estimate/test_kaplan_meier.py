@@ -55,7 +55,7 @@ def test_whole_curves_end_with_each_groups_follow_up_and_are_thinned():
     assert (table["sex"] == "male").sum() == 300
     assert table.query("sex == 'female'")["time"].max() < 55
     assert any("exact at the 300 times" in note for note in curves.notes)
-    assert [line.get_ydata()[0] for line in curves.plot().lines] == [1, 1]
+    assert sum(line.get_xydata()[0].tolist() == [0, 1] for line in curves.plot().lines) == 2
 
 
 def test_times_that_differ_by_rounding_are_tied():
