@@ -118,12 +118,13 @@ def walk(
                 # Exchanging each basis row for itself clears the inverse of its rounding errors.
                 for j in range(size):
                     _exchange(work.inverse, j, rows.x, rows.basis[j], work.vector)
-                _fit(rows, work, shaken, work.vector, rows.residuals)
+                _fit(rows.x, rows.basis, work.inverse, shaken, work.vector, rows.residuals)
                 _take_sides(rows, work, rounding, targets[level])
             else:
                 for j in range(size):
                     work.shortfall[j] += targets[level, j] - targets[level - 1, j]
-            optimal = _worst_load(rows, work)[0] < 0
+            place, _ = _worst_load(rows.weights, rows.basis, work.inverse, work.shortfall)
+            optimal = place < 0
             if optimal or attempt == _MOST_PASSES - 1:
                 break
             members = _gather(rows, band, work, lengths, above + below, above / below)
@@ -133,7 +134,7 @@ def walk(
             for j in range(size):
                 rows.basis[j] = work.members[band.basis[j]]
             above = below = 0.8 * (above + below)
-        _fit(rows, work, y, coefficients[level], work.rise)
+        _fit(rows.x, rows.basis, work.inverse, y, coefficients[level], work.rise)
         placed = 0
         for i in range(count):
             residual, side = work.rise[i], rows.side[i]
@@ -156,15 +157,17 @@ def _combine(x: Floats, count: int, factors: Floats, out: Floats) -> None:
 
 
 @_helper
-def _fit(rows: Rows, work: Work, y: Floats, coefficients: Floats, residuals: Floats) -> None:
+def _fit(
+    x: Floats, basis: Integers, inverse: Floats, y: Floats, coefficients: Floats, residuals: Floats
+) -> None:
     """The plane through y at the basis rows, and every row's residual."""
     size = len(coefficients)
     for k in range(size):
         total = 0.0
         for j in range(size):
-            total += work.inverse[j, k] * y[rows.basis[j]]
+            total += inverse[j, k] * y[basis[j]]
         coefficients[k] = total
-    _combine(rows.x, len(y), coefficients, residuals)
+    _combine(x, len(y), coefficients, residuals)
     for i in range(len(y)):
         residuals[i] = y[i] - residuals[i]
 
@@ -201,15 +204,17 @@ def _take_sides(rows: Rows, work: Work, rounding: Floats, target: Floats) -> Non
 
 
 @_helper
-def _worst_load(rows: Rows, work: Work) -> tuple[int, float]:
+def _worst_load(
+    weights: Floats, basis: Integers, inverse: Floats, shortfall: Floats
+) -> tuple[int, float]:
     """The place in the basis with the steepest edge (−1 if none descends), and its excess load."""
-    worst, worst_excess, steepest = -1, 0.0, _LOAD_TOLERANCE**2
-    for j in range(len(rows.basis)):
+    worst, worst_excess, steepest = -1, 0.0, _LOAD_TOLERANCE * _LOAD_TOLERANCE
+    for j in range(len(basis)):
         load, length = 0.0, 0.0
-        for k in range(len(rows.basis)):
-            load += work.inverse[j, k] * work.shortfall[k]
-            length += work.inverse[j, k] * work.inverse[j, k]
-        weight = rows.weights[rows.basis[j]]
+        for k in range(len(basis)):
+            load += inverse[j, k] * shortfall[k]
+            length += inverse[j, k] * inverse[j, k]
+        weight = weights[basis[j]]
         excess = load - weight if load > weight else load * (load < 0)
         if excess * excess > steepest * length:
             worst, worst_excess, steepest = j, excess, excess * excess / length
@@ -223,16 +228,16 @@ def _gather(rows: Rows, band: Rows, work: Work, lengths: Floats, wanted: float, 
     The band reaches `skew` times as far above the plane as below it.
     """
     size, count = rows.x.shape
-    reach = np.inf
+    keys, masses, order, reach = work.keys, work.masses, work.order, np.inf
     if wanted < 0.7 * count:
-        stride = int(wanted) // 32 + 1  # A thin survey of the rows finds the band's width.
+        stride: Any = np.intp(wanted / 32 + 1)  # A thin survey of the rows finds the band's width.
         surveyed = count // stride
         for i in range(surveyed):
             distance = rows.residuals[i * stride] / lengths[i * stride]
-            work.keys[i] = distance if distance > 0 else -skew * distance
-            work.masses[i], work.order[i] = 1.0, i
-        reach = work.keys[work.order[_select(work, surveyed, wanted / stride)]]
-    members = size
+            keys[i] = distance if distance > 0 else -skew * distance
+            masses[i], order[i] = 1.0, i
+        reach = keys[order[_select(keys, masses, order, surveyed, wanted / stride)]]
+    members: int = size
     for j in range(size):
         work.members[j], band.basis[j] = rows.basis[j], j
     for i in range(count):
@@ -251,30 +256,28 @@ def _gather(rows: Rows, band: Rows, work: Work, lengths: Floats, wanted: float, 
 
 
 @_helper
-def _select(work: Work, count: int, needed: float) -> int:
+def _select(keys: Floats, masses: Floats, order: Integers, count: int, needed: float) -> int:
     """Partly sort `order` by `keys`, and find where the `masses` first add up to `needed`."""
-    keys, order = work.keys, work.order
     low, high = 0, count
     while high - low > 1:
         middle = (low + high) >> 1
         chosen = order[middle]
         order[middle] = order[high - 1]
-        split: int = low
-        pivot, mass = keys[chosen], 0.0
+        pivot, split, mass = keys[chosen], low, 0.0
         for i in range(low, high - 1):
             item = order[i]
             # Equal keys go to either side in turn, which keeps the halves even.
             earlier = (keys[item] < pivot) | ((keys[item] == pivot) & (i & 1 == 0))
             order[i], order[split] = order[split], item
-            mass += work.masses[item] * earlier
+            mass += masses[item] * earlier
             split += earlier
         order[high - 1], order[split] = order[split], chosen
         if mass >= needed:
             high = split
-        elif mass + work.masses[chosen] >= needed or split == high - 1:
+        elif mass + masses[chosen] >= needed or split == high - 1:
             return split
         else:
-            low, needed = split + 1, needed - mass - work.masses[chosen]
+            low, needed = split + 1, needed - mass - masses[chosen]
     return low
 
 
@@ -282,8 +285,9 @@ def _select(work: Work, count: int, needed: float) -> int:
 def _descend(band: Rows, work: Work, count: int) -> None:
     """Pivot until the band is optimal, or until the plane would leave it."""
     size, rise, side = len(band.basis), work.rise, band.side
+    keys, masses, order = work.keys, work.masses, work.order
     for _ in range(200 + 50 * size):
-        place, excess = _worst_load(band, work)
+        place, excess = _worst_load(band.weights, band.basis, work.inverse, work.shortfall)
         if place < 0:
             return
         sign = 1.0 if excess > 0 else -1.0
@@ -292,25 +296,25 @@ def _descend(band: Rows, work: Work, count: int) -> None:
         available = 0.0
         for i in range(count):
             speed = sign * rise[i] * side[i]
-            work.keys[i] = band.residuals[i] * side[i] / speed
-            work.masses[i] = band.weights[i] * speed * (speed > _SMALLEST_PIVOT)
-            available += work.masses[i]
+            keys[i] = band.residuals[i] * side[i] / speed
+            masses[i] = band.weights[i] * speed * (speed > _SMALLEST_PIVOT)
+            available += masses[i]
         if available < abs(excess):
             return
         ahead: Any = np.intp(0)  # For a plain 0, numba would compile _select twice.
         for i in range(count):
-            work.order[ahead] = i
-            ahead += work.masses[i] > 0
-        crossed = _select(work, ahead, abs(excess))
-        entering, leaving = work.order[crossed], band.basis[place]
+            order[ahead] = i
+            ahead += masses[i] > 0
+        crossed = _select(keys, masses, order, ahead, abs(excess))
+        entering, leaving = order[crossed], band.basis[place]
 
-        step = sign * work.keys[entering]
+        step = sign * keys[entering]
         for i in range(count):
             band.residuals[i] -= step * rise[i]
         # The rows crossed change sides, the next one enters, and the leaving one takes a side.
-        work.order[crossed + 1] = leaving
+        order[crossed + 1] = leaving
         for k in range(crossed + 2):
-            i = work.order[k]
+            i = order[k]
             new = -side[i] if k < crossed else 0.0 if k == crossed else -sign
             change = band.weights[i] * (1.0 * (new < 0) - 1.0 * (side[i] < 0))
             side[i] = new
