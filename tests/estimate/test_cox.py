@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import svygap as sg
-from tests.support import nudged
-from tests.support import assert_same, design_of
+from tests.support import assert_same, design_of, nudged
 from tests.survival_support import follow_up_data
 
 FORMULA = "Surv(months, died) ~ x + level"
