@@ -125,6 +125,8 @@ def test_plots_and_words(design):
     assert legend == ["observed", "expected", "a (reference)"]
     total = gap.tidy().query("group == 'b' and term == 'total'")["estimate"]
     assert total.tolist() in [list(line.get_ydata()) for line in gap.plot(kind="gap").lines]
+    with pytest.raises(sg.SvygapError, match="applies to kind='gap'"):
+        gap.plot(interval="simultaneous")
     smr = row(gap, "smr", group="c")["estimate"]
     assert f"c had {smr:.2f} times the expected number of events" in gap._finding()
     assert "naive interval" in repr(gap)

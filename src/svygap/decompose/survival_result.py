@@ -13,7 +13,7 @@ from svygap.decompose.overlap import PetersBelson
 from svygap.decompose.survival_clusters import ClusterSizeCheck, check_cluster_size
 from svygap.decompose.survival_statistic import Comparison, GroupRisks
 from svygap.design.sample import Sample
-from svygap.errors import Notes, require_choice, require_share
+from svygap.errors import Notes, SvygapError, require_choice, require_share
 from svygap.estimate.cox import CoxResult
 from svygap.estimate.cox_fit import FittedCox
 from svygap.estimate.follow_up import covers, curve_times
@@ -120,15 +120,20 @@ class SurvivalDecomposition(PetersBelson):
         std_error = model._estimate.std_error
         return check_cluster_size(model._model, model._sample, std_error, cluster, largest)
 
-    def plot(self, ax: "Axes | None" = None, *, kind: str = "curves") -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, kind: str = "curves", interval: str | None = None
+    ) -> "Axes":
         """Draw a panel for each comparison group, and return the first.
 
         "curves" shows the observed survival with its 95% band, the expected survival and that of
-        the reference group. "gap" shows the total, explained and unexplained gaps at `times`.
+        the reference group. "gap" shows the total, explained and unexplained gaps at `times`,
+        with the `interval` of `tidy`.
         """
         require_choice("kind", kind, ("curves", "gap"))
         if kind == "gap":
-            return super().plot(ax)
+            return super().plot(ax, interval=interval)
+        if interval is not None:
+            raise SvygapError("The curves have a log-log band; interval= applies to kind='gap'.")
         model, table = self.model._model, self.curves().rename(columns={"survival": "estimate"})
         table.loc[table["curve"] != "observed", ["conf_low", "conf_high"]] = np.nan
         groups = list(table.groupby("group", sort=False))
