@@ -49,7 +49,7 @@ def test_each_group_is_a_domain_with_its_own_degrees_of_freedom(data):
     table = sg.quantile("y", design, by=["sex", "level"], quantiles=[0.25, 0.5]).tidy()
     assert table["df"].nunique() == 2
     alone = sg.quantile("y", design.subset("sex == 'female' and level == 'mid'")).tidy().iloc[0]
-    within = row(table, "y", sex="female", level="mid", quantile=0.5)
+    within = row(table, "quantile", sex="female", level="mid", quantile=0.5)
     pd.testing.assert_series_equal(within[alone.index], alone, check_names=False)
 
 

@@ -89,18 +89,19 @@ class Decomposition(Result):
             "is unbounded. Report the explained and unexplained parts, not the percentage.",
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the total gap and its parts with their 95% intervals.
+    def plot(self, ax: "Axes | None" = None, *, interval: str | None = None) -> "Axes":
+        """Draw the total gap and its parts with their 95% intervals, of a kind as in `tidy`.
 
         A result over quantiles or times has a panel for each comparison group; the first is
         returned, and its `figure` holds them all.
         """
-        tidy = self.tidy()
-        tidy = tidy[tidy["term"].isin(PARTS)]
+        tidy = self.tidy(interval=interval)
+        tidy = pd.concat([tidy[tidy["term"] == term] for term in self._plotted_terms()])
         along = self._axis()
         unit = f"Gap from {label_text(self._reference)} in {self._about.unit}"
-        if along is None:
+        if along is None or tidy[along[0]].nunique() == 1:
             return plots.forest(tidy, ax, rows=self._keys, series="term", xlabel=unit)
+        limits = "simultaneous bands" if interval == "simultaneous" else "intervals"
         groups = list(tidy.groupby("group", sort=False))
         panels = plots.panels(ax, len(groups))
         for panel, (group, part) in zip(panels, groups, strict=True):
@@ -111,12 +112,15 @@ class Decomposition(Result):
                 x=along[0],
                 series="term",
                 xlabel=along[1],
-                ylabel=f"{unit}\nwith 95% intervals" if first else "",
+                ylabel=f"{unit}\nwith 95% {limits}" if first else "",
                 origin=0.0,
                 show_legend=first,
             )
             panel.set_title(plots.plain(group))
         return panels[0]
+
+    def _plotted_terms(self) -> tuple[str, ...]:
+        return PARTS
 
     def _axis(self) -> tuple[str, str] | None:
         """The key along which the parts form curves, and its label on a plot."""
@@ -156,7 +160,8 @@ class Decomposition(Result):
     def _place(self, row: pd.Series) -> str:
         """The keys of a row in words, such as 'Black at quantile 0.9'."""
         others = [f"{key} {label_text(row[key])}" for key in self._keys[1:] if pd.notna(row[key])]
-        return " at ".join([label_text(row["group"]), *others])
+        joint = " in " if "category" in self._keys else " at "
+        return joint.join([label_text(row["group"]), *others])
 
     def _finding(self) -> str:
         tidy = self.tidy().dropna(subset="estimate")

@@ -116,27 +116,10 @@ class LongitudinalDecomposition(PetersBelson):
         scope = "" if group is None else f" for {listing(as_list(group))}"
         return wald_test(changes, f"{term} is constant over time {listing(times)}{scope}")
 
-    def plot(self, ax: "Axes | None" = None, *, interval: str | None = None) -> "Axes":
-        """Draw the gap and its parts over time, with a panel for each comparison group.
-
-        ``interval="simultaneous"`` shades bands in place of pointwise intervals. The first panel
-        is returned, and its `figure` holds them all.
-        """
-        tidy = self.tidy(interval=interval)
-        shown = PARTS if self._modifier is None else ("total", *MODIFIER_PARTS, "unexplained")
-        # The common parts come first, so that each keeps its colour with or without a modifier.
-        order = sorted(shown, key=lambda term: term == MODIFIER_PARTS[1])
-        tidy = pd.concat([tidy[tidy["term"] == term] for term in order])
-        limits = "simultaneous bands" if interval == "simultaneous" else "intervals"
-        unit = f"Gap from {label_text(self._reference)} in {self._about.unit}\nwith 95% {limits}"
-        groups = list(tidy.groupby("group", sort=False))
-        panels = plots.panels(ax, len(groups))
-        for panel, (group, part) in zip(panels, groups, strict=True):
-            first = panel is panels[0]
-            options = {"xlabel": self._time, "ylabel": unit if first else "", "origin": 0.0}
-            plots.curves(part, panel, x="time", series="term", show_legend=first, **options)
-            panel.set_title(plots.plain(group))
-        return panels[0]
+    def _plotted_terms(self) -> tuple[str, ...]:
+        # In this order the common parts keep their colours with or without a modifier.
+        covariates, modifier = MODIFIER_PARTS
+        return PARTS if self._modifier is None else ("total", covariates, "unexplained", modifier)
 
     def _axis(self) -> tuple[str, str]:
         return "time", str(self._time)

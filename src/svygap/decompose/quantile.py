@@ -123,9 +123,8 @@ def decompose_quantile(
 class QuantileDecomposition(PetersBelson):
     """The result of `decompose_quantile`."""
 
-    def _axis(self) -> tuple[str, str] | None:
-        several = self._estimate.labels["quantile"].nunique() > 1
-        return ("quantile", "Quantile level") if several else None
+    def _axis(self) -> tuple[str, str]:
+        return "quantile", "Quantile level"
 
 
 @dataclass(frozen=True, eq=False)

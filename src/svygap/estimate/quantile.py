@@ -59,7 +59,7 @@ def quantile(
 
     df = np.repeat(domains.df, len(levels))
     statistic = SampleQuantiles(sample, y, domains.rows, levels, df)
-    estimate = sample.estimate(statistic, domains.labels(quantile=levels, term=[outcome.text]), df)
+    estimate = sample.estimate(statistic, domains.labels(quantile=levels, term=["quantile"]), df)
     rule = Woodruff(np.arange(len(df)), statistic.shares, statistic.distributions)
     about = sample.about(f"Quantiles of {outcome.text}", (("Intervals", "Woodruff"),), outcome.text)
     return QuantileResult(estimate, about, (rule,))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from svygap.arrays import Booleans, Floats
+from svygap.design.schemes import settled_seed
 from svygap.errors import Notes, SvygapError, counted, quoted, require_choice, require_count
 from svygap.inequality.cells import Cells
 from svygap.inequality.layout import key_columns
@@ -85,8 +86,7 @@ def fit_rates(
     """
     require_choice("family", family, ("poisson", "binomial"))
     require_count("draws", draws, 100)
-    if seed is not None:
-        require_count("seed", seed, 0)
+    seed = settled_seed(seed)
     if scale is not None:
         require_scale(scale)
     if time is None:
@@ -150,7 +150,7 @@ def fit_rates(
         (
             "Posterior",
             f"means and quantiles of {draws:,} draws, worth at least {effective.min():,.0f} "
-            "independent ones",
+            f"independent ones (seed {seed})",
         ),
     )
     is_common = binomial and np.nansum(data.count) > 0.01 * data.population.sum()

@@ -89,7 +89,7 @@ def label_text(label: Any) -> str:
     if pd.api.types.is_scalar(label) and pd.isna(label):
         return ""
     if isinstance(label, pd.Timestamp) and label == label.normalize():
-        return label.date().isoformat()
+        return str(label.date())
     return f"{label:.10g}" if isinstance(label, float) else str(label)
 
 

@@ -163,7 +163,11 @@ def curves(
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
     _without_offset(ax.yaxis)
     if series is not None and show_legend:
-        legend(ax, handles, [label for label, _ in parts])
+        crowded = {"fontsize": "x-small", "ncols": 2} if len(parts) > 4 else {}
+        if crowded:  # Headroom keeps a long legend off the curves.
+            bottom, top = ax.get_ylim()
+            ax.set_ylim(bottom, top + 0.05 * len(parts) * (top - bottom))
+        legend(ax, handles, [label for label, _ in parts], **crowded)
     return ax
 
 

@@ -66,11 +66,11 @@ class CausalDecomposition(Decomposition):
         """
         return self._overlap.copy()
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, interval: str | None = None) -> "Axes":
         """Draw the gap and its parts, or for a ratio the gap before and after equalising."""
         if self._contrast == "difference":
-            return super().plot(ax)
-        tidy = self.tidy()
+            return super().plot(ax, interval=interval)
+        tidy = self.tidy(interval=interval)
         name = self._contrast.replace("_", " ").capitalize()
         return plots.forest(
             tidy[tidy["term"].isin(["total", "unexplained"])],
