@@ -20,6 +20,10 @@ def decompose(formula="score ~ group + y", data=PEOPLE, **options):
     return sg.decompose_causal(formula, design_of(data), **arguments | options)
 
 
+def mean_score(data, weights):
+    return np.average(data["score"], weights=weights)
+
+
 REFUSED = [
     ({"mediators": "y ~ x"}, "lacks the group variable 'group', so nothing would be equalised"),
     ({"mediators": ["y ~ group", "x ~ group + y"]}, "uses the mediator 'x'"),
@@ -54,7 +58,8 @@ REFUSED = [
     ({"summary": "quantile", "formula": "event ~ y", "family": "binomial"}, "is 0 or 1"),
     ({"standardize": "age"}, "takes a Standard"),
     ({"summary": "life_expectancy"}, "needs age="),
-    ({**LIFE, "summary": "risk_ratio"}, "add contrast='ratio'"),
+    ({**LIFE, "summary": "risk_ratio", "contrast": "difference"}, "leave out contrast="),
+    ({"group": "Group"}, "no group column 'Group'. Did you mean 'group'"),
     ({**LIFE, "breaks": [20, 50, 90]}, "no exposure in the band '90 and over' of 'age'"),
     ({**LIFE, "breaks": [50, 60]}, "below the first break, 50"),
     ({**LIFE, "breaks": [60, 50]}, "breaks must be the increasing"),
@@ -65,6 +70,8 @@ REFUSED = [
     ({"summary": lambda data, weights: data["score"]}, r"one number; it returned Series of shape"),
     ({"summary": lambda data, weights: None}, "one number; it returned None"),
     ({"summary": lambda data, weights: np.nan}, "no finite value"),
+    ({"summary": lambda data: 1.0}, r"is called as function\(data, weights\)"),
+    ({"summary": mean_score, "formula": "2 * score ~ group + y"}, "would stay as observed"),
     ({"time": "age"}, "time= needs subject="),
     ({"draws": 1}, "draws must be a whole number of at least 2"),
     ({"seed": -1}, "seed must be a whole number"),
@@ -123,6 +130,7 @@ def test_models_may_be_plain_values_and_the_group_numbers():
     numbered["binary"] = numbered["binary"].astype(bool)
     plain = {"formula": "binary ~ group", "family": "binomial"}
     assert_same(decompose(formula, numbered, mediators=[plain], reference=5), model)
+    assert_same(decompose(confounders=None), decompose())
 
 
 def test_compare_only_chooses_what_is_reported():
@@ -163,6 +171,16 @@ def test_a_natural_course_far_from_the_data_is_noted():
     data = PEOPLE.assign(score=PEOPLE["score"] + 3 * (PEOPLE["group"] == "c"))
     assert any("models may not fit" in note for note in decompose("score ~ y", data).notes)
     assert not any("models may not fit" in note for note in decompose(data=data).notes)
+
+
+def test_a_function_that_ignores_its_weights_is_cautioned():
+    design, options = design_of(PEOPLE).brr(fay=0.5), {"group": "group", "reference": "a"}
+    run = partial(
+        sg.decompose_causal, "score ~ group + y", design, mediators="y ~ group", **options
+    )
+    with pytest.warns(sg.SvygapWarning) as caught:
+        run(summary=lambda data, weights: data["score"].mean(), draws=2, seed=1)
+    assert "seems to ignore its weights" in str(caught[0].message)
 
 
 def test_too_few_draws_are_cautioned():

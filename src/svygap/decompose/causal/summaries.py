@@ -144,9 +144,31 @@ class OwnSummary(Summary):
         self.unit = f"{name if name.isidentifier() else 'your summary'} of {system.outcome.name}"
         self.keys, self.variables = {}, list(system.levels)
         self._function, self._levels = function, system.levels
-        sample = system.panel.sample
+        sample, outcome = system.panel.sample, system.outcome.name
+        if outcome not in sample.data:
+            raise SvygapError(
+                f"A summary function finds the drawn outcome in its column, but {outcome} is an "
+                "expression, whose columns would stay as observed. Make it a column with "
+                "design.assign(), and use that name."
+            )
         rows = np.searchsorted(sample.design._rows, sample.positions)
         self._data = {group: sample.design._data.iloc[rows[group.rows]] for group in sample.groups}
+        self._check_weights(system)
+
+    def _check_weights(self, system: System) -> None:
+        """Replicates differ only in their weights, so a function that ignores them varies less."""
+        sample = system.panel.sample
+        group = sample.reference
+        y, weights = system.observed[system.outcome.name][group.rows], sample.weights[group.rows]
+        tilted = weights * np.where([y > y.mean(), y <= y.mean()], 100.0, 1.0)
+        seen = {name: np.tile(v[group.rows], (2, 1, 1)) for name, v in system.observed.items()}
+        high, low = self.features(group, seen, tilted).ravel()
+        if high == low:
+            sample.notes.warn(
+                "The summary function seems to ignore its weights. They carry the design and its "
+                "replicates even for a plain table, so without them the standard errors are wrong. "
+                "Use them, as in numpy.average(data['y'], weights=weights)."
+            )
 
     def features(self, group: Group, values: Values, weights: Floats) -> Floats:
         found = np.empty((*values[self.variables[0]].shape[:2], 1))
@@ -158,6 +180,11 @@ class OwnSummary(Summary):
                 output = self._function(data, weights[replicate].copy())
             except (ArithmeticError, np.linalg.LinAlgError):
                 output = np.nan
+            except TypeError as error:
+                raise SvygapError(
+                    "A summary function is called as function(data, weights), with one group's "
+                    f"rows and an array of their weights. Yours failed: {error}"
+                ) from error
             found[replicate, draw] = _one_number(output)
         return found
 
