@@ -16,8 +16,7 @@ import svygap as sg
 from svygap.decompose.causal.demography import life_expectancy
 from svygap.decompose.causal.distributions import poisson_quantile
 from tests.causal_data import followed, history, mediated, over_waves, panel
-from tests.support import nudged
-from tests.support import assert_same, design_of, row
+from tests.support import assert_same, design_of, nudged, row
 
 decompose = partial(sg.decompose_causal, group="group", reference="a", compare="b")
 INPUTS = ["reference", "natural", "counterfactual"]
@@ -303,7 +302,6 @@ def test_the_risk_ratio_is_that_of_a_poisson_regression_on_person_years(years):
         family="poisson",
         subject="subject",
         summary="risk_ratio",
-        contrast="ratio",
         age="attained_age",
         breaks=[20, 40, 60],
         exposure="exposure",
@@ -330,7 +328,8 @@ def test_the_risk_ratio_is_that_of_a_poisson_regression_on_person_years(years):
 
 def test_a_mediator_is_drawn_once_for_each_subject(years):
     def most_values(data, weights):
-        return data.groupby("subject")["binary"].nunique().max() + data["binary"].mean() / 1000
+        share = np.average(data["binary"], weights=weights)
+        return data.groupby("subject")["binary"].nunique().max() + share / 1000
 
     result = decompose(
         "died ~ group + binary",
@@ -400,13 +399,29 @@ def test_a_cross_lagged_model_starts_from_the_observed_wave():
     first, second = (data[data["wave"] == wave].reset_index() for wave in (1, 2))
     outcome = fitted("later ~ group + m + I(m**2) + stress", first.assign(later=second["y"]))
     mediator = fitted("m ~ group", first)
-    variance = np.average(mediator.resid_response**2, weights=first["weight"])
     own = first[first["group"] == "b"]
-    equalised = outcome.predict(own.assign(m=mediator.params["Intercept"]))
-    equalised += outcome.params["I(m ** 2)"] * variance
+    # The mediator's variance adds the same to both redrawn courses, so only its means matter.
+    redrawn = [outcome.predict(own.assign(m=mediator.predict(own.assign(group=g)))) for g in "ab"]
+    equalised = outcome.predict(own) + redrawn[0] - redrawn[1]
     expected = [own["y"], own["y"], outcome.predict(own), equalised]
     expected = np.average(expected, axis=1, weights=own["weight"])
     np.testing.assert_allclose(inputs(result)[[1, 2, 4, 5]], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("binary", [False, True], ids=["quantile", "proportion"])
+def test_nothing_is_explained_between_identical_groups_over_waves(binary):
+    # By wave 3 the mediator is tied to the other variables, which redrawing it undoes.
+    one = panel(waves=5, binary=binary).query("wave >= 3")
+    twins = pd.concat([one.assign(group="a"), one.assign(group="b", id=one["id"] + 1000)])
+    options = {} if binary else {"summary": "quantile", "quantiles": 0.9, "draws": 40, "seed": 1}
+    design = design_of(
+        twins.assign(psu=twins["psu"].where(twins["group"] == "a", 3 - twins["psu"]))
+    )
+    formula = "y ~ group + lag(m) + lag(stress) + lag(y)"
+    result = over_waves(design if binary else design.brr(0.5), binary, formula=formula, **options)
+    np.testing.assert_allclose(result.tidy().query("term == 'explained'")["estimate"], 0, atol=1e-8)
+    course = result.natural_course().query("group == 'b'")
+    np.testing.assert_allclose(course["counterfactual"], course["natural"], atol=1e-8)
 
 
 def test_memory_does_not_grow_with_draws(people):

@@ -1,5 +1,6 @@
 """`decompose_causal`: how much of a gap would go if the groups had the same mediators."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,13 @@ from svygap.inference.parallel import single_threaded_blas
 _DRAWS = 50
 
 
+class _Default(str):
+    """A default that can be told from the same word given by the user."""
+
+
+_DIFFERENCE = _Default("difference")
+
+
 def decompose_causal(
     formula: str,
     design: Any,
@@ -47,7 +55,7 @@ def decompose_causal(
     offset: str | None = None,
     residuals: str | None = None,
     summary: Any = "mean",
-    contrast: str = "difference",
+    contrast: str = _DIFFERENCE,
     confounders: Any = (),
     subject: str | None = None,
     time: str | None = None,
@@ -80,7 +88,7 @@ def decompose_causal(
         "mean", "quantile", "risk_ratio" (age-adjusted by Poisson regression), "life_expectancy",
         or a function of one group's rows and weights that returns a number.
     contrast
-        "difference", "ratio" or "odds_ratio".
+        "difference", "ratio" or "odds_ratio". That of "risk_ratio" is the ratio.
     confounders
         Models of variables that respond to a mediator or change over time but are not equalised.
         Any other confounder is simply a term in the formulas.
@@ -117,7 +125,10 @@ def decompose_causal(
     ['reference', 'natural', 'counterfactual']
     """
     design = as_design(design)
+    columns.column(design._data, group, "group column")
     measure = Measure(summary, quantiles, standardize, age, breaks, exposure)
+    if isinstance(contrast, _Default):
+        contrast = "ratio" if summary == "risk_ratio" else "difference"
     _check_options(measure, contrast, subject, time, draws, seed)
     outcome = Model(formula, family, link=link, residuals=residuals)
     equations = _read_equations(outcome, offset, exposure, mediators, confounders, design._data)
@@ -141,7 +152,7 @@ def decompose_causal(
     panel = read_panel(sample, group, subject, time)
     with single_threaded_blas():
         system = fit_system(equations, panel, group, measure.draws_outcome)
-        populations = _populations(panel.sample, group, compare)
+        populations = _populations(panel.sample, group, compare, time is not None)
         with np.errstate(all="ignore"):
             statistic = _statistic(system, measure, populations, draws, seed)
         return causal_result(statistic, contrast)
@@ -153,7 +164,8 @@ def _check_options(
     require_choice("contrast", contrast, CONTRASTS)
     if measure.summary == "risk_ratio" and contrast != "ratio":
         raise SvygapError(
-            "summary='risk_ratio' compares the groups by a ratio: add contrast='ratio'."
+            "summary='risk_ratio' compares the groups by a ratio: leave out contrast=. For a "
+            "difference in age-adjusted rates, use summary='mean' with standardize=."
         )
     if time is not None and subject is None:
         raise SvygapError("time= needs subject=, the column that says whose wave a row is.")
@@ -188,7 +200,7 @@ def _read_equations(
     return equations
 
 
-def _populations(sample: Sample, group: str, compare: Any) -> list[Population]:
+def _populations(sample: Sample, group: str, compare: Any, has_waves: bool) -> list[Population]:
     """The reference, and each group to report under its natural course and equalised."""
     labels = [member.label for member in sample.groups]
     chosen = labels[1:]
@@ -196,8 +208,13 @@ def _populations(sample: Sample, group: str, compare: Any) -> list[Population]:
         asked = select_groups(sample.design, [], group, labels[0], compare)
         chosen = [member.label for member in asked.comparisons]
     positions = [labels.index(label) for label in chosen]
-    pairs = [Population(sample.groups[i], i, e) for i in positions for e in (False, True)]
-    return [Population(sample.reference, 0), *pairs]
+    populations = [Population(sample.reference, 0)]
+    for position in positions:
+        own = partial(Population, sample.groups[position], position)
+        populations += [own(), own(equalised=True, redrawn=has_waves)]
+        if has_waves:
+            populations.append(own(redrawn=True))
+    return populations
 
 
 def _statistic(

@@ -34,10 +34,25 @@ class Population:
     position: int
     """The group's place among all groups; the reference's is 0."""
     equalised: bool = False
+    redrawn: bool = False
+    """Whether the first of several waves comes from its models, and not from the data."""
 
 
 def groups_of(populations: Iterable[Population]) -> tuple[Group, ...]:
     return tuple(dict.fromkeys(population.group for population in populations))
+
+
+def both_courses(
+    group: Group, populations: Iterable[Population], values: Iterable[Numbers]
+) -> tuple[Numbers, Numbers]:
+    """A comparison group's natural and counterfactual value, from one for each population.
+
+    Redrawing a first wave loses its misfit and its ties to the variables that stay, even between
+    identical groups. What that alone does to the natural course is taken out.
+    """
+    own = (value for each, value in zip(populations, values, strict=True) if each.group is group)
+    natural, equalised, *redrawn = own
+    return natural, natural + (equalised - redrawn[0]) if redrawn else equalised
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +102,7 @@ class Course(ABC):
             elif panel.time is not None:
                 seen = {name: v[None, None, visited] for name, v in system.observed.items()}
                 paths = Paths({**seen, EXPECTED: seen[outcome]}, probability)
-                if not population.equalised:
-                    # A drawn outcome is compared with a drawn one, lest misfit count as explained.
-                    redrawn = outcome if draws_outcome and not feeds_wave else None
-                    steps = [step for step in steps if step.law.equation.name == redrawn]
+                steps = steps if population.redrawn else ()
             feeds_later = outcome in self._lags.values() and wave + 1 < len(system.steps)
             for step in steps:
                 law, rows = step.law, step.rows(subjects)

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats, Numbers
-from svygap.decompose.causal.course import EXPECTED, Population, groups_of
+from svygap.decompose.causal.course import EXPECTED, Population, both_courses, groups_of
 from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.laws import GeneralizedLaw
 from svygap.decompose.causal.statistic import GFormula
+from svygap.decompose.causal.summaries import AdjustedRate, LifeExpectancy
 from svygap.decompose.causal.system import System
 from svygap.design.sample import Group
 from svygap.errors import quoted
@@ -47,16 +48,20 @@ def variable_course(statistic: GFormula) -> pd.DataFrame:
     system, panel = statistic.system, statistic.system.panel
     items = _items(system)
     weights = _person_weights(system)
+    populations = statistic.populations
+    totals = [_modelled_totals(statistic, population, weights) for population in populations]
     means: dict[Group, Floats] = {}
-    for population in statistic.populations:
-        group = population.group
-        found = means.setdefault(group, np.full((3, len(panel.waves), len(items)), np.nan))
-        found[1 + population.equalised] = _modelled_totals(statistic, population, weights)
+    for group in groups_of(populations):
+        found = means[group] = np.full((3, len(panel.waves), len(items)), np.nan)
+        if group is populations[0].group:
+            found[1] = totals[0]
+        else:
+            found[1:] = both_courses(group, populations, totals)
         for wave in range(len(panel.waves)):
             rows = panel.rows_of(panel.subjects_of(group), wave)
             seen = [_measured(system.observed[name][rows], scores) for _, name, scores in items]
             found[0, wave] = np.average(seen, axis=1, weights=weights[rows])
-            found[1 + population.equalised, wave] /= weights[rows].sum()
+            found[1:, wave] /= weights[rows].sum()
     times = {} if panel.time is None else {"time": panel.waves}
     labels = label_grid(
         group=[group.label for group in means], **times, variable=[label for label, *_ in items]
@@ -68,20 +73,22 @@ def variable_course(statistic: GFormula) -> pd.DataFrame:
 def _modelled_totals(statistic: GFormula, population: Population, weights: Floats) -> Floats:
     system, items = statistic.system, _items(statistic.system)
     law = next(law for law in system.laws if law.equation.role == "outcome")
+    assert isinstance(law, GeneralizedLaw)
+    counts_events = isinstance(statistic.summary, AdjustedRate | LifeExpectancy)
+    lowest, highest = 0.0 if counts_events else law.family.lowest, law.family.highest
     totals = np.zeros((len(system.panel.waves), len(items)))
     for visit in statistic.visits(population):
         values, mass = visit.paths.values, visit.paths.probability * weights[visit.rows]
         totals[visit.wave] += [
             (mass * _measured(values[n], scores)).sum() for _, n, scores in items
         ]
-        if isinstance(law, GeneralizedLaw) and EXPECTED in values:
-            impossible = (values[EXPECTED] < law.family.lowest) | (
-                values[EXPECTED] > law.family.highest
-            )
+        if EXPECTED in values:
+            impossible = (values[EXPECTED] < lowest) | (values[EXPECTED] > highest)
             if (mass * impossible).sum() > 1e-6 * mass.sum():
                 system.panel.sample.notes.warn(
                     f"{law.equation.description} predicts an impossible mean for some of "
-                    f"{quoted(population.group.label)}. Choose a link that keeps to its range."
+                    f"{quoted(population.group.label)}. Choose a family and link that keep to "
+                    "the outcome's range, such as family='binomial' or 'poisson' for events."
                 )
     return totals
 

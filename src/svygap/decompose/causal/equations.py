@@ -123,6 +123,8 @@ def _read_by(factor: Any, names: list[str]) -> list[str]:
 
 def read_models(given: Any, option: str) -> list[Model]:
     """One model or several, each a `Model`, a formula or a mapping of `Model`'s arguments."""
+    if given is None:
+        return []
     several = isinstance(given, Sequence) and not isinstance(given, str)
     models = []
     for item in given if several else [given]:

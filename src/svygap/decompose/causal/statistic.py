@@ -16,6 +16,8 @@ from svygap.decompose.causal.course import (
     Summing,
     TooManyPaths,
     Visit,
+    both_courses,
+    groups_of,
 )
 from svygap.decompose.causal.laws import Law
 from svygap.decompose.causal.summaries import Rate, Summary
@@ -34,7 +36,8 @@ _STEP = 2e-5
 class GFormula(ABC):
     """For each comparison group and key: the reference, natural and counterfactual summaries.
 
-    `populations` are the reference group, and then each comparison group twice.
+    `populations` are the reference group, and then each comparison group's, in the order that
+    `both_courses` takes.
     """
 
     value: Floats
@@ -61,9 +64,11 @@ class GFormula(ABC):
 
     def _finish(self, features: Numbers) -> Numbers:
         parts = np.split(features, len(self.populations), axis=1)
-        reference, *others = (self.summary.finish(part, parts[0]) for part in parts)
-        pairs = zip(others[::2], others[1::2], strict=True)
-        triples = [np.stack([reference, *pair], axis=2) for pair in pairs]
+        values = [self.summary.finish(part, parts[0]) for part in parts]
+        triples = [
+            np.stack([values[0], *both_courses(group, self.populations, values)], axis=2)
+            for group in groups_of(self.populations)[1:]
+        ]
         return np.stack(triples, axis=1).reshape(len(features), -1)
 
 
