@@ -183,6 +183,27 @@ def test_a_function_that_ignores_its_weights_is_cautioned():
     assert "seems to ignore its weights" in str(caught[0].message)
 
 
+def test_a_binary_mediator_left_gaussian_is_cautioned_unless_its_mean_will_do():
+    with pytest.warns(sg.SvygapWarning, match="'binary' has only two values"):
+        decompose("event ~ group + binary", mediators="binary ~ group", family="binomial")
+    linear = partial(decompose, "score ~ group + binary")
+    binomial = linear(mediators=sg.Model("binary ~ group", "binomial"))
+    assert_same(linear(mediators="binary ~ group"), binomial)
+
+
+@pytest.mark.parametrize("term", ["is_b:age", "b_age"])
+def test_a_column_computed_from_the_group_is_cautioned(term):
+    data = PEOPLE.assign(is_b=1 * (PEOPLE["group"] == "b"), b_age=lambda d: d["is_b"] * d["age"])
+    with pytest.warns(sg.SvygapWarning, match="looks computed from the group"):
+        decompose(data=data, mediators=f"y ~ group + age + {term}")
+
+
+def test_negative_death_rates_from_a_linear_model_are_cautioned():
+    data = PEOPLE.assign(event=PEOPLE["event"] * (PEOPLE["age"] > 60))
+    with pytest.warns(sg.SvygapWarning, match="predicts an impossible mean"):
+        decompose(data=data, **LIFE | {"formula": "event ~ group + y + age"}, breaks=[20, 50])
+
+
 def test_too_few_draws_are_cautioned():
     design = design_of(PEOPLE.assign(N=2.0 + (PEOPLE["stratum"] == 0) + 0.1), fpc="N")
     with pytest.warns(sg.SvygapWarning, match="Raise draws="):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from svygap.decompose.causal.assembly import causal_result
 from svygap.decompose.causal.course import Population, groups_of
+from svygap.decompose.causal.diagnostics import check_models
 from svygap.decompose.causal.equations import (
     Equation,
     Model,
@@ -152,6 +153,7 @@ def decompose_causal(
     panel = read_panel(sample, group, subject, time)
     with single_threaded_blas():
         system = fit_system(equations, panel, group, measure.draws_outcome)
+        check_models(system, measure.draws_outcome)
         populations = _populations(panel.sample, group, compare, time is not None)
         with np.errstate(all="ignore"):
             statistic = _statistic(system, measure, populations, draws, seed)

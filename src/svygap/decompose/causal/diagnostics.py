@@ -11,6 +11,7 @@ from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.laws import GeneralizedLaw
 from svygap.decompose.causal.statistic import GFormula
 from svygap.decompose.causal.summaries import AdjustedRate, LifeExpectancy
+from svygap.decompose.causal.summation import averaged_variables
 from svygap.decompose.causal.system import System
 from svygap.design.sample import Group
 from svygap.errors import quoted
@@ -20,6 +21,37 @@ from svygap.results.document import label_text
 COURSES = ["observed", "natural", "counterfactual"]
 _MOST_OUTSIDE = 0.05
 _BINS = 10
+
+
+def check_models(system: System, draws_outcome: bool) -> None:
+    """Slips in a model that would still fit, and give another answer than the one meant."""
+    averaged = () if draws_outcome else averaged_variables(system)
+    for equation in system.equations:
+        name = equation.name
+        is_drawn = equation.family == "gaussian" and name not in averaged
+        if is_drawn and len(np.unique(system.observed[name])) == 2:
+            system.panel.sample.notes.warn(
+                f"{quoted(name)} has only two values, but {equation.description} draws it from a "
+                "continuous distribution. Code it 0/1 and give it the family 'binomial'."
+            )
+        if equation.role == "mediator" and equation.spec is not None:
+            for covariate in set(equation.parents) - {system.group, *system.levels}:
+                _check_not_from_group(covariate, equation, system)
+
+
+def _check_not_from_group(name: str, equation: Equation, system: System) -> None:
+    """Only the group's own column is set to the reference's label."""
+    sample = system.panel.sample
+    parts = [sample.data[name].iloc[group.rows] for group in sample.groups]
+    constant = [part.iloc[0] for part in parts if part.nunique() == 1]
+    is_copy = len(constant) == len(parts) and len(set(constant)) > 1
+    is_product = 0 in constant and sample.data[name].nunique() > 2
+    if is_copy or is_product:
+        sample.notes.warn(
+            f"{quoted(name)} in {equation.description} looks computed from the group, but it keeps "
+            f"its observed values, so {quoted(equation.name)} is not fully equalised. Write such "
+            f"terms with the group itself, as in {system.group}:age."
+        )
 
 
 def summary_course(statistic: GFormula) -> pd.DataFrame:
