@@ -80,3 +80,35 @@ def test_mistakes(text, message):
 def test_a_label_that_never_occurs_warns():
     with pytest.warns(sg.SvygapWarning, match="never 'C'. Did you mean 'c'"):
         assert values("label != 'C'") == [True, None, True, True]
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float64"])
+def test_a_decimal_stored_in_single_precision_equals_itself(dtype):
+    # As float64, these are what a Stata float is read as.
+    data = pd.DataFrame({"a1c": pd.Series(np.float32([5.6, 5.7, 5.8])).astype(dtype)})
+    for text, expected in {
+        "a1c >= 5.7": [0, 1, 1],
+        "a1c > 5.8": [0, 0, 0],
+        "a1c == 5.7": [0, 1, 0],
+        "cut(a1c, [0, 5.7], [0, 1])": [0, 1, 1],
+        "recode(a1c, {5.6: 1, 5.7: 2, 5.8: 3})": [1, 2, 3],
+        "a1c >= 5.70000001": [0, 0, 1],
+    }.items():
+        assert Expression(text).evaluate(data).tolist() == expected, text
+
+
+def test_two_ordered_columns_compare_by_their_order():
+    grades = pd.CategoricalDtype(["low", "mid", "high"], ordered=True)
+    data = pd.DataFrame({"a": ["low", "high", "mid", None], "b": ["high", "mid", "mid", "low"]})
+    assert Expression("a < b").evaluate(data.astype(grades)).tolist() == [True, False, False, pd.NA]
+    with pytest.raises(sg.SvygapError, match="without one stated order"):
+        Expression("a < b").evaluate(data)
+
+
+def test_a_condition_filled_with_a_number_is_a_number():
+    assert values("fillna(x > 1, 0) + 1") == [1, 2, 1, 2]
+
+
+def test_a_band_is_never_a_number():
+    with pytest.warns(sg.SvygapWarning, match="is never 1"):
+        Expression("band == 1").evaluate(pd.DataFrame({"band": pd.cut([1, 3], [0, 2, 4])}))

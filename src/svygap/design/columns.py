@@ -1,6 +1,7 @@
 """Users' tables and columns, in any dtype, as plain numbers, booleans and categories."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,10 @@ def kind(values: pd.Series) -> str:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return "label"
     if values.dtype == object:
-        inferred = types.infer_dtype(values.dropna())
+        present = values.dropna()
+        inferred = types.infer_dtype(present)
+        if inferred.startswith("mixed") and all(isinstance(v, Real | np.bool_) for v in present):
+            return "number"  # Booleans among numbers, as fillna(flag, 0) leaves them.
         return "boolean" if inferred == "boolean" else "number" if inferred in _NUMBERS else "label"
     if types.is_bool_dtype(values.dtype):
         return "boolean"
@@ -109,6 +113,22 @@ def numbers(values: pd.Series, what: str) -> Floats:
         values = values.where(values.notna(), np.nan)
     result: Floats = values.to_numpy(dtype=float, na_value=np.nan)
     return result
+
+
+def as_written(values: pd.Series, decimals: Iterable[Any]) -> pd.Series:
+    """The column with each of `decimals` in place of its single-precision form.
+
+    Stata's floats and float32 columns hold 5.7 as 5.6999998, which would fail `>= 5.7`.
+    """
+    if not types.is_float_dtype(values.dtype):
+        return values
+    restored = values.to_numpy(dtype=float, na_value=np.nan)
+    for decimal in decimals:
+        if isinstance(decimal, float) and abs(decimal) < 1e38:
+            single = np.float32(decimal)
+            if float(single) != decimal == float(str(single)):
+                restored = np.where(restored == float(single), decimal, restored)
+    return pd.Series(restored, index=values.index, name=values.name)
 
 
 def finite_numbers(values: pd.Series, what: str) -> Floats:

@@ -3,6 +3,7 @@
 import functools
 import operator
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -53,8 +54,11 @@ def compare(relation: Callable[[Any, Any], Any], left: Any, right: Any) -> pd.Se
             return found if relation is operator.eq else ~found
         if isinstance(left.dtype, pd.CategoricalDtype) and left.dtype.ordered:
             return _condition(relation(left, right), left.isna())
+        left = columns.as_written(left, [right])
     elif columns.kind(left) == columns.kind(right) == "label":
         missing = left.isna() | right.isna()
+        if relation in _MIRRORED and _holds_text(left):
+            return _condition(relation(*_ranks(left, right)), missing)
         sides = (side.astype(object).where(~missing, "") for side in (left, right))
         return _condition(relation(*sides), missing)
     left, right = as_number(left), as_number(right)
@@ -69,12 +73,29 @@ _MIRRORED: dict[Any, Any] = {
 }
 
 
+def _holds_text(values: pd.Series) -> bool:
+    return any(isinstance(label, str) for label in columns.levels(values)[1])
+
+
+def _ranks(*sides: pd.Series) -> list[pd.Series]:
+    """The places of labels in their stated order. That of the alphabet would put high below low."""
+    orders = [list(s.cat.categories) if getattr(s.dtype, "ordered", False) else [] for s in sides]
+    # An analysis drops the levels that it does not use, so one order may lack some of the other's.
+    order = max(orders, key=len)
+    if not all(own and own == [label for label in order if label in own] for own in orders):
+        raise SvygapError(
+            f"{listing(side.name for side in sides)} hold labels without one stated order, so "
+            "neither is the greater. Give both the same order with ordered(), or compare with ==."
+        )
+    return [side.cat.set_categories(order).cat.codes for side in sides]
+
+
 def is_in(values: Any, wanted: Any) -> pd.Series:
     """Whether each value is the label `wanted`, or one of a list of them."""
     wanted = wanted if isinstance(wanted, list) else [wanted]
     if not isinstance(values, pd.Series) or any(isinstance(w, pd.Series) for w in wanted):
         raise SvygapError("'in' needs a column on its left and a list of values on its right.")
-    codes, found = columns.levels(values)
+    codes, found = columns.levels(columns.as_written(values, wanted))
     _check_labels(values.name, found, wanted)
     chosen = np.array([label in wanted for label in found] + [False])
     return _condition(chosen[codes], codes < 0)
@@ -91,7 +112,8 @@ def _check_labels(name: Any, found: list[Any], wanted: list[Any]) -> None:
                 f"{quoted(name)} holds {listing(found, most=5)}, so it cannot be compared with "
                 f"{quoted(label)}. Write text in quotes and numbers without them."
             )
-        if isinstance(label, str) and found and label not in found:
+        is_coded = not isinstance(label, str) and any(isinstance(f, Real) for f in found)
+        if found and label not in found and not is_coded:
             warn(f"{quoted(name)} is never {quoted(label)}. {suggestion(label, found)}")
 
 
@@ -108,7 +130,7 @@ def _recode(values: pd.Series, mapping: dict[Any, Any]) -> pd.Series:
     """New labels for old. What the mapping leaves out becomes missing; text keeps its order."""
     if not isinstance(values, pd.Series) or not isinstance(mapping, dict):
         raise SvygapError("recode() takes a column and a mapping, as in recode(x, {1: 1, 2: 0}).")
-    codes, found = columns.levels(values)
+    codes, found = columns.levels(columns.as_written(values, mapping))
     _check_labels(values.name, found, list(mapping))
     recoded = _tidied(np.array([mapping.get(label) for label in found] + [None], object)[codes])
     if columns.kind(recoded) != "label":
@@ -129,7 +151,8 @@ def _cut(values: Any, breaks: list[float], labels: list[Any] | None = None) -> p
             f"cut() needs a label for each of the {len(starts)} bands that start at "
             f"{listing(starts)}; got {len(labels)}."
         )
-    return pd.cut(as_number(values), [*starts, np.inf], right=False, labels=labels)
+    values = columns.as_written(as_number(values), starts)
+    return pd.cut(values, [*starts, np.inf], right=False, labels=labels)
 
 
 def _ordered(values: pd.Series, order: list[Any]) -> pd.Series:
