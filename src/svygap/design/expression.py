@@ -9,12 +9,13 @@ import ast
 import functools
 import operator
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from svygap.arrays import Booleans
 from svygap.design import columns
 from svygap.design.functions import FUNCTIONS, as_condition, as_number, compare, is_in
 from svygap.errors import SvygapError, suggestion
@@ -37,6 +38,7 @@ _COMPARISONS = {
     ast.GtE: operator.ge,
 }
 _CONSTANTS = {"inf": np.inf, "nan": np.nan, "np.inf": np.inf, "np.nan": np.nan}
+_PAST_MISSING = ("where", "fillna", "isna", "notna", "isnull", "notnull")
 _TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`|&&?|\|\|?|\n""")
 _REWRITTEN = {"&": " and ", "|": " or ", "\n": " "}
 
@@ -117,6 +119,28 @@ class Expression:
         if not isinstance(result, pd.Series):
             raise SvygapError(f"The expression {self.text!r} must give one value for each row.")
         return result.set_axis(data.index).rename(self.text)
+
+    def known_despite_missing(self, data: pd.DataFrame) -> Iterator[tuple[list[str], Booleans]]:
+        """For each part that can have a value without all its columns: those, and where it has one.
+
+        A part that only a formula can evaluate, such as `C(...)`, is searched for such parts.
+        """
+        parts = [self.tree]
+        for part in parts:
+            if not any(map(self._looks_past_missing, ast.walk(part))):
+                continue
+            try:
+                with np.errstate(all="ignore"):
+                    known = ~columns.is_missing(pd.Series(self._value(part, data)))
+            except (TypeError, ValueError, OverflowError):
+                parts += self._call_parts(part)[1] if isinstance(part, ast.Call) else []
+            else:
+                yield self._variables_in(part), known
+
+    def _looks_past_missing(self, node: ast.AST) -> bool:
+        if isinstance(node, ast.Call):
+            return self._call_parts(node)[0] in _PAST_MISSING
+        return isinstance(node, ast.BoolOp)
 
     def _value(self, node: ast.expr, data: pd.DataFrame) -> Any:
         def value(child: ast.expr) -> Any:

@@ -1,8 +1,6 @@
 """Formulas and their model matrices. formulaic does the coding; this module does the checking."""
 
-import ast
 import re
-from itertools import pairwise
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -13,11 +11,10 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms import TRANSFORMS
 
 from svygap.arrays import Floats
-from svygap.design import columns
+from svygap.design import columns, traps
 from svygap.design.expression import Expression
 from svygap.errors import SvygapError, counted, listing, quoted
 
@@ -36,10 +33,20 @@ class Formula:
         self.text = " ".join(text.split())
         self.outcome = Expression(left.strip(), names)
         with _explained(text):
+            traps.refuse_bare_arithmetic(right)
             self.terms = formulaic.Formula(_with_dots_quoted(right.strip(), names))
         if not isinstance(self.terms, formulaic.SimpleFormula) or not len(self.terms):
             raise SvygapError(f"The formula {text!r} needs one '~', no '|', and at least one term.")
-        _refuse_traps(right, self.terms)
+        factors = dict.fromkeys(factor for term in self.terms for factor in term.factors)
+        self.computed = [Expression(f.expr) for f in factors if f.eval_method.value == "python"]
+        """The factors that are functions of columns."""
+        for factor in self.computed:
+            traps.refuse_foreign_notation(factor)
+        if self.outcome.name_of(self.outcome.tree) in {factor.expr for factor in factors}:
+            raise SvygapError(
+                f"The outcome {quoted(self.outcome.text)} is also a term of its own formula. Take "
+                "it out of the right-hand side."
+            )
         self.variables_by_term = {
             _term_name(term): [name for f in term.factors for name in _variables(f, names)]
             for term in self.terms
@@ -57,7 +64,7 @@ class Formula:
     def model_matrix(self, data: pd.DataFrame) -> tuple[Floats, "Coding"]:
         """The matrix for all the rows of a sample, and the coding that makes it for other rows."""
         for name in self.covariates:
-            _require_one_kind(data[name])
+            _require_one_kind(data[name], self.stands_in_c(name))
         with _explained(self.text):
             matrix = self.terms.get_model_matrix(
                 self._for_arithmetic(data), context=_CONTEXT, output="numpy", na_action="ignore"
@@ -81,10 +88,20 @@ class Formula:
 
     def _for_arithmetic(self, data: pd.DataFrame) -> pd.DataFrame:
         """Quantities as floats: powers of integers overflow, and booleans add as `or`."""
-        code = " ".join(f.expr for t in self.terms for f in t.factors if f.eval_method.value == "python")
-        kinds = "i" if re.search("[~&|]", code) else "ib"
-        whole = [n for n in self.covariates if n in code and data[n].dtype.kind in kinds]
-        floats = {name: data[name].astype(float) for name in whole if not self.stands_in_c(name)}
+        code = " ".join(factor.text for factor in self.computed)
+        logic = " ".join(f.text for f in self.computed if re.search("[~&|]", f.text))
+        decimals = [number for factor in self.computed for number in traps.decimals(factor)]
+        floats, booleans = {}, []
+        for name in (name for name in self.covariates if name in code):
+            kind, is_factor = data[name].dtype.kind, self.stands_in_c(name)
+            if kind == "b" and (name in logic or is_factor):
+                booleans.append(name)
+            elif kind in "ib" and not is_factor:
+                floats[name] = data[name].astype(float)
+            elif kind == "f" and decimals:
+                floats[name] = columns.as_written(data[name], decimals)
+        for factor in self.computed:
+            traps.refuse_added_conditions(factor, booleans)
         return data.assign(**floats) if floats else data
 
 
@@ -163,29 +180,6 @@ def _with_dots_quoted(text: str, names: Collection[Any]) -> str:
     return re.sub(quoted_or_dotted, lambda m: f"`{m[1]}`" if m[1] and m[1] in names else m[0], text)
 
 
-def _refuse_traps(text: str, terms: Any) -> None:
-    """Refuse what formulaic would read, without complaint, as something other than is meant."""
-    tokens = list(tokenize(text))
-    for before, token in pairwise(tokens):
-        if token.token in ("**", "^") and before.token != ")":
-            raise SvygapError(
-                f"In a formula a bare power crosses terms, so it leaves {before.token} as it is. "
-                f"For a square write I({before.token}**2)."
-            )
-    for factor in (f for term in terms for f in term.factors if f.eval_method.value == "python"):
-        for node in ast.walk(Expression(factor.expr).tree):
-            match node:
-                case ast.BinOp(op=ast.BitXor()):
-                    problem = "^ is not a power here; write **"
-                case ast.BinOp(left=ast.Compare(), op=ast.Add(), right=ast.Compare()):
-                    problem = "conditions do not add up here; make the sum with design.assign()"
-                case ast.Call(func=ast.Name("lag")):
-                    problem = "lag() is only for decompose_causal with time="
-                case _:
-                    continue
-            raise SvygapError(f"In the term {quoted(factor.expr)}, {problem}.")
-
-
 def _term_name(term: Any) -> str:
     return INTERCEPT if str(term) == "1" else ":".join(factor.expr for factor in term.factors)
 
@@ -210,18 +204,19 @@ def _variables(factor: Any, names: Collection[Any]) -> list[str]:
     return []
 
 
-def _require_one_kind(values: pd.Series) -> None:
+def _require_one_kind(values: pd.Series, is_declared: bool) -> None:
     """Refuse a column that would silently become a factor with a level for each number."""
     labels = list(values.cat.categories) if _is_factor(values) else []
     text = [label for label in labels if isinstance(label, str)]
     numeric = pd.to_numeric(pd.Series(text, dtype=object), errors="coerce").notna()
     dates = any(isinstance(label, pd.Timestamp | pd.Timedelta) for label in labels)
-    if 0 < len(text) < len(labels) or dates or (numeric.sum() > 20 and numeric.mean() > 0.8):
+    is_quantity = dates or (numeric.sum() > 20 and numeric.mean() > 0.8)
+    if 0 < len(text) < len(labels) or (is_quantity and not is_declared):
         odd = [label for label, ok in zip(text, numeric, strict=True) if not ok] or labels
         raise SvygapError(
             f"{quoted(values.name)} looks like a quantity, but is stored as text or dates (it "
             f"holds {listing(odd, most=3)}), so it would get {len(labels):,} separate levels. "
-            "Convert it to numbers, or give its levels names."
+            "Convert it to numbers; or, if they are codes of one type, put it in C()."
         )
 
 

@@ -1,7 +1,7 @@
 """The rows that one analysis uses, and the way from a statistic of them to an `Estimate`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import pandas as pd
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.design import columns
 from svygap.design.base import Design
+from svygap.design.expression import Expression
 from svygap.design.survey import as_design
 from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggestion
-from svygap.inference.estimate import Estimate, as_list
+from svygap.inference.estimate import Estimate, as_list, is_label
 from svygap.inference.failures import report_failures
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Smooth
@@ -45,6 +46,8 @@ class Sample:
     notes: Notes
     groups: tuple[Group, ...] = ()
     """In a decomposition, the reference group and then the comparison groups."""
+    missing: dict[Any, Booleans] = field(default_factory=dict)
+    """For each variable that left rows out, which rows of the domain."""
 
     @property
     def reference(self) -> Group:
@@ -93,6 +96,27 @@ class Sample:
             )
         return estimate
 
+    def note_lost_values(self, expression: Expression) -> None:
+        """Warn of rows left out for lack of a column that `expression` does not need in them.
+
+        In `where(smoker, cigarettes, 0)` those could be all the non-smokers.
+        """
+        if not any(name in self.missing for name in expression.variables):
+            return
+        for used, known in expression.known_despite_missing(self.design._data):
+            lost = np.zeros(len(self.design._data), dtype=bool)
+            for name in self.missing.keys() & used:
+                lost |= self.missing[name] & known
+            for name in self.missing.keys() - used:
+                lost &= ~self.missing[name]
+            if lost.any():
+                lacking = [n for n, gone in self.missing.items() if (gone & lost).any()]
+                self.notes.warn(
+                    f"{quoted(expression.text)} has a value in {counted(lost.sum(), 'row')} left "
+                    f"out for lack of {listing(lacking)}. To keep those rows, make it a column "
+                    "with design.assign() first."
+                )
+
     def about(self, title: str, facts: Facts = (), unit: str = "Estimate") -> About:
         """The description of a result: `facts`, then the design, with the notes made so far."""
         variance = f"{self.design._variance_method()}, {self.df():g} degrees of freedom"
@@ -130,12 +154,12 @@ def select_groups(
 
 
 def _chosen_groups(group: Any, present: list[Any], reference: Any, compare: Any) -> list[Any]:
-    if not pd.api.types.is_scalar(reference) and not isinstance(reference, pd.Interval):
+    if not is_label(reference):
         raise SvygapError(f"reference must be one label of {quoted(group)}; got {reference!r}.")
     others = [label for label in present if label != reference]
     asked = [reference, *(others if compare is None else as_list(compare))]
     for label in asked:
-        if label not in present:
+        if not is_label(label) or label not in present:
             raise SvygapError(
                 f"No row of the domain with a positive weight has {quoted(group)} equal to "
                 f"{quoted(label)}. {suggestion(label, present)}"
@@ -202,4 +226,6 @@ def _sample(
     ends = np.cumsum(sizes).tolist()
     groups = map(Group, labels or (), map(slice, [0, *ends], ends))
     positions = design._rows[rows]
-    return Sample(design, positions, data, design._weights[positions], counts, notes, tuple(groups))
+    missing = {name: gone & (member >= 0) for name, gone in missing.items() if gone.any()}
+    weights = design._weights[positions]
+    return Sample(design, positions, data, weights, counts, notes, tuple(groups), missing)

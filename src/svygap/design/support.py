@@ -23,6 +23,8 @@ def estimable_basis(sample: Sample, x: Floats, coding: Coding, fitted: slice) ->
 
     A column that is redundant in all rows changes no prediction, and is dropped with a warning.
     """
+    for expression in (coding.formula.outcome, *coding.formula.computed):
+        sample.note_lost_values(expression)
     basis = Basis.of(x[fitted], sample.weights[fitted])
     if not len(basis.kept):
         raise SvygapError(

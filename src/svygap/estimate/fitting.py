@@ -102,6 +102,8 @@ def fit_model(spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> Fit
     """Fit the model to `rows`, having checked that it can predict for the whole sample."""
     y, categories = _outcome(spec, sample, rows)
     offset = spec.offset_in(sample.data)
+    if spec.offset:
+        sample.note_lost_values(spec.offset)
     x, coding = spec.formula.model_matrix(sample.data)
     if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
         raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")

@@ -87,6 +87,11 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if several else [value]
 
 
+def is_label(value: Any) -> bool:
+    """Whether a value can name a group: one thing, and not a missing one."""
+    return isinstance(value, pd.Interval) or (pd.api.types.is_scalar(value) and not pd.isna(value))
+
+
 def label_grid(**keys: Iterable[Any]) -> pd.DataFrame:
     """Every combination of the keys' labels, with the last key varying fastest."""
     return pd.DataFrame(list(itertools.product(*keys.values())), columns=list(keys))
