@@ -57,7 +57,10 @@ def test_a_seed_is_drawn_stated_and_repeatable(design):
 
 
 def test_replicates_inherit_the_domain_and_its_degrees_of_freedom(design):
-    first, second = design.subset("stratum > 1").jackknife(), design.jackknife().subset("stratum > 1")
+    first, second = (
+        design.subset("stratum > 1").jackknife(),
+        design.jackknife().subset("stratum > 1"),
+    )
     assert first.df == second.df == 10
     assert_same(sg.mean("y", first), sg.mean("y", second))
 
@@ -65,7 +68,9 @@ def test_replicates_inherit_the_domain_and_its_degrees_of_freedom(design):
 @pytest.fixture
 def supplied(data):
     rng = np.random.default_rng(0)
-    return data.assign(**{f"w{r}": data.weight * rng.uniform(-0.2, 2.2, len(data)) for r in range(10)})
+    return data.assign(
+        **{f"w{r}": data.weight * rng.uniform(-0.2, 2.2, len(data)) for r in range(10)}
+    )
 
 
 @pytest.mark.parametrize(
@@ -111,7 +116,9 @@ def test_supplied_weights_even_negative_ones(supplied, options, constant):
 def test_bad_supplied_weights(supplied, options, message):
     supplied["gappy"] = supplied.w2.where(supplied.index > 0)
     with pytest.raises(sg.SvygapError, match=message):
-        sg.ReplicateDesign(supplied, **{"weights": "weight", "replicates": r"w\d+", "method": "brr", **options})
+        sg.ReplicateDesign(
+            supplied, **{"weights": "weight", "replicates": r"w\d+", "method": "brr", **options}
+        )
 
 
 @pytest.mark.parametrize(
@@ -143,7 +150,10 @@ def without_that_replicate(data, statistic):
         scales.append((size - 1) / size)
         if (stratum, psu) != (3, 1):
             factor = np.where(data.stratum == stratum, (data.psu != psu) / scales[-1], 1)
-            squares.append(scales[-1] * (statistic(data.assign(weight=data.weight * factor)) - statistic(data)) ** 2)
+            squares.append(
+                scales[-1]
+                * (statistic(data.assign(weight=data.weight * factor)) - statistic(data)) ** 2
+            )
     return np.sqrt(sum(squares) * sum(scales) / (sum(scales) - 0.5))
 
 
@@ -154,7 +164,9 @@ def test_a_failed_replicate_is_counted_and_left_out(data, cause):
         data.loc[data.index[data.binary == 0][-40::8], "rare"] = 1
 
     def slope(table):
-        return row(sg.glm("binary ~ x + rare", design_of(table), family="binomial"), "rare").estimate
+        return row(
+            sg.glm("binary ~ x + rare", design_of(table), family="binomial"), "rare"
+        ).estimate
 
     with pytest.warns(sg.SvygapWarning, match="1 of 25 replicates failed"):
         fit = sg.glm("binary ~ x + rare", design_of(data).jackknife(), family="binomial")
@@ -170,5 +182,24 @@ def test_many_failed_replicates_are_an_error(data, family):
         sg.glm("grade ~ rare", design_of(data).brr(), family=family)
     data.loc[in_one_psu(data), "group"] = "d"
     with pytest.raises(sg.SvygapError, match="8 of 16"):
-        sg.decompose_mean("grade ~ x", design_of(data).brr(), group="group", reference="a", family=family)
-    assert sg.glm("grade ~ rare", design_of(data).brr(0.3), family=family).tidy().std_error.notna().all()
+        sg.decompose_mean(
+            "grade ~ x", design_of(data).brr(), group="group", reference="a", family=family
+        )
+    assert (
+        sg.glm("grade ~ rare", design_of(data).brr(0.3), family=family)
+        .tidy()
+        .std_error.notna()
+        .all()
+    )
+
+
+def test_fay_weights_passed_as_plain_half_samples_are_doubted(data):
+    factors = np.random.default_rng(0).choice([0.3, 1.7], (len(data), 10))
+    data = data.join(pd.DataFrame(factors).mul(data.weight, axis=0).add_prefix("w"))
+    named = {"weights": "weight", "replicates": r"w\d"}
+    with pytest.warns(sg.SvygapWarning, match="keep about 0.3 .* factor of 0.7"):
+        design = sg.ReplicateDesign(data, method="brr", **named)
+    assert "Fay's coefficient" in sg.mean("y", design).notes[0]
+    assert not sg.mean("y", sg.ReplicateDesign(data, method="fay", fay=0.3, **named)).notes
+    with pytest.raises(sg.SvygapError, match="full-sample weights"):
+        sg.ReplicateDesign(data, method="brr", **{**named, "weights": None})

@@ -13,7 +13,7 @@ from svygap.design.calibration import Calibration
 from svygap.design.replicate_weights import Generated, Supplied, read_supplied
 from svygap.design.schemes import Scheme
 from svygap.design.user_statistic import UserStatistic
-from svygap.errors import Notes
+from svygap.errors import Notes, SvygapError, warn
 from svygap.inference.estimate import Estimate
 from svygap.inference.failures import report_failures
 from svygap.inference.parallel import run_blocks
@@ -63,6 +63,8 @@ class ReplicateDesign(Design):
         center: str = "estimate",
         df: float | None = None,
     ) -> None:
+        if weights is None:
+            raise SvygapError("Give weights=, the column of full-sample weights.")
         super().__init__(data, weights)
         main = (weights, self._weights)
         source = read_supplied(
@@ -76,6 +78,9 @@ class ReplicateDesign(Design):
                 "one. A stratified jackknife has fewer, its PSUs less its strata: state them "
                 "with df=.",
             )
+        if method in ("brr", "fay") and (doubt := source.doubt(self._weights, fay or 0.0)):
+            vars(self)["_notes"] = (doubt,)
+            warn(doubt)
 
     @classmethod
     def _generated(cls, design: Design, scheme: Scheme) -> Self:

@@ -88,6 +88,21 @@ class Supplied:
     def df(self, rows: Integers) -> float:
         return self.stated_df
 
+    def doubt(self, main: Floats, fay: float) -> str | None:
+        """A caution if half-samples do not keep the share `fay` of a dropped PSU's weight."""
+        rows = np.flatnonzero(main > 0)[:: max(1, len(main) // 1000)]
+        factors = self.block(range(self.count), rows) / main[rows]
+        # Half of all factors are Fay's coefficient, give or take the replicates' own adjustments.
+        low, kept, high = np.quantile(factors, [0.1, 0.25, 0.4])
+        if abs(kept - fay) < 0.1 or kept > 0.95 or high - low > 0.2:
+            return None
+        return (
+            f"The replicates keep about {kept:.2g} of the weight of a dropped half-sample, but "
+            f"the method stated has them keep {fay:g}, so standard errors may be wrong by a factor "
+            f"of {(1 - kept) / (1 - fay):.2g}. Check Fay's coefficient in the survey's "
+            "documentation, and give it as method='fay', fay=."
+        )
+
 
 def read_supplied(
     data: pd.DataFrame,
