@@ -19,12 +19,19 @@ def test_by_is_one_domain_at_a_time_with_its_own_degrees_of_freedom(data):
     for _, ours in table.iterrows():
         domain = design_of(data).subset(f"group == '{ours.group}' and sex == '{ours.sex}'")
         alone = row(sg.mean("y", domain), "mean")
-        assert_allclose(*(r[["estimate", "std_error", "df", "n"]].astype(float) for r in (ours, alone)))
+        assert_allclose(
+            *(r[["estimate", "std_error", "df", "n"]].astype(float) for r in (ours, alone))
+        )
     assert table.df.nunique() > 1
 
 
 def test_a_simple_random_sample_has_a_design_effect_of_one(data):
-    results = sg.mean("y", data), sg.total("y", data), sg.ratio("y", "age", data), sg.proportion("binary", data)
+    results = (
+        sg.mean("y", data),
+        sg.total("y", data),
+        sg.ratio("y", "age", data),
+        sg.proportion("binary", data),
+    )
     assert_allclose([result.tidy().design_effect.item() for result in results], 1)
 
 
@@ -53,7 +60,9 @@ def test_direct_standardisation_by_hand(design):
 
 def test_the_us_2000_standard(design):
     nhis = np.array([108151050, 37030152, 23961506, 18135514, 16573966])
-    assert_allclose(sg.Standard.us2000("age", [18, 45, 55, 65, 75]).shares, nhis / nhis.sum(), rtol=1e-14)
+    assert_allclose(
+        sg.Standard.us2000("age", [18, 45, 55, 65, 75]).shares, nhis / nhis.sum(), rtol=1e-14
+    )
     standard = sg.Standard.us2000("age")
     named = sg.Standard("band", dict(zip("pqr", standard.shares, strict=True)))
     banded = design.assign(band="where(age <= 39, 'p', where(age <= 59, 'q', 'r'))")
@@ -98,7 +107,10 @@ def test_nchs_verdicts(events, n, verdict, complement):
 def test_few_degrees_of_freedom_call_for_review():
     data = binary(2000, 4000).assign(psu=np.arange(4000) % 7)
     with pytest.warns(sg.SvygapWarning, match="only 6 degrees"):
-        assert row(sg.proportion("y", sg.SurveyDesign(data, psu="psu")), "proportion").verdict == "review"
+        assert (
+            row(sg.proportion("y", sg.SurveyDesign(data, psu="psu")), "proportion").verdict
+            == "review"
+        )
 
 
 @pytest.mark.parametrize(
@@ -113,8 +125,14 @@ def test_few_degrees_of_freedom_call_for_review():
         (lambda d: sg.proportion("binary", d, variant="x"), "'nhis'"),
         (lambda d: sg.ratio("y", "binary", d, by="binary"), "zero in binary 0"),
         (lambda d: sg.mean("y", d, standardize="age"), "takes a Standard"),
-        (lambda d: sg.mean("y", d, standardize=sg.Standard.us2000("age", [25, 60])), "does not cover 20, 21"),
-        (lambda d: sg.mean("y", d, standardize=sg.Standard.us2000("age", [20, 85])), "nobody with 'age'"),
+        (
+            lambda d: sg.mean("y", d, standardize=sg.Standard.us2000("age", [25, 60])),
+            "does not cover 20, 21",
+        ),
+        (
+            lambda d: sg.mean("y", d, standardize=sg.Standard.us2000("age", [20, 85])),
+            "nobody with 'age'",
+        ),
         (lambda d: sg.Standard.us2000("age", [21]), "increasing ages among"),
         (lambda d: sg.Standard("sex", {"male": 0}), "positive share"),
     ],
@@ -122,3 +140,23 @@ def test_few_degrees_of_freedom_call_for_review():
 def test_bad_input(design, call, message):
     with pytest.raises(sg.SvygapError, match=message):
         call(design)
+
+
+def test_bands_are_contrasted_by_their_intervals(data):
+    data["band"] = pd.cut(data.age, [0, 50, 100])
+    means = sg.mean("y", data, by="band")
+    young, old = data.groupby("band", observed=True).y.mean()
+    assert_allclose(means.contrast(*data.band.cat.categories).tidy().estimate, young - old)
+
+
+def test_requests_with_no_one_meaning_are_refused(design):
+    means = sg.mean("y", design, by="group")
+    for call, message in [
+        (lambda: means.contrast(["a", "b"], "c"), "two single labels"),
+        (lambda: means.contrast("a", "b", by=["group"]), "two single labels"),
+        (lambda: means.test(null="a"), "null must be"),
+        (lambda: means.test(null=np.nan), "null must be"),
+        (lambda: sg.Standard("age", {pd.Interval(0, 50): 1, pd.Interval(40, 99): 1}), "overlap"),
+    ]:
+        with pytest.raises(sg.SvygapError, match=message):
+            call()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from svygap.arrays import Floats, Integers
 from svygap.design import columns
 from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.inference.estimate import as_list
 
 # The US 2000 standard population (the Census Bureau's projection), by the first age of each band.
 # The splits at 2, 6, 9 and 12 are to the nearest thousand.
@@ -47,6 +48,11 @@ class Standard:
         values = columns.numbers(pd.Series([v for _, v in shares.items()]), "A standard's shares")
         if not 0 < len(set(levels)) == len(levels) or not ((values > 0) & (values < np.inf)).all():
             raise SvygapError("A standard needs one positive share for each of its levels.")
+        bands = [level for level in levels if isinstance(level, pd.Interval)]
+        if shared := next(((a, b) for a, b in combinations(bands, 2) if a.overlaps(b)), None):
+            raise SvygapError(
+                f"The levels {listing(shared)} of the standard overlap. Give each value one level."
+            )
         vars(self).update(variable=variable, _levels=levels, _shares=values / values.sum())
 
     @classmethod
@@ -62,7 +68,7 @@ class Standard:
         >>> sg.Standard.us2000("age").shares.round(4).tolist()
         [0.3966, 0.3718, 0.2316]
         """
-        starts = list(breaks)
+        starts = as_list(breaks)
         if not starts or starts != sorted(set(starts) & set(_US_2000)):
             raise SvygapError(
                 f"breaks must be increasing ages among {listing(_US_2000, most=30)}; "

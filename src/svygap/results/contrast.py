@@ -6,7 +6,7 @@ import numpy as np
 
 from svygap.arrays import Numbers
 from svygap.errors import SvygapError, listing, quoted
-from svygap.inference.estimate import Estimate
+from svygap.inference.estimate import Estimate, is_label
 from svygap.inference.intervals import LogScale, Rule
 
 
@@ -14,6 +14,11 @@ def contrast_levels(
     estimate: Estimate, first: Any, second: Any, by: str | None, ratio: bool
 ) -> tuple[Estimate, tuple[Rule, ...]]:
     """The contrast of each pair of rows that differ only in having `first` or `second`."""
+    if not (is_label(first) and is_label(second)) or not isinstance(by, str | None):
+        raise SvygapError(
+            "A contrast takes two single labels, and by= the name of one key; got "
+            f"{first!r}, {second!r} and by={by!r}."
+        )
     if first == second:
         raise SvygapError(f"A contrast needs two different labels; got {quoted(first)} twice.")
     key = _key_holding(estimate, first, second) if by is None else by
@@ -37,7 +42,7 @@ def contrast_levels(
 
 def _key_holding(estimate: Estimate, first: Any, second: Any) -> str:
     held = {
-        key: sum(column.isin([label]).any() for label in (first, second))
+        key: sum(label in column.dropna().tolist() for label in (first, second))
         for key, column in estimate.labels.items()
     }
     keys = [str(key) for key, count in held.items() if count == max(held.values())]

@@ -131,9 +131,10 @@ class Result:
             raise SvygapError("No estimate has all of these labels; tidy() lists those there are.")
         nulls = null_values(self._estimate, self._rules)
         if null is not None:
-            if np.size(null) not in (1, len(rows)):
+            stated = pd.to_numeric(pd.Series(as_list(null), dtype=object), errors="coerce")
+            if len(stated) not in (1, len(rows)) or not np.isfinite(stated).all():
                 raise SvygapError(f"null must be one number, or one for each of the {len(rows)}.")
-            nulls[rows] = null
+            nulls[rows] = stated
         subject = listing(terms if term is None else as_list(term), most=4).replace("'", "")
         scope = "".join(f" for {key} {listing(as_list(value))}" for key, value in keys.items())
         hypothesis = f"{subject} = {listing(np.unique(nulls[rows]))}{scope}"
