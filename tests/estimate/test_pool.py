@@ -34,7 +34,9 @@ def test_a_pooled_decomposition_is_pooled_throughout(imputations):
     assert_allclose(pooled.by_covariate().tidy().estimate.sum(), parts["explained"])
     assert_same(pooled.model, sg.pool(gap.model for gap in gaps))
     data = imputations[0].data
-    assert_allclose(pooled.model.predict(data), np.mean([g.model.predict(data) for g in gaps], axis=0))
+    assert_allclose(
+        pooled.model.predict(data), np.mean([g.model.predict(data) for g in gaps], axis=0)
+    )
     means = [gap.overlap().comparison_mean for gap in gaps]
     assert_allclose(pooled.overlap().comparison_mean, np.mean(means, axis=0))
     assert "Rubin's rules" in repr(pooled)
@@ -47,12 +49,30 @@ def test_pooled_proportions_keep_their_interval(imputations):
 
 def test_only_imputations_of_one_analysis_pool(design):
     mean = sg.mean("y", design, by="group")
+    standardised = sg.mean("y", design, by="group", standardize=sg.Standard.us2000("age"))
     for results, message in [
         ([mean], "at least two"),
         (mean, "at least two"),
         ([mean, sg.mean("x", design, by="group")], "not the same analysis"),
         ([mean, sg.mean("y", design, by="sex")], "same rows"),
+        ([mean, standardised], "not the same analysis"),
         ([mean, sg.pool([mean, mean])], "pooled already"),
     ]:
         with pytest.raises(sg.SvygapError, match=message):
             sg.pool(results)
+
+
+def test_infinite_design_degrees_of_freedom_give_rubins_own(data):
+    data = data.assign(w1=data.weight * 2 * (data.psu == 1), w2=data.weight * 2 * (data.psu != 1))
+    design = sg.ReplicateDesign(
+        data, weights="weight", replicates=["w1", "w2"], method="brr", df=np.inf
+    )
+    results = [sg.mean("x", design.assign(x=data.x + shift)) for shift in (-0.1, 0, 0.1)]
+    gamma = 4 / 3 * 0.01 / (4 / 3 * 0.01 + row(results[0], "mean").std_error ** 2)
+    assert_allclose(row(sg.pool(results), "mean").df, 2 / gamma**2)
+
+
+def test_knots_that_move_between_imputations_are_noted(imputations):
+    pooled = sg.pool(sg.glm("y ~ bs(x, df=4) + center(age)", design) for design in imputations)
+    (note,) = pooled.notes
+    assert note.startswith("'bs(x, df=4)' has other knots")

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from svygap.errors import SvygapError
+from svygap.errors import SvygapError, listing
+from svygap.estimate.coefficients import Coefficients
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.rubin import combine
@@ -16,7 +17,14 @@ from svygap.results.result import About, Deferred, Result
 
 Kind = TypeVar("Kind", bound=Result)
 
-_DEFINING_FACTS = ("Gap", "Domain", "Model", "Summary", "Outcome", "Mediator", "Confounder")
+_DEFINING_FACTS = (
+    *("Gap", "Domain", "Model", "Summary", "Outcome", "Mediator", "Confounder", "First wave"),
+    *("Standardised to", "Expected", "Constant", "Fitted to", "Across", "Order"),
+)
+_RECODED = (
+    "{} has other knots or another centre in each imputation, so the pooled coefficients and "
+    "predictions are only approximate. State the knots or the centre as numbers."
+)
 
 
 def pool(results: Iterable[Kind]) -> Kind:
@@ -65,6 +73,10 @@ def _pooled(parts: Sequence[Any]) -> Any:
     if isinstance(first, Result | Rule):
         names = [field.name for field in dataclasses.fields(first)]
         pooled = {name: _pooled([getattr(part, name) for part in parts]) for name in names}
+        if isinstance(first, Coefficients) and (moved := _recoded_terms(parts)):
+            pooled["_about"] = dataclasses.replace(
+                pooled["_about"], notes=(*pooled["_about"].notes, _RECODED.format(listing(moved)))
+            )
         result = dataclasses.replace(first, **pooled)
         return result._after_pooling() if isinstance(result, Result) else result
     if type(first) is tuple and all(len(part) == len(first) for part in parts):
@@ -77,6 +89,12 @@ def _pooled(parts: Sequence[Any]) -> Any:
     if is_floats and all(part.shape == first.shape for part in parts):
         return first + np.mean([part - first for part in parts], axis=0)
     return first
+
+
+def _recoded_terms(fits: Sequence[Coefficients]) -> list[str]:
+    """The terms whose knots, centres or scales are not the same in every imputation."""
+    first, *others = (fit._coding.spec.transform_state for fit in fits)
+    return [t for t, state in first.items() if any(repr(o.get(t)) != repr(state) for o in others)]
 
 
 def _pooled_values(parts: Sequence[Deferred[Any]]) -> Any:

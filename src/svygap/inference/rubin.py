@@ -30,6 +30,6 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
         added = np.square(between).sum(axis=0)
         # γ is the share of the variance that is due to the missing data.
         gamma = np.nan_to_num(added / (added + np.square(within).sum(axis=0)))
-        observed = (complete + 1) / (complete + 3) * complete * (1 - gamma)
+        observed = (1 - 2 / (complete + 3)) * complete * (1 - gamma)
         df = 1 / (gamma**2 / (m - 1) + 1 / observed)
     return Estimate(first.labels, center, Linearized.from_root(np.vstack([within, between])), df)
