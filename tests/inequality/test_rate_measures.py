@@ -184,6 +184,15 @@ def test_a_standard_for_more_ages_than_the_data_hold():
         rates.standardize(sg.Standard.us2000("band", [18, 60]))
 
 
+def test_bands_named_by_their_first_age_must_start_the_levels_of_a_standard():
+    rates, _ = from_survey(AGED.assign(band=AGED["band"].map({"20-59": 20, "60+": 60})), **KEYS)
+    standard = sg.Standard.us2000("band", [20, 60])
+    expected = {"rate": standard.shares.to_numpy() @ [0.1, 0.5]}
+    assert_terms(rates.standardize(standard), expected, group="b", time=2)
+    with pytest.warns(sg.SvygapWarning, match="do not fill"):
+        rates.standardize(sg.Standard.us2000("band", [20, 40]))
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -194,7 +203,8 @@ def test_a_standard_for_more_ages_than_the_data_hold():
         (lambda r: r.group_diff("A"), "no group 'A'. Did you mean 'a'"),
         (lambda r: r.group_diff("a", "a"), "different from it"),
         (lambda r: r.group_diff("a", []), "got none"),
-        (lambda r: r.group_diff(["a"]), "no group"),
+        (lambda r: r.group_diff(np.array(["a", "b"])), "must be one label"),
+        (lambda r: r.indices({"a", "b"}), "a set has no order"),
         (lambda r: r.group_diff("a", by_area=False), "both area= and group="),
         (lambda r: r.indices(["a"]), "order must list each"),
         (lambda r: r.indices(["a", "a"]), "order must list each"),

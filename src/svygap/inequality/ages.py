@@ -40,8 +40,8 @@ def match_standard(bands: list[Any], standard: Standard, notes: Notes) -> tuple[
             "levels. The rates are not comparable with rates standardised over all of them."
         )
     for place in used:
-        spans, whole = [_span(bands[i]) for i in np.flatnonzero(places == place)], levels[place]
-        if (wanted := _span(whole)) and not _fills([span for span in spans if span], wanted):
+        inside, whole = [bands[i] for i in np.flatnonzero(places == place)], levels[place]
+        if (wanted := _span(whole)) and not _fills(inside, wanted):
             notes.warn(
                 f"The age bands do not fill the standard's level {quoted(whole)} exactly once, yet "
                 "they get its whole share. Check that the bands and the standard belong together."
@@ -60,10 +60,13 @@ def _place(band: Any, standard: Standard) -> int:
     return -1
 
 
-def _fills(spans: list[Span], whole: Span) -> bool:
-    """Whether the spans tile the whole. Plain numbers have no span, and are taken on trust."""
-    starts, ends = [start for start, _ in sorted(spans)], [end for _, end in sorted(spans)]
-    return not spans or [*starts, whole[1]] == [whole[0], *ends]
+def _fills(bands: list[Any], whole: Span) -> bool:
+    """Whether the bands tile the whole. A plain number is a first age, and has no known end."""
+    spans = sorted(span for span in map(_span, bands) if span)
+    if not spans:
+        return whole[0] in bands
+    starts, ends = zip(*spans, strict=True)
+    return [*starts, whole[1]] == [whole[0], *ends]
 
 
 def _span(label: Any) -> Span | None:

@@ -12,7 +12,7 @@ from svygap.inequality.cells import Cells
 from svygap.inequality.layout import Layout
 from svygap.inequality.result import RateResult, joined, measured, stated
 from svygap.inequality.rules import RelativeChange, rate_rule
-from svygap.inference.estimate import Estimate, as_list
+from svygap.inference.estimate import Estimate, as_list, is_label
 from svygap.inference.intervals import LogScale, Rule
 from svygap.results.document import Table, label_text
 
@@ -67,6 +67,8 @@ def compare_groups(
 
 def _pairs(layout: Layout, reference: Any, compare: Any, notes: Notes) -> tuple[Integers, Integers]:
     """The units to compare, and the reference unit of each."""
+    if not is_label(reference):
+        raise SvygapError(f"reference must be one label; got {reference!r}.")
     groups = layout.units["group"].tolist()
     known = list(dict.fromkeys(groups))
     asked = (

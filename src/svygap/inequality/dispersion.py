@@ -82,7 +82,7 @@ def _compared_units(
     key = "group" if "group" in units else "area"
     sets = layout.areas() if key == "group" else [np.arange(len(units))]
     if order is not None:
-        order, known = as_list(order), units[key].unique().tolist()
+        known = units[key].unique().tolist()
         if len(order) != len(known) or any(label not in order for label in known):
             raise SvygapError(
                 f"order must list each of {listing(known, most=20)} once, from the least to the "

@@ -196,7 +196,7 @@ def _hidden_range(data: CountTable, below: Any, suppressed: Any, zeros_shown: An
     require_count("suppressed_below", below, 2, MOST_CENSORED)
     if zeros_shown is None:
         zeros_shown = bool((data.count == 0).any())
-    if not isinstance(zeros_shown, bool):
+    if not isinstance(zeros_shown, bool | np.bool_):
         raise SvygapError(f"zeros_shown must be true or false; got {quoted(zeros_shown)}.")
     return range(int(zeros_shown), below)
 

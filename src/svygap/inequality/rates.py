@@ -89,12 +89,15 @@ class Rates(RateResult):
             Give each area its own indices. If false, pool each group over the areas.
         """
         require_choice("best", best, ("lowest", "highest"))
+        if isinstance(order, set | frozenset):
+            raise SvygapError("order must be a list, since a set has no order.")
+        order = None if order is None else as_list(order)
         cells, notes = self._compared("indices()", by_area)
         estimate, rules = summary_indices(cells, order, best, notes)
         across = str(cells.layout.names[cells.layout.units.columns[-1]])
         facts: Facts = (("Across", f"{across}; the {best} rate is the best"),)
         if order is not None:
-            facts += (("Order", ", ".join(map(label_text, as_list(order)))),)
+            facts += (("Order", ", ".join(map(label_text, order))),)
         shared = self._shared(estimate, "Indices of inequality in", facts, notes)
         return Indices(_rules=rules, _across=across, **shared)
 

@@ -11,7 +11,7 @@ from svygap.arrays import Booleans, Floats
 from svygap.design import columns
 from svygap.design.expression import Expression
 from svygap.errors import SvygapError, counted, listing, quoted
-from svygap.inequality.layout import Layout, empty_cells, lay_out
+from svygap.inequality.layout import Layout, empty_cells, key_columns, lay_out
 from svygap.inequality.periods import Periods
 
 
@@ -51,8 +51,7 @@ def read_counts(
                 f"{quoted(name)} is missing in {counted(missing, 'row')}. If these are totals, "
                 "leave them out."
             )
-    if count == population:
-        raise SvygapError("count= and population= must be different columns.")
+    key_columns(**names, count=count, population=population)
     y = columns.numbers(columns.column(data, count, "count column"), quoted(count))
     n = columns.numbers(columns.column(data, population, "population column"), quoted(population))
     layout, cell, periods = lay_out(data, names)
