@@ -203,7 +203,8 @@ def test_the_scale_is_for_display_only():
     assert "per 1,000;" in repr(gap.with_scale(1000))
     for scale, options in ((1e5, {}), (1000, {"scale": 1000})):
         panels = gap.plot(relative="rate_ratio", **options).figure.axes
-        heights = [panel.lines[0].get_ydata()[1] for panel in panels]
+        curves = [next(line for line in p.lines if line.get_marker() == "o") for p in panels]
+        heights = [curve.get_ydata()[1] for curve in curves]
         np.testing.assert_allclose(heights, [scale * 1e-3, 2, 1000], rtol=0.02)
 
 
