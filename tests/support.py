@@ -57,7 +57,10 @@ def assert_same(first, second, rtol=1e-8, columns=("estimate", "std_error")):
     floor = rtol * np.nan_to_num(second["std_error"].to_numpy()) + 1e-13
     for name in columns:
         ours, theirs = first[name].to_numpy(float), second[name].to_numpy(float)
-        close = np.isclose(ours, theirs, rtol=rtol, atol=floor, equal_nan=True)
+        with np.errstate(invalid="ignore"):
+            close = np.abs(ours - theirs) <= floor + rtol * np.abs(theirs)
+        close = np.where(np.isfinite(theirs), close, ours == theirs)
+        close |= np.isnan(ours) & np.isnan(theirs)
         assert close.all(), first.assign(other=theirs).loc[~close, ["term", name, "other"]]
 
 

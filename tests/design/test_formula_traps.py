@@ -76,3 +76,21 @@ def test_rows_that_an_expression_cannot_save_give_no_warning(data):
     data["amount"] = data.y.where(data.binary == 1)
     fit = sg.glm("where(amount > 2, 1, 0) ~ x", design_of(data))
     assert not any("has a value" in note for note in fit.notes)
+
+
+def test_a_cox_prediction_refuses_a_summary_of_the_new_rows(data):
+    fit = sg.cox("Surv(positive, binary) ~ I(age - np.mean(age))", data)
+    with pytest.raises(sg.SvygapError, match="taken afresh"):
+        fit.predict(data[:3], times=[1])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda data: sg.quantile("fillna(gappy, x)", data),
+        lambda data: sg.kaplan_meier("Surv(fillna(gappy, 1), binary)", data, times=[1]),
+    ],
+)
+def test_rows_lost_to_a_filled_column_warn(data, call):
+    with pytest.warns(sg.SvygapWarning, match="has a value in 50 rows left out"):
+        call(data.assign(gappy=data.positive.where(data.index >= 50)))

@@ -62,3 +62,10 @@ def test_a_plot_shows_the_parts_on_the_given_axes(gap):
     totals = gap.tidy().query("term == 'total'")
     assert_allclose(ax.lines[0].get_xdata(), totals.estimate)
     assert_allclose([segment[0, 0] for segment in ax.collections[0].get_segments()], totals.conf_low)
+
+
+@pytest.mark.parametrize("vary", [lambda d: d, lambda d: d.jackknife()])
+def test_a_ratio_is_tested_on_the_scale_of_its_interval(design, vary):
+    ratio = sg.mean("y", vary(design), by="group").contrast("b", "a", ratio=True)
+    assert_allclose(ratio.test().p_value, ratio.tidy().p_value)
+    assert_allclose(ratio.test(null=ratio.tidy().conf_low.item()).p_value, 0.05)

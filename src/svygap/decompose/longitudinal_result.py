@@ -152,7 +152,7 @@ class LongitudinalDecomposition(PetersBelson):
         if self._modifier is not None:
             shown = ["total", *MODIFIER_PARTS, "unexplained"]
         table = tidy[tidy["term"].isin(shown)]
-        places = decimals(table["std_error"].median(), table["estimate"].abs().max())
+        places = decimals(table["std_error"].dropna().median(), table["estimate"].abs().max())
         cells: dict[tuple[str, str], dict[str, str]] = {}
         for row in table.itertuples():
             text = f"{number_text(row.estimate, places)} ({number_text(row.std_error, places)})"

@@ -120,6 +120,8 @@ class Coding:
 
     def matrix(self, data: pd.DataFrame) -> Floats:
         """The same columns for other complete rows."""
+        for factor in self.formula.computed:
+            traps.refuse_summaries(factor)
         prepared = {}
         for name in self.formula.covariates:
             values = columns.column(data, name).reset_index(drop=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Booleans, Floats
-from svygap.design import columns, traps
+from svygap.design import columns
 from svygap.design.base import Design
 from svygap.design.formula import INTERCEPT, Coding
 from svygap.errors import SvygapError, counted, listing
@@ -80,8 +80,6 @@ def predictable_rows(
     data: Any, coding: Coding, basis: Basis, extra: Iterable[str] = ()
 ) -> tuple[pd.DataFrame, Booleans, Floats]:
     """A table or a design's data, which of its rows are complete, and their model matrix."""
-    for factor in coding.formula.computed:
-        traps.refuse_summaries(factor)
     frame = data.data if isinstance(data, Design) else columns.own_frame(data)
     complete = np.ones(len(frame), dtype=bool)
     for name in (*coding.formula.covariates, *extra):

@@ -53,6 +53,7 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
     surv = _outcome(formula, design._data.columns)
     names = by_columns(by, reserved=["time"])
     sample = select(design, [*surv.variables, *names])
+    sample.note_lost_values(Expression(surv.text, design._data.columns))
     follow_up, domains = surv.follow_up(sample), Domains.of(sample, names)
     if times is None:
         grid, is_complete = curve_times(follow_up, len(domains))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, Numbers
 from svygap.errors import SvygapError
 from svygap.inference.estimate import Estimate
 from svygap.inference.uncertainty import Draws, Linearized, Replicates
@@ -112,6 +112,21 @@ def null_values(estimate: Estimate, rules: Sequence[Rule]) -> Floats:
     for rule in rules:
         null[rule.rows] = rule.null
     return null
+
+
+def on_test_scale(estimate: Estimate, rules: Sequence[Rule], null: Floats) -> tuple[Estimate, Floats]:
+    """The estimate and its null values with ratios as logarithms, as their intervals have them."""
+    logged = np.zeros(len(null), dtype=bool)
+    for rule in rules:
+        logged[rule.rows] = isinstance(rule, LogScale)
+    logged &= (estimate.values > 0) & (null > 0)
+
+    def scaled(values: Numbers) -> Numbers:
+        return np.where(logged, np.log(np.where(logged, values, 1.0)), values)
+
+    # By the delta method under replicates too, so that one ratio's test is that of `infer`.
+    root = estimate.root / np.where(logged, estimate.values, 1.0)
+    return Estimate(estimate.labels, scaled(estimate.values), Linearized(root), estimate.df), scaled(null)
 
 
 def infer(

@@ -12,7 +12,7 @@ from svygap.errors import SvygapError, listing, quoted, require_choice, require_
 from svygap.inference.bands import simultaneous_limits
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
-from svygap.inference.intervals import Rule, infer, null_values
+from svygap.inference.intervals import Rule, infer, null_values, on_test_scale
 from svygap.inference.uncertainty import MOST_FAILED
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import plots, render
@@ -140,7 +140,8 @@ class Result:
         hypothesis = f"{subject} = {listing(np.unique(nulls[rows]))}{scope}"
         if len(rows) > 1:
             hypothesis += f" ({len(rows)} estimates jointly)"
-        return wald_test(self._estimate.take(rows), hypothesis, nulls[rows])
+        estimate, nulls = on_test_scale(self._estimate, self._rules, nulls)
+        return wald_test(estimate.take(rows), hypothesis, nulls[rows])
 
     def contrast(
         self, first: Any, second: Any, *, by: str | None = None, ratio: bool = False
