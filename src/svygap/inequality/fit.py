@@ -1,7 +1,5 @@
 """`fit_rates`: Bayesian trends in rates, from a table of counts and populations."""
 
-import math
-import numbers
 from functools import partial
 from typing import Any
 
@@ -13,7 +11,7 @@ from svygap.errors import Notes, SvygapError, counted, quoted, require_choice, r
 from svygap.inequality.cells import Cells
 from svygap.inequality.layout import key_columns
 from svygap.inequality.rates import Rates
-from svygap.inequality.result import described, require_scale
+from svygap.inequality.result import described, require_number
 from svygap.inequality.table import CountTable, read_counts
 from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import run_blocks
@@ -88,7 +86,7 @@ def fit_rates(
     require_count("draws", draws, 100)
     seed = settled_seed(seed)
     if scale is not None:
-        require_scale(scale)
+        require_number("scale", scale)
     if time is None:
         raise SvygapError("time= must name the column of periods, even if there is only one.")
     prior, binomial, notes = (
@@ -172,18 +170,9 @@ def _sample(
 
 
 def _prior(mean: Any, sd: Any, step_sd: Any) -> Prior:
-    for name, value, least in (
-        ("prior_mean", mean, -math.inf),
-        ("prior_sd", sd, 0),
-        ("prior_step_sd", step_sd, 0),
-    ):
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, numbers.Real)
-            or not least < float(value) < math.inf
-        ):
-            kind = "positive" if least == 0 else "finite"
-            raise SvygapError(f"{name} must be a {kind} number; got {quoted(value)}.")
+    require_number("prior_mean", mean, positive=False)
+    require_number("prior_sd", sd)
+    require_number("prior_step_sd", step_sd)
     return Prior(float(mean), float(sd), float(step_sd))
 
 

@@ -41,13 +41,11 @@ _POWERS = {
 _MOST_SERIES = 8
 
 
-def require_scale(scale: Any) -> None:
-    if (
-        isinstance(scale, bool)
-        or not isinstance(scale, numbers.Real)
-        or not 0 < float(scale) < math.inf
-    ):
-        raise SvygapError(f"scale must be a positive number, such as 100000; got {quoted(scale)}.")
+def require_number(name: str, given: Any, positive: bool = True) -> None:
+    is_real = isinstance(given, numbers.Real) and not isinstance(given, bool)
+    if not is_real or not (0 if positive else -math.inf) < given < math.inf:
+        kind = "positive" if positive else "finite"
+        raise SvygapError(f"{name} must be a {kind} number; got {quoted(given)}.")
 
 
 def measured(
@@ -87,7 +85,7 @@ class RateResult(Result):
 
     def with_scale(self, scale: float) -> Self:
         """The same result, printed and plotted per `scale` people, such as 100,000."""
-        require_scale(scale)
+        require_number("scale", scale)
         return replace(self, _scale=scale)
 
     @property

@@ -14,7 +14,7 @@ from svygap.estimate.domains import CellTotals, Domains
 from svygap.inequality.cells import Cells, Degrees
 from svygap.inequality.layout import empty_cells, key_columns, lay_out
 from svygap.inequality.rates import Rates
-from svygap.inequality.result import require_scale
+from svygap.inequality.result import require_number
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate, label_grid
 
@@ -54,7 +54,7 @@ def survey_rates(
     >>> rates.group_diff(reference="West", compare="South").tidy().term.tolist()[:3]
     ['rate', 'rate_difference', 'rate_ratio']
     """
-    require_scale(scale)
+    require_number("scale", scale)
     design, names = as_design(design), key_columns(area=area, group=group, age=age, time=time)
     if not isinstance(variable, str) or variable not in design._data.columns:
         values = Expression(variable, design._data.columns).evaluate(design._data)

@@ -35,8 +35,9 @@ def check_models(system: System, draws_outcome: bool) -> None:
                 "continuous distribution. Code it 0/1 and give it the family 'binomial'."
             )
         if equation.role == "mediator" and equation.spec is not None:
-            for covariate in set(equation.parents) - {system.group, *system.levels}:
-                _check_not_from_group(covariate, equation, system)
+            for covariate in equation.parents:
+                if covariate != system.group and covariate not in system.levels:
+                    _check_not_from_group(covariate, equation, system)
 
 
 def _check_not_from_group(name: str, equation: Equation, system: System) -> None:

@@ -17,6 +17,7 @@ import pandas as pd
 
 from svygap.arrays import Floats, Integers, Numbers
 from svygap.decompose.causal.equations import Equation
+from svygap.design.columns import combined_levels
 from svygap.design.formula import Coding
 from svygap.errors import SvygapError, listing
 
@@ -44,10 +45,7 @@ def decoded(values: Numbers, levels: list[Any] | None) -> Any:
 
 def combinations(data: pd.DataFrame, names: Sequence[str]) -> tuple[Integers, Integers]:
     """A code for each row's combination of the columns, and one row that has each combination."""
-    codes = np.zeros(len(data), dtype=np.intp)
-    for name in names:
-        own, found = pd.factorize(data[name])
-        codes, _ = pd.factorize(codes * len(found) + own)
+    codes, _ = combined_levels(data, names)
     return codes, np.unique(codes, return_index=True)[1]
 
 

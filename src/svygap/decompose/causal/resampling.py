@@ -30,7 +30,7 @@ class Resampling(Law):
         group: str,
         always: list[str],
     ) -> None:
-        self.equation, self.extract, self._group = equation, extract, group
+        self.equation, self.extract = equation, extract
         _require_plain_strata(equation, levels)
         strata = list(dict.fromkeys([group, *equation.formula.covariates, *always]))
         self._altered = {name: levels[name] or [] for name in strata if name in levels}
