@@ -164,6 +164,7 @@ class _Recoded:
         formula = copy.copy(coding.formula)
         formula.variables_by_term = {str(term): read for term, read in terms}
         part = replace(coding, formula=formula, spec=spec, names=list(spec.column_names))
+        part.matrix(data.head(1))  # A fault of the term itself is not to be blamed on drawn values.
         altered = {name: levels[name] for name in formula.covariates if name in levels}
         fixed = data[[name for name in formula.covariates if name not in levels]]
         return cls([coding.names.index(name) for name in part.names], part, fixed, altered)
