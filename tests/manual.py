@@ -3,6 +3,7 @@
 A page's Python blocks share one namespace. A `text` block straight after one holds what it prints,
 and an image straight after that shows the figure it draws. A page that starts with
 `<!-- needs data -->` reads the files in SVYGAP_DATA, so validation/ runs it in place of tests/.
+A `signatures` block holds the public interface, so that no change to it goes unseen.
 """
 
 import contextlib
@@ -13,6 +14,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from tests import public_surface
+
 ROOT = Path(__file__).parent.parent
 _EXAMPLE = re.compile(
     r"```python\n(?P<code>.*?)```\n"
@@ -20,6 +23,7 @@ _EXAMPLE = re.compile(
     r"(?:\n!\[[^\]]*\]\((?P<figure>[^)]*)\))?",
     re.DOTALL,
 )
+_SIGNATURES = re.compile(r"(?<=```signatures\n).*?(?=```)", re.DOTALL)
 
 
 def pages(needing_data):
@@ -52,7 +56,8 @@ def refreshed(page, save_figures=False):
         return example[0][:start] + lines + example[0][stop:]
 
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        return _EXAMPLE.sub(run, _read(page))
+        text = _EXAMPLE.sub(run, _read(page))
+    return _SIGNATURES.sub(lambda _: public_surface.listing(), text)
 
 
 def check(page):
