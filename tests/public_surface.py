@@ -11,7 +11,9 @@ import svygap as sg
 
 def _signature(name, function):
     signature = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    bare = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
     return name + str(signature.replace(parameters=bare, return_annotation=signature.empty))
 
 
@@ -37,11 +39,13 @@ def listing():
         item = getattr(sg, name)
         if inspect.ismodule(item):
             lines += [_signature(f"{name}.{own}", getattr(item, own)) for own in item.__all__]
-        elif inspect.isclass(item) and issubclass(item, Exception) or isinstance(item, str):
+        elif (inspect.isclass(item) and issubclass(item, Exception)) or isinstance(item, str):
             lines.append(name)
         else:
             lines.append(name if item is sg.Result else _signature(name, item))
-            lines += [f"    .{member}" for member in _members(item)] if inspect.isclass(item) else []
+            lines += (
+                [f"    .{member}" for member in _members(item)] if inspect.isclass(item) else []
+            )
     lines.append("")
     for kind in _results():
         if own := [member for member in _members(kind) if member not in _members(kind.__base__)]:

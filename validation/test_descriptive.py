@@ -12,11 +12,17 @@ from validation.support import example_design, r_output
 
 DESIGN = example_design("nhanes2")
 RACE = {"White": 100e6, "Black": 15e6, "Other": 5e6}
-MARGINS = {"race": RACE, "region": {"Northeast": 25e6, "Midwest": 30e6, "South": 40e6, "West": 25e6}}
+MARGINS = {
+    "race": RACE,
+    "region": {"Northeast": 25e6, "Midwest": 30e6, "South": 40e6, "West": 25e6},
+}
 
 
 def assert_agrees(case, *results, other=None, rtol=1e-8):
-    ours, theirs = pd.concat([r.tidy() for r in results]), r_output("descriptive").query("case == @case")
+    ours, theirs = (
+        pd.concat([r.tidy() for r in results]),
+        r_output("descriptive").query("case == @case"),
+    )
     assert_allclose(ours.estimate, theirs.estimate, rtol=1e-8)
     assert_allclose(ours.std_error, theirs.std_error, rtol=rtol)
     if other:
@@ -40,7 +46,9 @@ def test_standardised_mean():
 
 def test_korn_graubard_limits():
     ours = sg.proportion("high_bp", DESIGN).tidy()[["conf_low", "conf_high"]].iloc[0]
-    assert_allclose(ours, r_output("descriptive").query("case == 'korn_graubard'").estimate, rtol=1e-8)
+    assert_allclose(
+        ours, r_output("descriptive").query("case == 'korn_graubard'").estimate, rtol=1e-8
+    )
 
 
 def unstratified():

@@ -71,7 +71,9 @@ def test_samplics(outcome, family):
         samplics = pytest.importorskip("samplics")
         from samplics.utils.types import ModelType
 
-        fit = samplics.SurveyGLM(model=ModelType.LINEAR if family == "gaussian" else ModelType.LOGISTIC)
+        fit = samplics.SurveyGLM(
+            model=ModelType.LINEAR if family == "gaussian" else ModelType.LOGISTIC
+        )
         fit.estimate(
             y=data[outcome].to_numpy(float),
             x=data[["black", "diabetes"]].to_numpy(float),

@@ -5,7 +5,14 @@ import pandas as pd
 import pytest
 
 import svygap as sg
-from validation.support import COVARIATES, RACE, WOMEN, assert_reproduces, data_file, nhanes_1999_2004
+from validation.support import (
+    COVARIATES,
+    RACE,
+    WOMEN,
+    assert_reproduces,
+    data_file,
+    nhanes_1999_2004,
+)
 
 
 @pytest.fixture
@@ -50,12 +57,16 @@ def test_every_bootstrap_replicate_is_converged():
     design = nhanes_1999_2004().subset("age >= 20").bootstrap(500, seed=1)
     formula = f"obese ~ sex + {COVARIATES}"
     gap = sg.decompose_mean(formula, design, family="binomial", compare="Black", **RACE)
-    data = design.data.assign(position=design._rows).dropna(subset=["obese", "poverty", "education", "insured", "smoking"])
+    data = design.data.assign(position=design._rows).dropna(
+        subset=["obese", "poverty", "education", "insured", "smoking"]
+    )
     data = data[(data.race == "White") & (data.weight > 0)]
     x = gap.model._coding.matrix(data)
     block = design._source.block(range(500), data.position.to_numpy())
     for weights, beta in zip(block, gap.model._estimate.uncertainty.samples, strict=True):
         p = 1 / (1 + np.exp(-x @ beta))
-        step = np.linalg.solve(x.T * (weights * p * (1 - p)) @ x, x.T @ (weights * (data.obese - p)))
+        step = np.linalg.solve(
+            x.T * (weights * p * (1 - p)) @ x, x.T @ (weights * (data.obese - p))
+        )
         assert np.abs(step).max() < 1e-8 * np.abs(beta).max()
         assert np.sqrt(np.mean((x @ step) ** 2)) < 1e-8

@@ -45,7 +45,10 @@ def test_supplied_weights(method, center):
     [
         (lambda design: design.brr(), "type='BRR'"),
         (lambda design: design.brr(fay=0.3), "type='Fay', rho=0.3"),
-        (lambda design: design.bootstrap(40, seed=1), "type='other', scale=1/40, rscales=rep(1,40)"),
+        (
+            lambda design: design.bootstrap(40, seed=1),
+            "type='other', scale=1/40, rscales=rep(1,40)",
+        ),
     ],
 )
 def test_generated_weights(make, arguments, tmp_path):
@@ -62,16 +65,22 @@ def test_generated_weights(make, arguments, tmp_path):
         fit <- survey::svyglm(high_cholesterol ~ sex, design, family=quasibinomial(),
             control=glm.control(1e-14, 100))
         cat(format(survey::SE(fit), digits=15))"""
-    run = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True, check=False)
+    run = subprocess.run(
+        ["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
     if run.returncode == 3:
         pytest.skip("needs the R package survey")
     ours = sg.glm("high_cholesterol ~ sex", design, family="binomial").tidy()
-    assert_allclose(ours.std_error, np.array(run.stdout.split(), float), rtol=1e-8, err_msg=run.stderr)
+    assert_allclose(
+        ours.std_error, np.array(run.stdout.split(), float), rtol=1e-8, err_msg=run.stderr
+    )
 
 
 def test_statas_brr_mean():
     data = pd.read_csv(data_file("replicate/nhanes2brr.csv"))
-    design = sg.ReplicateDesign(data, weights="finalwgt", replicates=r"brr_\d+", method="brr", center="mean")
+    design = sg.ReplicateDesign(
+        data, weights="finalwgt", replicates=r"brr_\d+", method="brr", center="mean"
+    )
     height = sg.mean("height", design).tidy().iloc[0]
     assert (round(height.estimate, 4), round(height.std_error, 5)) == (168.4599, 0.14663)
 
@@ -80,12 +89,30 @@ def test_statas_brr_mean():
     ("file", "weights", "pattern", "options", "constant", "y", "x"),
     [
         ("nhanes2brr", "finalwgt", r"brr_\d+", {"method": "brr"}, 1 / 32, "height", "age"),
-        ("nhanes2jknife", "finalwgt", r"jkw_\d+", {"method": "jackknife", "scale": 0.5, "df": 31}, 0.5, "height", "age"),
+        (
+            "nhanes2jknife",
+            "finalwgt",
+            r"jkw_\d+",
+            {"method": "jackknife", "scale": 0.5, "df": 31},
+            0.5,
+            "height",
+            "age",
+        ),
         ("acs_m", "pwgtp", r"pwgtp\d+", {"method": "sdr"}, 4 / 80, "agep", "sporder"),
-        ("recs_2015", "NWEIGHT", r"BRRWT\d+", {"method": "fay", "fay": 0.5}, 4 / 96, "TOTALDOL", "TOTSQFT_EN"),
+        (
+            "recs_2015",
+            "NWEIGHT",
+            r"BRRWT\d+",
+            {"method": "fay", "fay": 0.5},
+            4 / 96,
+            "TOTALDOL",
+            "TOTSQFT_EN",
+        ),
     ],
 )
-def test_real_files_against_least_squares_in_each_replicate(file, weights, pattern, options, constant, y, x):
+def test_real_files_against_least_squares_in_each_replicate(
+    file, weights, pattern, options, constant, y, x
+):
     data = pd.read_csv(data_file(f"replicate/{file}.csv"))
     design = sg.ReplicateDesign(data, weights=weights, replicates=pattern, **options)
     matrix = np.column_stack([np.ones(len(data)), data[x]])

@@ -4,10 +4,10 @@ from .data.read import read as read
 from .decompose.causal import Model as Model
 from .decompose.causal import decompose_causal as decompose_causal
 from .decompose.causal import person_years as person_years
-from .decompose.longitudinal import decompose_longitudinal as decompose_longitudinal
-from .decompose.mean import decompose_mean as decompose_mean
-from .decompose.quantile import decompose_quantile as decompose_quantile
-from .decompose.survival import decompose_survival as decompose_survival
+from .decompose.longitudinal.analysis import decompose_longitudinal as decompose_longitudinal
+from .decompose.mean.analysis import decompose_mean as decompose_mean
+from .decompose.quantile.analysis import decompose_quantile as decompose_quantile
+from .decompose.survival.analysis import decompose_survival as decompose_survival
 from .design.replicate import ReplicateDesign as ReplicateDesign
 from .design.survey import SurveyDesign as SurveyDesign
 from .errors import SvygapError as SvygapError

@@ -29,7 +29,9 @@ def test_contributions_sum_to_the_explained_part(design, vary, y, options):
     gap = sg.decompose_mean(f"{y} ~ x + level + bs(age, df=3)", vary(design), **options, **GROUPS)
     everything = gap.by_covariate({"all": gap.by_covariate().tidy().covariate.unique()})
     columns = ["estimate", "std_error"]
-    assert_allclose(everything.tidy()[columns], gap.tidy().query("term == 'explained'")[columns], rtol=1e-7)
+    assert_allclose(
+        everything.tidy()[columns], gap.tidy().query("term == 'explained'")[columns], rtol=1e-7
+    )
 
 
 @pytest.mark.parametrize(("y", "options"), FAMILIES)
@@ -39,7 +41,9 @@ def test_base_levels_and_the_order_of_terms_change_nothing(data, y, options, ter
         gap = sg.decompose_mean(f"{y} ~ {' + '.join(terms)}", design_of(table), **options, **GROUPS)
         tidy = gap.by_covariate().tidy()
         tidy["covariate"] = [str(sorted(name.split(" + "))) for name in tidy.covariate]
-        return tidy.sort_values(list(tidy.columns[: tidy.columns.get_loc("term")]))[["estimate", "std_error"]]
+        return tidy.sort_values(list(tidy.columns[: tidy.columns.get_loc("term")]))[
+            ["estimate", "std_error"]
+        ]
 
     other = data.assign(level=pd.Categorical(data.level, ["mid", "high", "low"]))
     if options.get("family") == "multinomial":
@@ -59,7 +63,12 @@ def test_sets_take_terms_or_variables(design):
 
 @pytest.mark.parametrize(
     ("sets", "message"),
-    [({"p": "agee"}, "Did you mean 'age'"), ({"p": "x", "q": "x"}, "one set"), ({"x": "age"}, "one set"), (["x"], "Give sets")],
+    [
+        ({"p": "agee"}, "Did you mean 'age'"),
+        ({"p": "x", "q": "x"}, "one set"),
+        ({"x": "age"}, "one set"),
+        (["x"], "Give sets"),
+    ],
 )
 def test_bad_sets(design, sets, message):
     with pytest.raises(sg.SvygapError, match=message):

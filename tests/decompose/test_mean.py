@@ -8,7 +8,15 @@ import svygap as sg
 from tests.support import assert_same, design_of, row
 
 GROUPS = {"group": "group", "reference": "a"}
-TERMS = ["reference", "observed", "expected", "total", "explained", "unexplained", "percent_explained"]
+TERMS = [
+    "reference",
+    "observed",
+    "expected",
+    "total",
+    "explained",
+    "unexplained",
+    "percent_explained",
+]
 
 
 def cells(*counts):
@@ -58,14 +66,18 @@ def test_groups_can_be_chosen_and_do_not_affect_each_other(design):
 
 def test_the_model_is_the_reference_groups_regression(design):
     gap = sg.decompose_mean("binary ~ x + level", design, family="binomial", **GROUPS)
-    assert_same(gap.model, sg.glm("binary ~ x + level", design.subset("group == 'a'"), family="binomial"))
+    assert_same(
+        gap.model, sg.glm("binary ~ x + level", design.subset("group == 'a'"), family="binomial")
+    )
 
 
 def test_missing_rows_leave_once_and_are_counted(data):
     data.loc[:49, "x"] = np.nan
     data.loc[700:, "group"] = None
     gap = sg.decompose_mean("y ~ x", design_of(data), **GROUPS)
-    assert_same(gap, sg.decompose_mean("y ~ x", design_of(data).subset(data.notna().all(axis=1)), **GROUPS))
+    assert_same(
+        gap, sg.decompose_mean("y ~ x", design_of(data).subset(data.notna().all(axis=1)), **GROUPS)
+    )
     assert gap._about.counts.iloc[:, 1:].sum().tolist() == [650, 50, 0]
     assert "x 50" in gap.notes[0]
     assert "50 rows without a value of 'group'" in gap.notes[1]
@@ -75,12 +87,16 @@ def test_the_joint_test_and_contrasts(design):
     gap = sg.decompose_mean("y ~ x", design, **GROUPS)
     at = gap.tidy().term.eq("unexplained").to_numpy()
     parts, covariance = gap.tidy().estimate[at].to_numpy(), gap.vcov().to_numpy()[np.ix_(at, at)]
-    assert_allclose(gap.test().statistic, 12 / (13 * 2) * parts @ np.linalg.solve(covariance, parts))
+    assert_allclose(
+        gap.test().statistic, 12 / (13 * 2) * parts @ np.linalg.solve(covariance, parts)
+    )
     assert_allclose(gap.test("total", group="b").p_value, row(gap, "total", group="b").p_value)
     assert "F(2, 12)" in repr(gap)
     assert "each of b, c minus a" in repr(gap)
     between = row(gap.contrast("b", "c"), "unexplained", group="b - c")
-    assert_allclose([between.estimate, between.std_error**2], [parts @ [1, -1], [1, -1] @ covariance @ [1, -1]])
+    assert_allclose(
+        [between.estimate, between.std_error**2], [parts @ [1, -1], [1, -1] @ covariance @ [1, -1]]
+    )
 
 
 def test_a_gap_that_may_be_zero_has_no_confident_percentage(design):
@@ -97,7 +113,9 @@ def test_two_categories_are_the_logistic_model(design, family):
     logistic = sg.decompose_mean("binary ~ x + level", design, family="binomial", **GROUPS)
     for first, second in ((ours, logistic), (ours.by_covariate(), logistic.by_covariate())):
         columns = ["estimate", "std_error"]
-        assert_allclose(first.tidy().query("category == 1")[columns], second.tidy()[columns], rtol=1e-8)
+        assert_allclose(
+            first.tidy().query("category == 1")[columns], second.tidy()[columns], rtol=1e-8
+        )
     assert_allclose(ours.test().statistic, logistic.test().statistic)
 
 
@@ -110,7 +128,9 @@ def test_categories_sum_to_one_and_are_tested_once(design, vary):
 
 @pytest.mark.filterwarnings("ignore:With only")
 def test_too_many_quantities_to_test(design):
-    gap = sg.decompose_mean("grade ~ x", design.subset("stratum in [1, 2, 3]"), family="ordinal", **GROUPS)
+    gap = sg.decompose_mean(
+        "grade ~ x", design.subset("stratum in [1, 2, 3]"), family="ordinal", **GROUPS
+    )
     with pytest.raises(sg.SvygapError, match="3 degrees of freedom"):
         gap.test()
     assert "Cannot test" in repr(gap)
@@ -127,7 +147,9 @@ def test_a_separated_reference_model_still_predicts_its_limit():
     data = cells(("a", 0, 50, 0), ("a", 1, 50, 20), ("b", 0, 25, 5), ("b", 1, 75, 45))
     linear = sg.decompose_mean("y ~ x", sg.SurveyDesign(data).jackknife(), **GROUPS)
     with pytest.warns(sg.SvygapWarning, match="Separation"):
-        gap = sg.decompose_mean("y ~ x", sg.SurveyDesign(data).jackknife(), family="binomial", **GROUPS)
+        gap = sg.decompose_mean(
+            "y ~ x", sg.SurveyDesign(data).jackknife(), family="binomial", **GROUPS
+        )
     assert_same(gap, linear, rtol=1e-7)
 
 
@@ -192,6 +214,8 @@ def test_naive_tests():
     assert normal.p_value < gap.test().p_value
 
     continuous = sg.decompose_mean("I(3 * y) ~ x", GUIDE, **GROUPS)
-    assert_allclose(continuous.naive_test().statistic, stats.ttest_1samp(GUIDE.y[1000:], 0.15).statistic)
+    assert_allclose(
+        continuous.naive_test().statistic, stats.ttest_1samp(GUIDE.y[1000:], 0.15).statistic
+    )
     with pytest.raises(sg.SvygapError, match="0/1 outcome"):
         continuous.naive_test("exact")

@@ -4,8 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import svygap as sg
-from tests.support import nudged
-from tests.support import assert_same, design_of
+from tests.support import assert_same, design_of, nudged
 
 SEX = {"female": 520.0, "male": 480.0}
 LEVEL = {"high": 200.0, "low": 300.0, "mid": 500.0}
@@ -22,7 +21,9 @@ CALIBRATIONS = {
 
 @pytest.mark.parametrize("name", CALIBRATIONS)
 def test_taylor_variance_is_the_derivative_through_the_calibration(data, name):
-    taylor, numerical = (CALIBRATIONS[name](d).subset("age > 40") for d in (design_of(data), nudged(data)))
+    taylor, numerical = (
+        CALIBRATIONS[name](d).subset("age > 40") for d in (design_of(data), nudged(data))
+    )
     assert_same(sg.total("y", taylor, by="group"), sg.total("y", numerical, by="group"), 1e-6)
     assert_same(sg.glm("y ~ x", taylor), sg.glm("y ~ x", numerical), 1e-6)
 

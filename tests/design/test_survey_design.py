@@ -119,8 +119,9 @@ FORMS = {
     ),
     "nullable": lambda d: d.convert_dtypes(),
     "arrow dtypes": lambda d: d.convert_dtypes(dtype_backend="pyarrow"),
-    "arrow dictionaries": lambda d: pa.table(d.astype({"level": "category", "group": "category"}))
-    .to_pandas(types_mapper=pd.ArrowDtype),
+    "arrow dictionaries": lambda d: pa.table(
+        d.astype({"level": "category", "group": "category"})
+    ).to_pandas(types_mapper=pd.ArrowDtype),
     "objects": lambda d: d.astype(object),
     "small integers": lambda d: d.astype({"age": "int8", "binary": bool}),
     "duplicate index": lambda d: d.set_axis([7] * len(d)),
@@ -134,12 +135,17 @@ def test_every_form_of_the_data_gives_the_same_result(data, form):
     data.loc[::17, "x"] = np.nan
     data.loc[::19, "level"] = None
     changed = design_of(FORMS[form](data)).subset("age**2 > 500 and level != 'mid'")
-    assert_same(decomposed(changed), decomposed(design_of(data).subset("age > 22 and level != 'mid'")))
+    assert_same(
+        decomposed(changed), decomposed(design_of(data).subset("age > 22 and level != 'mid'"))
+    )
 
 
 def test_names_with_spaces_and_dots(data):
     renamed = design_of(data.rename(columns={"y": "my y", "x": "my x", "age": "age.yrs"}))
-    result = sg.glm("`my y` ~ `my x` + I(`my x`**2) + log(age.yrs)", renamed.subset("`my x` > -1 & age.yrs > 25"))
+    result = sg.glm(
+        "`my y` ~ `my x` + I(`my x`**2) + log(age.yrs)",
+        renamed.subset("`my x` > -1 & age.yrs > 25"),
+    )
     expected = sg.glm("y ~ x + I(x**2) + log(age)", design_of(data).subset("x > -1 and age > 25"))
     assert_allclose(result.tidy().std_error, expected.tidy().std_error)
 
@@ -164,7 +170,13 @@ def test_a_design_and_its_data_are_independent(data):
 def test_masks_and_columns_may_be_for_the_domain_or_the_whole_sample(data):
     older = design_of(data).subset("age > 40")
     expected = sg.mean("y", older.subset("x > 0"))
-    masks = data.x > 0, data.x.to_numpy() > 0, older.data.x > 0, (data.x > 0)[::-1], lambda d: d.x > 0
+    masks = (
+        data.x > 0,
+        data.x.to_numpy() > 0,
+        older.data.x > 0,
+        (data.x > 0)[::-1],
+        lambda d: d.x > 0,
+    )
     for mask in masks:
         assert_same(sg.mean("y", older.subset(mask)), expected)
     assert older.assign(a=data.x, b=lambda d: d.a * 2, c="b - x").data.eval("c == x").all()

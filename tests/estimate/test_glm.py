@@ -33,7 +33,9 @@ def test_coefficients_and_predictions_match_statsmodels(data, y, options, family
     family = family or options["family"]
     theirs = smf.glm(formula, data, family=family, var_weights=data.weight / 1e3).fit(tol=1e-13)
     ours = sg.glm(formula, design_of(data), **options)
-    assert_allclose(ours.tidy().set_index("term").estimate[theirs.params.index], theirs.params, rtol=1e-5)
+    assert_allclose(
+        ours.tidy().set_index("term").estimate[theirs.params.index], theirs.params, rtol=1e-5
+    )
     assert_allclose(ours.predict(data), theirs.predict(data), rtol=1e-6)
 
 
@@ -61,7 +63,9 @@ def test_a_domain_mean_is_a_ratio_is_a_coefficient(design):
         assert_allclose([other.estimate, other.std_error], [mean.estimate, mean.std_error])
 
 
-@pytest.mark.parametrize(("y", "family"), [("binary", "binomial"), ("count", "poisson"), ("y", "gaussian")])
+@pytest.mark.parametrize(
+    ("y", "family"), [("binary", "binomial"), ("count", "poisson"), ("y", "gaussian")]
+)
 def test_badly_scaled_covariates_and_weights(data, y, family):
     wild = data.assign(weight=data.weight * 1e6, x=data.x * 1e-9, age=data.age * 1e3 + 1e6)
     formula = f"{y} ~ x + age + I(age**2)"
@@ -99,12 +103,19 @@ def test_exponentiated_limits_keep_their_tests(design):
 def test_a_term_of_the_formula_is_tested_whole(design):
     fit = sg.glm("y ~ x + level", design)
     assert (fit.test("level").df_numerator, fit.test().df_numerator) == (2, 3)
-    assert_allclose(fit.test("x", null=0.5).statistic, ((row(fit, "x").estimate - 0.5) / row(fit, "x").std_error) ** 2)
+    assert_allclose(
+        fit.test("x", null=0.5).statistic,
+        ((row(fit, "x").estimate - 0.5) / row(fit, "x").std_error) ** 2,
+    )
 
 
 def test_predictions_keep_the_knots_and_levels_of_the_fit(data):
-    fit = sg.glm("y ~ bs(age, df=4) + center(x) + C(level, contr.treatment('mid')) + C(grade)", data)
-    assert_allclose(fit.predict(data[data.level == "low"][:3]), fit.predict(data)[data.level == "low"][:3])
+    fit = sg.glm(
+        "y ~ bs(age, df=4) + center(x) + C(level, contr.treatment('mid')) + C(grade)", data
+    )
+    assert_allclose(
+        fit.predict(data[data.level == "low"][:3]), fit.predict(data)[data.level == "low"][:3]
+    )
     with pytest.raises(sg.SvygapError, match="no coefficient for 'new'"):
         fit.predict(data.assign(level="new"))
     with pytest.raises(sg.SvygapError, match="outside of the nominated levels|cannot|Cannot"):
@@ -171,6 +182,8 @@ def test_separation_warns_and_names_the_term(data, y, options):
     ],
 )
 def test_bad_models(data, formula, options, message):
-    data = data.assign(coded=np.resize([1, 2, 7, 9], len(data)), typed=data.x.astype(str), empty=np.nan)
+    data = data.assign(
+        coded=np.resize([1, 2, 7, 9], len(data)), typed=data.x.astype(str), empty=np.nan
+    )
     with pytest.raises(sg.SvygapError, match=message):
         sg.glm(formula, design_of(data), **options)

@@ -29,7 +29,9 @@ def test_fieller_limits_solve_their_equation_or_are_unbounded(part, whole, share
         return
     assert low < 100 * part / whole < high
     for r in (low / 100, high / 100):
-        assert_allclose((part - r * whole) ** 2, t**2 * (v[0, 0] - 2 * r * v[0, 1] + r**2 * v[1, 1]))
+        assert_allclose(
+            (part - r * whole) ** 2, t**2 * (v[0, 0] - 2 * r * v[0, 1] + r**2 * v[1, 1])
+        )
 
 
 def test_t_and_log_intervals():
@@ -39,12 +41,16 @@ def test_t_and_log_intervals():
     assert_allclose(inference.p_value, 2 * stats.t.sf([3, 4 * np.log(2)], 20))
 
 
-@pytest.mark.parametrize("form", [Draws, lambda s: Replicates(s, np.full(101, 0.01), is_bootstrap=True)])
+@pytest.mark.parametrize(
+    "form", [Draws, lambda s: Replicates(s, np.full(101, 0.01), is_bootstrap=True)]
+)
 def test_percentile_intervals(form):
     samples = np.arange(-4.5, 96)[:, None]
     estimate = Estimate(label_grid(term=[0]), np.array([45.5]), form(samples), np.array([9.0]))
     inference = infer(estimate, [], 0.9, "percentile")
-    assert_allclose([inference.low, inference.high, inference.p_value], [[0.5], [90.5], [2 * 6 / 102]])
+    assert_allclose(
+        [inference.low, inference.high, inference.p_value], [[0.5], [90.5], [2 * 6 / 102]]
+    )
 
 
 def test_the_delta_method_for_a_product():

@@ -19,7 +19,12 @@ def decomposed(design):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         yield client
 
@@ -65,8 +70,12 @@ def test_blocks_run_on_threads_with_one_blas_thread_each():
     assert (threading.current_thread() not in threads) == (joblib.cpu_count() > 1)
 
 
-@pytest.mark.parametrize(("terminal", "quiet", "shown"), [(1, -1, True), (0, -1, False), (1, 99, False)])
-def test_progress_shows_only_for_long_work_in_a_terminal(monkeypatch, capsys, terminal, quiet, shown):
+@pytest.mark.parametrize(
+    ("terminal", "quiet", "shown"), [(1, -1, True), (0, -1, False), (1, 99, False)]
+)
+def test_progress_shows_only_for_long_work_in_a_terminal(
+    monkeypatch, capsys, terminal, quiet, shown
+):
     monkeypatch.setattr(parallel, "_QUIET_SECONDS", quiet)
     monkeypatch.setattr("rich.console.Console.is_terminal", bool(terminal))
     monkeypatch.setenv("TERM", "xterm")

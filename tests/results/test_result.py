@@ -61,7 +61,9 @@ def test_a_plot_shows_the_parts_on_the_given_axes(gap):
     assert gap.plot(ax) is ax
     totals = gap.tidy().query("term == 'total'")
     assert_allclose(ax.lines[0].get_xdata(), totals.estimate)
-    assert_allclose([segment[0, 0] for segment in ax.collections[0].get_segments()], totals.conf_low)
+    assert_allclose(
+        [segment[0, 0] for segment in ax.collections[0].get_segments()], totals.conf_low
+    )
 
 
 @pytest.mark.parametrize("vary", [lambda d: d, lambda d: d.jackknife()])

@@ -43,7 +43,7 @@ class Python:
         return [sys.executable, "-m", "validation.benchmarks", "--child", workload.name, self.name]
 
     def measure(self):
-        """Runs in the child: the median time, and the first call's peak memory beyond `prepare`'s."""
+        """Runs in the child: the median time, and the peak memory of the first call."""
         run = self.prepare()
         held = _memory("VmRSS")
         if Path("/proc/self/clear_refs").exists():

@@ -56,7 +56,9 @@ class Analysis:
 def _summaries(name, summary, points=(0,)):
     """The truth where a summary of a column and of its `_0` twin gives it."""
     return lambda reference, own: {
-        point: tuple(summary(values, point) for values in (reference[name], own[name], own[f"{name}_0"]))
+        point: tuple(
+            summary(values, point) for values in (reference[name], own[name], own[f"{name}_0"])
+        )
         for point in points
     }
 
@@ -81,7 +83,9 @@ def _trajectories(reference, own):
         return level(reference, time) + model.slope(time) * (own.x.mean() - reference.x.mean())
 
     is_b = own.group.iloc[0] == "B"
-    return {t: (level(reference, t), level(own, t) + is_b * model.gap(t), expected(t)) for t in TIMES}
+    return {
+        t: (level(reference, t), level(own, t) + is_b * model.gap(t), expected(t)) for t in TIMES
+    }
 
 
 def _smoking(reference, own):
@@ -98,16 +102,28 @@ ANALYSES = {
     "proportion": Analysis(_mean_gap("binary", "binomial"), _means("binary"), has_naive_test=True),
     "multinomial": Analysis(_mean_gap("choice", "multinomial"), _shares("choice"), "category"),
     "ordinal": Analysis(_mean_gap("grade", "ordinal"), _shares("grade"), "category"),
-    "quantile": Analysis(_quantile_gap, _quantiles, "quantile", ("Taylor", "BRR", "Fay", "bootstrap")),
-    "quantile-plugin": Analysis(partial(_quantile_gap, method="plugin"), _quantiles, "quantile", ("Fay",)),
+    "quantile": Analysis(
+        _quantile_gap, _quantiles, "quantile", ("Taylor", "BRR", "Fay", "bootstrap")
+    ),
+    "quantile-plugin": Analysis(
+        partial(_quantile_gap, method="plugin"), _quantiles, "quantile", ("Fay",)
+    ),
     "survival": Analysis(
         partial(sg.decompose_survival, "Surv(years, died) ~ x + poor", times=YEARS, **GROUPS),
         _summaries("survival", lambda values, time: (values <= time).mean(), YEARS),
         "time",
-        has_naive_test=True, has_smr=True,
+        has_naive_test=True,
+        has_smr=True,
     ),
     "longitudinal": Analysis(
-        partial(sg.decompose_longitudinal, "size ~ x", time="time", subject="person", times=TIMES, **GROUPS),
+        partial(
+            sg.decompose_longitudinal,
+            "size ~ x",
+            time="time",
+            subject="person",
+            times=TIMES,
+            **GROUPS,
+        ),
         _trajectories,
         "time",
         rows=model.with_visits,

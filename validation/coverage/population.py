@@ -90,7 +90,9 @@ def sample(strata, rng):
     for stratum, in_stratum in enumerate(sizes):
         chance = in_stratum.sum(axis=1) / in_stratum.sum()
         for draw, psu in enumerate(rng.choice(PSUS_PER_STRATUM, 2, p=chance)):
-            within = np.minimum(in_stratum[psu] / in_stratum[psu].sum() * SAMPLE_SIZE / (2 * strata), 1)
+            within = np.minimum(
+                in_stratum[psu] / in_stratum[psu].sum() * SAMPLE_SIZE / (2 * strata), 1
+            )
             chosen = np.flatnonzero(rng.random(PEOPLE_PER_PSU) < within)
             rows = (stratum * PSUS_PER_STRATUM + psu) * PEOPLE_PER_PSU + chosen
             weight = 1 / (2 * chance[psu] * within[chosen])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from svygap import datasets
 from svygap.cli.options import path_of
-from svygap.decompose.mean import decompose_mean
+from svygap.decompose.mean.analysis import decompose_mean
 from svygap.design.survey import SurveyDesign
 from svygap.errors import SvygapError
 

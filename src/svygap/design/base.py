@@ -174,10 +174,6 @@ class Design(ABC):
             _design_columns={**self._design_columns, "psu": subject},
         )
 
-    def _has_influence_variance(self) -> bool:
-        """Whether the variance comes from influence values, which not every statistic has."""
-        return False
-
     def _facts(self) -> Facts:
         parts = [self._structure(), *(step.description for step in self._calibrations)]
         facts = [("Design", "; ".join(parts))]

@@ -17,7 +17,7 @@ from svygap.errors import Notes, SvygapError, warn
 from svygap.inference.estimate import Estimate
 from svygap.inference.failures import report_failures
 from svygap.inference.parallel import run_blocks
-from svygap.inference.statistic import Statistic
+from svygap.inference.statistic import Statistic, largest_block
 from svygap.inference.uncertainty import Replicates
 from svygap.results.result import About, Result
 
@@ -186,4 +186,4 @@ def _block_size(statistic: Statistic, replicates: int, rows: int) -> int:
     It does not depend on the number of workers, so neither does any rounding error.
     """
     by_memory = max((1 << 20) // rows, min(8, (1 << 23) // rows), 1)
-    return min(getattr(statistic, "largest_block", 64), by_memory, max(8, -(-replicates // 8)))
+    return min(largest_block(statistic), by_memory, max(8, -(-replicates // 8)))

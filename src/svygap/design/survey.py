@@ -111,9 +111,6 @@ class SurveyDesign(Design):
     def _df_of(self, rows: Integers) -> int:
         return self._units.df(rows)
 
-    def _has_influence_variance(self) -> bool:
-        return True
-
     def _structure(self) -> str:
         return self._units.describe(self._design_columns)
 

@@ -1,15 +1,14 @@
 """The results of `mean`, `total`, `ratio` and `proportion`."""
 
 from dataclasses import dataclass, replace
-
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from svygap.estimate.korn_graubard import KornGraubard
+from svygap.results import plots
 from svygap.results.document import Table, decimals, interval_text, label_text, number_text
 from svygap.results.result import Result
-from svygap.results import plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

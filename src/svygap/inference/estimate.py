@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -59,10 +59,6 @@ class Estimate:
     def take(self, rows: Integers) -> "Estimate":
         """The estimate of some of the values."""
         return self.apply(lambda values: values[:, rows], self.labels.iloc[rows], self.df[rows])
-
-    def with_df(self, df: Floats) -> "Estimate":
-        """The same values on other degrees of freedom, such as those of each row's own domain."""
-        return replace(self, df=df)
 
     def find(self, **wanted: Any) -> Integers:
         """The rows whose labels match; each keyword gives one label or a list of them."""

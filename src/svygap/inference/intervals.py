@@ -114,7 +114,9 @@ def null_values(estimate: Estimate, rules: Sequence[Rule]) -> Floats:
     return null
 
 
-def on_test_scale(estimate: Estimate, rules: Sequence[Rule], null: Floats) -> tuple[Estimate, Floats]:
+def on_test_scale(
+    estimate: Estimate, rules: Sequence[Rule], null: Floats
+) -> tuple[Estimate, Floats]:
     """The estimate and its null values with ratios as logarithms, as their intervals have them."""
     logged = np.zeros(len(null), dtype=bool)
     for rule in rules:
@@ -126,7 +128,9 @@ def on_test_scale(estimate: Estimate, rules: Sequence[Rule], null: Floats) -> tu
 
     # By the delta method under replicates too, so that one ratio's test is that of `infer`.
     root = estimate.root / np.where(logged, estimate.values, 1.0)
-    return Estimate(estimate.labels, scaled(estimate.values), Linearized(root), estimate.df), scaled(null)
+    return Estimate(
+        estimate.labels, scaled(estimate.values), Linearized(root), estimate.df
+    ), scaled(null)
 
 
 def infer(

@@ -43,6 +43,16 @@ def _thread_pools() -> Any:
     return threadpoolctl.ThreadpoolController()
 
 
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Spare replicates up to a fifth of their time, which page faults would take.
+
+    glibc hands freed memory back to the system unless it has seen a larger array, of up to 32 MB,
+    come and go. This one is never touched, so it costs nothing, there or on other systems.
+    """
+    np.empty(30 << 20, dtype=np.uint8)
+
+
 @dataclass(frozen=True, eq=False)
 class _Job(Generic[Task, Output]):
     """The work with all its data."""
@@ -55,6 +65,7 @@ class _Job(Generic[Task, Output]):
 
 
 def _run(job: _Job[Task, Output], task: Task) -> Output:
+    _keep_freed_memory()
     # A replicate may divide by an empty group; that is reported as a failure, not as a warning.
     with single_threaded_blas(), np.errstate(all="ignore"):
         return job.work(task)

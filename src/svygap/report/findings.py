@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from svygap.decompose.contributions import Contributions
+from svygap.decompose.mean.contributions import Contributions
 from svygap.errors import counted
 from svygap.estimate.coefficients import Coefficients
 from svygap.estimate.survival_curves import SurvivalCurves

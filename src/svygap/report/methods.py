@@ -2,11 +2,11 @@
 
 from svygap.decompose.causal.result import CausalDecomposition
 from svygap.decompose.components import Decomposition
-from svygap.decompose.contributions import Contributions
-from svygap.decompose.longitudinal_result import CoefficientCurves, LongitudinalDecomposition
-from svygap.decompose.mean import MeanDecomposition
-from svygap.decompose.quantile import QuantileDecomposition
-from svygap.decompose.survival_result import SurvivalDecomposition
+from svygap.decompose.longitudinal.result import CoefficientCurves, LongitudinalDecomposition
+from svygap.decompose.mean.analysis import MeanDecomposition
+from svygap.decompose.mean.contributions import Contributions
+from svygap.decompose.quantile.analysis import QuantileDecomposition
+from svygap.decompose.survival.result import SurvivalDecomposition
 from svygap.estimate.cox import CoxResult
 from svygap.estimate.descriptive_result import Descriptive, Proportions
 from svygap.estimate.glm import GLMResult

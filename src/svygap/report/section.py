@@ -8,10 +8,10 @@ from functools import partial
 import pandas as pd
 
 from svygap.decompose.causal.result import CausalDecomposition
-from svygap.decompose.longitudinal_result import LongitudinalDecomposition
-from svygap.decompose.mean import MeanDecomposition
+from svygap.decompose.longitudinal.result import LongitudinalDecomposition
+from svygap.decompose.mean.analysis import MeanDecomposition
 from svygap.decompose.overlap import PetersBelson
-from svygap.decompose.survival_result import SurvivalDecomposition
+from svygap.decompose.survival.result import SurvivalDecomposition
 from svygap.errors import SvygapError
 from svygap.estimate.coefficients import Coefficients
 from svygap.estimate.cox import CoxResult

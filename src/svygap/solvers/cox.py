@@ -1,6 +1,6 @@
 """A fitted Cox model: its baseline hazard, refits, and the derivatives of both in the weights."""
 
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -49,7 +49,6 @@ class Cox:
 
     def refit(self, weights: Floats) -> tuple[Floats, Floats]:
         """The b × p parameters and the m × b jumps, with NaN where the fit fails."""
-        _keep_freed_memory()
         climb, block = Climb(self._likelihood, self._scale), weights.T
         weighting = climb.weighting(block)
         parameters = refit(climb, self.fit, block)
@@ -109,13 +108,3 @@ class Cox:
     @cached_property
     def _relative_hazard(self) -> Floats:
         return np.exp(self.x @ self.parameters)[:, None]
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Spare replicates a fifth of their time, which page faults would take.
-
-    glibc hands freed memory back to the system unless it has seen a larger array, of up to 32 MB,
-    come and go. This one is never touched, so it costs nothing, there or on other systems.
-    """
-    np.empty(30 << 20, dtype=np.uint8)

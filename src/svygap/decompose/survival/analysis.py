@@ -9,9 +9,9 @@ import pandas as pd
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.overlap import note_extrapolation, overlap_table
-from svygap.decompose.survival_clusters import in_matched_strata, in_shared_clusters
-from svygap.decompose.survival_result import SurvivalDecomposition, describe_groups, whole_curves
-from svygap.decompose.survival_statistic import EXPECTED, Comparison, GroupRisks
+from svygap.decompose.survival.clusters import in_matched_strata, in_shared_clusters
+from svygap.decompose.survival.result import SurvivalDecomposition, describe_groups, whole_curves
+from svygap.decompose.survival.statistic import EXPECTED, Comparison, GroupRisks
 from svygap.design import columns
 from svygap.design.expression import Expression
 from svygap.design.sample import Sample, select_groups

@@ -1,13 +1,13 @@
 """Each term's contribution to the explained part of a gap in means (Yun 2004)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from svygap.arrays import Floats, Numbers
-from svygap.decompose.mean_statistic import GroupMeans
+from svygap.arrays import Numbers
+from svygap.decompose.mean.statistic import GroupMeans
 from svygap.design.formula import INTERCEPT
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing, quoted, suggestion
@@ -15,7 +15,7 @@ from svygap.estimate.domains import CellTotals
 from svygap.estimate.fitting import FittedModel
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.intervals import t_quantile
-from svygap.inference.statistic import Statistic
+from svygap.inference.statistic import Stacked
 from svygap.results import plots
 from svygap.results.document import Facts
 from svygap.results.result import Result
@@ -62,7 +62,7 @@ def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -
     covariates = np.column_stack([np.ones(len(offset)), offset, model.x])
     totals = CellTotals(member, len(groups), covariates, sample.weights)
     labels = label_grid(term=range(len(means.value) + len(totals.value)))
-    joint = sample.estimate(_Joined((means, totals)), labels)
+    joint = sample.estimate(Stacked((means, totals)), labels)
 
     shares = _Shares(model, blocks, len(groups) - 1, len(means.value))
     keys = {"group": [member.label for member in sample.comparisons]}
@@ -75,24 +75,6 @@ def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -
     members = {name: {t: variables.get(t, []) for t in terms} for name, terms in blocks.items()}
     about = sample.about(title, facts, f"Explained gap in {unit}")
     return Contributions(estimate, about, _members=members)
-
-
-@dataclass(frozen=True)
-class _Joined:
-    """Several statistics of the same rows, as one."""
-
-    parts: tuple[Statistic, ...]
-
-    @property
-    def value(self) -> Floats:
-        return np.concatenate([part.value for part in self.parts])
-
-    def influence(self) -> Iterator[Floats]:
-        for part in self.parts:
-            yield from part.influence()
-
-    def replicate(self, weights: Floats) -> Floats:
-        return np.hstack([part.replicate(weights) for part in self.parts])
 
 
 @dataclass(frozen=True)

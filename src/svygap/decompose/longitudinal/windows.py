@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Booleans, Floats, Integers
-from svygap.decompose.longitudinal_bandwidth import spread
-from svygap.decompose.longitudinal_panel import Panel
-from svygap.decompose.longitudinal_statistic import Cell, Smoother
+from svygap.decompose.longitudinal.bandwidth import spread
+from svygap.decompose.longitudinal.panel import Panel
+from svygap.decompose.longitudinal.statistic import Cell, Smoother
 from svygap.errors import listing, quoted
 from svygap.solvers.local import NEAR, LocalRegression, Windows
 

@@ -10,8 +10,8 @@ from scipy import special
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS
 from svygap.decompose.overlap import PetersBelson
-from svygap.decompose.survival_clusters import ClusterSizeCheck, check_cluster_size
-from svygap.decompose.survival_statistic import Comparison, GroupRisks
+from svygap.decompose.survival.clusters import ClusterSizeCheck, check_cluster_size
+from svygap.decompose.survival.statistic import Comparison, GroupRisks
 from svygap.design.sample import Sample
 from svygap.errors import Notes, SvygapError, require_choice, require_share
 from svygap.estimate.cox import CoxResult

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from svygap.arrays import Floats
-from svygap.decompose.longitudinal_panel import Panel
-from svygap.decompose.longitudinal_statistic import Cell, Predictions
+from svygap.decompose.longitudinal.panel import Panel
+from svygap.decompose.longitudinal.statistic import Cell, Predictions
 from svygap.errors import quoted
 from svygap.inference.estimate import Estimate
 

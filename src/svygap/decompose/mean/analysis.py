@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from svygap.decompose.components import INPUTS, gap_facts, split
-from svygap.decompose.contributions import Contributions, contributions
-from svygap.decompose.mean_statistic import GroupMeans
-from svygap.decompose.naive import naive_tests
+from svygap.decompose.mean.contributions import Contributions, contributions
+from svygap.decompose.mean.naive import naive_tests
+from svygap.decompose.mean.statistic import GroupMeans
 from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
 from svygap.design.sample import Sample, select_groups
 from svygap.design.support import require_group_outside

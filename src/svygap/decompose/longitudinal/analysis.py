@@ -8,16 +8,16 @@ import numpy as np
 
 from svygap.arrays import Floats, Numbers
 from svygap.decompose.components import INPUTS, gap_facts, split
-from svygap.decompose.longitudinal_bandwidth import choose_bandwidths
-from svygap.decompose.longitudinal_panel import Panel, chosen_times, read_modifier, read_panel
-from svygap.decompose.longitudinal_result import (
+from svygap.decompose.longitudinal.bandwidth import choose_bandwidths
+from svygap.decompose.longitudinal.panel import Panel, chosen_times, read_modifier, read_panel
+from svygap.decompose.longitudinal.result import (
     MODIFIER_PARTS,
     CoefficientCurves,
     LongitudinalDecomposition,
 )
-from svygap.decompose.longitudinal_statistic import Coefficients, Predictions
-from svygap.decompose.longitudinal_trend import note_shared_trend
-from svygap.decompose.longitudinal_windows import Layout, lay_out
+from svygap.decompose.longitudinal.statistic import Coefficients, Predictions
+from svygap.decompose.longitudinal.trend import note_shared_trend
+from svygap.decompose.longitudinal.windows import Layout, lay_out
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.design.formula import Formula
 from svygap.design.sample import Sample, select_groups

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats
-from svygap.decompose.longitudinal_panel import Panel
+from svygap.decompose.longitudinal.panel import Panel
 from svygap.errors import SvygapError, listing, quoted
 from svygap.solvers.bandwidth import FEWEST_TIMES, plug_in_bandwidth
 from svygap.solvers.cross_validation import cross_validation_errors

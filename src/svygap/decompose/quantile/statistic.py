@@ -1,14 +1,12 @@
 """Quantiles of predicted distributions as a function of the weights (Hong and others 2024)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
 from svygap.estimate.quantile_statistic import Shares, half_width
-from svygap.inference.statistic import Statistic
 from svygap.solvers.distribution import Predictions, sparsity
 from svygap.solvers.quantile_regression import QuantileRegression
 
@@ -16,30 +14,13 @@ _WINDOW = 0.015
 """Predictions within this many levels of a quantile count as being at it."""
 
 
-@dataclass(frozen=True, eq=False)
-class Stacked:
-    """Several statistics of the same rows, one after the other."""
-
-    parts: Sequence[Statistic]
-    largest_block = 4
-
-    @property
-    def value(self) -> Floats:
-        return np.concatenate([part.value for part in self.parts])
-
-    def influence(self) -> Iterator[Floats]:
-        for part in self.parts:
-            yield from part.influence()
-
-    def replicate(self, weights: Floats) -> Floats:
-        return np.hstack([part.replicate(weights) for part in self.parts])
-
-
 class PredictedQuantiles:
     """For each group in turn, the `levels` quantiles of its predictions from all the fits.
 
     The fits are to y in the `fitted` rows at the levels of `grid`, and x is orthonormal there.
     """
+
+    largest_block = 4
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from svygap.arrays import Floats, Integers
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
-from svygap.decompose.quantile_statistic import PredictedQuantiles, Stacked
+from svygap.decompose.quantile.statistic import PredictedQuantiles
 from svygap.design.formula import Formula
 from svygap.design.sample import Sample, select_groups
 from svygap.design.support import estimable_basis, require_group_outside
@@ -20,7 +20,7 @@ from svygap.estimate.quantile_statistic import SampleQuantiles
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import t_quantile
 from svygap.inference.parallel import single_threaded_blas
-from svygap.inference.statistic import Statistic
+from svygap.inference.statistic import Stacked, Statistic
 from svygap.results.result import Deferred
 from svygap.solvers.basis import Basis
 from svygap.solvers.distribution import SLACK

@@ -1,0 +1,1 @@
+"""The Peters-Belson decomposition of quantiles."""

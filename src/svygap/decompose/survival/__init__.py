@@ -1,0 +1,1 @@
+"""The Peters-Belson decomposition of the risk of an event."""
