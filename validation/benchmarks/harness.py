@@ -127,11 +127,14 @@ def data_path(name):
 NHANES = "analysis/nhanes_1999_2004.csv"
 
 
+def everyone():
+    data = pd.read_csv(data_path(NHANES))
+    return sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+
+
 def adults():
     """NHANES 1999-2004, aged 20 and over: the design of most workloads."""
-    data = pd.read_csv(data_path(NHANES))
-    design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
-    return design.subset("age >= 20")
+    return everyone().subset("age >= 20")
 
 
 def _memory(field):

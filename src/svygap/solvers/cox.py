@@ -9,7 +9,7 @@ from svygap.solvers.newton import Fit, maximize, refit
 from svygap.solvers.partial_likelihood import Climb, PartialLikelihood, Terms
 from svygap.solvers.risk_sets import RiskSets
 
-_CACHED_ENTRIES = 200_000
+_CACHED_ENTRIES = 1 << 19
 _MOMENT_ENTRIES = 1 << 22
 _LOOSER = (1.0, 1e4, 1e8, 1e11)
 

@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 
 import svygap as sg
-from validation.benchmarks.harness import BLACK_WHITE, NHANES, TERMS, Python, R, Workload, adults
+from validation.benchmarks.harness import (
+    BLACK_WHITE,
+    NHANES,
+    TERMS,
+    Python,
+    R,
+    Workload,
+    adults,
+    everyone,
+)
 
 
 def decomposition(outcome, family):
@@ -14,22 +23,30 @@ def decomposition(outcome, family):
     return partial(sg.decompose_mean, f"{outcome} ~ {TERMS}", design, family=family, **BLACK_WHITE)
 
 
-def svy_glm():
-    """The reference group's regression alone, on 500 Rao-Wu replicates made beforehand."""
+def svy_glm(filtered):
+    """The reference group's regression alone, on 500 Rao-Wu replicates made beforehand.
+
+    svy gets either the whole sample and a domain, or only the rows that it is to fit.
+    """
     import polars as pl
     import svy
 
-    factors = ["sex", "education", "smoking"]
-    numbers = ["age", "age2", "poverty", "insured"]
-    design = adults().assign(age2="age**2").subset("race == 'White' and weight > 0")
-    design = design.subset(design.data[["obese", *factors, *numbers]].notna().all(axis=1))
+    factors, numbers = ["sex", "education", "smoking"], ["age", "age2", "poverty", "insured"]
+    needed = ["obese", "weight", "race", *factors, *numbers]
+    design = everyone().assign(age2="age**2").subset("weight > 0")
+    where = (svy.col("race") == "White") & (svy.col("age") >= 20)
+    if filtered:
+        design, where = design.subset("race == 'White' and age >= 20"), None
+        design = design.subset(design.data[needed].notna().all(axis=1))
     block = design.bootstrap(500, seed=1)._source.block(range(500), design._rows)
-    data = pl.from_pandas(design.data[["obese", "weight", *factors, *numbers]])
+    data = pl.from_pandas(design.data[needed])
     data = data.with_columns(pl.Series(f"rep{r + 1}", weights) for r, weights in enumerate(block))
     replicates = svy.RepWeights(method="bootstrap", prefix="rep", n_reps=500)
     sample = svy.Sample(data, svy.Design(wgt="weight", rep_wgts=replicates))
     x = [*numbers, *map(svy.Cat, factors)]
-    return lambda: sample.glm.fit("obese", x=x, family="binomial", method="replication")
+    return partial(
+        sample.glm.fit, "obese", x=x, family="binomial", method="replication", where=where
+    )
 
 
 def large(rows, replicates=80):
@@ -54,7 +71,8 @@ WORKLOADS = [
         (
             Python("svygap", partial(decomposition, "obese", "binomial"), runs=15),
             R("R survey with glm.fit", "logistic.R"),
-            Python("svy, the regression alone", svy_glm, needs="svy", runs=3),
+            Python("svy's regression alone, with where=", partial(svy_glm, False), "svy", runs=3),
+            Python("svy's regression alone, rows filtered", partial(svy_glm, True), "svy", runs=3),
         ),
         (NHANES,),
     ),
