@@ -9,7 +9,7 @@ from validation.coverage.table import PARTS, markdown
 from validation.support import HERE
 
 
-@pytest.mark.parametrize("name", [name for name in ANALYSES if name != "quantile-plugin"])
+@pytest.mark.parametrize("name", [name for name in ANALYSES if "-" not in name])
 def test_intervals_cover_in_a_quick_run(name):
     # 100 samples fix a coverage to about 2 points, and a ratio of spreads to about 7%.
     cells = study(name, 100, degrees=(15,), variances=("Taylor", "Fay"), workers=1)

@@ -96,6 +96,9 @@ def _smoking(reference, own):
 
 _quantile_gap = partial(sg.decompose_quantile, "y ~ x + poor", quantiles=QUANTILES, **GROUPS)
 _quantiles = _summaries("y", np.quantile, QUANTILES)
+_gap_over_time = partial(
+    sg.decompose_longitudinal, "size ~ x", time="time", subject="person", times=TIMES, **GROUPS
+)
 
 ANALYSES = {
     "mean": Analysis(_mean_gap("y", "gaussian"), _means("y"), has_naive_test=True),
@@ -115,18 +118,13 @@ ANALYSES = {
         has_naive_test=True,
         has_smr=True,
     ),
-    "longitudinal": Analysis(
-        partial(
-            sg.decompose_longitudinal,
-            "size ~ x",
-            time="time",
-            subject="person",
-            times=TIMES,
-            **GROUPS,
-        ),
+    "longitudinal": Analysis(_gap_over_time, _trajectories, "time", rows=model.with_visits),
+    "longitudinal-common": Analysis(
+        partial(_gap_over_time, bandwidth=0.11),
         _trajectories,
         "time",
-        rows=model.with_visits,
+        ("Taylor",),
+        model.with_visits,
     ),
     "causal": Analysis(
         partial(

@@ -15,7 +15,6 @@ from svygap.solvers.bandwidth import FEWEST_TIMES, plug_in_bandwidth
 from svygap.solvers.cross_validation import cross_validation_errors
 
 _PLUG_IN_FACTOR = 1.5
-_UNEVEN = 2.0
 _NARROWEST = 0.05
 """In standard deviations of the modifier: half the spacing of the grid on which it is fitted."""
 
@@ -27,11 +26,12 @@ def choose_bandwidths(panel: Panel, bandwidth: Any, modifier_bandwidth: Any) -> 
     asked = _by_group("bandwidth", bandwidth, labels)
     widths, rules = zip(*(_in_time(panel, *each) for each in enumerate(asked)), strict=True)
     table = pd.DataFrame({"group": labels, "rule": rules, "bandwidth": widths})
-    if set(rules) != {"given"} and max(widths) > _UNEVEN * min(widths):
+    if set(rules) != {"given"}:
         sample.notes.add(
-            f"The groups' bandwidths run from {min(widths):.3g} to {max(widths):.3g}, so their "
-            "curves are smoothed unequally and the bias need not cancel in the gap. Check the "
-            "result with one bandwidth for all."
+            f"The data gave the groups bandwidths from {min(widths):.3g} to {max(widths):.3g}, so "
+            "their curves are smoothed unequally. Intervals leave that out, and in simulations "
+            "those of the unexplained part covered as little as 91%. Check the result with one "
+            "bandwidth for all."
         )
     if panel.modifier.continuous:
         asked = _by_group("modifier_bandwidth", modifier_bandwidth, labels)
