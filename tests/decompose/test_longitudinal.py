@@ -179,3 +179,12 @@ def test_imputations_pool(visits):
     first = row(results[0].coefficients(), "gain", group="a", time=30)["estimate"]
     both = row(pooled.coefficients(), "gain", group="a", time=30)["estimate"]
     assert both == pytest.approx(0.75 * first)
+
+
+def test_bandwidths_from_the_data_come_with_a_note_on_coverage():
+    options = {"group": "race", "reference": "White", "time": "experience", "subject": "id"}
+    for bandwidth, noted in ((None, True), (1.2, False)):
+        gap = sg.decompose_longitudinal(
+            "log_wage ~ ged", sg.datasets.load("wages"), times=5, bandwidth=bandwidth, **options
+        )
+        assert any("smoothed unequally" in note for note in gap.notes) == noted
