@@ -69,7 +69,8 @@ def decimals(std_error: float, estimate: float = math.nan) -> int:
 
 
 def number_text(value: float, places: int) -> str:
-    return "-" if math.isnan(value) else f"{value:z,.{places}f}"
+    # Last-digit noise is removed first, so that an exact half rounds alike on every machine.
+    return "-" if math.isnan(value) else f"{round(float(value), places + 6):z,.{places}f}"
 
 
 def interval_text(low: float, high: float, places: int) -> str:
