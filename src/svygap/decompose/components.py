@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from svygap.errors import SvygapError, listing
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Fieller
 from svygap.results import plots
-from svygap.results.document import Facts, decimals, interval_text, label_text, number_text
+from svygap.results.document import Facts, decimals, estimate_text, label_text, number_text
 from svygap.results.result import Result
 
 if TYPE_CHECKING:
@@ -74,6 +74,9 @@ class Decomposition(Result):
 
     _reference: Any
     """The label of the reference group."""
+
+    _NOTHING_UNEXPLAINED: ClassVar[str] = "the covariates explain all of every gap"
+    """The hypothesis of the printed test, in words."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -155,7 +158,7 @@ class Decomposition(Result):
             test = self.test()
         except SvygapError as reason:
             return (str(reason),)
-        return (f"{replace(test, hypothesis='the covariates explain all of every gap')!r}.",)
+        return (f"{replace(test, hypothesis=self._NOTHING_UNEXPLAINED)!r}.",)
 
     def _place(self, row: pd.Series) -> str:
         """The keys of a row in words, such as 'Black at quantile 0.9'."""
@@ -177,10 +180,8 @@ class Decomposition(Result):
         total = cell.loc["total"]
         places = decimals(total["std_error"], total["estimate"])
 
-        def shown(term: str, places: int = places, unit: str = "") -> str:
-            row = cell.loc[term]
-            limits = interval_text(row["conf_low"], row["conf_high"], places)
-            return f"{number_text(row['estimate'], places)}{unit} (95% interval {limits})"
+        def shown(term: str) -> str:
+            return estimate_text(cell.loc[term], places)
 
         levels = (number_text(value, places) for value in cell["estimate"].iloc[[1, 0]])
         text = (
@@ -189,5 +190,5 @@ class Decomposition(Result):
             f"covariates explain {shown('explained')} and leave {shown('unexplained')} unexplained."
         )
         if PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"]):
-            return f"{text} That is {shown(PERCENT, 0, '%')} explained."
+            return f"{text} That is {estimate_text(cell.loc[PERCENT], 0, '%')} explained."
         return f"{text} The gap may be zero, so no percentage explained is given."

@@ -76,14 +76,20 @@ class Coefficients(Result):
         return terms
 
 
+def complete_rows(data: Any, names: Iterable[Any]) -> tuple[pd.DataFrame, Booleans]:
+    """A table or a design's data, and which of its rows have all the named columns."""
+    frame = data.data if isinstance(data, Design) else columns.own_frame(data)
+    complete = np.ones(len(frame), dtype=bool)
+    for name in names:
+        complete &= ~columns.is_missing(columns.column(frame, name))
+    return frame, complete
+
+
 def predictable_rows(
     data: Any, coding: Coding, basis: Basis, extra: Iterable[str] = ()
 ) -> tuple[pd.DataFrame, Booleans, Floats]:
     """A table or a design's data, which of its rows are complete, and their model matrix."""
-    frame = data.data if isinstance(data, Design) else columns.own_frame(data)
-    complete = np.ones(len(frame), dtype=bool)
-    for name in (*coding.formula.covariates, *extra):
-        complete &= ~columns.is_missing(columns.column(frame, name))
+    frame, complete = complete_rows(data, [*coding.formula.covariates, *extra])
     if not complete.any():
         return frame, complete, np.empty((0, len(coding.names)))
     x = coding.matrix(frame.loc[complete])

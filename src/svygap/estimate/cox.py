@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats
-from svygap.design import columns
-from svygap.design.base import Design
 from svygap.design.formula import INTERCEPT
 from svygap.design.sample import Sample, select
 from svygap.design.survey import as_design
 from svygap.errors import Notes, SvygapError, counted, require_choice
-from svygap.estimate.coefficients import Coefficients
+from svygap.estimate.coefficients import Coefficients, complete_rows
 from svygap.estimate.cox_fit import CoxSpec, FittedCox, fit_cox
 from svygap.estimate.cox_statistics import (
     TRANSFORMS,
@@ -194,10 +192,9 @@ class CoxResult(Coefficients):
         )
 
     def _rows_of(self, data: Any) -> tuple[pd.DataFrame, np.ndarray]:
-        frame = data.data if isinstance(data, Design) else columns.own_frame(data)
-        needed = [*self._coding.formula.covariates, *self._model.spec.baseline_by]
-        missing = [columns.is_missing(columns.column(frame, name)) for name in needed]
-        return frame, ~np.any(missing, axis=0)
+        return complete_rows(
+            data, [*self._coding.formula.covariates, *self._model.spec.baseline_by]
+        )
 
     def _predictions(self, frame: pd.DataFrame, times: Floats, notes: Notes) -> Predictions:
         model = self._model

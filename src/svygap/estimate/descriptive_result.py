@@ -7,7 +7,7 @@ import pandas as pd
 
 from svygap.estimate.korn_graubard import KornGraubard
 from svygap.results import plots
-from svygap.results.document import Table, decimals, interval_text, label_text, number_text
+from svygap.results.document import Table, estimate_text, label_text, number_text
 from svygap.results.result import Result
 
 if TYPE_CHECKING:
@@ -54,11 +54,8 @@ class Descriptive(Result):
             return "NCHS's standards would suppress every one of these estimates."
 
         def stated(row: pd.Series) -> str:
-            places = decimals(row["std_error"], row["estimate"])
-            limits = interval_text(row["conf_low"], row["conf_high"], places)
             where = ", ".join(f"{key} {label_text(row[key])}" for key in self._keys)
-            value = f"{number_text(row['estimate'], places)} (95% interval {limits})"
-            return f"{value} for {where}" if where else value
+            return f"{estimate_text(row)} for {where}" if where else estimate_text(row)
 
         low, high = (shown.loc[at] for at in shown["estimate"].agg(["idxmin", "idxmax"]))
         span = stated(low) if len(shown) == 1 else f"from {stated(low)} to {stated(high)}"

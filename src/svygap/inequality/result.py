@@ -20,6 +20,7 @@ from svygap.results.document import (
     Facts,
     Table,
     decimals,
+    estimate_text,
     estimates_table,
     interval_text,
     label_text,
@@ -243,10 +244,7 @@ def stated(row: pd.Series, unit: str = "") -> str:
     """An estimate and its interval, for a sentence."""
     if np.isnan(row["estimate"]):
         return "undefined"
-    places = decimals(row["std_error"], row["estimate"])
-    limits = interval_text(row["conf_low"], row["conf_high"], places)
-    interval = "no interval" if limits == "-" else f"95% interval {limits}"
-    return f"{number_text(row['estimate'], places)}{unit} ({interval})"
+    return estimate_text(row, unit=unit).replace("(95% interval -)", "(no interval)")
 
 
 def joined(sentences: list[str]) -> str:

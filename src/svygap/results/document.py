@@ -81,6 +81,13 @@ def interval_text(low: float, high: float, places: int) -> str:
     return f"{number_text(low, places)} to {number_text(high, places)}"
 
 
+def estimate_text(row: pd.Series, places: int | None = None, unit: str = "") -> str:
+    """A row of `tidy()` for a sentence, by default rounded to suit its standard error."""
+    places = decimals(row["std_error"], row["estimate"]) if places is None else places
+    limits = interval_text(row["conf_low"], row["conf_high"], places)
+    return f"{number_text(row['estimate'], places)}{unit} (95% interval {limits})"
+
+
 def p_value_text(p_value: float) -> str:
     return "<0.001" if p_value < 0.001 else number_text(p_value, 3)
 

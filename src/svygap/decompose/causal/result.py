@@ -8,9 +8,8 @@ import pandas as pd
 
 from svygap.arrays import Numbers
 from svygap.decompose.components import PERCENT, Decomposition
-from svygap.errors import SvygapError
 from svygap.results import plots
-from svygap.results.document import Table, decimals, interval_text, label_text, number_text
+from svygap.results.document import Table, decimals, estimate_text, label_text, number_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +35,8 @@ def causal_parts(
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CausalDecomposition(Decomposition):
     """A gap, split into what equalising the mediators would remove and what would remain."""
+
+    _NOTHING_UNEXPLAINED = "equalising would close every gap"
 
     _contrast: str
     _mediators: str
@@ -107,19 +108,9 @@ class CausalDecomposition(Decomposition):
             course = course[course["time"].isna() | (course["time"] == course["time"].iloc[-1])]
         return table, Table.from_frame("Natural course", course, keys=course.shape[1] - 3)
 
-    def _remarks(self) -> tuple[str, ...]:
-        try:
-            test = self.test()
-        except SvygapError as reason:
-            return (str(reason),)
-        return (f"{replace(test, hypothesis='equalising would close every gap')!r}.",)
-
     def _sentences(self, cell: pd.DataFrame) -> str:
-        def shown(term: str, unit: str = "") -> str:
-            row = cell.loc[term]
-            places = 0 if unit else decimals(row["std_error"], row["estimate"])
-            limits = interval_text(row["conf_low"], row["conf_high"], places)
-            return f"{number_text(row['estimate'], places)}{unit} (95% interval {limits})"
+        def shown(term: str) -> str:
+            return estimate_text(cell.loc[term])
 
         places = decimals(*cell.loc["natural", ["std_error", "estimate"]])
         reference, natural, _ = (number_text(cell.loc[term, "estimate"], places) for term in INPUTS)
@@ -132,5 +123,5 @@ class CausalDecomposition(Decomposition):
             f"would make it {shown('unexplained')}."
         )
         if PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"]):
-            return f"{text} That is {shown(PERCENT, '%')} explained."
+            return f"{text} That is {estimate_text(cell.loc[PERCENT], 0, '%')} explained."
         return f"{text} There may be no gap, so no percentage explained is given."
