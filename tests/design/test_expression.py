@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import svygap as sg
-from svygap.design.expression import Expression
+from svygap.formula.expression import Expression
 
 DATA = pd.DataFrame(
     {

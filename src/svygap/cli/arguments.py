@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from svygap import columns
 from svygap.cli import limits
 from svygap.cli.kinds import KINDS, SEEDED
 from svygap.cli.labels import labels_of, matched, with_matched_keys
@@ -13,14 +14,13 @@ from svygap.cli.options import Option
 from svygap.cli.safety import Factor, read_factor
 from svygap.cli.specification import Analysis
 from svygap.decompose.causal.equations import Model, read_equation, read_models
-from svygap.design import columns
-from svygap.design.expression import Expression
-from svygap.design.formula import Formula
 from svygap.design.support import require_group_outside
 from svygap.errors import SvygapError, quoted, suggestion
 from svygap.estimate.fitting import ModelSpec
 from svygap.estimate.follow_up import Surv
 from svygap.estimate.standard import Standard
+from svygap.formula.expression import Expression
+from svygap.formula.model import Formula
 from svygap.inference.estimate import as_list
 
 _OF_SURVIVAL = ("decompose_survival", "cox", "kaplan_meier")

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from svygap import columns
 from svygap.cli.options import literal
-from svygap.design import columns
 from svygap.errors import SvygapError, quoted
 
 _TRUTH = {"true": True, "false": False}

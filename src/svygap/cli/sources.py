@@ -12,11 +12,11 @@ from svygap.cli import limits, settings
 from svygap.cli.labels import labels_of, with_matched_keys
 from svygap.cli.specification import Analysis, Source, blamed_on
 from svygap.design.base import Design
-from svygap.design.expression import Expression
-from svygap.design.functions import as_condition
 from svygap.design.replicate import ReplicateDesign
 from svygap.design.survey import SurveyDesign, as_design
 from svygap.errors import SvygapError, quoted
+from svygap.formula.expression import Expression
+from svygap.formula.functions import as_condition
 from svygap.inference.estimate import as_list
 from svygap.report.provenance import Input
 

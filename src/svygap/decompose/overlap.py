@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Booleans, Floats
 from svygap.decompose.components import Decomposition
-from svygap.design import columns
-from svygap.design.formula import Coding
 from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
+from svygap.formula.model import Coding
 from svygap.results.result import Deferred
 
 LARGE_SHARE = 0.05

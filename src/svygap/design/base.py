@@ -2,19 +2,20 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats, Integers
-from svygap.design import columns
 from svygap.design.calibration import Calibration, read_calibration
-from svygap.design.expression import Expression
-from svygap.design.functions import as_condition
+from svygap.design.caveats import Caveat
 from svygap.design.units import Units, require_nested
 from svygap.errors import SvygapError, counted, quoted
+from svygap.formula.expression import Expression
+from svygap.formula.functions import as_condition
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Uncertainty
 from svygap.results import render
@@ -40,6 +41,11 @@ class Design(ABC):
     _calibrations: tuple[Calibration, ...] = ()
     _notes: tuple[str, ...] = ()
     """Remarks that every result on this design carries."""
+    _caveats: tuple[Caveat, ...] = ()
+    _recipes: Mapping[Any, tuple[Expression, ...]] = {}
+    """For each assigned column, the expressions behind it."""
+    _conditions: tuple[Expression, ...] = ()
+    """The expressions behind the domain."""
 
     def __init__(self, data: Any, weights: Any, **design_columns: Any) -> None:
         frame = columns.own_frame(data)
@@ -76,8 +82,10 @@ class Design(ABC):
         or a function of the data that gives one. Rows in which it is missing are left out.
         """
         described = condition if isinstance(condition, str) else "a mask"
+        behind = self._conditions
         if isinstance(condition, str):
-            condition = Expression(condition, self._data.columns).evaluate(self._data)
+            expression = Expression(condition, self._data.columns)
+            condition, behind = expression.evaluate(self._data), behind + self._behind([expression])
         elif callable(condition):
             condition = condition(self.data)
         truth = as_condition(self._aligned(condition, "The mask"))
@@ -88,7 +96,10 @@ class Design(ABC):
                 "Check its labels and limits against the data."
             )
         return self._replace(
-            _data=self._data.loc[keep], _rows=self._rows[keep], _domain=(*self._domain, described)
+            _data=self._data.loc[keep],
+            _rows=self._rows[keep],
+            _domain=(*self._domain, described),
+            _conditions=behind,
         )
 
     def assign(self, **new_columns: Any) -> Self:
@@ -97,7 +108,8 @@ class Design(ABC):
         Each is an expression such as ``"bmi >= 30"``, which is missing where `bmi` is, or a
         function of the data, an array, a Series or a number.
         """
-        data = self.data
+        data, recipes = self.data, dict(self._recipes)
+        assigned = self._replace(_data=data, _recipes=recipes)
         for name, values in new_columns.items():
             if name in self._design_columns.values():
                 raise SvygapError(
@@ -105,13 +117,14 @@ class Design(ABC):
                     "name, or build a new design."
                 )
             if isinstance(values, str):
-                values = Expression(values, data.columns).evaluate(data)
+                expression = Expression(values, data.columns)
+                values, recipes[name] = expression.evaluate(data), assigned._behind([expression])
             elif callable(values):
                 values = values(columns.own_frame(data))
             if np.ndim(values):
                 values = self._aligned(values, f"The column {quoted(name)}").array.copy()
             data[name] = values
-        return self._replace(_data=data)
+        return assigned
 
     def poststratify(self, by: Any, totals: Any) -> Self:
         """Scale the weights so that each level of `by` has its population total.
@@ -203,6 +216,15 @@ class Design(ABC):
 
     def _with_notes(self, *notes: str) -> Self:
         return self._replace(_notes=(*self._notes, *notes))
+
+    def _with_caveats(self, *caveats: Caveat) -> Self:
+        return self._replace(_caveats=(*self._caveats, *caveats))
+
+    def _behind(self, expressions: Iterable[Expression]) -> tuple[Expression, ...]:
+        """The expressions, and those from which `assign` made their columns."""
+        given = list(expressions)
+        earlier = (e for own in given for n in own.variables for e in self._recipes.get(n, ()))
+        return tuple(dict.fromkeys([*given, *earlier]))
 
     def _calibrate(self, margins: Mapping[Any, Any]) -> Self:
         sampled = self._weights[self._rows] > 0

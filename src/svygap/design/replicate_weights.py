@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats, Integers
-from svygap.design import columns
 from svygap.design.schemes import Scheme, require_fay
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 

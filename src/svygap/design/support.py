@@ -3,9 +3,9 @@
 import numpy as np
 
 from svygap.arrays import Floats
-from svygap.design.formula import Coding, Formula
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.formula.model import Coding, Formula
 from svygap.solvers.basis import Basis
 
 

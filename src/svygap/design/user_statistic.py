@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats
-from svygap.design import columns
 from svygap.errors import SvygapError, listing
 
 

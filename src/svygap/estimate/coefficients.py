@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Booleans, Floats
-from svygap.design import columns
 from svygap.design.base import Design
-from svygap.design.formula import INTERCEPT, Coding
 from svygap.errors import SvygapError, counted, listing
+from svygap.formula.model import INTERCEPT, Coding
 from svygap.results import plots
 from svygap.results.result import Result
 from svygap.solvers.basis import Basis

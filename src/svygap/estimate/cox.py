@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats
-from svygap.design.formula import INTERCEPT
-from svygap.design.sample import Sample, select
+from svygap.design.sample import Sample
+from svygap.design.selection import select
 from svygap.design.survey import as_design
 from svygap.errors import Notes, SvygapError, counted, require_choice
 from svygap.estimate.coefficients import Coefficients, complete_rows
@@ -22,6 +22,7 @@ from svygap.estimate.cox_statistics import (
 )
 from svygap.estimate.follow_up import read_times, require_followed
 from svygap.estimate.survival_curves import LogLog, SurvivalCurves
+from svygap.formula.model import INTERCEPT
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.wald import wald_test

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats, Integers
-from svygap.design import columns
-from svygap.design.formula import INTERCEPT, Coding, Formula
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.follow_up import Surv
+from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import as_list
 from svygap.solvers.basis import Basis
 from svygap.solvers.cox import Cox

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats, Integers, Numbers
-from svygap.design import columns
-from svygap.design.expression import Expression
-from svygap.design.sample import Sample, select
+from svygap.design.sample import Sample
+from svygap.design.selection import select
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError, counted, quoted, require_choice
 from svygap.estimate.descriptive_result import EXTRA_COLUMNS, Descriptive, Proportions
 from svygap.estimate.domains import CellTotals, Domains, by_columns
 from svygap.estimate.korn_graubard import KornGraubard
 from svygap.estimate.standard import Standard
+from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale
 from svygap.results.result import About
@@ -57,6 +58,7 @@ def total(
     A standardised total is the standardised mean times the domain's population.
     """
     cells = _Cells.of([variable], design, by, standardize)
+    cells.sample.check_totals(cells.domains.codes)
     estimate, table = cells.ratios(cells.numbers(0), np.ones(cells.size), "total")
     return Descriptive(estimate, cells.about("Total"), _table=table)
 
@@ -128,7 +130,7 @@ class _Cells:
         design, by = as_design(design), by_columns(by, ("category", *EXTRA_COLUMNS))
         # As columns, expressions are missing wherever they are undefined, and are counted so.
         derived = {
-            text: Expression(text, design._data.columns).evaluate(design._data).array
+            Expression(text, design._data.columns).text: text
             for text in variables
             if not isinstance(text, str) or text not in design._data.columns
         }

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from svygap import columns
 from svygap.arrays import Floats, Integers
-from svygap.design import columns
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.inference.estimate import as_list, label_grid

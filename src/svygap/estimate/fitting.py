@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats
-from svygap.design import columns
-from svygap.design.expression import Expression
-from svygap.design.formula import INTERCEPT, Coding, Formula
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis
 from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.formula.expression import Expression
+from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import label_grid
 from svygap.solvers.basis import Basis
 from svygap.solvers.families import CATEGORICAL_FAMILIES, Family, resolve_family

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats
-from svygap.design import columns
-from svygap.design.expression import Expression
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.formula.expression import Expression
 from svygap.inference.estimate import as_list
 from svygap.solvers.risk_sets import SAME_TIME, FollowUp
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats
-from svygap.design.sample import Sample, select
+from svygap.design.sample import Sample
+from svygap.design.selection import select
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError, require_choice
 from svygap.estimate.coefficients import Coefficients, predictable_rows

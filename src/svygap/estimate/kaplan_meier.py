@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats, Integers
-from svygap.design.expression import Expression
-from svygap.design.sample import select
+from svygap.design.selection import select
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError
 from svygap.estimate.domains import Domains, by_columns
@@ -22,6 +21,7 @@ from svygap.estimate.follow_up import (
     require_followed,
 )
 from svygap.estimate.survival_curves import LogLog, SurvivalCurves, time_chunks
+from svygap.formula.expression import Expression
 from svygap.solvers.product_limit import ProductLimit
 
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from svygap.design.expression import Expression
-from svygap.design.sample import select
+from svygap.design.selection import select
 from svygap.design.survey import as_design
 from svygap.estimate import quantile_checks as checks
 from svygap.estimate.domains import Domains, by_columns
 from svygap.estimate.quantile_statistic import SampleQuantiles, half_width
+from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
 from svygap.results import plots

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from svygap import columns
 from svygap.arrays import Floats, Integers
-from svygap.design import columns
-from svygap.design.expression import Expression
 from svygap.design.replicate import ReplicateDesign
 from svygap.design.replicate_weights import Supplied
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted, require_share
+from svygap.formula.expression import Expression
 from svygap.inference.estimate import as_list
 from svygap.solvers.distribution import SLACK, Distribution
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats
-from svygap.design.formula import Formula
-from svygap.design.sample import select
+from svygap.design.selection import select
 from svygap.design.support import estimable_basis
 from svygap.design.survey import as_design
 from svygap.estimate import quantile_checks as checks
 from svygap.estimate.coefficients import Coefficients, predictable_rows
+from svygap.formula.model import Formula
 from svygap.inference.estimate import label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results import plots

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats, Integers, Numbers
-from svygap.design import columns
 from svygap.inequality.layout import Layout
 from svygap.inference.estimate import Estimate, label_grid
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Integers
-from svygap.design import columns
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.inequality.ages import in_age_order
 from svygap.inequality.periods import Periods, periods_of

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from svygap import columns
 from svygap.arrays import Floats, Integers
-from svygap.design import columns
-from svygap.design.expression import Expression
-from svygap.design.sample import Sample, select
+from svygap.design.sample import Sample
+from svygap.design.selection import select
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.estimate.domains import CellTotals, Domains
+from svygap.formula.expression import Expression
 from svygap.inequality.cells import Cells, Degrees
 from svygap.inequality.layout import empty_cells, key_columns, lay_out
 from svygap.inequality.rates import Rates

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Booleans, Floats
-from svygap.design import columns
-from svygap.design.expression import Expression
 from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.formula.expression import Expression
 from svygap.inequality.layout import Layout, empty_cells, key_columns, lay_out
 from svygap.inequality.periods import Periods
 

@@ -7,9 +7,9 @@ from typing import Any, Literal, overload
 
 import pandas as pd
 
+from svygap import columns as design_columns
 from svygap.data.nchs import tables
 from svygap.data.nchs.files import ADDRESSES, Files, Folder
-from svygap.design import columns as design_columns
 from svygap.design.survey import SurveyDesign
 from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice
 

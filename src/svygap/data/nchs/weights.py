@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from svygap import columns
 from svygap.data.nchs.cycles import Cycle, by_cycle
-from svygap.design import columns
 from svygap.errors import Notes, SvygapError, listing, quoted
 
 _KINDS = {"exam": "WTMEC2YR", "interview": "WTINT2YR", "fasting": "WTSAF2YR", "dietary": "WTDRD1"}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.decompose.causal.assembly import causal_result
 from svygap.decompose.causal.course import Population, groups_of
 from svygap.decompose.causal.diagnostics import check_models
@@ -25,9 +26,9 @@ from svygap.decompose.causal.result import (
 )
 from svygap.decompose.causal.statistic import GFormula, MonteCarlo, exact_statistic
 from svygap.decompose.causal.system import System, fit_system
-from svygap.design import columns
-from svygap.design.sample import Sample, select_groups
+from svygap.design.sample import Sample
 from svygap.design.schemes import settled_seed
+from svygap.design.selection import select_groups
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError, require_choice, require_count
 from svygap.estimate.standard import Standard

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
-from svygap.design.expression import Expression
-from svygap.design.formula import Formula
 from svygap.errors import SvygapError, listing, quoted, require_choice
 from svygap.estimate.fitting import ModelSpec
+from svygap.formula.expression import Expression
+from svygap.formula.model import Formula
 
 RESAMPLE = "resample"
 _LAG = re.compile(r"(?<![\w.`])lag\s*\(\s*(?:`([^`]+)`|([\w.]+))\s*\)")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from svygap.design import columns
-from svygap.design.expression import Expression
+from svygap import columns
 from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.formula.expression import Expression
 
 _ROUNDING = 1e-9
 _LONGEST = 130

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats, Integers
 from svygap.decompose.causal.panel import Panel
 from svygap.decompose.causal.summaries import (
@@ -18,7 +19,6 @@ from svygap.decompose.causal.summaries import (
     Summary,
 )
 from svygap.decompose.causal.system import System
-from svygap.design import columns
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.quantile_checks import quantile_levels

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from svygap import columns
 from svygap.arrays import Floats, Integers
-from svygap.design import columns
 from svygap.design.sample import Group, Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 

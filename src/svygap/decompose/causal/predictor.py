@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats, Integers, Numbers
+from svygap.columns import combined_levels
 from svygap.decompose.causal.equations import Equation
-from svygap.design.columns import combined_levels
-from svygap.design.formula import Coding
 from svygap.errors import SvygapError, listing
+from svygap.formula.model import Coding
 
 Values = Mapping[str, Numbers]
 """Altered variables, as replicates × paths × rows arrays in which any axis may have length 1.

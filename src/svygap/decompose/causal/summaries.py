@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from svygap import columns
 from svygap.arrays import Floats, Integers, Numbers
 from svygap.decompose.causal.course import EXPECTED
 from svygap.decompose.causal.demography import life_expectancy, poisson_rate_ratio
 from svygap.decompose.causal.panel import Panel
 from svygap.decompose.causal.predictor import Values, decoded
 from svygap.decompose.causal.system import System
-from svygap.design import columns
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, quoted
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from svygap.decompose.causal.equations import Equation, downstream
 from svygap.decompose.causal.system import System
-from svygap.design.expression import Expression
+from svygap.formula.expression import Expression
 
 _POLYNOMIAL_FUNCTIONS = ("I", "poly", "center", "scale", "standardize", "Q")
 

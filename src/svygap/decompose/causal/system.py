@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Booleans, Floats, Numbers
 from svygap.decompose.causal.equations import RESAMPLE, Equation
 from svygap.decompose.causal.laws import DRAWN_FAMILIES, CategoricalLaw, GeneralizedLaw, Law
 from svygap.decompose.causal.panel import Extract, Panel
 from svygap.decompose.causal.predictor import Levels
 from svygap.decompose.causal.resampling import Resampling
-from svygap.design import columns
 from svygap.errors import SvygapError, listing, quoted
 
 _MOST_CATEGORIES = 30

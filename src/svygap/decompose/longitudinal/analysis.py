@@ -19,11 +19,12 @@ from svygap.decompose.longitudinal.statistic import Coefficients, Predictions
 from svygap.decompose.longitudinal.trend import note_shared_trend
 from svygap.decompose.longitudinal.windows import Layout, lay_out
 from svygap.decompose.overlap import note_extrapolation, overlap_table
-from svygap.design.formula import Formula
-from svygap.design.sample import Sample, select_groups
+from svygap.design.sample import Sample
+from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.design.survey import as_design
 from svygap.errors import Notes, SvygapError, listing, quoted
+from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.uncertainty import MOST_FAILED

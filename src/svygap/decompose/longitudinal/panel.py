@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers
-from svygap.design import columns
-from svygap.design.formula import INTERCEPT, Coding, Formula
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis
 from svygap.design.units import require_nested
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice, suggestion
+from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import as_list
 from svygap.solvers.local import LocalRegression
 

@@ -13,7 +13,8 @@ from svygap.decompose.mean.contributions import Contributions, contributions
 from svygap.decompose.mean.naive import naive_tests
 from svygap.decompose.mean.statistic import GroupMeans
 from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
-from svygap.design.sample import Sample, select_groups
+from svygap.design.sample import Sample
+from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError, counted, quoted

@@ -8,11 +8,11 @@ import numpy as np
 
 from svygap.arrays import Numbers
 from svygap.decompose.mean.statistic import GroupMeans
-from svygap.design.formula import INTERCEPT
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing, quoted, suggestion
 from svygap.estimate.domains import CellTotals
 from svygap.estimate.fitting import FittedModel
+from svygap.formula.model import INTERCEPT
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.intervals import t_quantile
 from svygap.inference.statistic import Stacked

@@ -10,13 +10,14 @@ from svygap.arrays import Floats, Integers
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
 from svygap.decompose.quantile.statistic import PredictedQuantiles
-from svygap.design.formula import Formula
-from svygap.design.sample import Sample, select_groups
+from svygap.design.sample import Sample
+from svygap.design.selection import select_groups
 from svygap.design.support import estimable_basis, require_group_outside
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError, listing, quoted, require_choice, require_count
 from svygap.estimate import quantile_checks as checks
 from svygap.estimate.quantile_statistic import SampleQuantiles
+from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import t_quantile
 from svygap.inference.parallel import single_threaded_blas

@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.survival.clusters import in_matched_strata, in_shared_clusters
 from svygap.decompose.survival.result import SurvivalDecomposition, describe_groups, whole_curves
 from svygap.decompose.survival.statistic import EXPECTED, Comparison, GroupRisks
-from svygap.design import columns
-from svygap.design.expression import Expression
-from svygap.design.sample import Sample, select_groups
+from svygap.design.sample import Sample
+from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError, counted, quoted, require_choice
 from svygap.estimate.cox import cox_result
 from svygap.estimate.cox_fit import CoxSpec, FittedCox, fit_cox
 from svygap.estimate.follow_up import check_entry, read_times, require_followed
+from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import LogScale
 from svygap.inference.parallel import single_threaded_blas

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers, Numbers
-from svygap.design import columns
 from svygap.design.sample import Group, Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.estimate.cox_fit import FittedCox, stratum_labels

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Booleans
-from svygap.design import columns
-from svygap.design.functions import FUNCTIONS, as_condition, as_number, compare, is_in
 from svygap.errors import SvygapError, suggestion
+from svygap.formula.functions import FUNCTIONS, as_condition, as_number, compare, is_in
 
 _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: np.add,

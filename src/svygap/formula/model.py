@@ -13,10 +13,11 @@ import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.transforms import TRANSFORMS
 
+from svygap import columns
 from svygap.arrays import Floats
-from svygap.design import columns, traps
-from svygap.design.expression import Expression
 from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.formula import traps
+from svygap.formula.expression import Expression
 
 INTERCEPT = "Intercept"
 _CONTEXT = {"sqrt": np.sqrt, "log1p": np.log1p, "minimum": np.minimum, "maximum": np.maximum}

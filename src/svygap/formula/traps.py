@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 from formulaic.parser.algos.tokenize import tokenize
 
-from svygap.design.expression import Expression
 from svygap.errors import SvygapError, quoted
+from svygap.formula.expression import Expression
 
 _POWERS = ("**", "^")
 _TESTS = ("isin", "between", "isna", "notna", "eq", "ne", "lt", "le", "gt", "ge")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from svygap.design import columns
+from svygap import columns
 from svygap.errors import SvygapError, listing, quoted, suggestion, warn
 
 

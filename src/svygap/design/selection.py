@@ -1,0 +1,129 @@
+"""Which rows an analysis uses: those of the domain that have a weight and all that it needs."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap import columns
+from svygap.arrays import Booleans, Integers
+from svygap.design.base import Design
+from svygap.design.caveats import Use
+from svygap.design.sample import FEW_DF, Group, Sample
+from svygap.design.survey import as_design
+from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggestion
+from svygap.formula.expression import Expression
+from svygap.inference.estimate import as_list, is_label
+
+
+def select(design: Any, variables: Iterable[Any]) -> Sample:
+    """The sample for an analysis of `variables`."""
+    design = as_design(design)
+    return _sample(design, variables, np.zeros(len(design._data), dtype=np.intp), None)
+
+
+def select_groups(
+    design: Any, variables: Iterable[Any], group: Any, reference: Any, compare: Any
+) -> Sample:
+    """The sample for a decomposition, sorted into the reference and the comparison groups."""
+    design = as_design(design)
+    codes, found = columns.levels(columns.column(design._data, group, "group column"))
+    sampled = design._weights[design._rows] > 0
+    present = [found[code] for code in np.unique(codes[sampled & (codes >= 0)])]
+    labels = _chosen_groups(group, present, reference, compare)
+    order = np.array([labels.index(label) if label in labels else -1 for label in found] + [-1])
+    sample = _sample(design, [*variables, group], order[codes], labels)
+    if unknown := int((sampled & (codes < 0)).sum()):
+        sample.notes.add(f"Left out: {counted(unknown, 'row')} without a value of {quoted(group)}.")
+    for member in sample.groups if sample.df() >= FEW_DF else ():
+        if sample.df(member.rows) < FEW_DF:
+            sample.notes.warn(
+                f"The group {quoted(member.label)} is in so few PSUs that it has only "
+                f"{sample.df(member.rows):g} degrees of freedom of its own, so its intervals may "
+                "be too narrow. Pool more years, or merge groups."
+            )
+    return sample
+
+
+def _chosen_groups(group: Any, present: list[Any], reference: Any, compare: Any) -> list[Any]:
+    if not is_label(reference):
+        raise SvygapError(f"reference must be one label of {quoted(group)}; got {reference!r}.")
+    others = [label for label in present if label != reference]
+    asked = [reference, *(others if compare is None else as_list(compare))]
+    for label in asked:
+        if not is_label(label) or label not in present:
+            raise SvygapError(
+                f"No row of the domain with a positive weight has {quoted(group)} equal to "
+                f"{quoted(label)}. {suggestion(label, present)}"
+            )
+    if len(asked) == 1:
+        raise SvygapError(
+            f"There is no group to compare with {quoted(reference)}. The domain must hold "
+            f"another level of {quoted(group)}, and compare= must not be empty."
+        )
+    if len(set(asked)) < len(asked):
+        raise SvygapError(
+            f"The reference and the comparison groups must all differ; got {listing(asked)}."
+        )
+    return [present[present.index(label)] for label in asked]
+
+
+def _sample(
+    design: Design, variables: Iterable[Any], member: Integers, labels: list[Any] | None
+) -> Sample:
+    """`member` gives each row's place in `labels`, or −1 if it takes no part."""
+    source = {name: columns.column(design._data, name) for name in variables}
+    zero = design._weights[design._rows] == 0
+    missing = {name: columns.is_missing(values) & ~zero for name, values in source.items()}
+    incomplete = np.logical_or.reduce([np.zeros_like(zero), *missing.values()])
+    names = ["all"] if labels is None else labels
+
+    def by_group(rows: Booleans) -> Integers:
+        return np.bincount(member[rows & (member >= 0)], minlength=len(names))
+
+    def reasons(rows: Booleans) -> str:
+        counts = {name: int((rows & gone).sum()) for name, gone in missing.items()}
+        return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count)
+
+    used = ~zero & ~incomplete & (member >= 0)
+    sizes = by_group(used)
+    for index in np.flatnonzero(sizes == 0):
+        whom = "the domain" if labels is None else f"the group {quoted(labels[index])}"
+        raise SvygapError(
+            f"No row of {whom} has all the variables (missing: {reasons(member == index)}). "
+            "Leave out a variable that was not collected there, or widen the domain."
+        )
+    counts = pd.DataFrame(
+        {
+            "group": names,
+            "used": sizes,
+            "left out: missing values": by_group(incomplete),
+            "left out: zero weight": by_group(zero),
+        }
+    )
+    notes = Notes(design._notes)
+    if lost := reasons(member >= 0):
+        notes.add(f"Rows with a missing value are left out (missing: {lost}).")
+
+    rows = np.flatnonzero(used)
+    rows = rows[np.argsort(member[rows], kind="stable")]
+    data = pd.DataFrame(
+        {
+            name: columns.plain(pd.Series(values.array[rows])).array
+            for name, values in source.items()
+        },
+        index=range(len(rows)),
+        copy=False,
+    )
+    ends = np.cumsum(sizes).tolist()
+    groups = map(Group, labels or (), map(slice, [0, *ends], ends))
+    positions = design._rows[rows]
+    missing = {name: gone & (member >= 0) for name, gone in missing.items() if gone.any()}
+    weights = design._weights[positions]
+    read = design._behind(Expression(str(name), [str(name)]) for name in source)
+    domain = design._rows[~zero & (member >= 0)]
+    use = Use(design._whole, domain, positions, (*read, *design._conditions))
+    for caveat in design._caveats:
+        caveat(use, notes)
+    return Sample(design, positions, data, weights, counts, notes, use, tuple(groups), missing)

@@ -1,0 +1,1 @@
+"""Expressions and formulas: one language, with one table of functions."""
