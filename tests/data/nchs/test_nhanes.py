@@ -230,3 +230,8 @@ def test_bad_arguments(server, cycles, options, message):
     with pytest.raises(sg.SvygapError, match=message):
         sg.nchs.nhanes(cycles, **options)
     assert server.requests == []
+
+
+def test_without_pooling_each_cycle_keeps_its_own_weight():
+    design = sg.nchs.nhanes([*EARLY, "2017-2020", "2021-2023"], pool=False)
+    assert_array_equal(design.weights, np.tile(EXAM, 4))

@@ -148,3 +148,9 @@ def test_bad_input(folder, years, options, message):
     adults(folder, 2023, WTFA_A=[1, 2, 3, None])
     with pytest.raises(sg.SvygapError, match=message):
         sg.nchs.nhis(years, **options)
+
+
+def test_without_pooling_each_year_keeps_its_full_weight(folder):
+    for year in (2019, 2020):
+        adults(folder, year)
+    assert_array_equal(sg.nchs.nhis([2019, 2020], pool=False).weights, np.tile(WEIGHTS, 2))

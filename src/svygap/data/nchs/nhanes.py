@@ -26,6 +26,7 @@ def nhanes(
     files: File | Iterable[File] = (),
     *,
     weights: str | Mapping[str, str] = "exam",
+    pool: bool = True,
     mortality: bool = False,
     columns: str | Iterable[str] | None = None,
     folder: Folder = None,
@@ -43,6 +44,9 @@ def nhanes(
         "exam", "interview", "fasting", "dietary", or the name of a subsample's weight, such as
         "WTSA2YR". Its forms for 1999-2002 and 2017-2020 are found from it. ``{cycle: exact name,
         ...}`` serves a weight whose name changes in another way.
+    pool
+        Whether to scale the weights so that the cycles together stand for one population. With
+        False each cycle keeps its own weight, as totals by cycle need.
     mortality
         Whether to add the linked mortality files, with follow-up to the end of 2019.
     columns
@@ -65,8 +69,8 @@ def nhanes(
     """
     notes = Notes()
     chosen = read_cycles(cycles)
-    _check_cycles(chosen, mortality, notes)
-    weighting = read_weighting(weights, chosen, notes)
+    _check_cycles(chosen, pool, mortality, notes)
+    weighting = read_weighting(weights, chosen, notes, pool)
     named = _component_names(files, chosen)
     wanted = tables.wanted_columns(columns)
 
@@ -101,17 +105,18 @@ def nhanes(
     return design._with_notes(weighting.description(), *notes)
 
 
-def _check_cycles(cycles: list[Cycle], mortality: bool, notes: Notes) -> None:
+def _check_cycles(cycles: list[Cycle], pool: bool, mortality: bool, notes: Notes) -> None:
+    tables.require_flag("pool", pool)
     tables.require_flag("mortality", mortality)
     if mortality and (unlinked := [c.name for c in cycles if c.letter in "PL"]):
         raise SvygapError(
             f"There is no public linked mortality file for {listing(unlinked)}. Take cycles from "
             "'1999-2000' to '2017-2018'."
         )
-    if len(cycles) > 1 and cycles[-1].name == "2021-2023":
+    if pool and len(cycles) > 1 and cycles[-1].name == "2021-2023":
         notes.warn(
             "NCHS advises against pooling 2021-2023 with earlier cycles: nobody was surveyed from "
-            "April 2020 to July 2021. Compare them with by='cycle' instead."
+            "April 2020 to July 2021. Load them with pool=False, and compare them with by='cycle'."
         )
 
 

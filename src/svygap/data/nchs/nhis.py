@@ -27,6 +27,7 @@ def nhis(
     years: Years,
     *,
     sample: str = ...,
+    pool: bool = ...,
     columns: Columns = ...,
     imputed_income: Literal[False] = ...,
     folder: Folder = ...,
@@ -36,6 +37,7 @@ def nhis(
     years: Years,
     *,
     sample: str = ...,
+    pool: bool = ...,
     columns: Columns = ...,
     imputed_income: Literal[True],
     folder: Folder = ...,
@@ -45,6 +47,7 @@ def nhis(
     years: Years,
     *,
     sample: str = ...,
+    pool: bool = ...,
     columns: Columns = ...,
     imputed_income: bool,
     folder: Folder = ...,
@@ -53,6 +56,7 @@ def nhis(
     years: Years,
     *,
     sample: str = "adult",
+    pool: bool = True,
     columns: Columns = None,
     imputed_income: bool = False,
     folder: Folder = None,
@@ -68,6 +72,9 @@ def nhis(
         A year or several.
     sample
         "adult" or "child".
+    pool
+        Whether to scale the weights so that the years together stand for one population. With
+        False each year keeps its own full weight, as totals by year need.
     columns
         The variables to keep besides those of the design. By default, all: about 600 a year.
     imputed_income
@@ -92,11 +99,13 @@ def nhis(
     notes = Notes()
     chosen = _read_years(years, notes)
     require_choice("sample", sample, _LETTERS)
+    tables.require_flag("pool", pool)
     tables.require_flag("imputed_income", imputed_income)
     wanted = tables.wanted_columns(columns)
     weight = f"WTFA_{_LETTERS[sample]}"
     always = ["HHX", *_DESIGN, weight]
-    partial = sample == "adult" and {2019, 2020} <= set(chosen)
+    partial = pool and sample == "adult" and {2019, 2020} <= set(chosen)
+    divisor = len(chosen) if pool else 1
 
     source = Files(folder)
     held: dict[str, set[int]] = {}
@@ -112,7 +121,7 @@ def nhis(
             held.setdefault(name, set()).add(year)
         if wanted is not None:
             table = table[[name for name in table if name in (*always, *wanted)]]
-        people.append(table.assign(year=year, weight=weights / len(chosen)))
+        people.append(table.assign(year=year, weight=weights / divisor))
 
     kept = tables.kept_columns(wanted, always, held)
     data = pd.concat(people, ignore_index=True)[[*kept, "year", "weight"]].copy()
@@ -124,7 +133,7 @@ def nhis(
         ),
     }
     design = SurveyDesign(data, weights="weight", strata="PSTRAT", psu="PPSU")
-    design = design._with_notes(_description(chosen, weight, partial), *notes)
+    design = design._with_notes(_description(chosen, weight, divisor, partial), *notes)
     if imputed_income:
         return [design.assign(**income) for income in _imputations(incomes, people)]
     if income := [n for n in kept if n.startswith(("POVRATTC", "RATCAT", "FAMINCTC", "INCGRP"))]:
@@ -257,8 +266,8 @@ def _imputations(
     return [pd.concat(parts, ignore_index=True) for parts in zip(*years, strict=True)]
 
 
-def _description(years: list[int], weight: str, partial: bool) -> str:
-    pooled = f", divided by {counted(len(years), 'year')}" if len(years) > 1 else ""
+def _description(years: list[int], weight: str, divisor: int, partial: bool) -> str:
+    pooled = f", divided by {counted(divisor, 'year')}" if divisor > 1 else ""
     text = f"The weight is NHIS's {weight} in {', '.join(map(str, years))}{pooled}."
     if partial:
         text += " In 2020 it is WTSA_P, which is 0 for adults who were also interviewed in 2019."

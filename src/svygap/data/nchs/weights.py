@@ -25,6 +25,7 @@ class Weighting:
     """The weight column of each cycle."""
 
     names: dict[Cycle, str]
+    pool: bool
 
     def pooled(self, data: pd.DataFrame, held: Mapping[str, set[str]]) -> pd.Series:
         """Each weight times the years that it stands for, over the years of all cycles.
@@ -44,7 +45,9 @@ class Weighting:
             weights = pd.Series(columns.numbers(data.loc[rows, name], quoted(name))).fillna(0)
             if not (weights > 0).any():
                 raise SvygapError(f"Nobody in {cycle.name} has a positive {quoted(name)}.")
-            pooled[rows] = weights.to_numpy() * (self._span(cycle) / self._years)
+            pooled[rows] = weights.to_numpy() * (
+                self._span(cycle) / self._years if self.pool else 1
+            )
         return pooled
 
     def description(self) -> str:
@@ -52,7 +55,9 @@ class Weighting:
         cycles: dict[str, list[str]] = {}
         for cycle, name in self.names.items():
             scale = f" × {self._span(cycle):g}/{self._years:g}"
-            cycles.setdefault(name + scale * (len(self.names) > 1), []).append(cycle.name)
+            cycles.setdefault(name + scale * (self.pool and len(self.names) > 1), []).append(
+                cycle.name
+            )
         parts = (f"{weight} in {', '.join(names)}" for weight, names in cycles.items())
         return f"The weight is NHANES's {'; '.join(parts)}."
 
@@ -64,12 +69,12 @@ class Weighting:
         return 4.0 if _FOUR_YEARS.search(self.names[cycle]) else cycle.years
 
 
-def read_weighting(given: Any, cycles: list[Cycle], notes: Notes) -> Weighting:
+def read_weighting(given: Any, cycles: list[Cycle], notes: Notes, pool: bool = True) -> Weighting:
     """The weighting that the `weights` argument asks for."""
     # The two-year weights of 1999-2000 rest on the census of 1990 and later ones on that of 2000,
     # so NCHS made four-year weights for the first two cycles together.
     early = [cycle for cycle in cycles if cycle.start <= 2001]
-    together = early if len(early) == 2 else []
+    together = early if pool and len(early) == 2 else []
     if isinstance(given, Mapping):
         named = by_cycle(given, "weights")
         if lacking := [cycle.name for cycle in cycles if cycle not in named]:
@@ -96,7 +101,7 @@ def read_weighting(given: Any, cycles: list[Cycle], notes: Notes) -> Weighting:
             "1999-2000 and 2001-2002 are pooled without a four-year weight, which NCHS requires "
             "because their two-year weights rest on different censuses."
         )
-    return Weighting(names)
+    return Weighting(names, pool)
 
 
 def weight_columns(names: Iterable[str]) -> list[str]:
