@@ -1,8 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import svygap as sg
+from tests.data.nchs.made_files import adults, demo
 from tests.support import assert_same, row
 
 
@@ -60,6 +63,96 @@ def test_only_imputations_of_one_analysis_pool(design):
     ]:
         with pytest.raises(sg.SvygapError, match=message):
             sg.pool(results)
+
+
+def mean_under(change):
+    return lambda design: sg.mean("y", change(design))
+
+
+def rebuilt(**options):
+    columns = {"weights": "weight", "strata": "stratum", "psu": "psu"} | options
+    return mean_under(lambda d: sg.SurveyDesign(d.data.assign(w=1.0, f=0.5), **columns))
+
+
+def call(function, text, **options):
+    return lambda design: function(text, design, **options)
+
+
+def gap(**options):
+    return call(sg.decompose_mean, "y ~ x", **{"group": "group", "reference": "a"} | options)
+
+
+def standardised(*breaks):
+    return call(sg.mean, "y", standardize=sg.Standard.us2000("age", breaks))
+
+
+MEAN, BINARY, COX = call(sg.mean, "y"), {"family": "binomial"}, "Surv(positive, binary) ~ x"
+UNLIKE = {
+    "no design": (MEAN, mean_under(lambda d: d.data)),
+    "weights": (MEAN, rebuilt(weights="w")),
+    "strata": (rebuilt(psu=None), rebuilt(psu=None, strata=None)),
+    "psu": (MEAN, rebuilt(psu=None)),
+    "fpc": (MEAN, rebuilt(fpc="f")),
+    "calibration": (MEAN, mean_under(lambda d: d.poststratify("sex", {"female": 5, "male": 4}))),
+    "variance": (MEAN, mean_under(lambda d: d.jackknife())),
+    "fay": (mean_under(lambda d: d.brr(0.3)), mean_under(lambda d: d.brr(0.5))),
+    "domain": (MEAN, mean_under(lambda d: d.subset("age > 30"))),
+    "limit": tuple(mean_under(lambda d, a=age: d.subset(f"age > {a}")) for age in (30, 40)),
+    "statistic": (MEAN, call(sg.total, "y")),
+    "standard": (standardised(20, 40), standardised(20, 60)),
+    "variant": (call(sg.proportion, "binary"), call(sg.proportion, "binary", variant="nhis")),
+    "family": (call(sg.glm, "binary ~ x"), call(sg.glm, "binary ~ x", **BINARY)),
+    "link": tuple(call(sg.glm, "binary ~ x", **BINARY, link=link) for link in ("logit", "probit")),
+    "ties": (call(sg.cox, COX), call(sg.cox, COX, ties="breslow")),
+    "reference": (gap(compare="c"), gap(compare="c", reference="b")),
+    "compare": (gap(compare="b"), gap(compare="c")),
+    "groups of rates": tuple(call(sg.survey_rates, "binary", group=g) for g in ("old", "high")),
+}
+
+
+@pytest.mark.parametrize("difference", UNLIKE)
+def test_unlike_analyses_are_refused(design, difference):
+    design = design.assign(old="age > 50", high="x > 0")
+    first, second = (analyse(design) for analyse in UNLIKE[difference])
+    for results in ([first, second], [second, second, first]):
+        with pytest.raises(sg.SvygapError, match=f"Result {len(results)} is not the same analysis"):
+            sg.pool(results)
+    assert_same(sg.pool([second, second]), second)
+
+
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda d, k: sg.mean("y", d.subset("x > 0.2")),
+        lambda d, k: sg.mean("y", d.subset("stratum < 9 or x > 2.6")),
+        lambda d, k: sg.mean("y", d.bootstrap(20, seed=k)),
+        lambda d, k: sg.mean("y", sg.SurveyDesign(d.data.query("x > 1")).jackknife()),
+        lambda d, k: sg.mean("y", sg.SurveyDesign(d.data.query("x > 1"), psu="age")),
+        lambda d, k: sg.cox("Surv(positive, x > 0) ~ age", d),
+        lambda d, k: decomposed(d.subset("x > -1")),
+    ],
+)
+def test_imputations_may_differ_in_their_rows(imputations, analyse):
+    unknown = [d.assign(x=d.data.x.mask(d.data.age < 20 + k)) for k, d in enumerate(imputations)]
+    results = [analyse(design, k) for k, design in enumerate(unknown)]
+    average = np.mean([result.tidy().estimate[0] for result in results])
+    assert_allclose(sg.pool(results).tidy().estimate[0], average)
+
+
+@pytest.mark.filterwarnings("ignore:With only")
+def test_other_years_or_weights_of_nchs_are_not_imputations(tmp_path):
+    for name, year in (("DEMO_I", 2022), ("DEMO_J", 2023)):
+        demo(tmp_path, name, Y=[1, 2, 4, 8])
+        adults(tmp_path, year, Y=[1, 2, 4, 8])
+    nhanes, nhis = (partial(load, folder=tmp_path) for load in (sg.nchs.nhanes, sg.nchs.nhis))
+    for designs in [
+        (nhanes("2015-2016"), nhanes("2017-2018")),
+        (nhanes("2015-2016"), nhanes("2015-2016", weights="interview")),
+        (nhis(2022), nhis(2023)),
+        (nhis([2022, 2023]), nhis([2022, 2023], pool=False)),
+    ]:
+        with pytest.raises(sg.SvygapError, match="not the same analysis"):
+            sg.pool(sg.mean("Y", design) for design in designs)
 
 
 def test_infinite_design_degrees_of_freedom_give_rubins_own(data):

@@ -1,7 +1,8 @@
 """`pool`: one result from the same analysis of several imputed data sets."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,13 +18,16 @@ from svygap.results.result import About, Deferred, Result
 
 Kind = TypeVar("Kind", bound=Result)
 
-_DEFINING_FACTS = (
-    *("Gap", "Domain", "Model", "Summary", "Outcome", "Mediator", "Confounder", "First wave"),
-    *("Standardised to", "Expected", "Constant", "Fitted to", "Across", "Order"),
+# Every fact must agree, apart from what depends on the imputed values or on random draws.
+_COUNTS = ("Events", "Missing counts")
+_INCIDENTAL = re.compile(
+    r"[\d,]+ (?=PSUs?\b)|(?<=jackknife, )[\d,]+ |, [^\s,]+ degrees? of freedom"
+    r"| \(seed \d+\)|, worth at least [\d,]+ independent ones"
 )
 _RECODED = (
     "{} has other knots or another centre in each imputation, so the pooled coefficients and "
-    "predictions are only approximate. State the knots or the centre as numbers."
+    "predictions are only approximate. State them as numbers, as in "
+    "bs(x, knots=[2, 3], lower_bound=-9, upper_bound=9) or I(x - 2)."
 )
 
 
@@ -31,7 +35,7 @@ def pool(results: Iterable[Kind]) -> Kind:
     """Combine results over imputations by Rubin's rules, with Barnard-Rubin degrees of freedom.
 
     The pooled result is of the same kind, and what it offers, such as `by_covariate()` or `model`,
-    is pooled too.
+    is pooled too. The analyses must be alike in their model, options, domain and design.
 
     Examples
     --------
@@ -45,20 +49,47 @@ def pool(results: Iterable[Kind]) -> Kind:
         raise SvygapError("pool() takes a list of at least two results, one for each imputation.")
     if any(result._about.imputations > 1 for result in listed):
         raise SvygapError("Some of these results are pooled already. Pool all imputations at once.")
-    first = listed[0]
     for number, other in enumerate(listed[1:], start=2):
-        if type(other) is not type(first) or _identity(other) != _identity(first):
-            raise SvygapError(
-                f"Result {number} is not the same analysis as the first: {_identity(other)} "
-                f"against {_identity(first)}. Only the imputed values may differ."
-            )
+        _require_alike(listed[0], other, number)
     pooled: Kind = _pooled(listed)
     return pooled
 
 
-def _identity(result: Result) -> str:
-    stated = (text for name, text in result._about.facts if name in _DEFINING_FACTS)
-    return repr("; ".join([result._about.title, *stated]))
+def _require_alike(first: Result, other: Result, number: int) -> None:
+    expected, found = _description(first), _description(other)
+    for name in expected | found:
+        if expected.get(name) != found.get(name):
+            own, firsts = (listing(each.get(name, ())) or "none" for each in (found, expected))
+            raise SvygapError(
+                f"Result {number} is not the same analysis as the first. It differs in {name}: "
+                f"{own} against {firsts}. Make the same call on each imputation; only the imputed "
+                "values may differ."
+            )
+
+
+def _description(result: Result) -> dict[str, list[Any]]:
+    """What makes an analysis the one that it is. A name can have several values."""
+    description: dict[str, list[Any]] = {}
+    for name, value in _particulars(result):
+        description.setdefault(name.lower().strip("_").replace("_", " "), []).append(value)
+    return description
+
+
+def _particulars(result: Result) -> Iterator[tuple[str, Any]]:
+    yield from (("title", result._about.title), ("kind", type(result).__name__))
+    for name, text in result._about.facts:
+        if name == "Subjects":
+            text = text.partition(" ")[2]
+        if name not in _COUNTS:
+            yield name, _INCIDENTAL.sub("", text)
+    # NCHS's loaders always name their column "weight", and say in a note which it is and of when.
+    yield from (("weights", n) for n in result._about.notes if n.startswith("The weight is "))
+    # Some options are stated in no fact: an interval's variant, and the columns behind rates.
+    yield from ((name, value) for name, value in vars(result).items() if isinstance(value, str))
+    for rule in result._rules:
+        yield from (("intervals", f"{n}={v}") for n, v in vars(rule).items() if isinstance(v, bool))
+    if cells := getattr(result, "_cells", None):
+        yield from cells.layout.names.items()
 
 
 def _pooled(parts: Sequence[Any]) -> Any:
@@ -120,9 +151,11 @@ def _pooled_about(abouts: Sequence[About]) -> About:
     counts = None if first.counts is None else _averaged([about.counts for about in abouts])
     if counts is not None:
         counts = counts.assign(**{n: counts[n].round().astype(int) for n in counts.columns[1:]})
+    shared = set(first.facts).intersection(*(about.facts for about in abouts))
+    facts = (f if f in shared else (f[0], f"{f[1]} (first imputation)") for f in first.facts)
     return dataclasses.replace(
         first,
-        facts=(*first.facts, ("Imputations", rule)),
+        facts=(*facts, ("Imputations", rule)),
         counts=counts,
         notes=tuple(dict.fromkeys(note for about in abouts for note in about.notes)),
         imputations=count,
