@@ -60,8 +60,9 @@ def test_a_second_run_writes_the_same_bytes(svygap, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
-def test_a_run_that_is_stopped_leaves_the_earlier_report(tmp_path):
-    (tmp_path / "report.html").write_text("earlier")
+def test_a_run_that_is_stopped_leaves_the_earlier_report(svygap, tmp_path):
+    svygap("run", FILES / "small_v1.toml", "--out", tmp_path)
+    earlier = contents(tmp_path)
     words = [COMMAND, "run", FILES / "every_kind_v1.toml", "--out", tmp_path]
     with subprocess.Popen(words, stderr=subprocess.PIPE) as running:
         next(line for line in running.stderr if line.startswith(b"[1/"))
@@ -69,7 +70,7 @@ def test_a_run_that_is_stopped_leaves_the_earlier_report(tmp_path):
         rest = running.stderr.read()
     assert running.returncode == 130
     assert rest.endswith(b"svygap: Interrupted.\n")
-    assert list(contents(tmp_path).values()) == [b"earlier"]
+    assert contents(tmp_path) == earlier
 
 
 def test_the_demo_and_its_analysis_file(svygap, tmp_path):

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -17,24 +16,9 @@ from svygap.report.findings import by_variable, finding
 from svygap.report.references import REFERENCES
 from svygap.report.section import _diagnostics
 from tests.cli.support import SURVEY, survey_design
+from tests.report.support import Page, contents
 
 HOSTILE = r"=1+<script>alert(1)</script> $\oops$ | *_x_* & 50% [a](b) {#~^}"
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def all(self, name):
-        return [attributes for tag, attributes in self.tags if tag == name]
 
 
 @pytest.fixture(scope="module")
@@ -48,10 +32,6 @@ def gap():
 def report(gap, tmp_path_factory):
     out = tmp_path_factory.mktemp("report")
     return write_report({f"../{HOSTILE}": gap}, out, title=HOSTILE, inputs=SURVEY)
-
-
-def contents(path):
-    return {p.relative_to(path).as_posix(): p.read_bytes() for p in path.rglob("*") if p.is_file()}
 
 
 def test_the_page_says_all_that_a_paper_needs(report, gap):
@@ -181,7 +161,8 @@ def test_only_results_are_reported(results, tmp_path):
 EARLIER = {
     "report.html": b"old",
     "tables/01-gone.csv": b"old",
-    "results.json": b'{"files": ["tables/01-gone.csv", "../outside.txt", "mine.txt"]}',
+    "results.json": b'{"versions": {"svygap": "0.1.0"}, '
+    b'"files": ["report.html", "tables/01-gone.csv", "../outside.txt", "mine.txt"]}',
 }
 LATER = {"tables/01-new.csv": b"new", "report.html": b"new", "results.json": b"{}"}
 

@@ -27,6 +27,8 @@ class Entry:
 
     title: str
     result: Result
+    notes: tuple[str, ...] = ()
+    """Cautions on what is shown along with the result."""
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -65,7 +67,7 @@ def _described(entry: Entry, options: dict[str, Any]) -> dict[str, Any]:
         "finding": finding(result),
         "facts": [list(fact) for fact in result._about.facts],
         "counts": [] if counts is None else _records(counts),
-        "notes": list(result.notes),
+        "notes": [*result.notes, *entry.notes],
         "estimates": _records(result.tidy(**options)),
     }
 

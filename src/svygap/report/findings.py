@@ -7,6 +7,7 @@ from svygap.errors import counted
 from svygap.estimate.coefficients import Coefficients
 from svygap.estimate.survival_curves import SurvivalCurves
 from svygap.inequality.result import joined, stated
+from svygap.report.ratios import ratio_name, ratio_scale
 from svygap.results.document import label_text
 from svygap.results.result import Result
 
@@ -17,7 +18,7 @@ def finding(result: Result) -> str:
     """A few sentences that are true of the table."""
     if own := result._finding():
         return own
-    tidy = result.tidy().dropna(subset="estimate").reset_index(drop=True)
+    tidy = result.tidy().dropna(subset="estimate")
     if tidy.empty:
         return "None of the estimates is defined."
     if isinstance(result, Coefficients):
@@ -47,9 +48,13 @@ def _place(row: pd.Series, keys: list[str]) -> str:
 def _of_model(result: Coefficients, tidy: pd.DataFrame) -> str:
     slopes = tidy[tidy["term"].isin(result._default_terms())]
     clear = slopes[(slopes["conf_low"] > 0) | (slopes["conf_high"] < 0)]
-    among = f"Of the {counted(len(slopes), 'coefficient')} in the figure"
+    null, scale = "zero", f"Each estimate is a {result._about.unit.lower()}."
+    if ratio_name(result):
+        null, scale = "1", ratio_scale(result)
+        clear = result.tidy(exponentiate=True).loc[clear.index]
+    among = f"{scale} Of the {counted(len(slopes), 'estimate')}"
     if clear.empty:
-        return f"{among}, none has a 95% interval that excludes zero."
+        return f"{among}, none has a 95% interval that excludes {null}."
     named = [
         f"{', '.join(filter(None, [row['term'], _place(row, result._keys)]))}: {stated(row)}"
         for _, row in clear.head(_MOST_NAMED).iterrows()
@@ -57,7 +62,8 @@ def _of_model(result: Coefficients, tidy: pd.DataFrame) -> str:
     if len(clear) > _MOST_NAMED:
         named.append(f"and {len(clear) - _MOST_NAMED:,} more")
     verb = "has" if len(clear) == 1 else "have"
-    return f"{among}, {len(clear):,} {verb} a 95% interval that excludes zero. {'; '.join(named)}."
+    excluding = f"{len(clear):,} {verb} a 95% interval that excludes {null}"
+    return f"{among}, {excluding}. {'; '.join(named)}."
 
 
 def _of_contributions(result: Contributions) -> str:

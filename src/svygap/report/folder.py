@@ -1,5 +1,6 @@
 """Putting a report's files in a folder, all of them or none."""
 
+import hashlib
 import json
 import os
 import re
@@ -7,13 +8,15 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
-from svygap.errors import SvygapError
+from svygap.errors import SvygapError, listing
 
+PAGE = "report.html"
 INDEX = "results.json"
 """The file whose key "files" lists what a run wrote."""
 
-_OURS = re.compile(r"tables/\d+[\w-]*\.(csv|md|tex)|figures/\d+[\w-]*\.(png|svg)")
+_OURS = re.compile(r"report\.html|tables/\d+[\w-]*\.(csv|md|tex)|figures/\d+[\w-]*\.(png|svg)")
 
 
 def require_writable(folder: Path) -> None:
@@ -23,6 +26,12 @@ def require_writable(folder: Path) -> None:
         raise SvygapError(f"Cannot write to {folder}: {nearest} is a file. Name a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise SvygapError(f"Cannot write to {folder}: permission is denied. Name another folder.")
+    _require_ours(folder, [PAGE, INDEX, *_last_run(folder)])
+
+
+def index(files: Mapping[str, bytes]) -> dict[str, Any]:
+    """The keys of `INDEX` by which the next run knows these files for its own."""
+    return {"files": list(files), "checksums": {name: _checksum(files[name]) for name in files}}
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> None:
@@ -34,6 +43,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Pat
             raise SvygapError(
                 f"Cannot write {folder / name}, which is an input or a folder. Name another folder."
             )
+    _require_ours(folder, names)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".svygap-", dir=folder))
@@ -85,10 +95,37 @@ def _move(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def _last_run(folder: Path) -> list[str]:
-    """The tables and figures of the report that is there, which must not outlive it."""
+def _require_ours(folder: Path, names: Iterable[str]) -> None:
+    """Refuse to touch a file that the last run did not write, or that has changed since."""
+    written = _last_run(folder)
+
+    def is_ours(name: str) -> bool:
+        try:
+            checksum = written[name]
+            return checksum is None or checksum == _checksum((folder / name).read_bytes())
+        except (KeyError, OSError):
+            return False
+
+    there = (name for name in dict.fromkeys(names) if os.path.lexists(folder / name))
+    if foreign := [name for name in there if not is_ours(name)]:
+        raise SvygapError(
+            f"A report in {folder} would replace {listing(foreign)}, which svygap did not write as "
+            "part of a report, or which changed since. Move that away, or name another folder."
+        )
+
+
+def _last_run(folder: Path) -> dict[str, str | None]:
+    """The files of the report that is there, with their checksums. Version 0.1.0 kept none."""
     try:
-        listed = json.loads((folder / INDEX).read_bytes())["files"]
-        return [name for name in dict.fromkeys(listed) if _OURS.fullmatch(name)]
-    except (OSError, ValueError, LookupError, TypeError):
-        return []
+        record = json.loads((folder / INDEX).read_bytes())
+        if "svygap" not in record["versions"]:
+            return {}
+        listed = filter(_OURS.fullmatch, record["files"])
+        return {name: record.get("checksums", {}).get(name) for name in listed} | {INDEX: None}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return {}
+
+
+def _checksum(content: bytes) -> str:
+    # Git on Windows changes the ends of lines, which is no edit.
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()

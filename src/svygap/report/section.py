@@ -1,6 +1,7 @@
 """What the report says of one result."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,14 +13,16 @@ from svygap.decompose.longitudinal.result import LongitudinalDecomposition
 from svygap.decompose.mean.analysis import MeanDecomposition
 from svygap.decompose.overlap import PetersBelson
 from svygap.decompose.survival.result import SurvivalDecomposition
-from svygap.errors import SvygapError
+from svygap.errors import SvygapError, SvygapWarning, warn
 from svygap.estimate.coefficients import Coefficients
 from svygap.estimate.cox import CoxResult
 from svygap.inequality.rates import Rates
 from svygap.report.export import Entry
 from svygap.report.figures import Figure, draw
 from svygap.report.findings import by_variable, finding
+from svygap.report.freedom import degrees_text, degrees_used
 from svygap.report.methods import caveat, methods
+from svygap.report.ratios import ratio_name, ratio_scale
 from svygap.results.document import Facts, Table, estimates_table, p_value_text
 from svygap.results.result import Result
 
@@ -37,6 +40,7 @@ class Diagnostic:
     guide: str = ""
     """How to read it."""
     figure: Figure | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +58,25 @@ class Section:
     exclusions: tuple[str, ...]
     notes: tuple[str, ...]
     diagnostics: tuple[Diagnostic, ...]
+    cautions: tuple[str, ...]
+    """Those of the diagnostics, beyond the result's own."""
     methods: str
 
 
 def section(entry: Entry, others: Sequence[Result]) -> Section:
     """`others` are the report's results, which no diagnostic need repeat."""
     result, about = entry.result, entry.result._about
-    document, notes, diagnostics = result._document(), list(result.notes), []
+    document, notes, diagnostics, cautions = result._document(), result.notes, [], []
     for name, compute in _diagnostics(result, others):
         try:
-            diagnostics.append(compute())
+            diagnostic = _with_warnings(compute)
         except SvygapError as reason:
-            notes.append(f"There is no table of {name}. {reason}")
+            cautions.append(f"There is no table of {name}. {reason}")
+            continue
+        if diagnostic is not None:
+            diagnostics.append(diagnostic)
+            cautions += [f"On the {name}: {note}" for note in diagnostic.notes if note not in notes]
+    caption = f"{about.title}. {about.unit}" if isinstance(result, Coefficients) else about.title
     tables, counts = document.tables, None
     if about.counts is not None:
         tables = tables[:-1]
@@ -75,15 +86,29 @@ def section(entry: Entry, others: Sequence[Result]) -> Section:
         finding=tuple(_NEW_PARAGRAPH.split(finding(result))),
         caveat=caveat(result),
         facts=document.facts,
-        tables=tuple(replace(table, caption=table.caption or about.title) for table in tables),
+        tables=tuple(replace(table, caption=table.caption or caption) for table in tables),
         remarks=document.remarks,
         figures=_figures(result),
         counts=counts,
         exclusions=(*_scope(result), *(n for n in notes if n.startswith(_OF_EXCLUSIONS))),
         notes=tuple(note for note in notes if not note.startswith(_OF_EXCLUSIONS)),
-        diagnostics=tuple(filter(None, diagnostics)),
+        diagnostics=tuple(diagnostics),
+        cautions=tuple(cautions),
         methods=methods(result),
     )
+
+
+def _with_warnings(compute: Callable[[], Diagnostic | None]) -> Diagnostic | None:
+    """A plain table has no notes, so its cautions are known only from the warnings raised."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SvygapWarning)
+        diagnostic = compute()
+    raised = [str(each.message) for each in caught if each.category is SvygapWarning]
+    for caution in raised:
+        warn(caution)
+    if diagnostic is None:
+        return None
+    return replace(diagnostic, notes=tuple(dict.fromkeys([*diagnostic.notes, *raised])))
 
 
 def _scope(result: Result) -> list[str]:
@@ -112,15 +137,17 @@ def _diagnostics(
         yield "overlap", partial(_overlap, result)
     if isinstance(result, MeanDecomposition | SurvivalDecomposition):
         yield "coefficients", partial(_reference_model, result.model)
-    if isinstance(result, Coefficients) and result._has_ratio_scale():
-        yield "ratios", partial(_ratios, result)
-    model = result.model if isinstance(result, SurvivalDecomposition) else result
+    model = getattr(result, "model", result)
+    if isinstance(model, Coefficients) and ratio_name(model):
+        yield "ratios", partial(_ratios, model, "-ratios" if model is result else "-model-ratios")
     if isinstance(model, CoxResult):
         yield "tests of proportional hazards", partial(_proportional_hazards, model)
     if isinstance(result, LongitudinalDecomposition):
         yield "bandwidths", partial(_frame, "-bandwidths", "Bandwidths", result.bandwidths)
     if isinstance(result, Rates) and result._diagnostics is not None:
         yield "draws", partial(_frame, "-draws", "Sampling of each series", result.diagnostics())
+    if "Variance" in dict(result._about.facts) and " to " in degrees_used(result.tidy()):
+        yield "degrees of freedom", partial(_degrees_of_freedom, result)
 
 
 def _frame(suffix: str, caption: str, values: pd.DataFrame, guide: str = "") -> Diagnostic:
@@ -135,8 +162,20 @@ def _spaced(name: object) -> str:
     return str(name).replace("_", " ")
 
 
-def _estimates(suffix: str, caption: str, tidy: pd.DataFrame) -> Diagnostic:
-    return Diagnostic(suffix, estimates_table(tidy, [True] * len(tidy), caption), tidy)
+def _estimates(
+    suffix: str, caption: str, result: Result, tidy: pd.DataFrame, guide: str = ""
+) -> Diagnostic:
+    table = estimates_table(tidy, [True] * len(tidy), caption)
+    if used := degrees_used(tidy):
+        guide = f"{guide} The intervals and tests use {used}.".lstrip()
+    return Diagnostic(suffix, table, tidy, guide, notes=result.notes)
+
+
+def _degrees_of_freedom(result: Result) -> Diagnostic:
+    values = result.tidy()[[*result._keys, "term", "df"]]
+    shown = values.assign(df=values["df"].map(degrees_text))
+    table = Table.from_frame("Degrees of freedom of each estimate", shown, len(result._keys) + 1)
+    return Diagnostic("-degrees-of-freedom", table, values)
 
 
 def _contributions(result: MeanDecomposition, others: Sequence[Result]) -> Diagnostic | None:
@@ -145,11 +184,9 @@ def _contributions(result: MeanDecomposition, others: Sequence[Result]) -> Diagn
         return None
     parts = by_variable(parts)
     suffix, caption = "-by-covariate", "Each covariate's contribution to the explained part"
-    return replace(
-        _estimates(suffix, caption, parts.tidy()),
-        guide=f"The explained part is divided as in Yun 2004. {finding(parts)}",
-        figure=draw(parts.plot, suffix, caption),
-    )
+    guide = f"The explained part is divided as in Yun 2004. {finding(parts)}"
+    table = _estimates(suffix, caption, parts, parts.tidy(), guide)
+    return replace(table, figure=draw(parts.plot, suffix, caption))
 
 
 def _overlap(result: PetersBelson | CausalDecomposition) -> Diagnostic:
@@ -165,16 +202,22 @@ def _overlap(result: PetersBelson | CausalDecomposition) -> Diagnostic:
 
 def _reference_model(model: Coefficients) -> Diagnostic:
     caption = f"The reference group's model: {model._about.unit}"
-    return _estimates("-model", caption, model.tidy())
+    return _estimates("-model", caption, model, model.tidy())
 
 
-def _ratios(model: Coefficients) -> Diagnostic:
-    return _estimates("-ratios", "Exponentiated coefficients", model.tidy(exponentiate=True))
+def _ratios(model: Coefficients, suffix: str) -> Diagnostic:
+    """The table shows the slopes alone: an exponentiated intercept or threshold is no ratio."""
+    tidy = model.tidy(exponentiate=True)
+    slopes = tidy[tidy["term"].isin(model._default_terms())]
+    caption = f"Exponentiated coefficients: {ratio_name(model)}"
+    return replace(_estimates(suffix, caption, model, slopes, ratio_scale(model)), values=tidy)
 
 
 def _proportional_hazards(model: CoxResult) -> Diagnostic:
     tests = model.proportional_hazards()
     guide = "A small p suggests that the term's hazard ratio changes over time."
+    if tests["p_value"].isna().any():
+        guide += " A test is missing if the design cannot measure the variance of all its columns."
     shown = tests.drop(columns="p_value").rename(columns=_spaced).convert_dtypes().astype(object)
     table = Table.from_frame("Tests of proportional hazards", shown, keys=1)
     rows = zip(table.rows, map(p_value_text, tests["p_value"]), strict=True)

@@ -16,13 +16,13 @@ import jinja2
 from svygap.errors import SvygapError, require_count
 from svygap.report import folder as folders
 from svygap.report.export import Entry, as_csv, as_json
+from svygap.report.freedom import with_degrees_used
 from svygap.report.provenance import Input, Provenance, versions
 from svygap.report.references import cited_in
 from svygap.report.section import Section, section
 from svygap.results.render import html_table
 from svygap.results.result import Result
 
-PAGE = "report.html"
 TITLE = "svygap report"
 _MOST_ROWS = 500
 
@@ -39,6 +39,7 @@ def write_report(
 
     Beside `report.html` go `results.json`, tables as CSV, Markdown and LaTeX, and figures as PNG
     and SVG. They replace an earlier report in the folder, which stays whole if anything fails.
+    A file that svygap did not write, or that was changed since, is never replaced.
 
     Parameters
     ----------
@@ -75,15 +76,17 @@ def write_entries(
     """Make every file in memory, and only then touch the folder."""
     folders.require_writable(folder)
     results = [entry.result for entry in entries]
-    sections, files = {}, {}
+    sections, files, shown = {}, {}, []
     for number, entry in enumerate(entries, start=1):
         stem = _stem(number, entry.title)
+        entry = replace(entry, result=with_degrees_used(entry.result))
         sections[stem] = section(entry, results)
         files.update(_files(stem, entry.result, sections[stem]))
-    files[PAGE] = _page(title, sections, provenance).encode()
-    files[folders.INDEX] = as_json(entries, provenance, title=title, files=list(files)).encode()
+        shown.append(replace(entry, notes=sections[stem].cautions))
+    files[folders.PAGE] = _page(title, sections, provenance).encode()
+    files[folders.INDEX] = as_json(shown, provenance, title=title, **folders.index(files)).encode()
     folders.replace_files(folder, files, [source.path for source in provenance.inputs])
-    return folder / PAGE
+    return folder / folders.PAGE
 
 
 def _entries(results: Any) -> list[Entry]:
