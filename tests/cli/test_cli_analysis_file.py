@@ -13,6 +13,7 @@ from svygap.cli.specification import specify
 from svygap.report.findings import finding
 from svygap.report.methods import methods
 from tests.cli.support import DESIGN, FILES, SURVEY, survey_design
+from tests.data.nchs.made_files import adults, demo
 
 SMALL = (FILES / "small_v1.toml").read_text(encoding="utf-8")
 SECOND = '\n[[analysis]]\nkind = "mean"\nvariable = "bmi"\n'
@@ -103,6 +104,19 @@ def test_imputations_of_nhis_are_pooled(saved, monkeypatch):
     result, _ = results_of(saved(text.replace("bmi", "income")))
     assert asked == [(([2023],), {"imputed_income": True})]
     assert_same(result, sg.pool(sg.mean("income", design) for design in designs))
+
+
+@pytest.mark.parametrize(
+    ("source", "by", "total"),
+    [('nhanes = ["2015-2016", "2017-2018"]', "cycle", 180), ("nhis = [2022, 2023]", "year", 100)],
+)
+def test_each_period_can_keep_its_own_weight(saved, tmp_path, source, by, total):
+    for name, year in (("DEMO_I", 2022), ("DEMO_J", 2023)):
+        demo(tmp_path, name, one=1)
+        adults(tmp_path, year, one=1)
+    text = f'version = 1\n[data]\n{source}\nfolder = "."\npool = false\n[[analysis]]\n'
+    (result,) = results_of(saved(f'{text}kind = "total"\nvariable = "one"\nby = "{by}"'))
+    assert result.tidy().estimate.tolist() == pytest.approx([total, total])
 
 
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")

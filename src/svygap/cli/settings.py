@@ -35,6 +35,7 @@ _BY_CYCLE = Shape("a name, or a table of names by cycle", either(is_text, mappin
 _COLUMNS = Option("columns", several(TEXT, limits.NAMES), "read only these columns")
 _ENCODING = Option("encoding", TEXT, "the file's encoding, such as cp1252")
 _FOLDER = Option("folder", TEXT, "where NCHS's files are (default SVYGAP_DATA, then the cache)")
+_POOL = Option("pool", SWITCH, "false keeps each cycle's or year's own weight (default true)")
 
 READ = (
     _COLUMNS,
@@ -74,6 +75,7 @@ SOURCES = {
         Option("files", several(_BY_CYCLE, 500), 'the files besides DEMO, such as "BMX"'),
         Option("weights", _BY_CYCLE, 'which weight: "exam" (default), "interview" or another'),
         Option("mortality", SWITCH, "add the linked mortality files"),
+        _POOL,
         _COLUMNS,
         _FOLDER,
     ),
@@ -81,6 +83,7 @@ SOURCES = {
         Option("nhis", several(count(1900, 2200), 50), "NHIS years"),
         Option("sample", choice("adult", "child"), "whose interviews (default adult)"),
         Option("imputed_income", SWITCH, "analyse each imputation of income, and pool the results"),
+        _POOL,
         _COLUMNS,
         _FOLDER,
     ),
