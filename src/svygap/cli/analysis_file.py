@@ -19,7 +19,7 @@ _HINTS = {
     r'"[^"]*\\': "Write a Windows path or a regular expression in 'single quotes'.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
     r"^\s*\[analysis\]": "Start each analysis with [[analysis]], in double brackets.",
-    r"=\s*\d+,\d": "Write a decimal point as '.', and a list in [brackets].",
+    r"=\s*[\d.]+,\s*\d": "Write a decimal point as '.', and a list in [brackets].",
     r"=\s*(?!true|false)[^\W\d]": 'Put text in "quotes".',
 }
 

@@ -1,7 +1,6 @@
 """The entry point. Heavy modules are imported only once the flags are read, to keep help quick."""
 
 import os
-import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -9,15 +8,10 @@ from typing import Any
 
 from svygap.cli.flags import parser
 from svygap.cli.options import RequestError
+from svygap.cli.remedies import with_counterparts
 from svygap.errors import SvygapError
 
 FAILED, BAD_REQUEST, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
-
-# The package's messages speak of Python; these say what the same step is called here.
-_COUNTERPARTS = {
-    r"assign\(": "Here a new column is a recode: --recode, or [recode] in an analysis file.",
-    r"subset\(": "Here subset() is --subset, or the key subset in an analysis file.",
-}
 
 
 def main() -> None:
@@ -36,11 +30,12 @@ def execute(words: Sequence[str]) -> int:
         _dispatch(vars(parser().parse_args(words or ["--help"])))
         sys.stdout.flush()
     except SvygapError as error:
+        in_file = "run" in words[:1]
         for note in getattr(error, "__notes__", ()):
-            print(f"Note: {note}", file=sys.stderr)
-        hints = (hint for sign, hint in _COUNTERPARTS.items() if re.search(sign, str(error)))
-        status = BAD_REQUEST if isinstance(error, RequestError) else FAILED
-        return _stop(" ".join([str(error), *hints]), status)
+            print(f"Note: {with_counterparts(note, in_file=in_file)}", file=sys.stderr)
+        if isinstance(error, RequestError):
+            return _stop(str(error), BAD_REQUEST)
+        return _stop(with_counterparts(str(error), in_file=in_file), FAILED)
     except KeyboardInterrupt:
         return _stop("Interrupted.", INTERRUPTED)
     except MemoryError:

@@ -11,6 +11,7 @@ import pandas as pd
 from svygap.cli import flags, run
 from svygap.cli.analysis_file import read_analysis_file
 from svygap.cli.options import Place, RequestError, checked, flag, path_of
+from svygap.cli.remedies import with_counterparts
 from svygap.cli.specification import specify
 from svygap.errors import counted
 from svygap.report.export import Entry, as_csv, as_json
@@ -40,7 +41,7 @@ def analyse(given: dict[str, Any]) -> None:
         sys.stdout.reconfigure(encoding="utf-8")
     sys.stdout.write(text)
     sys.stdout.flush()
-    _tell_notes(_notes(entries), set())
+    _tell_notes(_notes(entries), set(), in_file=False)
 
 
 def run_file(given: dict[str, Any]) -> None:
@@ -97,11 +98,11 @@ def _notes(entries: list[Entry]) -> list[str]:
     return [note for entry in entries for note in entry.result.notes]
 
 
-def _tell_notes(notes: Iterable[str], told: set[str]) -> None:
+def _tell_notes(notes: Iterable[str], told: set[str], *, in_file: bool = True) -> None:
     for note in notes:
         if note not in told:
             told.add(note)
-            _tell(f"Note: {note}")
+            _tell(f"Note: {with_counterparts(note, in_file=in_file)}")
 
 
 def _tell(text: str) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from svygap import datasets
 from svygap.cli.options import path_of
+from svygap.cli.remedies import shell_word
 from svygap.decompose.mean.analysis import decompose_mean
 from svygap.design.survey import SurveyDesign
 from svygap.errors import SvygapError
@@ -45,7 +46,7 @@ def write_starter(name: str) -> str:
             file.write(content)
     except FileExistsError:
         raise SvygapError(f"{path} exists already. Name a new file.") from None
-    return f"Wrote {path}. Run it with: svygap run {path} --out report"
+    return f"Wrote {path}. Run it with: svygap run {shell_word(str(path))} --out report"
 
 
 def _meaning(table: pd.DataFrame) -> list[str]:

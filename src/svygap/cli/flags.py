@@ -51,7 +51,7 @@ class _Once(argparse.Action):
 
     def __call__(self, parser: Any, namespace: Any, values: Any, name: Any = None) -> None:
         if hasattr(namespace, self.dest):
-            hint = "; join the conditions with 'and'" if self.dest == "subset" else ""
+            hint = '; join them as "(first) and (second)"' if self.dest == "subset" else ""
             parser.error(f"{name} is given twice{hint}")
         setattr(namespace, self.dest, values)
 

@@ -14,6 +14,7 @@ from svygap.cli.specification import Analysis, Specification, blamed_on
 from svygap.cli.spelling import respelled
 from svygap.errors import SvygapError, SvygapWarning
 from svygap.report.export import Entry
+from svygap.report.freedom import with_degrees_used
 from svygap.results.document import Facts
 
 
@@ -71,8 +72,7 @@ def prepare(specification: Specification, *, numbered: bool = False) -> list[Job
             with collected(cautions):
                 loaded[key] = sources.load(analysis.source), cautions
         data, cautions = loaded[key]
-        # NCHS's loaders keep a short note of what they warn about at length.
-        notes = [*data.notes, *([] if data.structure else cautions)]
+        notes = [*data.notes, *cautions]
         with collected(notes), blamed_on(name):
             for table in data.tables:
                 _rehearse(analysis.kind, _call(table, analysis, data.structure)[0])
@@ -104,7 +104,8 @@ def fit(job: Job) -> list[Entry]:
         )
         about = replace(about, facts=(*about.facts, *facts), notes=all_notes)
         title = analysis.title if result is results[0] else None
-        entries.append(Entry(title or about.title, replace(result, _about=about)))
+        shown = with_degrees_used(replace(result, _about=about))
+        entries.append(Entry(title or about.title, shown))
     return entries
 
 

@@ -113,7 +113,8 @@ def _source(given: dict[str, Any], place: Place, folder: Path | None) -> Source:
     own = {option.name for option in settings.SOURCES[name]}
     for key in given:
         if key not in own and any(key == o.name for s in settings.SOURCES.values() for o in s):
-            hint = " Name the column of weights in [design]." if key == "weights" else ""
+            has_column = key == "weights" and name not in (*_NCHS, "wonder")
+            hint = " Name the column of weights in [design]." if has_column else ""
             raise RequestError(f"{place.key(key)} does not apply to {name!r} data.{hint}")
     options = checked(given, settings.SOURCES[name], place)
     for key in set(_PATHS) & set(options):
@@ -135,7 +136,7 @@ def _analysis(
         raise RequestError(f"{place.key('kind')} must name a kind of analysis. {hint}")
     kind = KINDS[name]
     for key in set(given) - {option.name for option in kind.options}:
-        if any(key == option.name for option in settings.DESIGN):
+        if name != WITHOUT_DESIGN and any(key == option.name for option in settings.DESIGN):
             raise RequestError(f"{place.key(key)} belongs in [design], or as design.{key} here.")
     values = checked(given, (_KIND, *_SHARED, settings.SUBSET, *kind.options), place)
     if "data" in values:  # Recodes and a design are written for the data beside them.
@@ -197,9 +198,10 @@ def _check_design(design: dict[str, Any], source: Source, place: Place) -> None:
 
     structure = tuple(option.name for option in settings.STRUCTURE)
     if source.name in _NCHS:
-        refuse(
-            (*structure, "replicate_weights"), f"to {source.name} data, which bring their design"
-        )
+        reason = f"to {source.name} data, which bring their design"
+        if source.name == "nhanes":
+            refuse(("weights",), f'{reason}. Choose one in [data], such as weights = "interview"')
+        refuse((*structure, "replicate_weights"), reason)
     method, is_supplied = design.get("variance", "taylor"), "replicate_weights" in design
     if is_supplied:
         refuse((*structure[1:], "replicates"), "with supplied replicate weights")
@@ -217,7 +219,9 @@ def _check_design(design: dict[str, Any], source: Source, place: Place) -> None:
     if method != "fay":
         refuse(("fay",), "unless the variance is 'fay'")
     elif "fay" not in design:
-        raise RequestError(f"The variance 'fay' needs {place.key('fay')}, such as 0.5.")
+        # Any coefficient serves to make replicates, but supplied ones were made with just one.
+        which = "the coefficient in the survey's documentation" if is_supplied else "such as 0.5"
+        raise RequestError(f"The variance 'fay' needs {place.key('fay')}, {which}.")
 
 
 def _check_together(
