@@ -133,7 +133,7 @@ def test_few_degrees_of_freedom_call_for_review():
             lambda d: sg.mean("y", d, standardize=sg.Standard.us2000("age", [20, 85])),
             "nobody with 'age'",
         ),
-        (lambda d: sg.Standard.us2000("age", [21]), "increasing ages among"),
+        (lambda d: sg.Standard.us2000("age", [21.5]), "increasing ages among"),
         (lambda d: sg.Standard("sex", {"male": 0}), "positive share"),
     ],
 )

@@ -13,15 +13,28 @@ from svygap.arrays import Floats, Integers
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.inference.estimate import as_list
 
-# The US 2000 standard population (the Census Bureau's projection), by the first age of each band.
-# The splits at 2, 6, 9 and 12 are to the nearest thousand.
-_US_2000 = {
-    0: 3_794_901, 1: 3_759_000, 2: 11_432_619, 5: 3_896_000, 6: 11_800_000, 9: 4_223_840,
-    10: 8_258_000, 12: 11_798_779, 15: 11_818_315, 18: 8_001_203, 20: 18_257_225, 25: 17_722_067,
-    30: 19_511_370, 35: 22_179_956, 40: 22_479_229, 45: 19_805_793, 50: 17_224_359,
-    55: 13_307_234, 60: 10_654_272, 65: 9_409_940, 70: 8_725_574, 75: 7_414_559, 80: 4_900_234,
-    85: 4_259_173,
-}  # fmt: skip
+# The US 2000 standard population at each age, and at 85 and over: the projection in Day (1996),
+# Current Population Reports P25-1130, as NCI gives it at seer.cancer.gov/stdpopulations.
+_US_2000 = (
+    3_794_901, 3_758_562, 3_773_025, 3_791_001, 3_869_031,  # 0
+    3_896_081, 3_917_855, 3_978_143, 3_903_983, 4_223_778,  # 5
+    4_230_322, 4_027_959, 3_941_299, 3_923_270, 3_933_929,  # 10
+    3_952_423, 3_853_629, 4_012_263, 3_936_904, 4_064_299,  # 15
+    4_037_599, 3_764_802, 3_555_718, 3_489_233, 3_409_873,  # 20
+    3_421_099, 3_328_203, 3_434_987, 3_450_602, 4_087_176,  # 25
+    3_999_004, 3_810_183, 3_774_385, 3_840_938, 4_086_860,  # 30
+    4_288_078, 4_349_620, 4_469_476, 4_290_207, 4_782_575,  # 35
+    4_666_685, 4_493_582, 4_487_560, 4_424_004, 4_407_398,  # 40
+    4_268_017, 4_033_859, 3_958_468, 3_681_489, 3_863_960,  # 45
+    3_720_935, 3_504_329, 3_475_657, 3_754_218, 2_769_220,  # 50
+    2_749_739, 2_786_795, 2_947_472, 2_404_462, 2_418_766,  # 55
+    2_259_141, 2_179_759, 2_132_873, 2_030_730, 2_051_769,  # 60
+    2_033_933, 1_862_107, 1_849_893, 1_788_769, 1_875_238,  # 65
+    1_843_087, 1_784_744, 1_802_080, 1_674_285, 1_621_378,  # 70
+    1_610_943, 1_530_137, 1_450_062, 1_456_186, 1_367_231,  # 75
+    1_172_978, 1_065_672, 963_587, 890_893, 807_104,  # 80
+    4_259_173,  # 85
+)  # fmt: skip
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -59,8 +72,8 @@ class Standard:
     def us2000(cls, variable: str, breaks: Sequence[int] = (20, 40, 60)) -> "Standard":
         """The US 2000 standard population, for a column of ages in years.
 
-        Each of `breaks` starts a band, and the last band is open: the default is NHANES's 20-39,
-        40-59 and 60 and over. NHIS uses ``[18, 45, 55, 65, 75]``.
+        Each of `breaks`, from 0 to 85, starts a band, and the last band is open: the default is
+        NHANES's 20-39, 40-59 and 60 and over. NHIS uses ``[18, 45, 55, 65, 75]``.
 
         Examples
         --------
@@ -69,13 +82,14 @@ class Standard:
         [0.3966, 0.3718, 0.2316]
         """
         starts = as_list(breaks)
-        if not starts or starts != sorted(set(starts) & set(_US_2000)):
+        ages = range(len(_US_2000))
+        if not starts or not all(age in ages for age in starts) or starts != sorted(set(starts)):
             raise SvygapError(
-                f"breaks must be increasing ages among {listing(_US_2000, most=30)}; "
-                f"got {listing(starts)}."
+                f"breaks must be increasing ages among the whole numbers from 0 to {ages[-1]}; "
+                f"got {listing(starts) or 'none'}."
             )
         bands = [pd.Interval(a, b, closed="left") for a, b in pairwise([*starts, np.inf])]
-        totals = {b: sum(n for age, n in _US_2000.items() if age in b) for b in bands}
+        totals = {band: sum(_US_2000[age] for age in ages if age in band) for band in bands}
         return cls(variable, totals)
 
     @property
