@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import svygap as sg
-from tests.support import assert_same, design_of, row
+from tests.support import assert_same, design_of, nudged, row
 
 EVERYTHING = ["estimate", "std_error", "conf_low", "conf_high", "df"]
 STANDARD = sg.Standard("level", {"high": 2, "low": 5, "mid": 3})
@@ -46,6 +46,71 @@ def test_the_uncertainty_of_the_populations_counts(data):
         0.2 * people
     )
     assert row(rates.theil(), "theil")["std_error"] > 1e-3
+
+
+@pytest.fixture
+def gappy(data):
+    """The outcome is missing for a third of group b, and more often at the level "low"."""
+    lost = (data["group"] == "b") & (data.index % np.where(data["level"] == "low", 2, 4) == 0)
+    return data.assign(positive=data["positive"].mask(lost))
+
+
+def test_populations_count_people_whose_outcome_is_missing(gappy):
+    rates = sg.survey_rates("positive", design_of(gappy), group="group", age="level")
+    means = sg.mean("positive", design_of(gappy), by="group").tidy()["estimate"].to_numpy()
+    people = gappy.groupby("group")["weight"].sum().to_numpy()
+    gap = rates.group_diff("a", "b")
+    assert row(gap, "rate")["estimate"] == pytest.approx(means[1])
+    assert row(gap, "excess_cases")["estimate"] == pytest.approx((means[1] - means[0]) * people[1])
+    relative = means / np.average(means, weights=people)
+    theil = np.average(relative * np.log(relative), weights=people)
+    assert row(rates.theil(), "theil")["estimate"] == pytest.approx(theil)
+    assert "populations count" in gap.notes[-2] and "populations" not in " ".join(rates.notes)
+
+    by_level = rates.tidy().pivot(index="age", columns="group", values="estimate")
+    people = gappy.query("group == 'b'").groupby("level")["weight"].sum()
+    assert row(rates.standardize(STANDARD).group_diff("a", "b"), "excess_cases")[
+        "estimate"
+    ] == pytest.approx(((by_level["b"] - by_level["a"]) * people).sum())
+
+
+def test_the_variance_of_excess_cases_follows_the_whole_population(gappy):
+    gaps = [
+        sg.survey_rates("positive", design, group="group", area="sex").group_diff(
+            "a", by_area=False
+        )
+        for design in (design_of(gappy), nudged(gappy))
+    ]
+    assert_same(*gaps, rtol=1e-6)
+
+
+def test_a_group_without_any_value_takes_no_part(data):
+    data.loc[data["group"] == "c", "positive"] = np.nan
+    both = (design_of(data), design_of(data).subset("group != 'c'"))
+    assert_same(*(sg.survey_rates("positive", d, group="group").theil() for d in both))
+
+
+def test_caveats_see_the_variable_and_wait_for_counts(data):
+    seen = []
+
+    def caveat(use, notes):
+        seen.append(use.columns)
+        if use.totalled is not None:
+            cycles = use.whole["cycle"].iloc[use.rows].groupby(use.totalled).nunique()
+            if cycles.min() < 2:
+                notes.warn("A total of one cycle.")
+
+    design = design_of(data.assign(cycle=1 + data.index % 2))._with_caveats(caveat)
+    sg.survey_rates("y > 2", design, group="sex").group_diff("male")
+    assert "y" in seen[0]
+    by_period = sg.survey_rates("y > 2", design, group="sex", time="cycle")
+    assert not by_period.notes + by_period.theil().notes + by_period.percent_change().notes
+    for rates, reference in (
+        (by_period, "male"),
+        (sg.survey_rates("binary", design, group="cycle"), 1),
+    ):
+        with pytest.warns(sg.SvygapWarning, match="one cycle"):
+            assert "A total of one cycle." in rates.group_diff(reference).notes
 
 
 def test_each_period_has_its_own_degrees_of_freedom(data):

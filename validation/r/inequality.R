@@ -18,19 +18,21 @@ adults$cell <- paste0(adults$region, "_", adults$race)
 
 # Sex stands in for a period, since the bundled surveys have only one.
 people <- example("nhanes")
-people$in_domain <- people$age_group != "0-19" & !is.na(people$high_cholesterol)
+people$in_domain <- people$age_group != "0-19"
 people$y <- people$high_cholesterol
 people$cell <- paste0(people$race, "_", substr(people$age_group, 1, 2), "_", people$sex)
 
+# In each cell, y totals the outcome, k the people who have a value of it, and n all people.
 totals <- function(data, method) {
   cells <- unique(data$cell[data$in_domain])
   for (cell in cells) {
     inside <- data$in_domain & data$cell == cell
     data[[paste0("n_", cell)]] <- as.numeric(inside)
-    data[[paste0("y_", cell)]] <- ifelse(inside, data$y, 0)
+    data[[paste0("k_", cell)]] <- as.numeric(inside & !is.na(data$y))
+    data[[paste0("y_", cell)]] <- ifelse(inside & !is.na(data$y), data$y, 0)
   }
   design <- svydesign(id = ~psu, strata = ~stratum, weights = ~weight, nest = TRUE, data = data)
-  formula <- reformulate(c(paste0("y_", cells), paste0("n_", cells)))
+  formula <- reformulate(c(paste0("y_", cells), paste0("k_", cells), paste0("n_", cells)))
   if (method == "taylor") {
     return(svytotal(formula, design))
   }
@@ -56,11 +58,11 @@ measures <- function(shares) {
   races <- c("Hispanic", "Black", "Other", "White")
   cell <- function(what, race, sex) paste0(what, "_", race, "_", c(20, 40, 60), "_", sex)
   bands <- function(...) if (is.null(shares)) plus(cell(...)) else cell(...)
-  rates <- function(race, sex) f("%s / %s", bands("y", race, sex), bands("n", race, sex))
+  rates <- function(race, sex) f("%s / %s", bands("y", race, sex), bands("k", race, sex))
   rate <- function(race, sex = "male") {
     plus(f("%s * %s", if (is.null(shares)) 1 else shares, rates(race, sex)))
   }
-  cases <- function(sex) plus(cell("y", "Black", sex))
+  cases <- function(sex) plus(f("%s * %s", rates("Black", sex), bands("n", "Black", sex)))
   excess <- function(sex) {
     plus(f("(%s - %s) * %s", rates("Black", sex), rates("White", sex), bands("n", "Black", sex)))
   }

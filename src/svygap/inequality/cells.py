@@ -26,7 +26,7 @@ class Cells:
 
     layout: Layout
     estimate: Estimate
-    """Each cell's rate if `population` is given, and otherwise its cases and its population."""
+    """Each cell's rate if `population` is given, and otherwise its three totals; see `_parts`."""
     population: Floats | None = None
     degrees: Degrees | None = None
     """None for posterior draws."""
@@ -37,24 +37,22 @@ class Cells:
 
     def totals(self, values: Numbers) -> tuple[Numbers, Numbers]:
         """The cases and the population in each cell."""
-        if self.population is None:
-            both = values.reshape(-1, *self.layout.shape, 2)
-            return both[..., 0], both[..., 1]
-        return values.reshape(-1, *self.layout.shape) * self.population, self.population[None]
+        outcome, known, people = self._parts(values)
+        # People whose outcome is missing are taken to have their cell's rate.
+        return outcome * (people / known), people
 
     def overall(self, values: Numbers) -> tuple[Numbers, Numbers]:
         """The rate, crude or standardised, and the population of each unit and period."""
-        cases, population = self.totals(values)
-        everyone = population.sum(axis=2)
+        outcome, known, people = self._parts(values)
         if self.shares is None:
-            return cases.sum(axis=2) / everyone, everyone
-        return (self.shares[:, None] * cases / population).sum(axis=2), everyone
+            return outcome.sum(axis=2) / known.sum(axis=2), people.sum(axis=2)
+        return (self.shares[:, None] * outcome / known).sum(axis=2), people.sum(axis=2)
 
     def rates(self, values: Numbers) -> Numbers:
         """What `Rates` shows: a rate for each cell, or a standardised one in place of the bands."""
         if self.shares is not None:
             return self.overall(values)[0].reshape(len(values), -1)
-        return values if self.population is not None else values[:, ::2] / values[:, 1::2]
+        return values if self.population is not None else values[:, ::3] / values[:, 1::3]
 
     def rate_labels(self) -> pd.DataFrame:
         return self.layout.labels(self.layout.units, ["rate"], by_age=self.shares is None)
@@ -86,6 +84,14 @@ class Cells:
         names = {key: name for key, name in old.names.items() if key != "area"}
         return self._merged(replace(old, names=names, units=units), unit, axis=-3)
 
+    def _parts(self, values: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+        """Each cell's total of the outcome, of the people who have a value, and of all people."""
+        if self.population is None:
+            parts = values.reshape(-1, *self.layout.shape, 3)
+            return parts[..., 0], parts[..., 1], parts[..., 2]
+        people = self.population[None]
+        return values.reshape(-1, *self.layout.shape) * people, people, people
+
     def _merged(self, layout: Layout, into: Integers, axis: int) -> "Cells":
         order = np.argsort(into, kind="stable")
         starts = np.searchsorted(into[order], np.arange(into.max() + 1))
@@ -94,10 +100,10 @@ class Cells:
             return np.add.reduceat(array.take(order, axis=axis), starts, axis=axis)
 
         def merge(values: Numbers) -> Numbers:
-            cases, population = map(summed, self.totals(values))
+            outcome, known, people = map(summed, self._parts(values))
             if self.population is None:
-                return np.stack([cases, population], axis=-1).reshape(len(values), -1)
-            return (cases / population).reshape(len(values), -1)
+                return np.stack([outcome, known, people], axis=-1).reshape(len(values), -1)
+            return (outcome / known).reshape(len(values), -1)
 
         count = len(self.estimate.values) // len(into) * len(starts)
         return replace(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,16 @@ if TYPE_CHECKING:
 _MOST_PANELS = 24
 
 
+class Remark(NamedTuple):
+    """A note or a warning that concerns only some measures of the rates."""
+
+    text: str
+    warns: bool
+
+    def add_to(self, notes: Notes) -> None:
+        (notes.warn if self.warns else notes.add)(self.text)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Rates(RateResult):
     """The result of `fit_rates` and `survey_rates`.
@@ -38,6 +48,10 @@ class Rates(RateResult):
     _subject: str
     """What is counted."""
     _diagnostics: pd.DataFrame | None = None
+    _on_populations: tuple[Remark, ...] = ()
+    """For the measures that use the sizes of the groups."""
+    _on_counts: tuple[Remark, ...] = ()
+    """For those that count people."""
 
     def group_diff(
         self, reference: Any, compare: Any = None, *, by_area: bool = True
@@ -57,6 +71,8 @@ class Rates(RateResult):
             raise SvygapError("group_diff() needs groups. Compute the rates with group=.")
         cells, notes = self._compared("group_diff()", by_area)
         estimate, rules = compare_groups(cells, reference, compare, notes)
+        for remark in self._on_counts:
+            remark.add_to(notes)
         name, base = cells.layout.names["group"], label_text(reference)
         facts = (("Gap", f"each group of {name} minus {base}, or over {base} for a ratio"),)
         shared = self._shared(estimate, "Differences in", facts, notes)
@@ -198,6 +214,8 @@ class Rates(RateResult):
             notes.add("Each group's cases and population are pooled over the areas that hold it.")
         if len(cells.layout.units) == 1:
             raise SvygapError(f"{method} needs at least two groups or areas; these rates have one.")
+        for remark in self._on_populations:
+            remark.add_to(notes)
         if self._kind == "crude rate":
             notes.add(
                 "These are crude rates of all ages together, so differences in age structure count "

@@ -1,23 +1,27 @@
 """`survey_rates`: rates by group from microdata, as functions of the totals in each cell."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from svygap import columns
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers
 from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.design.survey import as_design
-from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.errors import Notes, SvygapError, counted, listing, quoted
 from svygap.estimate.domains import CellTotals, Domains
 from svygap.formula.expression import Expression
 from svygap.inequality.cells import Cells, Degrees
-from svygap.inequality.layout import empty_cells, key_columns, lay_out
-from svygap.inequality.rates import Rates
+from svygap.inequality.layout import Layout, empty_cells, key_columns, lay_out
+from svygap.inequality.rates import Rates, Remark
 from svygap.inequality.result import require_number
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate, label_grid
+
+_MOST_UNKNOWN = 0.25
+"""A variable that more of the people lack was probably not meant for all of them."""
 
 
 def survey_rates(
@@ -33,7 +37,7 @@ def survey_rates(
     """The prevalence or mean in each group, ready for the measures of inequality.
 
     The groups' populations are estimated from the same sample, and every measure's variance
-    allows for that.
+    allows for that. They count the people whose `variable` is missing.
 
     Parameters
     ----------
@@ -57,11 +61,11 @@ def survey_rates(
     """
     require_number("scale", scale)
     design, names = as_design(design), key_columns(area=area, group=group, age=age, time=time)
-    if not isinstance(variable, str) or variable not in design._data.columns:
-        values = Expression(variable, design._data.columns).evaluate(design._data)
-        design = design.assign(**{variable: values.array})
+    is_column = isinstance(variable, str) and variable in design._data.columns
+    if not is_column:
+        design = design.assign(**{Expression(variable, design._data.columns).text: variable})
     sample = select(design, [variable, *names.values()])
-    y = _outcome(sample, variable)
+    y = _outcome(sample, variable, is_column)
     layout, cell, _ = lay_out(sample.data, names)
     if len(empty := empty_cells(layout, cell)):
         raise SvygapError(
@@ -70,10 +74,15 @@ def survey_rates(
             'design.assign(band="cut(age, [20, 40, 60])"), or take a subset().'
         )
     sizes = np.bincount(cell)
-    totals = CellTotals(cell, len(sizes), np.column_stack([y, np.ones(len(y))]), sample.weights)
+    everyone, place = _with_unknown_outcomes(sample, list(names.values()), cell)
+    known = np.isin(everyone.positions, sample.positions)
+    values = np.column_stack([np.zeros(len(known)), known, np.ones(len(known))])
+    values[known, 0] = y
+    totals = CellTotals(place, len(sizes), values, everyone.weights)
+    terms = label_grid(term=range(3 * len(sizes)))
     cells = Cells(
         layout,
-        sample.estimate(totals, label_grid(term=range(2 * len(sizes)))),
+        everyone.estimate(totals, terms, np.full(len(terms), float(sample.df()))),
         degrees=_degrees(sample, names),
         sizes=sizes.reshape(layout.shape).astype(float) if np.isin(y, (0, 1)).all() else None,
     )
@@ -88,10 +97,66 @@ def survey_rates(
         _time_name=str(time),
         _cells=cells,
         _subject=variable,
+        _on_populations=_unknown_outcomes(everyone, known, variable),
+        _on_counts=_caveats_on_counts(sample, cell, layout),
     )
 
 
-def _outcome(sample: Sample, variable: str) -> Floats:
+def _with_unknown_outcomes(
+    sample: Sample, keys: list[Any], cell: Integers
+) -> tuple[Sample, Integers]:
+    """The sample with the other rows of the domain that lie in its cells, and each row's cell."""
+    design = sample.design
+    data = design._data[keys]
+    usable = design._weights[design._rows] > 0
+    for key in keys:
+        usable &= ~columns.is_missing(data[key])
+    data, positions = data[usable], design._rows[usable]
+    codes, found = columns.combined_levels(data, keys)
+    cell_of_code = np.full(len(found), -1)
+    cell_of_code[codes[np.isin(positions, sample.positions)]] = cell
+    inside = cell_of_code[codes] >= 0
+    positions = positions[inside]
+    everyone = replace(
+        sample, positions=positions, data=data[inside], weights=design._weights[positions]
+    )
+    return everyone, cell_of_code[codes[inside]]
+
+
+def _unknown_outcomes(everyone: Sample, known: Booleans, variable: str) -> tuple[Remark, ...]:
+    if known.all():
+        return ()
+    share = everyone.weights[~known].sum() / everyone.weights.sum()
+    text = (
+        f"The groups' populations count the {counted((~known).sum(), 'row')} without a value of "
+        f"{quoted(variable)} ({share:.1%} of the people), at the rates of the others."
+    )
+    if share <= _MOST_UNKNOWN:
+        return (Remark(text, warns=False),)
+    return (Remark(f"{text} If it does not apply to them, leave them out with subset().", True),)
+
+
+class _HeldBack(Notes):
+    """Notes whose warnings wait for a result that they concern."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: set[str] = set()
+
+    def warn(self, note: str) -> None:
+        self.add(note)
+        self.warnings.add(note)
+
+
+def _caveats_on_counts(sample: Sample, cell: Integers, layout: Layout) -> tuple[Remark, ...]:
+    """What the design says against counting the people of each unit and period."""
+    unit, _, period = np.unravel_index(cell, layout.shape)
+    held = _HeldBack()
+    replace(sample, notes=held).check_totals(unit * len(layout.times) + period)
+    return tuple(Remark(note, note in held.warnings) for note in held)
+
+
+def _outcome(sample: Sample, variable: str, is_column: bool) -> Floats:
     y = columns.finite_numbers(sample.data[variable], quoted(variable))
     if negative := int((y < 0).sum()):
         raise SvygapError(
@@ -99,9 +164,11 @@ def _outcome(sample: Sample, variable: str) -> Floats:
             "Recode those values, or compare means with mean(..., by=)."
         )
     if {1, 2} <= set(found := np.unique(y)) <= {1, 2, 7, 8, 9}:
+        typed = f"`{variable}`" if is_column and not variable.isidentifier() else variable
         sample.notes.warn(
             f"{quoted(variable)} holds only {listing(found)}, and is averaged as an amount. If "
-            f"these are codes for yes, no and unknown, use 'recode({variable}, {{1: 1, 2: 0}})'."
+            f"these are codes for yes, no and unknown, use "
+            f"{quoted(f'recode({typed}, {{1: 1, 2: 0}})')}."
         )
     return y
 
