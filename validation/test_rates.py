@@ -93,6 +93,21 @@ def test_the_wonder_export_holds_the_vignettes_counts():
     np.testing.assert_allclose(parts["between"] + parts["within"], parts["theil"], rtol=1e-12)
 
 
+def test_the_partial_year_of_a_provisional_export():
+    ohio = read_wonder(data_file("wonder/deaths_by_state.csv")).query("`Residence State` == 'Ohio'")
+    names = {"count": "Deaths", "population": "Population", "time": "Year Code"}
+    with pytest.warns(sg.SvygapWarning, match="counts for 2025 are partial"):
+        sg.fit_rates(ohio[list(names.values())], **names, seed=1)
+    rates = sg.fit_rates(ohio.query("`Year Code` < 2025"), **names, seed=1)
+    assert rates.tidy()["estimate"].iloc[-1] == pytest.approx(1076.1e-5, rel=1e-3)
+
+
+def test_the_standard_population_is_that_of_nci():
+    ages = pd.read_csv(data_file("rates/us2000_single_ages.csv"))["population"]
+    shares = sg.Standard.us2000("age", range(86)).shares
+    np.testing.assert_allclose(shares, ages / ages.sum(), rtol=1e-14)
+
+
 @pytest.mark.filterwarnings("ignore:.*taken as unobserved")
 @pytest.mark.parametrize("case", r_output("trend")["case"].unique())
 def test_the_posterior_is_that_of_jags(case):

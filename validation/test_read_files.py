@@ -22,11 +22,23 @@ def test_those_not_examined_have_a_weight_of_exactly_zero():
     assert ((data["WTMEC2YR"] == 0) == (data["RIDSTATR"] == 1)).all()
 
 
+def test_the_blank_answers_of_yrbs_need_no_note():
+    assert sg.read(data_file("surveys/yrbs_2019.sav"), rows=5).attrs["notes"] == []
+
+
+@pytest.mark.parametrize("name", ["causes_by_county_2017.txt", "deaths_2018_2023.txt"])
+def test_long_exports_of_wonder(name):
+    with pytest.warns(sg.SvygapWarning, match="hides in a long result"):
+        sg.nchs.read_wonder(data_file(f"wonder/{name}"))
+
+
 def test_stata_file():
     path = data_file("other/oaxaca.dta")
     data = sg.read(path)
     with pd.read_stata(path, convert_categoricals=False, iterator=True) as reader:
-        np.testing.assert_array_equal(data, reader.read().astype(float))
+        stored = reader.read()
+        # Stata's floats are read as the decimals that they stand for.
+        np.testing.assert_array_equal(data.astype(stored.dtypes), stored)
         assert data.attrs["labels"] == reader.variable_labels()
 
 

@@ -34,8 +34,13 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
         if not known and b"\0" in raw:
             raise _not_text(name, raw.count(b"\n", 0, raw.index(0)) + 1) from None
         # Accents of both kinds mean that two files were joined, and no one encoding is right.
-        if known or _UTF8_CHARACTER.search(raw):
-            raise _undecodable(raw, name, known or "utf-8", error) from None
+        is_mixed = (known or "utf-8") == "utf-8" and _UTF8_CHARACTER.search(raw)
+        if marked or is_mixed:
+            remedy = "Other parts of the file are, so type that character again."
+            remedy += "" if marked else " If all of it is in another encoding, name that."
+            raise _undecodable(raw, name, known or "utf-8", error, remedy) from None
+        if known:
+            raise _undecodable(raw, name, known, error, other_encodings(known)) from None
         text = _windows_text(raw, name)
     if "\0" in text:
         raise _not_text(name, text.count("\n", 0, text.index("\0")) + 1)
@@ -53,6 +58,14 @@ def require_encoding(encoding: str) -> None:
         ) from None
 
 
+def other_encodings(*failed: str) -> str:
+    """A sentence that suggests the common encodings, but for those that have just failed."""
+    tried = {codecs.lookup(encoding).name for encoding in failed}
+    common = ("utf-8", "cp1252", "cp850", "mac_roman")
+    left = [f"encoding={quoted(e)}" for e in common if codecs.lookup(e).name not in tried]
+    return f"Name its encoding, such as {' or '.join(left)}."
+
+
 def _unmarked_utf16(raw: bytes) -> str | None:
     even, odd = raw[0:2000:2], raw[1:2000:2]
     for high, low, codec in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
@@ -65,7 +78,8 @@ def _windows_text(raw: bytes, name: str) -> str:
     try:
         text = raw.decode("cp1252")
     except UnicodeDecodeError as error:
-        raise _undecodable(raw, name, "UTF-8 or Windows-1252", error) from None
+        remedy = other_encodings("utf-8", "cp1252")
+        raise _undecodable(raw, name, "UTF-8 or Windows-1252", error, remedy) from None
     first = len(text) - len(text.lstrip(bytes(range(128)).decode()))
     word = _WORD_BEYOND_ASCII.search(text, max(first - 20, 0))
     assert word is not None
@@ -84,9 +98,11 @@ def _not_text(name: str, line: int) -> SvygapError:
     )
 
 
-def _undecodable(raw: bytes, name: str, codec: str, error: UnicodeDecodeError) -> SvygapError:
+def _undecodable(
+    raw: bytes, name: str, codec: str, error: UnicodeDecodeError, remedy: str
+) -> SvygapError:
     line = raw.count(b"\n", 0, error.start) + 1
     return SvygapError(
-        f"{name} is not {codec} text: line {line:,} holds the byte {raw[error.start]:#04x}. Save "
-        "it again as UTF-8, or name its encoding, such as 'cp1252', 'cp850' or 'mac_roman'."
+        f"{name} is not {codec} text: line {line:,} holds the byte {raw[error.start]:#04x}. "
+        + remedy
     )

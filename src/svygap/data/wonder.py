@@ -11,6 +11,7 @@ import pandas as pd
 
 from svygap.data.encoding import decode
 from svygap.errors import SvygapError, quoted, warn
+from svygap.inequality.incomplete import MARKS, marked
 
 _FLAGS = ("Suppressed", "Unreliable", "Not Applicable", "Missing", "Not Available")
 _FLAGGED = re.compile(rf"(?P<value>.*?)\s*\(?(?P<flag>{'|'.join(_FLAGS)})\)?", re.IGNORECASE)
@@ -28,7 +29,8 @@ def read_wonder(path: str | os.PathLike[str], *, encoding: str | None = None) ->
     Rows of totals are left out. A cell such as "Suppressed", "Unreliable" or "Not Applicable" is
     missing, never zero, and a column such as "Deaths Flag" keeps the word. Codes stay text, so
     that "01" keeps its zero, but years are numbers. The footer, which gives the query and the
-    threshold for suppression, is in ``attrs["notes"]``.
+    threshold for suppression, is in ``attrs["notes"]``. Other `attrs` tell `fit_rates` of partial
+    and provisional periods, and of rows that WONDER left out.
 
     Examples
     --------
@@ -47,7 +49,9 @@ def read_wonder(path: str | os.PathLike[str], *, encoding: str | None = None) ->
         raise SvygapError(f"Cannot read {path}: {error.strerror}.") from None
     header, lines = _split(decode(raw, path.name, encoding), path.name)
     end = next((i for i, (_, cells) in enumerate(lines) if _starts_footer(cells)), len(lines))
-    rows = [line for line in lines[:end] if not _is_total(header, line, path.name)]
+    for line in lines[:end]:
+        _check_width(header, line, path.name)
+    rows = [(number, cells) for number, cells in lines[:end] if not _is_total(header, cells)]
     if not rows:
         raise SvygapError(f"{path.name} has no rows of data. Its query may have found nothing.")
     for number, cells in lines[end:]:
@@ -67,12 +71,75 @@ def read_wonder(path: str | os.PathLike[str], *, encoding: str | None = None) ->
         table |= {name: _labels(name, cells)} if is_label else _measure(name, cells, path.name)
     frame = pd.DataFrame(table).reset_index(drop=True)
     frame.attrs["notes"] = "\n".join(" ".join(filter(None, cells)) for _, cells in lines[end:])
-    if re.search(r"[Rr]ows with suppressed .* hidden", frame.attrs["notes"]):
+    footer = " ".join(frame.attrs["notes"].split())
+    totals = [dict(zip(header, c, strict=False)) for _, c in lines[:end] if _is_total(header, c)]
+    hidden = _hidden_rows(frame, totals, footer)
+    frame.attrs |= {key: _periods(frame, key) for key in MARKS} | {"hidden_rows": bool(hidden)}
+    if hidden:
+        warn(f"{path.name} was exported {hidden}")
+    if not any(frame.attrs[key] for key in MARKS) and (last := _unlabelled_end(frame, footer)):
         warn(
-            f"{path.name} was exported without its suppressed rows, so sums over its rows are too "
-            "low. Export it again with Show Suppressed Values and Show Zero Values ticked."
+            f"{path.name} sums over a partial year, whose deaths end on {last}, so its rates are "
+            "too low. Export it again without that year, or grouped by year."
         )
     return frame
+
+
+def _hidden_rows(frame: pd.DataFrame, totals: list[dict[str, str]], footer: str) -> str | None:
+    """Which rows are absent and how to get them, if the footer or a row of totals shows any."""
+    remedy = "Show Suppressed Values and Show Zero Values ticked"
+    if "too long to be displayed" in footer:
+        return (
+            "without its zero and suppressed rows, which WONDER hides in a long result, so sums "
+            f"over its rows are too low. Export it in parts, such as by state, with {remedy}, and "
+            "join the tables with pandas.concat."
+        )
+
+    def is_off(option: str) -> bool:
+        return bool(re.search(rf"Show {option}( Values)?: (False|Disabled)", footer))
+
+    def falls_short(name: str) -> bool:
+        stated = pd.to_numeric([row[name].replace(",", "") for row in totals], errors="coerce")
+        return bool(frame[name].notna().all() and (stated > frame[name].sum()).any())
+
+    short = {name for name in _COUNTS if name in frame and falls_short(name)}
+    withheld = short - {"Population"} or "suppression constraints" in footer
+    if re.search(r"[Rr]ows with suppressed [^.]* hidden", footer) or (
+        is_off("Suppressed") and withheld
+    ):
+        return (
+            "without its suppressed rows, so sums over its rows are too low. Export it again with "
+            f"{remedy}."
+        )
+    zeros = re.search(r"[Rr]ows with zero [^.]* hidden", footer) or (is_off("Zero") and short)
+    if zeros and "Population" in frame:
+        return (
+            "without its zero rows, so populations summed over its rows are too low, and rates "
+            f"from them too high. Export it again with {remedy}."
+        )
+    return None
+
+
+def _periods(frame: pd.DataFrame, key: str) -> list[str]:
+    """The labels that bear one of the `MARKS`, and their codes."""
+    found: set[str] = set()
+    for name in frame:
+        if f"{name} Code" in frame:
+            rows = frame.loc[marked(frame[name], key), [name, f"{name} Code"]]
+            found.update(map(str, rows.to_numpy().ravel()))
+    return sorted(found)
+
+
+def _unlabelled_end(frame: pd.DataFrame, footer: str) -> str | None:
+    """The last day of the data, if rows that name no period include the year that it cuts."""
+    end = re.search(r"occurring through ((?!December 31)\w+ \d+, (\d{4}))", footer)
+    if not end or any(re.search(r"\b(Year|Month|Week) Code", name) for name in frame):
+        return None
+    chosen = re.search(r"\b(Year/Month|MMWR Week|Year): (.*?) Group By:", footer)
+    if not chosen:
+        return end[1]
+    whole_year = re.search(rf"(^|; ){end[2]}\b", chosen[2])
+    return end[1] if whole_year or MARKS["partial_periods"].search(chosen[2]) else None
 
 
 def _split(text: str, name: str) -> tuple[list[str], list[Line]]:
@@ -111,14 +178,17 @@ def _starts_footer(cells: list[str]) -> bool:
     return first == "---" or first.startswith("Dataset:")
 
 
-def _is_total(header: list[str], line: Line, name: str) -> bool:
-    """A total says so under "Notes", and has neither label nor code for what it sums over."""
+def _check_width(header: list[str], line: Line, name: str) -> None:
     number, cells = line
     if len(cells) < len(header) or any(cells[len(header) :]):
         raise SvygapError(
             f"Line {number:,} of {name} has {len(cells)} cells where the header has {len(header)}. "
             "The file was cut short or edited; export it again."
         )
+
+
+def _is_total(header: list[str], cells: list[str]) -> bool:
+    """A total says so under "Notes", and has neither label nor code for what it sums over."""
     row = dict(zip(map(str.casefold, header), cells, strict=False))
     summed = any(not cell and row.get(f"{key} code") == "" for key, cell in row.items())
     return summed or row.get("notes", "").casefold() == "total"

@@ -22,6 +22,7 @@ from svygap.solvers.counts import MOST_CENSORED, Counts
 from svygap.solvers.trend import Prior, Trend, sample_trend
 
 _LEAST_EFFECTIVE_SHARE = 0.25
+_ENOUGH_EFFECTIVE_DRAWS = 1000
 _LARGEST_RATE = 1e150
 """Beyond this the variance of the draws overflows."""
 
@@ -95,7 +96,7 @@ def fit_rates(
         Notes(),
     )
     names = key_columns(area=area, group=group, age=age, time=time)
-    data = read_counts(table, names, count, population, suppressed, binomial)
+    data = read_counts(table, names, count, population, suppressed, binomial, notes)
     hidden = _hidden_range(data, suppressed_below, suppressed, zeros_shown)
     censored = data.suppressed & bool(hidden)
     facts = _check_counts(data, censored, hidden, notes)
@@ -129,7 +130,7 @@ def fit_rates(
         )
     )
     effective = diagnostics["effective_draws"].to_numpy()
-    if (poor := effective < _LEAST_EFFECTIVE_SHARE * draws).any():
+    if (poor := effective < min(_LEAST_EFFECTIVE_SHARE * draws, _ENOUGH_EFFECTIVE_DRAWS)).any():
         notes.warn(
             f"The {draws:,} draws for {data.describe_series(poor)} are worth as few as "
             f"{effective.min():,.0f} independent ones, so intervals are imprecise. See "

@@ -33,8 +33,8 @@ def periods_of(values: pd.Series) -> Periods:
     elif all(isinstance(label, datetime.date | pd.Period) for label in labels):
         dates = pd.to_datetime([getattr(label, "start_time", label) for label in labels])
         at, unit = np.asarray((dates - dates[0]) / pd.Timedelta(days=1)), "days"
-    elif all(re.fullmatch(r"\d+", str(label)) for label in labels):
-        at, unit = np.array([float(label) for label in labels]), ""
+    elif all(re.fullmatch(r"\d+( \(provisional.*\))?", str(label)) for label in labels):
+        at, unit = np.array([float(str(label).split()[0]) for label in labels]), ""
     else:
         at = np.arange(len(labels), dtype=float) if is_ordered else _ranks(labels, values.name)
         unit = "label"

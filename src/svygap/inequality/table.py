@@ -9,8 +9,10 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Booleans, Floats
-from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.design.stored_numbers import as_meant
+from svygap.errors import Notes, SvygapError, counted, listing, quoted
 from svygap.formula.expression import Expression
+from svygap.inequality.incomplete import check_complete
 from svygap.inequality.layout import Layout, empty_cells, key_columns, lay_out
 from svygap.inequality.periods import Periods
 
@@ -41,6 +43,7 @@ def read_counts(
     population: Any,
     suppressed: str | None,
     binomial: bool,
+    notes: Notes,
 ) -> CountTable:
     data = columns.own_frame(table)
     if data.empty:
@@ -52,8 +55,9 @@ def read_counts(
                 "leave them out."
             )
     key_columns(**names, count=count, population=population)
-    y = columns.numbers(columns.column(data, count, "count column"), quoted(count))
-    n = columns.numbers(columns.column(data, population, "population column"), quoted(population))
+    for role, name in {**names, "count": count, "population": population}.items():
+        data[name] = as_meant(columns.column(data, name, f"{role} column"))
+    y, n = (columns.numbers(data[name], quoted(name)) for name in (count, population))
     layout, cell, periods = lay_out(data, names)
 
     def refuse(bad: Booleans, values: Floats, problem: str, remedy: str) -> None:
@@ -82,7 +86,8 @@ def read_counts(
     if len(repeated := np.flatnonzero(np.bincount(cell) > 1)):
         raise SvygapError(
             f"There are several rows for {layout.describe(repeated)}. Name the column that tells "
-            "them apart as group=, age= or area=, or sum their counts and populations."
+            "them apart as group=, age= or area=, or sum their counts. Sum their populations too "
+            "if they are different people, but not if they are causes of death in the same people."
         )
     if len(empty := empty_cells(layout, cell)):
         raise SvygapError(
@@ -95,6 +100,7 @@ def read_counts(
     if suppressed is None and f"{count} Flag" in data:  # As `read_wonder` names it.
         flags = data[f"{count} Flag"].isin(["Missing", "Not Applicable", "Not Available"])
         withheld &= ~flags.to_numpy(dtype=bool)
+    check_complete(data, names["time"], notes)
     order = np.argsort(cell).reshape(-1, len(layout.times))
     return CountTable(layout, periods, y[order], n[order], withheld[order])
 

@@ -75,13 +75,26 @@ def _find_separator(data: bytes, request: Request) -> str:
     best = max(_SEPARATORS, key=agreeing)
     if agreeing(best) > len(lines) / 2 or (agreeing(best) and best in "".join(lines[:10])):
         return best
-    if sum(bool(re.search(r"\S +[-\d.]+( |$)", line)) for line in lines) > len(lines) / 2:
+    is_spaced = sum(bool(re.search(r"\S +[-\d.]+( |$)", line)) for line in lines) > len(lines) / 2
+    if is_spaced or _are_records(lines):
         request.notes.warn(
             f"{request.name} was read as one column, since it has no commas, semicolons, tabs or "
-            "bars between cells. If spaces separate them, give separator=' '; for fixed widths, "
-            "use pandas.read_fwf()."
+            "bars between cells. If its columns have fixed widths, take their positions from its "
+            "codebook, and use pandas.read_fwf(path, colspecs=positions, names=names). If "
+            "spaces separate them, give separator=' '; if it is one column, separator=','."
         )
     return ","
+
+
+def _are_records(lines: list[str]) -> bool:
+    """Whether the lines look like fixed-width records, of which the first is one and no header."""
+    first = lines[0]
+    if len(first) < (16 if first.isidentifier() else 8):  # a name, such as bmi_2020
+        return False
+    digits = sum(map(str.isdigit, first))
+    equal = sum(len(line) == len(first) for line in lines) > max(2, 0.9 * len(lines))
+    # Some programs cut the blanks from the end of each record.
+    return digits > len(first.replace(" ", "")) / 2 or (equal and digits > 1)
 
 
 def _rows(data: bytes, separator: str, request: Request) -> Iterator[Row]:

@@ -12,7 +12,8 @@ import pandas as pd
 from svygap.data.encoding import require_encoding
 from svygap.data.read import archive, delimited, excel, statistical
 from svygap.data.read.request import Request
-from svygap.errors import SvygapError, quoted, require_choice, require_count, suggestion
+from svygap.design.stored_numbers import is_sas_zero
+from svygap.errors import SvygapError, listing, quoted, require_choice, require_count, suggestion
 
 _READERS = (
     (rb"HEADER RECORD\*{7}LIB", statistical.read_xport),
@@ -115,6 +116,7 @@ def read(
             name, wanted, rows, types, markers, header, separator, decimal, encoding, sheet
         )
         frame = _read_unpacked(file, request)
+    _restore_zeros(frame, request)
     for key in ("labels", "value_labels"):
         frame.attrs.setdefault(key, {})
     frame.attrs["notes"] = list(request.notes)
@@ -135,6 +137,19 @@ def _read_unpacked(file: Path, request: Request) -> pd.DataFrame:
             "misnamed: fetch or save it again."
         )
     return delimited.read_delimited(file, request)
+
+
+def _restore_zeros(frame: pd.DataFrame, request: Request) -> None:
+    """Mend a table that passed through pandas.read_sas before it was saved."""
+    # Without its attrs, which pandas would copy for each column.
+    zeros = {name: is_sas_zero(values) for name, values in pd.DataFrame(frame).items()}
+    if names := [name for name, zero in zeros.items() if zero.any()]:
+        for name in names:
+            frame.loc[zeros[name], name] = 0.0
+        request.notes.add(
+            f"{request.name}: 5.4e-79, which pandas.read_sas makes of a zero, was read as 0 in "
+            f"{listing(names, 5)}."
+        )
 
 
 def _existing(path: Any) -> Path:

@@ -1,15 +1,19 @@
 """Files that state their own types: SAS, Stata, SPSS and Parquet."""
 
 import codecs
+import contextlib
 import mmap
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from svygap.data.encoding import other_encodings
 from svygap.data.read.request import Request
+from svygap.design.stored_numbers import as_decimals
 from svygap.errors import SvygapError, listing, quoted
 
 _CARD = 80  # A transport file is a stack of 80-byte records.
@@ -37,12 +41,15 @@ def read_stata(file: Path, request: Request) -> pd.DataFrame:
 
 def read_spss(file: Path, request: Request) -> pd.DataFrame:
     """A sav or zsav file. The codes that it declares missing are missing, and a note lists them."""
-    frame = _read(file, request, "read_sav", "an SPSS file")
-    options = {"metadataonly": True, "user_missing": True, "encoding": _iconv(request.encoding)}
+    frame, encoding = _decoded(file, request, "read_sav", "an SPSS file")
+    options = {"metadataonly": True, "user_missing": True, "encoding": _iconv(encoding)}
     _, about = _parse(file, request, "read_sav", "an SPSS file", **options)
     for name, position in request.select(about.column_names).items():
         spans = about.missing_ranges.get(about.column_names[position], ())
-        if codes := [" to ".join(map(quoted, dict.fromkeys((s["lo"], s["hi"])))) for s in spans]:
+        # Blank text is missing anyway. In a file from SPSS itself, it is declared as NaN.
+        spans = [span for span in spans if pd.notna(span["hi"]) and span["hi"] != ""]
+        limits = [dict.fromkeys((span["lo"], span["hi"])) for span in spans]
+        if codes := [" to ".join(map(quoted, ends)) for ends in limits]:
             request.notes.add(
                 f"{request.name} declares {', '.join(codes)} missing in column {quoted(name)}."
             )
@@ -77,30 +84,70 @@ def read_parquet(file: Path, request: Request) -> pd.DataFrame:
 
 
 def _read(file: Path, request: Request, reader: str, kind: str) -> pd.DataFrame:
+    return _decoded(file, request, reader, kind)[0]
+
+
+def _decoded(
+    file: Path, request: Request, reader: str, kind: str
+) -> tuple[pd.DataFrame, str | None]:
+    """The table, and the encoding in which it was read; None stands for the file's own."""
     request.allow(kind, "encoding")
-
-    def attempt(encoding: str | None) -> tuple[Any, Any, dict[str, str]]:
-        options: dict[str, Any] = {} if encoding is None else {"encoding": encoding}
-        names = _parse(file, request, reader, kind, metadataonly=True, **options)[1].column_names
-        chosen = {name: names[at] for name, at in request.select(names).items()}
-        options |= {"row_limit": request.rows or 0, "dates_as_pandas_datetime": True}
-        stored, about = _parse(file, request, reader, kind, usecols=[*chosen.values()], **options)
-        return stored, about, chosen
-
-    guessed = False
-    try:
-        stored, about, chosen = attempt(_iconv(request.encoding))
-    except _WrongEncoding:
-        if request.encoding is not None or reader == "read_por":
-            raise
-        # A transport file states no encoding, and those of NCHS come from SAS for Windows.
-        (stored, about, chosen), guessed = attempt("WINDOWS-1252"), True
-    frame = pd.DataFrame({name: _tidy(stored[own]) for name, own in chosen.items()})
-    if guessed:
+    # A transport file states no encoding, and those of NCHS come from SAS for Windows. Nor does a
+    # file of Stata 13 or earlier, for which ReadStat assumes Windows-1252.
+    fallbacks = [] if request.encoding or reader == "read_por" else ["cp1252", "utf-8"]
+    for encoding in [request.encoding, *fallbacks]:
+        try:
+            frame = _table(file, request, reader, kind, encoding)
+            break
+        except _WrongEncoding as error:
+            problem = error
+    else:
+        failed = [request.encoding] if request.encoding else fallbacks
+        remedy = other_encodings(*failed) if failed else "Save it from SPSS as a .sav file."
+        raise SvygapError(f"{problem} {remedy}")
+    if fallbacks and encoding != "utf-8" and _is_garbled_utf8(frame):
+        with contextlib.suppress(_WrongEncoding):
+            return _table(file, request, reader, kind, "utf-8"), "utf-8"
+    if fallbacks and encoding == "cp1252":
         _remark_on_encoding(frame, request)
+    return frame, encoding
+
+
+def _table(
+    file: Path, request: Request, reader: str, kind: str, encoding: str | None
+) -> pd.DataFrame:
+    options: dict[str, Any] = {} if encoding is None else {"encoding": _iconv(encoding)}
+    names = _parse(file, request, reader, kind, metadataonly=True, **options)[1].column_names
+    chosen = {name: names[at] for name, at in request.select(names).items()}
+    options |= {"row_limit": request.rows or 0, "dates_as_pandas_datetime": True}
+    stored, about = _parse(file, request, reader, kind, usecols=[*chosen.values()], **options)
+    is_single = {own: kind == "float" for own, kind in about.readstat_variable_types.items()}
+    frame = pd.DataFrame({name: _tidy(stored[own], is_single[own]) for name, own in chosen.items()})
     frame.attrs["labels"] = _renamed(about.column_names_to_labels, chosen)
     frame.attrs["value_labels"] = _renamed(about.variable_value_labels, chosen)
     return frame
+
+
+def _texts(frame: pd.DataFrame) -> Iterator[Any]:
+    yield from frame.attrs["labels"].values()
+    for labels in frame.attrs["value_labels"].values():
+        yield from labels.values()
+    for name in frame.select_dtypes(exclude=["number", "datetime"]):
+        yield from frame[name].dropna().unique()
+
+
+def _is_garbled_utf8(frame: pd.DataFrame) -> bool:
+    """Whether the text is UTF-8 that was read as Windows-1252, which makes 'PeÃ±a' of 'Peña'."""
+    try:
+        # A field of fixed width may end within a character, which this decoder passes over.
+        restored = [
+            codecs.utf_8_decode(text.encode("cp1252"))[0]
+            for text in map(str, _texts(frame))
+            if not text.isascii()
+        ]
+    except UnicodeError:
+        return False
+    return not all(text.isascii() for text in restored)
 
 
 def _parse(file: Path, request: Request, reader: str, kind: str, **options: Any) -> Any:
@@ -122,12 +169,14 @@ def _iconv(encoding: str | None) -> str | None:
     return {"mac-roman": "MACINTOSH", "utf-8-sig": "UTF-8"}.get(name, name.replace("iso", "iso-"))
 
 
-def _tidy(values: pd.Series) -> pd.Series:
+def _tidy(values: pd.Series, is_single: bool) -> pd.Series:
     """Whole numbers with gaps arrive as objects, and missing text as an empty string."""
     kind = pd.api.types.infer_dtype(values)
     if kind == "string":
         values = values.str.strip()
         return values.mask(values == "")
+    if is_single and kind == "floating":  # Stata's default type, which arrives widened.
+        return as_decimals(values)
     if values.dtype == object and kind in ("integer", "integer-na", "floating", "empty"):
         return values.astype(float)
     return values
@@ -180,5 +229,5 @@ def _check_xport(file: Path, name: str) -> None:
 def _unreadable(name: str, kind: str, error: Exception) -> SvygapError:
     problem = f"{name} cannot be read as {kind} ({error})."
     if re.search("encoding|codec", str(error)):
-        return _WrongEncoding(f"{problem} Name its encoding, such as encoding='cp1252'.")
+        return _WrongEncoding(problem)
     return SvygapError(f"{problem} It may be cut short or damaged: fetch or save it again.")
