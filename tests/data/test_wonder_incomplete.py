@@ -47,6 +47,12 @@ def test_a_partial_year_is_known_after_ordinary_steps(table, habit):
     assert fit(table[table["Year Code"].astype(int) < 2024]).notes == ()
 
 
+def test_the_letter_case_of_the_header_does_not_matter(tmp_path, table):
+    header, rest = (tmp_path / "a.txt").read_text().split("\n", 1)
+    (tmp_path / "a.txt").write_text(f"{header.upper()}\n{rest}")
+    assert sg.nchs.read_wonder(tmp_path / "a.txt").attrs == table.attrs
+
+
 def test_the_labels_serve_as_time(table):
     with pytest.warns(sg.SvygapWarning, match="are partial"):
         labelled = fit(table.iloc[[0, 2, 3]], "Year")

@@ -102,7 +102,7 @@ def _hidden_rows(frame: pd.DataFrame, totals: list[dict[str, str]], footer: str)
         stated = pd.to_numeric([row[name].replace(",", "") for row in totals], errors="coerce")
         return bool(frame[name].notna().all() and (stated > frame[name].sum()).any())
 
-    short = {name for name in _COUNTS if name in frame and falls_short(name)}
+    short = {name.title() for name in frame if name.title() in _COUNTS and falls_short(name)}
     withheld = short - {"Population"} or "suppression constraints" in footer
     if re.search(r"[Rr]ows with suppressed [^.]* hidden", footer) or (
         is_off("Suppressed") and withheld
@@ -112,7 +112,7 @@ def _hidden_rows(frame: pd.DataFrame, totals: list[dict[str, str]], footer: str)
             f"{remedy}."
         )
     zeros = re.search(r"[Rr]ows with zero [^.]* hidden", footer) or (is_off("Zero") and short)
-    if zeros and "Population" in frame:
+    if zeros and "Population" in map(str.title, frame):
         return (
             "without its zero rows, so populations summed over its rows are too low, and rates "
             f"from them too high. Export it again with {remedy}."
@@ -123,9 +123,10 @@ def _hidden_rows(frame: pd.DataFrame, totals: list[dict[str, str]], footer: str)
 def _periods(frame: pd.DataFrame, key: str) -> list[str]:
     """The labels that bear one of the `MARKS`, and their codes."""
     found: set[str] = set()
-    for name in frame:
-        if f"{name} Code" in frame:
-            rows = frame.loc[marked(frame[name], key), [name, f"{name} Code"]]
+    names = {name.title(): name for name in frame}
+    for title, name in names.items():
+        if code := names.get(f"{title} Code"):
+            rows = frame.loc[marked(frame[name], key), [name, code]]
             found.update(map(str, rows.to_numpy().ravel()))
     return sorted(found)
 
@@ -133,7 +134,7 @@ def _periods(frame: pd.DataFrame, key: str) -> list[str]:
 def _unlabelled_end(frame: pd.DataFrame, footer: str) -> str | None:
     """The last day of the data, if rows that name no period include the year that it cuts."""
     end = re.search(r"occurring through ((?!December 31)\w+ \d+, (\d{4}))", footer)
-    if not end or any(re.search(r"\b(Year|Month|Week) Code", name) for name in frame):
+    if not end or any(re.search(r"\b(Year|Month|Week) Code", name.title()) for name in frame):
         return None
     chosen = re.search(r"\b(Year/Month|MMWR Week|Year): (.*?) Group By:", footer)
     if not chosen:
