@@ -21,6 +21,8 @@ OPTIONS = {
 }
 
 
+# These weights are arbitrary, so that one set serves every method.
+@pytest.mark.filterwarnings("ignore:The replicate")
 @pytest.mark.parametrize("center", ["estimate", "mean"])
 @pytest.mark.parametrize("method", OPTIONS)
 def test_supplied_weights(method, center):
@@ -124,3 +126,43 @@ def test_real_files_against_least_squares_in_each_replicate(
     deviations = np.array([fitted(w) for w in columns]) - fitted(data[weights].to_numpy())
     ours = sg.glm(f"{y} ~ {x}", design).tidy()
     assert_allclose(ours.std_error, np.sqrt(constant * (deviations**2).sum(axis=0)), rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("error::svygap.errors.SvygapWarning")
+@pytest.mark.parametrize(
+    ("file", "weights", "pattern", "options", "groups"),
+    [
+        ("replicate/nhanes2brr.csv", "finalwgt", r"brr_\d+", {"method": "brr"}, "region race"),
+        (
+            "replicate/nhanes2jknife.csv",
+            "finalwgt",
+            r"jkw_\d+",
+            {"method": "jackknife", "scale": 0.5},
+            "region race",
+        ),
+        ("replicate/acs_m.csv", "pwgtp", r"pwgtp\d+", {"method": "sdr"}, "st hicov"),
+        (
+            "replicate/recs_2015.csv",
+            "NWEIGHT",
+            r"BRRWT\d+",
+            {"method": "fay", "fay": 0.5},
+            "Region HousingUnitType",
+        ),
+        (
+            "surveys/hints6_extract.csv.gz",
+            "PERSON_FINWT0",
+            r"PERSON_FINWT[1-9]\d*",
+            {"method": "jackknife", "scale": 0.98},
+            "VAR_STRATUM RaceEthn5",
+        ),
+    ],
+)
+def test_real_files_are_doubted_only_when_misdescribed(file, weights, pattern, options, groups):
+    data = pd.read_csv(data_file(file))
+    named = {"weights": weights, "replicates": pattern}
+    for rows in (data, *(rows for by in groups.split() for _, rows in data.groupby(by))):
+        sg.ReplicateDesign(rows, **named, **options)
+    with pytest.warns(sg.SvygapWarning, match="average 2 times"):
+        sg.ReplicateDesign(data.assign(**{weights: data[weights] / 2}), **named, **options)
+    with pytest.warns(sg.SvygapWarning, match="do not vary as"):
+        sg.ReplicateDesign(data, **named, method="other", scale=3)

@@ -41,7 +41,8 @@ class ReplicateDesign(Design):
         Fay's coefficient, for ``method="fay"``.
     scale
         For "jackknife" and "other": what multiplies each squared deviation, as one number or one
-        for each replicate.
+        for each replicate. It is 1 for a paired jackknife (JK2), (R − 1)/R for one without strata
+        (JK1), and (n − 1)/n for a stratum whose n PSUs are dropped in turn (JKn).
     center
         Take deviations from the full-sample "estimate" or from the "mean" of the replicates.
     df
@@ -78,9 +79,9 @@ class ReplicateDesign(Design):
                 "one. A stratified jackknife has fewer, its PSUs less its strata: state them "
                 "with df=.",
             )
-        if method in ("brr", "fay") and (doubt := source.doubt(self._weights, fay or 0.0)):
-            vars(self)["_notes"] = (doubt,)
-            warn(doubt)
+        if source.doubt:
+            vars(self)["_notes"] = (source.doubt, *self._notes)
+            warn(source.doubt)
 
     @classmethod
     def _generated(cls, design: Design, scheme: Scheme) -> Self:

@@ -35,10 +35,16 @@ class Units:
     def __post_init__(self) -> None:
         if self.lonely_psu == "error" and self.lonely.any():
             where = "the data" if self.names == [None] else f"stratum {self.lone_strata}"
+            otherwise = (
+                "choose lonely_psu='center', 'average' or 'certainty', or merge strata, giving "
+                "their PSUs different codes first so that they stay apart"
+                if (self.sizes > 1).any()
+                else "check that psu= names the clusters and strata= the groups of clusters"
+            )
             raise SvygapError(
                 f"There is only one PSU in {where}, so its variance cannot be estimated. If you "
                 "filtered the rows, build the design on all of them and then use subset(). "
-                "Otherwise merge strata, or choose lonely_psu='center', 'average' or 'certainty'."
+                f"Otherwise {otherwise}."
             )
 
     def merged_by(self, subjects: Integers) -> "Units":
@@ -164,11 +170,12 @@ def _sampling_fractions(
     data: pd.DataFrame, name: Any, row_stratum: Integers, sizes: Integers, names: list[Any]
 ) -> Floats:
     what = f"The fpc column {quoted(name)}"
-    values = columns.finite_numbers(columns.column(data, name, "fpc column"), what)
+    values = columns.numbers(columns.column(data, name, "fpc column"), what)
     by_stratum = np.zeros(len(sizes))
     by_stratum[row_stratum] = values
     as_counts = (by_stratum > 1).any()
     problems = {
+        "is missing or infinite in": np.unique(row_stratum[~np.isfinite(values)]),
         "varies within": np.unique(row_stratum[~np.isclose(values, by_stratum[row_stratum])]),
         "is negative in": np.flatnonzero(by_stratum < 0),
         "is below the number of sampled PSUs in": np.flatnonzero(as_counts & (by_stratum < sizes)),
