@@ -64,7 +64,7 @@ def test_part_of_a_series(kind, part):
 
 
 def test_columns_of_the_series_that_do_not_belong_are_dropped():
-    data = supplied("brr").assign(w2019=lambda d: d.weight * 1.1)
+    data = supplied("brr").assign(w2019=lambda d: d.weight + 100)
     own = r"w\d\d?"
     assert "drop from the data" in said(build, data, replicates=own, method="brr")
     assert_right(data.drop(columns="w2019"), "brr", replicates=own)
@@ -287,6 +287,9 @@ def test_a_year_without_replicates(kind, blank):
     assert "240 rows" in (message := said(build, data, **OPTIONS[kind]))
     assert "drop those rows" in message
     assert_right(data.loc[1], kind)
+    assert "give its weight" in message
+    own = data.assign(weight=data.weight * (np.arange(480) < 240))
+    assert_allclose(error_of_total(build(own, **OPTIONS[kind])), by_hand(sample(), kind != "jk1"))
 
 
 # The method and its scale

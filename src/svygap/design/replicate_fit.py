@@ -138,8 +138,8 @@ def left_out(profile: Profile, data: pd.DataFrame, main: Floats) -> str | None:
                 (constant if _equal(factors, factors[:1]).all() else varying).append(name)
     if not varying:
         return None
-    # One replicate of a set may move no weight. Many that do not are those of another year.
-    others = in_numeric_order(varying + (constant if len(constant) == 1 else []))
+    # A few replicates of a set may move no weight. Many that do not are another year's.
+    others = in_numeric_order(varying + (constant if len(constant) < len(varying) else []))
     return (
         f"The replicates leave out {listing(others, most=3)} of the same series, and part of a "
         "series gives wrong standard errors. Take them all, with "
@@ -195,7 +195,12 @@ def _fits(profile: Profile) -> bool:
     chance = shares.std(ddof=1) * max(1, 5 / np.sqrt(count))
     if abs(shares.mean() - 1) > max(chance, 0.002 if count >= ENOUGH else 0.2):
         return False
-    return bool(_off_center(profile.factors).mean() < (0.1 if count >= ENOUGH else 0.5))
+    off = _off_center(profile.factors)
+    if count < ENOUGH:
+        return bool(off.mean() < 0.5)
+    # An agency's calibration of each replicate puts a tenth of a region's rows a little off.
+    far_off = off & (np.abs(profile.factors.mean(axis=1) - 1) > 0.3)
+    return bool(off.mean() < 0.25 and far_off.mean() < 0.1)
 
 
 def _other_series(profile: Profile) -> str | None:
@@ -292,8 +297,9 @@ def _multiple(profile: Profile) -> float:
 def _without_replicates(count: int, state: str) -> str:
     return (
         f"Every replicate weight is {state} in {counted(count, 'row')} with a positive main "
-        "weight, as in a year that has no replicates, so no standard error that involves them is "
-        "right. Merge in their replicate weights, or drop those rows from the data."
+        "weight, so no standard error that involves them is right. If the replicates were made for "
+        "a subsample, give its weight as weights=. If a year has none, merge them in, or drop "
+        "those rows from the data."
     )
 
 
