@@ -125,6 +125,14 @@ def test_the_series_of_two_weights(kind):
     assert_right(data.assign(weight=other), kind, replicates=r"house\d+")
 
 
+def test_the_series_of_a_sample_and_of_its_subsample():
+    whole = supplied("jk1", name="all{}")
+    data = whole.assign(weight=whole.weight * 1.5 * (whole.index % 3 > 0))
+    data = with_columns(data, factors(data, "jk1") * data[["weight"]].to_numpy())
+    message = said(build, data, replicates=r"(all|w)\d+", **OPTIONS["jk1"])
+    assert_right(data, "jk1", **options_in(message))
+
+
 def test_a_matrix_of_weights_is_joined_and_each_column_named_once():
     data = sample()
     matrix = factors(data, "brr") * data[["weight"]].to_numpy()

@@ -76,6 +76,7 @@ def read_profile(data: pd.DataFrame, weight: Any, main: Floats, names: list[Any]
     if stray := int((used & ~positive).sum()):
         raise SvygapError(
             _not_weights(profile)
+            or _other_series(profile)
             or f"The replicate weights are not zero in {counted(stray, 'row')} whose main weight "
             "is zero. Give as weights= the column that they were made for. If you set "
             f"{quoted(weight)} to zero to leave rows out, use subset() instead."
