@@ -58,6 +58,29 @@ def test_data_brief_303_depression():
     assert printed("depressed", design, "{:.1f}", "sex") == {"men": "5.5", "women": "10.4"}
 
 
+def test_diabetes_in_2021_to_2023():
+    files = ["DIQ", "GLU", "GHB"]
+    design = sg.nchs.nhanes("2021-2023", files, weights="fasting", folder=data_file("nhanes"))
+    design = design.subset("RIDAGEYR >= 20 and fillna(RIDEXPRG, 0) != 1").assign(
+        diagnosed="DIQ010 == 1",
+        undiagnosed="not diagnosed and (LBXGLU >= 126 or LBXGH >= 6.5)",
+        total="diagnosed or undiagnosed",
+    )
+    kinds = ("total", "diagnosed", "undiagnosed")
+    assert [printed(kind, design, "{:.1f}")["all"] for kind in kinds] == ["15.8", "11.3", "4.5"]
+
+
+@pytest.mark.parametrize(
+    ("question", "published"),
+    [("QN8", "6.54 (0.65)"), ("QN58", "38.45 (1.52)"), ("QN52", "1.77 (0.30)")],
+)
+def test_cdc_software_for_analysis_of_yrbs_data(question, published):
+    columns = [question, "weight", "stratum", "psu"]
+    data = sg.read(data_file("surveys/yrbs_2019.sav"), columns=columns)
+    design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    assert printed(f"{question} == 1", design, "{0:.2f} ({1:.2f})") == {"all": published}
+
+
 def test_surveytable_disability_in_nhis_2024(tmp_path):
     shutil.copyfile(data_file("nhis/nhis2024_disability.csv"), tmp_path / "adult24.csv")
     design = sg.nchs.nhis(2024, folder=tmp_path)
@@ -93,8 +116,7 @@ def test_the_analysis_file_of_1999_to_2004_is_rebuilt():
         "columns": ["RIDAGEYR", "BMXBMI", "TELOMEAN"],
         "folder": data_file("mortality").parent,
     }
-    with pytest.warns(sg.SvygapWarning, match="'TELOMEAN' from 2003-2004"):
-        data = sg.nchs.nhanes(cycles, ["BMX", telomeres], mortality=True, **options).data
+    data = sg.nchs.nhanes(cycles, ["BMX", telomeres], mortality=True, **options).data
     exact = {
         "SEQN": "seqn", "cycle": "cycle", "SDMVSTRA": "stratum", "SDMVPSU": "psu",
         "RIDAGEYR": "age", "MORTSTAT": "died", "PERMTH_EXM": "months",

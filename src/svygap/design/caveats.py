@@ -1,12 +1,16 @@
 """What a loader knows about its files, held back until an analysis depends on it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import ast
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from svygap.arrays import Integers
-from svygap.errors import Notes
+from svygap.errors import Notes, SvygapError, SvygapWarning
 from svygap.formula.expression import Expression
 
 
@@ -23,13 +27,48 @@ class Use:
     expressions: tuple[Expression, ...]
     """All that it evaluates, with what `assign` and `subset` evaluated on the way to that."""
     totalled: Integers | None = None
-    """If it counts people, the total to which each of `rows` adds."""
+    """If it counts people, the total to which each of `rows` adds; −1 if it adds nothing."""
+    recipes: Mapping[Any, tuple[Expression, ...]] = field(default_factory=dict)
+    """For each assigned column, its own expression and then those behind that."""
 
     @property
     def columns(self) -> set[str]:
         """The columns that it reads, however indirectly."""
         return {name for expression in self.expressions for name in expression.variables}
 
+    def readings(self, column: str, values: Sequence[float]) -> Iterator[tuple[str, pd.Series]]:
+        """What the analysis makes of these `values` of a column, wherever it reads that column.
+
+        Each reading is the text and the result of a largest part of an expression that depends on
+        the column alone: `age >= 85` in `age >= 85 and bmi > 30`, but `age` in `age * bmi`.
+        """
+        trial, expressions = pd.DataFrame({column: values}), list(self.expressions)
+        for name, (own, *_) in self.recipes.items():
+            if own in expressions and (result := _tried(own, trial)) is not None:
+                trial[name] = result
+                expressions.remove(own)
+        for expression in expressions:
+            parts: list[ast.AST] = [expression.tree]
+            for part in parts:
+                text = ast.unparse(part)
+                if (result := _tried(text, trial)) is not None:
+                    yield text, result
+                else:
+                    parts += ast.iter_child_nodes(part)
+
+
+def _tried(given: Expression | str, trial: pd.DataFrame) -> pd.Series | None:
+    """The values of an expression, or None if it needs more than the columns of `trial`."""
+    with contextlib.suppress(SvygapError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", SvygapWarning)  # They would be about the trial values.
+        expression = Expression(given, trial.columns) if isinstance(given, str) else given
+        if set(expression.variables) <= set(trial):
+            return expression.evaluate(trial)
+    return None
+
 
 Caveat = Callable[[Use, Notes], None]
-"""Adds a note or a warning if the use calls for one."""
+"""Adds a note or a warning if the use calls for one.
+
+It is called without `totalled` for every analysis, and again with it for one that counts people.
+"""

@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import svygap as sg
 from svygap.data.nchs.cycles import file_names, read_cycles
-from svygap.data.nchs.weights import read_weighting
-from svygap.errors import Notes
+from svygap.data.nchs.weights import forms
 from tests.data.nchs.made_files import RELEASES, demo, mortality_line, xpt
 
 EARLY = ["1999-2000", "2001-2002"]
@@ -64,16 +63,16 @@ def test_results_say_which_weights_were_used():
 @pytest.mark.parametrize(
     ("weights", "expected"),
     [
-        ("fasting", "WTSAF4YR WTSAF2YR WTSAFPRP"),
-        ("wtsafprp", "WTSAF4YR WTSAF2YR WTSAFPRP"),
-        ("dietary", "WTDR4YR WTDRD1 WTDRD1PP"),
+        ("WTSAF2YR", "WTSAF4YR WTSAF2YR WTSAFPRP"),
+        ("WTSAFPRP", "WTSAF4YR WTSAF2YR WTSAFPRP"),
+        ("WTDRD1", "WTDR4YR WTDRD1 WTDRD1PP"),
         ("WTSA2YR", "WTSA4YR WTSA2YR WTSAPRP"),
         ("WTSVOC2Y", "WTSVOC4Y WTSVOC2Y WTSVOCPR"),
     ],
 )
 def test_the_name_of_a_weight_in_each_cycle(weights, expected):
     cycles = read_cycles([*EARLY, "2015-2016", "2017-2020"])
-    assert list(read_weighting(weights, cycles, Notes()).names.values())[1:] == expected.split()
+    assert [forms(weights, cycle, cycles[:2])[0] for cycle in cycles[1:]] == expected.split()
 
 
 @pytest.mark.parametrize(
@@ -96,8 +95,7 @@ def test_a_subsample_weight_is_zero_outside_the_subsample(folder):
     xpt(folder, "GLU_J", SEQN=[1001, 1002, 1003], WTSAF2YR=[70, np.nan, 110], LBXGLU=[95, 99, 105])
     design = sg.nchs.nhanes(LATE, "GLU", weights="fasting")
     assert_array_equal(design.weights, [40, 0, 50, 0, 35, 0, 55, 0])
-    with pytest.warns(sg.SvygapWarning, match="GLU carries its own .* weights='WTSAF2YR'"):
-        assert "its own subsample weight" in repr(sg.nchs.nhanes(LATE, "GLU"))
+    assert "GLU need weights='WTSAF2YR'" in repr(sg.nchs.nhanes(LATE, "GLU"))
 
 
 def test_a_subsample_whose_weight_changes_its_name(folder):
@@ -109,14 +107,13 @@ def test_a_subsample_whose_weight_changes_its_name(folder):
     assert_array_equal(design.weights, [40, 0, 50, 0, 35, 0, 55, 0])
 
 
-def test_the_interview_weight_with_an_examination_file_warns(folder):
+def test_the_interview_weight_with_an_examination_file(folder):
     xpt(folder, "SMQ_J", SEQN=[1001, 1004], SMQ020=[1, 2])
     xpt(folder, "BMX_J", SEQN=[1001, 1002, 1003], BMXBMI=25)
     assert_array_equal(
         sg.nchs.nhanes(LATE[1], "SMQ", weights="interview").weights, [30, 30, 60, 60]
     )
-    with pytest.warns(sg.SvygapWarning, match="BMX holds examined people only"):
-        sg.nchs.nhanes(LATE[1], "BMX", weights="interview")
+    assert "BMX need weights='exam'" in repr(sg.nchs.nhanes(LATE[1], "BMX", weights="interview"))
 
 
 def test_pooling_against_advice_warns():
@@ -128,35 +125,84 @@ def test_pooling_against_advice_warns():
     assert_allclose(design.weights, [*EXAM / 2, *EXAM / 2])
 
 
-def test_a_variable_absent_from_a_cycle_warns_unless_it_is_left_out(folder):
+def test_a_variable_absent_from_a_cycle_is_listed(folder):
     xpt(folder, "BMX_I", SEQN=[901], BMXBMI=[25])
     xpt(folder, "BMX_J", SEQN=[1001], BMXBMI=[26], BMXHIP=[100])
-    with pytest.warns(sg.SvygapWarning, match="'BMXHIP' from 2015-2016"):
-        design = sg.nchs.nhanes(LATE, "BMX")
+    design = sg.nchs.nhanes(LATE, "BMX")
     assert design.data.attrs["absent"] == {"BMXHIP": ("2015-2016",)}
-    assert "Some cycles lack 1 variable" in repr(design)
     narrow = sg.nchs.nhanes(LATE, "BMX", columns=["bmxbmi", "SEQN"]).data
     assert list(narrow) == ["SEQN", "SDMVSTRA", "SDMVPSU", "WTMEC2YR", "BMXBMI", "cycle", "weight"]
-    with pytest.warns(sg.SvygapWarning, match="'BMXBMI', 'BMXHIP' from 2015-2016"):
-        sg.nchs.nhanes(LATE, {"2017-2018": "BMX_J"})
+    assert list(sg.nchs.nhanes(LATE, {LATE[1]: "BMX_J"}).data.attrs["absent"]) == [
+        "BMXBMI",
+        "BMXHIP",
+    ]
 
 
 def test_a_column_in_two_files_is_one_only_if_they_agree(folder):
     xpt(folder, "AA_J", SEQN=[1001, 1002], SAME=[1, 2], OTHER=[1, 2], SDMVPSU=[2, 2])
     xpt(folder, "BB_J", SEQN=[1002, 1003], SAME=[2, 3], OTHER=[5, 6])
-    with pytest.warns(sg.SvygapWarning, match="differs between files"):
-        design = sg.nchs.nhanes("2017-2018", ["AA", "BB"])
-    assert "kept as 'OTHER_AA', 'OTHER_BB'" in repr(design)
+    design = sg.nchs.nhanes("2017-2018", ["AA", "BB"])
+    assert design.data.attrs["renamed"]["OTHER"] == ("OTHER_AA", "OTHER_BB")
+    assert "OTHER_BB" in sg.nchs.nhanes("2017-2018", ["AA", "BB"], columns="OTHER").data
     assert_array_equal(design.data["SAME"], [1, 2, 3, np.nan])
     assert_array_equal(design.data["OTHER_BB"], [np.nan, 5, 6, np.nan])
     assert_array_equal(design.data["SDMVPSU"], [1, 1, 2, 2])
     assert "OTHER" not in design.data
 
 
-def test_people_of_other_cycles_are_left_out_with_a_warning(folder):
-    xpt(folder, "SS_J", SEQN=[901, 1001], SSX=[1, 2])
-    with pytest.warns(sg.SvygapWarning, match="SS_J.xpt: 1 row of people not in 2017-2018"):
-        assert sg.nchs.nhanes("2017-2018", "SS").data["SSX"].sum() == 2
+def test_one_weight_may_be_rounded_differently_in_two_files(folder):
+    xpt(folder, "GLU_J", SEQN=[1001, 1003], WTSAF2YR=[13080.94, 65607.89])
+    xpt(folder, "TRIGLY_J", SEQN=[1001, 1002, 1003], WTSAF2YR=[13081, 50, 65607.8])
+    design = sg.nchs.nhanes(LATE[1], ["GLU", "TRIGLY"], weights="fasting")
+    assert_allclose(design.weights, [13080.94, 50, 65607.89, 0])
+    xpt(folder, "TRIGLY_J", SEQN=[1001, 1003], WTSAF2YR=[13090, 65607.8])
+    with pytest.raises(sg.SvygapError, match="only .*'WTSAF2YR_GLU', 'WTSAF2YR_TRIGLY'"):
+        sg.nchs.nhanes(LATE[1], ["GLU", "TRIGLY"], weights="fasting")
+
+
+@pytest.mark.parametrize(
+    ("two", "four"), [("WTSSCAF2", "WTSSCAF4"), ("WTSSE2Y", "WTSSE4Y"), ("WTSA2YR", "WTSA4YR")]
+)
+def test_either_form_of_a_weight_finds_the_one_that_the_cycles_need(folder, two, four):
+    xpt(folder, "SS_A", SEQN=[101, 103], **{two: [80, 100], four: [30, 50]})
+    xpt(folder, "SS_B", SEQN=[201, 203], **{two: [70, 110], four: [40, 60]})
+    for name in (two, four):
+        assert sg.nchs.nhanes(EARLY, "SS", weights=name).weights.sum() == 180
+        assert sg.nchs.nhanes(EARLY, "SS", weights=name, pool=False).weights.sum() == 360
+        assert sg.nchs.nhanes(EARLY[0], "SS", weights=name).weights.sum() == 180
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "population"),
+    [
+        ("WTSS4Y", "", 180),
+        ("WTSSX", "Four-year weight", 180),
+        ("WTSSIL6", "IL-6 2 year weight", 90),
+    ],
+)
+def test_the_years_of_a_later_weight_come_from_its_name_or_label(folder, name, label, population):
+    xpt(folder, "SS_I", {name: label}, SEQN=[901, 903], **{name: [30, 50]})
+    xpt(folder, "SS_J", {name: label}, SEQN=[1001, 1003], **{name: [40, 60]})
+    assert sg.nchs.nhanes(LATE, "SS", weights=name).weights.sum() == population
+
+
+def test_one_file_with_a_six_year_weight_serves_three_cycles(folder, server):
+    xpt(folder, "SSANA_A", SEQN=[101, 201, 203, 301], WTANA6YR=[60, 20, 30, 70], SSTOT=[1, 2, 3, 4])
+    design = sg.nchs.nhanes([*EARLY, "2003-2004"], "SSANA", weights="WTANA6YR")
+    assert design.weights[design.weights > 0].tolist() == [60, 20, 30, 70]
+    assert design.data["SSTOT"].dropna().tolist() == [1, 2, 3, 4]
+    assert design.data.attrs["absent"].keys() == set()
+    first = sg.nchs.nhanes(EARLY[0], "SSANA", weights="WTANA6YR")
+    assert first.weights.sum() == 3 * 60
+    assert "3 rows of other cycles" in repr(first)
+    assert "for 6 years together" in repr(first)
+    assert server.requests == []
+
+
+def test_a_cycles_own_file_comes_before_an_earlier_one(folder):
+    xpt(folder, "SS_I", SEQN=[901, 1001], SSX=[1, 2])
+    xpt(folder, "SS_J", SEQN=[1001, 1002], SSX=[3, 4])
+    assert sg.nchs.nhanes(LATE, "SS").data["SSX"].dropna().tolist() == [1, 3, 4]
 
 
 def test_linked_mortality(folder):
@@ -218,6 +264,7 @@ def test_a_cycle_without_any_weight_is_refused(folder):
         (LATE, {"files": "data/BMX"}, "not the name of an NHANES file"),
         (LATE, {"files": {"2003-2004": "BMX_C"}}, "in none of the cycles"),
         (LATE, {"files": {"2015-2016": ["BMX_I"]}}, "as {cycle: name"),
+        (LATE, {"pool": "no"}, "True or False"),
         (LATE, {"weights": "mec"}, "weights must be one of 'exam'"),
         (LATE, {"weights": None}, "weights must be one of 'exam'"),
         (LATE, {"weights": "fasting"}, "no weight 'WTSAF2YR'.*Add the file"),

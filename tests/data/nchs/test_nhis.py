@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svygap as sg
-from tests.data.nchs.made_files import adults, nhis_file
+from tests.data.nchs.made_files import adults, incomes, nhis_file
 
 WEIGHTS = np.array([10, 20, 30, 40])
 
@@ -12,18 +12,6 @@ WEIGHTS = np.array([10, 20, 30, 40])
 @pytest.fixture(autouse=True)
 def _data_folder(server, folder, monkeypatch):
     monkeypatch.setenv("SVYGAP_DATA", str(folder))
-
-
-def incomes(folder, year, imputations=3, households=("H04", "H03", "H02", "H01"), **more):
-    """The poverty ratio of household h in imputation k is h + k/10."""
-    rows = [(household, k) for household in households for k in range(imputations, 0, -1)]
-    columns = {
-        "RECTYPE": 30,
-        "HHX": [household for household, _ in rows],
-        "IMPNUM" if year <= 2020 else "IMPNUM_A": [k for _, k in rows],
-        "POVRATTC_A": [int(household[1:]) + k / 10 for household, k in rows],
-    }
-    return nhis_file(folder, f"adultinc{year % 100}", **columns | more)
 
 
 def test_pooled_years_share_their_psus_and_divide_their_weights(folder):
@@ -103,11 +91,10 @@ def test_income_files_that_do_not_fit(folder, options, message):
         sg.nchs.nhis([2021, 2022], imputed_income=True)
 
 
-def test_a_variable_absent_from_a_year_warns_unless_it_is_left_out(folder):
+def test_a_variable_absent_from_a_year_is_listed(folder):
     adults(folder, 2021, EDUCP_A=5)
     adults(folder, 2020)
-    with pytest.warns(sg.SvygapWarning, match="'EDUCP_A' from 2020"):
-        assert sg.nchs.nhis([2020, 2021]).data.attrs["absent"] == {"EDUCP_A": (2020,)}
+    assert sg.nchs.nhis([2020, 2021]).data.attrs["absent"] == {"EDUCP_A": (2020,)}
     assert "EDUCP_A" not in sg.nchs.nhis([2020, 2021], columns=["AGEP_A"]).data
 
 

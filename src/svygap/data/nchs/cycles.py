@@ -96,6 +96,12 @@ def stem(given: Any) -> str:
     return name
 
 
+def home(name: str, cycle: Cycle) -> Cycle:
+    """The cycle under which NCHS keeps a file: one that spans several is under the first."""
+    marked = re.fullmatch(r".+_([A-JL])\.xpt", name)
+    return next((c for c in _CYCLES.values() if marked and c.letter == marked[1]), cycle)
+
+
 def _cycle(given: Any) -> Cycle:
     name = re.sub(r"\s*[-–_]\s*", "-", str(given).strip())
     if name not in _CYCLES:
@@ -113,7 +119,8 @@ def _names_in(cycle: Cycle, name: str) -> list[str]:
         if marked["letter"] != cycle.letter:
             raise SvygapError(
                 f"{quoted(name)} is not a file of {cycle.name}. Give {quoted(marked['stem'])}, "
-                "and each cycle's own file is found."
+                "and each cycle's own file is found. If this one covers that cycle too, give "
+                f"{{{cycle.name!r}: {name!r}}}."
             )
         names = [name]
     elif cycle.letter in _EARLY_NAMES.get(name, ()):

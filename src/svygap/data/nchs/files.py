@@ -41,7 +41,7 @@ class Files:
         `unpacked` are names that the file may have in the user's folder only, and `hint` says what
         to do if CDC has none of the names.
         """
-        path = self._at_hand([*names, *unpacked]) or self._downloaded(address, names, hint)
+        path = self.at_hand([*names, *unpacked]) or self._downloaded(address, names, hint)
         if is_web_page(path):
             raise SvygapError(
                 f"{path} is a web page, not data: CDC sends one when an address is wrong. Delete "
@@ -50,7 +50,8 @@ class Files:
         self._used[str(path)] = None
         return path
 
-    def _at_hand(self, names: Sequence[str]) -> Path | None:
+    def at_hand(self, names: Sequence[str]) -> Path | None:
+        """The first of `names` that needs no download."""
         for name in names:
             if copies := self._local.get(name.casefold()):
                 if not all(filecmp.cmp(copies[0], copy, shallow=False) for copy in copies[1:]):
@@ -74,6 +75,7 @@ class Files:
                 raise SvygapError(
                     f"{names[0]} is not in {self._folder or self._cache} and was not downloaded: "
                     f"{failure}. Get it from {links} and put it in {self._folder or self._cache}."
+                    + f" {hint}".rstrip()
                 ) from None
             return self._cache / name
         raise SvygapError(f"CDC has no data file at {links}. {hint}".rstrip())

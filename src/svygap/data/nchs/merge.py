@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from svygap.data.nchs.cycles import Cycle
-from svygap.errors import Notes, listing
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Merged:
     held: dict[str, set[str]]
     """The cycles that have each column."""
     labels: dict[str, str]
+    sources: dict[str, set[str]]
+    """The components of each column, without those that only repeat part of a larger one."""
+    renamed: dict[str, tuple[str, ...]]
+    """What became of each name whose values differ between components."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class _Column:
     label: str | None
 
 
-def merge(components: list[Component], wanted: list[str] | None, notes: Notes) -> Merged:
+def merge(components: list[Component]) -> Merged:
     """Join the components to the first, which holds everyone.
 
     A column in several files becomes one if they agree wherever two have a value, as the weights of
@@ -53,20 +57,24 @@ def merge(components: list[Component], wanted: list[str] | None, notes: Notes) -
             versions.setdefault(name, []).append(column)
 
     found: dict[str, _Column] = {}
+    renamed = {}
     for name, columns in versions.items():
-        if (united := _united(columns)) is not None:
+        if (united := _united(name, columns)) is not None:
             found[name] = united
             continue
         first = components[0].name
         apart = {name if c.source == first else f"{name}_{c.source}": c for c in columns}
         found.update(apart)
-        if wanted is None or name in wanted:
-            notes.warn(f"{name} differs between files, so it is kept as {listing(apart)}.")
+        renamed[name] = tuple(apart)
 
     data = pd.DataFrame({name: column.values for name, column in found.items()}, index=people)
     held = {name: column.cycles for name, column in found.items()}
     labels = {name: column.label for name, column in found.items() if column.label}
-    return Merged(data.copy().reset_index(), held, labels)
+    sources = {
+        name: _sources([column] if name in renamed else versions.get(name, [column]))
+        for name, column in found.items()
+    }
+    return Merged(data.copy().reset_index(), held, labels, sources, renamed)
 
 
 def _stacked(component: Component) -> pd.DataFrame:
@@ -75,15 +83,30 @@ def _stacked(component: Component) -> pd.DataFrame:
     return stacked
 
 
-def _united(columns: list[_Column]) -> _Column | None:
+def _united(name: str, columns: list[_Column]) -> _Column | None:
     """One column with the values of all, or None if two of them disagree about a person."""
     values = columns[0].values
     for other in (column.values for column in columns[1:]):
-        if (values.notna() & other.notna() & (values != other)).any():
+        differ = values.notna() & other.notna() & (values != other)
+        if differ.any() and not _one_weight(name, values[differ], other[differ]):
             return None
         values = values.where(values.notna(), other)
     cycles = set().union(*(column.cycles for column in columns))
     return _Column(columns[0].source, values, cycles, _last(column.label for column in columns))
+
+
+def _sources(columns: list[_Column]) -> set[str]:
+    """The component with the most values of a column in each cycle."""
+    ranked = sorted(columns, key=lambda column: -column.values.count())
+    cycles = set().union(*(column.cycles for column in columns))
+    return {next(c.source for c in ranked if cycle in c.cycles) for cycle in cycles}
+
+
+def _one_weight(name: str, first: pd.Series, second: pd.Series) -> bool:
+    """Whether two columns are one weight, rounded to different numbers of digits."""
+    if not name.startswith("WT") or not first.dtype == second.dtype == float:
+        return False
+    return np.allclose(first, second, rtol=1e-5, atol=0.5)
 
 
 def _last(labels: Iterable[str | None]) -> str | None:

@@ -6,17 +6,23 @@ from typing import Any
 
 import pandas as pd
 
-from svygap.data.nchs import tables
-from svygap.data.nchs.cycles import Cycle, file_names, read_cycles, stem
+from svygap.data.nchs import codes, tables
+from svygap.data.nchs.cycles import Cycle, file_names, home, read_cycles, stem
 from svygap.data.nchs.files import ADDRESSES, Files, Folder
 from svygap.data.nchs.merge import Component, merge
 from svygap.data.nchs.mortality import read_mortality
-from svygap.data.nchs.weights import Weighting, read_weighting, weight_columns
+from svygap.data.nchs.periods import Periods
+from svygap.data.nchs.subsamples import find_subsamples
+from svygap.data.nchs.weights import choose_weights, read_request
 from svygap.design.survey import SurveyDesign
 from svygap.errors import Notes, SvygapError, counted, listing
 
 _DESIGN = ("SDMVSTRA", "SDMVPSU")
 _MORTALITY = ("ELIGSTAT", "MORTSTAT", "PERMTH_INT", "PERMTH_EXM")
+_GAP = (
+    "NCHS advises against pooling 2021-2023 with earlier cycles: nobody was surveyed from April "
+    "2020 to July 2021."
+)
 
 File = str | Mapping[str, str]
 
@@ -59,7 +65,8 @@ def nhanes(
     -------
     SurveyDesign
         Its data have NCHS's columns and codes, and also `cycle` and `weight`, the pooled weight.
-        Their `attrs` hold the "labels", the "files" read, and the variables "absent" from a cycle.
+        Their `attrs` hold the "labels", the "files" read, the variables "absent" from a cycle,
+        and those "renamed" because they differ between files.
 
     Examples
     --------
@@ -70,39 +77,52 @@ def nhanes(
     notes = Notes()
     chosen = read_cycles(cycles)
     _check_cycles(chosen, pool, mortality, notes)
-    weighting = read_weighting(weights, chosen, notes, pool)
+    request = read_request(weights, chosen)
     named = _component_names(files, chosen)
     wanted = tables.wanted_columns(columns)
 
     source = Files(folder)
     demo = {cycle: _demographics(cycle, source) for cycle in chosen}
-    others = [
-        Component(name, {c: _table(c, names, demo[c], source, notes) for c, names in each.items()})
-        for name, each in named.items()
-    ]
-    linked = []
+    others = [_component(name, names, demo, source, notes) for name, names in named.items()]
     if mortality:
-        linked.append(Component("MORT", {c: _deaths(c, demo[c], source) for c in chosen}))
-    merged = merge([Component("DEMO", demo), *others, *linked], wanted, notes)
-    weight = weighting.pooled(merged.data, merged.held)
-    for component in others:
-        _check_weight_suits(component, demo, weighting, notes)
+        others.append(Component("MORT", {c: _deaths(c, demo[c], source) for c in chosen}))
+    merged = merge([Component("DEMO", demo), *others])
+    weighting = choose_weights(request, chosen, pool, merged, notes)
 
     always = [*_DESIGN, *weighting.names.values(), *(_MORTALITY if mortality else ())]
-    wanted = wanted and [name for name in wanted if name != "SEQN"]
+    wanted = wanted and [
+        kept for name in wanted if name != "SEQN" for kept in merged.renamed.get(name, [name])
+    ]
     kept = tables.kept_columns(wanted, always, merged.held)
     variables = {name: merged.held[name] for name in kept if not name.startswith("WT")}
-    periods = [cycle.name for cycle in chosen]
+    periods = _periods(chosen, pool)
     data = merged.data[["SEQN", *kept]].assign(
-        cycle=pd.Categorical(merged.data["cycle"], categories=periods), weight=weight
+        cycle=pd.Categorical(merged.data["cycle"], categories=periods.names),
+        weight=weighting.values(merged.data),
     )
+    absent = tables.absent_columns(variables, periods.names)
+    subsamples = find_subsamples(others, demo, merged, variables, weighting)
     data.attrs = {
         "labels": {name: merged.labels[name] for name in kept if name in merged.labels},
         "files": source.used,
-        "absent": tables.absent_columns(variables, periods, "cycles", notes),
+        "absent": dict(absent),
+        "renamed": merged.renamed,
     }
     design = SurveyDesign(data, weights="weight", strata="SDMVSTRA", psu="SDMVPSU")
-    return design._with_notes(weighting.description(), *notes)
+    return design._with_notes(weighting.description(), *subsamples.notes(), *notes)._with_caveats(
+        subsamples,
+        *periods.caveats(absent),
+        *codes.of_nhanes(periods, chosen),
+    )
+
+
+def _periods(cycles: list[Cycle], pool: bool) -> Periods:
+    years = {cycle.name: cycle.years for cycle in cycles}
+    # Cycles of one length have the same weights but for a factor, whether pooled or not.
+    unlike = [(a, b) for a in years for b in years if years[a] < years[b]]
+    apart = dict.fromkeys([("1999-2000", "2001-2002"), *unlike], "")
+    apart |= {(name, "2021-2023"): _GAP for name in years if name != "2021-2023"}
+    return Periods("cycle", "SDDSRVYR", years, pool, apart)
 
 
 def _check_cycles(cycles: list[Cycle], pool: bool, mortality: bool, notes: Notes) -> None:
@@ -114,10 +134,7 @@ def _check_cycles(cycles: list[Cycle], pool: bool, mortality: bool, notes: Notes
             "'1999-2000' to '2017-2018'."
         )
     if pool and len(cycles) > 1 and cycles[-1].name == "2021-2023":
-        notes.warn(
-            "NCHS advises against pooling 2021-2023 with earlier cycles: nobody was surveyed from "
-            "April 2020 to July 2021. Load them with pool=False, and compare them with by='cycle'."
-        )
+        notes.warn(f"{_GAP} Load them with pool=False, and compare them with by='cycle'.")
 
 
 def _component_names(files: Any, cycles: list[Cycle]) -> dict[str, dict[Cycle, list[str]]]:
@@ -136,9 +153,11 @@ def _component_names(files: Any, cycles: list[Cycle]) -> dict[str, dict[Cycle, l
 def _read(cycle: Cycle, names: list[str], source: Files) -> tuple[Path, pd.DataFrame]:
     hint = (
         f"Check the name in NCHS's list of files for {cycle.name}. If it changes between cycles, "
-        "or some lack the file, give it as {cycle: name, ...}."
+        "some lack the file, or an earlier cycle's file covers this one, give it as "
+        "{cycle: name, ...}."
     )
-    path = source.find(f"{ADDRESSES['nhanes']}/{cycle.start}/DataFiles", names, hint=hint)
+    address = f"{ADDRESSES['nhanes']}/{home(names[0], cycle).start}/DataFiles"
+    path = source.find(address, names, hint=hint)
     return path, _by_person(tables.read_table(path, ["SEQN"]), path)
 
 
@@ -164,20 +183,30 @@ def _demographics(cycle: Cycle, source: Files) -> pd.DataFrame:
     return table
 
 
-def _table(
-    cycle: Cycle, names: list[str], demo: pd.DataFrame, source: Files, notes: Notes
-) -> pd.DataFrame:
-    path, table = _read(cycle, names, source)
-    known = table.index.isin(demo.index)
-    if not known.any():
-        raise SvygapError(
-            f"{path} is not from {cycle.name}: none of its people are in that cycle's DEMO file. "
-            "Keep NCHS's file names."
-        )
-    if not known.all():
-        strangers = counted((~known).sum(), "row")
-        notes.warn(f"Left out of {path.name}: {strangers} of people not in {cycle.name}.")
-    return table.loc[known]
+def _component(
+    name: str,
+    names: dict[Cycle, list[str]],
+    demo: dict[Cycle, pd.DataFrame],
+    source: Files,
+    notes: Notes,
+) -> Component:
+    """A file's rows in each cycle. One file can hold several cycles, as SSANA_A does 1999-2004."""
+    parts: dict[Cycle, pd.DataFrame] = {}
+    for cycle, candidates in names.items():
+        if cycle in parts and not source.at_hand(candidates):
+            continue
+        path, table = _read(cycle, candidates, source)
+        known = {c: table.index.isin(people.index) for c, people in demo.items()}
+        if not known[cycle].any():
+            raise SvygapError(
+                f"{path} is not from {cycle.name}: none of its people are in that cycle's DEMO "
+                "file. Keep NCHS's file names."
+            )
+        others = {c: table.loc[rows] for c, rows in known.items() if rows.any()}
+        parts = others | parts | {cycle: others[cycle]}
+        if strangers := len(table) - sum(map(len, others.values())):
+            notes.add(f"Left out of {path.name}: {counted(strangers, 'row')} of other cycles.")
+    return Component(name, {cycle: parts[cycle] for cycle in demo if cycle in parts})
 
 
 def _deaths(cycle: Cycle, demo: pd.DataFrame, source: Files) -> pd.DataFrame:
@@ -191,31 +220,3 @@ def _deaths(cycle: Cycle, demo: pd.DataFrame, source: Files) -> pd.DataFrame:
             "lists everyone. Delete it and download it again."
         )
     return _by_person(table, path)
-
-
-def _check_weight_suits(
-    component: Component, demo: dict[Cycle, pd.DataFrame], weighting: Weighting, notes: Notes
-) -> None:
-    """Warn if a file covers a narrower sample than the one that the weight stands for."""
-    own: dict[str, list[str]] = {}
-    examined_only = False
-    for cycle, table in component.tables.items():
-        used = weighting.names[cycle]
-        carried = [name for name in weight_columns(table) if name not in demo[cycle]]
-        if carried and used.removesuffix(f"_{component.name}") not in carried:
-            own[cycle.name] = carried
-        if used.startswith("WTINT") and "RIDSTATR" in demo[cycle]:
-            unexamined = demo[cycle].index[demo[cycle]["RIDSTATR"] == 1]
-            examined_only |= len(unexamined) > 0 and not unexamined.isin(table.index).any()
-    if own:
-        names = list(dict.fromkeys(name for carried in own.values() for name in carried))
-        notes.warn(
-            f"{component.name} carries its own subsample weight in {', '.join(own)} "
-            f"({listing(names)}), which is not the one in use. To analyse its variables, take the "
-            f"weight of the smallest sample involved, such as weights={names[0]!r}."
-        )
-    elif examined_only:
-        notes.warn(
-            f"{component.name} holds examined people only, but the weight is the interview's. To "
-            "analyse its variables, use weights='exam'."
-        )

@@ -8,8 +8,9 @@ from typing import Any, Literal, overload
 import pandas as pd
 
 from svygap import columns as design_columns
-from svygap.data.nchs import tables
+from svygap.data.nchs import codes, tables
 from svygap.data.nchs.files import ADDRESSES, Files, Folder
+from svygap.data.nchs.periods import Periods
 from svygap.design.survey import SurveyDesign
 from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice
 
@@ -125,15 +126,13 @@ def nhis(
 
     kept = tables.kept_columns(wanted, always, held)
     data = pd.concat(people, ignore_index=True)[[*kept, "year", "weight"]].copy()
-    data.attrs = {
-        "labels": {},
-        "files": source.used,
-        "absent": tables.absent_columns(
-            {name: held[name] for name in kept}, chosen, "years", notes
-        ),
-    }
+    absent = tables.absent_columns({name: held[name] for name in kept}, chosen)
+    data.attrs = {"labels": {}, "files": source.used, "absent": dict(absent)}
+    followed = {(2019, 2020): ""} if sample == "adult" else {}
+    periods = Periods("year", "SRVY_YR", dict.fromkeys(chosen, 1.0), pool, followed)
     design = SurveyDesign(data, weights="weight", strata="PSTRAT", psu="PPSU")
     design = design._with_notes(_description(chosen, weight, divisor, partial), *notes)
+    design = design._with_caveats(*periods.caveats(absent), *codes.of_nhis(periods))
     if imputed_income:
         return [design.assign(**income) for income in _imputations(incomes, people)]
     if income := [n for n in kept if n.startswith(("POVRATTC", "RATCAT", "FAMINCTC", "INCGRP"))]:
@@ -267,7 +266,11 @@ def _imputations(
 
 
 def _description(years: list[int], weight: str, divisor: int, partial: bool) -> str:
-    pooled = f", divided by {counted(divisor, 'year')}" if divisor > 1 else ""
+    pooled = (
+        f", divided by {counted(divisor, 'year')}"
+        if divisor > 1
+        else ", not pooled" * (len(years) > 1)
+    )
     text = f"The weight is NHIS's {weight} in {', '.join(map(str, years))}{pooled}."
     if partial:
         text += " In 2020 it is WTSA_P, which is 0 for adults who were also interviewed in 2019."

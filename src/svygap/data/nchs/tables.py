@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from svygap.data.read import read
-from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggestion, warn
+from svygap.errors import SvygapError, counted, listing, quoted, suggestion
 
 
 def as_list(given: Any) -> list[Any]:
@@ -73,25 +73,7 @@ def kept_columns(
     return [name for name in held if name in kept]
 
 
-def absent_columns(
-    held: Mapping[str, set[Any]], periods: list[Any], unit: str, notes: Notes
-) -> dict[str, tuple[Any, ...]]:
-    """The cycles or years that lack each column, with a warning if there are any."""
+def absent_columns(held: Mapping[str, set[Any]], periods: list[Any]) -> dict[str, tuple[Any, ...]]:
+    """The cycles or years that lack each column, for the columns that some lack."""
     gaps = {name: tuple(p for p in periods if p not in there) for name, there in held.items()}
-    absent = {name: lacking for name, lacking in gaps.items() if lacking}
-    if absent:
-        groups: dict[tuple[Any, ...], list[str]] = {}
-        for name, lacking in absent.items():
-            groups.setdefault(lacking, []).append(name)
-        parts = (f"{listing(names)} from {', '.join(map(str, p))}" for p, names in groups.items())
-        consequence = (
-            f"An analysis that uses such a variable covers the other {unit} only, and its totals "
-            "are too small. design.data.attrs['absent'] lists them"
-        )
-        # Every result repeats a note, so the names, which can be many, go in the warning alone.
-        warn(
-            f"Variables are absent from some {unit}: {'; '.join(parts)}. {consequence}, and "
-            "columns=[...] keeps only the variables that you need."
-        )
-        notes.add(f"Some {unit} lack {counted(len(absent), 'variable')}. {consequence}.")
-    return absent
+    return {name: lacking for name, lacking in gaps.items() if lacking}

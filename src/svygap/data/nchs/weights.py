@@ -9,6 +9,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.data.nchs.cycles import Cycle, by_cycle
+from svygap.data.nchs.merge import Merged
 from svygap.errors import Notes, SvygapError, listing, quoted
 
 _KINDS = {"exam": "WTMEC2YR", "interview": "WTINT2YR", "fasting": "WTSAF2YR", "dietary": "WTDRD1"}
@@ -17,91 +18,134 @@ _IRREGULAR = (
     ("WTDRD1", "WTDR4YR", "WTDRD1PP"),
     ("WTDR2D", "WTDR2D", "WTDR2DPP"),
 )
-_FOUR_YEARS = re.compile(r"4YR?(_|$)")
+# A name in a transport file has at most eight characters, so its ending may be cut short:
+# WTSA2YR, WTSVOC2Y, WTSSCAF2. A weight that differs between files has a file's name after it.
+_ENDINGS = (("2YR", "2Y", "2"), ("4YR", "4Y", "4"), ("PRP", "PR", "PP"))
+_NAME = re.compile(r"(?P<stem>WT.*?\D)(?:(?P<years>[2468])(?:YR?)?|PRP?|PP)(?P<file>_.+|)")
+_LABEL = re.compile(r"\b([2468]|two|four|six|eight)[ -]?(?:year|yr)", re.IGNORECASE)
+_NUMBERS = {"two": 2, "four": 4, "six": 6, "eight": 8}
+
+Request = str | dict[Cycle, str]
+"""The name of a weight in any of its forms, or its exact name in each cycle."""
 
 
 @dataclass(frozen=True)
 class Weighting:
-    """The weight column of each cycle."""
+    """The weight column of each cycle, and the years that each stands for."""
 
     names: dict[Cycle, str]
+    spans: dict[Cycle, float]
     pool: bool
 
-    def pooled(self, data: pd.DataFrame, held: Mapping[str, set[str]]) -> pd.Series:
-        """Each weight times the years that it stands for, over the years of all cycles.
+    def values(self, data: pd.DataFrame) -> pd.Series:
+        """Each weight times the years that it stands for, over the years of the population.
 
-        `held` gives the cycles that have each column. People outside a subsample get 0.
+        People outside a subsample get 0.
         """
-        pooled = pd.Series(0.0, index=data.index)
+        values = pd.Series(0.0, index=data.index)
         for cycle, name in self.names.items():
-            if cycle.name not in held.get(name, ()):
-                there = weight_columns(column for column in held if cycle.name in held[column])
-                raise SvygapError(
-                    f"The files of {cycle.name} have no weight {quoted(name)}, only "
-                    f"{listing(there)}. Add the file that carries it, or name each cycle's own "
-                    "with weights={cycle: name, ...}."
-                )
             rows = data["cycle"] == cycle.name
             weights = pd.Series(columns.numbers(data.loc[rows, name], quoted(name))).fillna(0)
             if not (weights > 0).any():
                 raise SvygapError(f"Nobody in {cycle.name} has a positive {quoted(name)}.")
-            pooled[rows] = weights.to_numpy() * (
-                self._span(cycle) / self._years if self.pool else 1
-            )
-        return pooled
+            values[rows] = weights.to_numpy() * (self.spans[cycle] / self._years(cycle))
+        return values
 
     def description(self) -> str:
         """Which weight was used in which cycle, and how it was scaled."""
         cycles: dict[str, list[str]] = {}
         for cycle, name in self.names.items():
-            scale = f" × {self._span(cycle):g}/{self._years:g}"
-            cycles.setdefault(name + scale * (self.pool and len(self.names) > 1), []).append(
-                cycle.name
-            )
+            span, years = self.spans[cycle], self._years(cycle)
+            scale = f" × {span:g}/{years:g}" * (not span == years == cycle.years)
+            cycles.setdefault(name + scale, []).append(cycle.name)
         parts = (f"{weight} in {', '.join(names)}" for weight, names in cycles.items())
-        return f"The weight is NHANES's {'; '.join(parts)}."
+        apart = ", not pooled" * (not self.pool and len(self.names) > 1)
+        return f"The weight is NHANES's {'; '.join(parts)}{apart}."
 
-    @property
-    def _years(self) -> float:
-        return sum(cycle.years for cycle in self.names)
-
-    def _span(self, cycle: Cycle) -> float:
-        return 4.0 if _FOUR_YEARS.search(self.names[cycle]) else cycle.years
+    def _years(self, cycle: Cycle) -> float:
+        return sum(each.years for each in self.names) if self.pool else cycle.years
 
 
-def read_weighting(given: Any, cycles: list[Cycle], notes: Notes, pool: bool = True) -> Weighting:
-    """The weighting that the `weights` argument asks for."""
-    # The two-year weights of 1999-2000 rest on the census of 1990 and later ones on that of 2000,
-    # so NCHS made four-year weights for the first two cycles together.
-    early = [cycle for cycle in cycles if cycle.start <= 2001]
-    together = early if pool and len(early) == 2 else []
+def read_request(given: Any, cycles: list[Cycle]) -> Request:
+    """The `weights` argument, checked before any file is fetched."""
+    request: Request
     if isinstance(given, Mapping):
         named = by_cycle(given, "weights")
         if lacking := [cycle.name for cycle in cycles if cycle not in named]:
             raise SvygapError(f"weights names no weight for {listing(lacking)}. Add it.")
-        names = {cycle: named[cycle] for cycle in cycles}
+        request = {cycle: named[cycle] for cycle in cycles}
     else:
-        two, four, prepandemic = _family(given)
-        names = {
-            c: four if c in together else prepandemic if c.letter == "P" else two for c in cycles
-        }
-    if strange := [name for name in names.values() if not name.startswith("WT")]:
-        raise SvygapError(
-            f"weights must be one of {listing(_KINDS)}, or the name of a weight such as "
-            f"'WTSA2YR'; got {quoted(given if isinstance(given, str) else strange[0])}."
-        )
-    four_years = [cycle for cycle in cycles if _FOUR_YEARS.search(names[cycle])]
+        request = _KINDS.get(str(given).strip().lower(), str(given).strip().upper())
+    for name in [request] if isinstance(request, str) else request.values():
+        if not name.startswith("WT"):
+            raise SvygapError(
+                f"weights must be one of {listing(_KINDS)}, or the name of a weight such as "
+                f"'WTSA2YR'; got {quoted(given if isinstance(given, str) else name)}."
+            )
+    return request
+
+
+def choose_weights(
+    request: Request, cycles: list[Cycle], pool: bool, merged: Merged, notes: Notes
+) -> Weighting:
+    """The weighting that is asked for, from the weights that the files hold."""
+    together = four_year_cycles(cycles, pool)
+    names = {}
+    for cycle in cycles:
+        there = weight_columns(name for name, held in merged.held.items() if cycle.name in held)
+        asked = forms(request, cycle, together) if isinstance(request, str) else [request[cycle]]
+        if not (found := [name for name in asked if name in there]):
+            raise SvygapError(
+                f"The files of {cycle.name} have no weight {quoted(asked[0])}, only "
+                f"{listing(there)}. Add the file that carries it, or name each cycle's own with "
+                "weights={cycle: name, ...}."
+            )
+        names[cycle] = found[0]
+    spans = {c: max(c.years, _span(name, merged.labels.get(name, ""))) for c, name in names.items()}
+
+    four_years = [cycle for cycle in cycles if cycle.start <= 2001 and spans[cycle] == 4]
     if four_years and four_years != together:
         raise SvygapError(
             f"{quoted(names[four_years[0]])} is a four-year weight, which holds only if both "
             "1999-2000 and 2001-2002 use it. Pool those two, or take the two-year weight."
         )
-    if together and not four_years:
+    if any(spans[cycle] == cycle.years for cycle in together):
         notes.warn(
             "1999-2000 and 2001-2002 are pooled without a four-year weight, which NCHS requires "
             "because their two-year weights rest on different censuses."
         )
-    return Weighting(names, pool)
+    for cycle, name in names.items():
+        years = sum(c.years for c in cycles if names[c] == name) if pool else cycle.years
+        if years < spans[cycle]:
+            notes.add(
+                f"NCHS made {name} for {spans[cycle]:g} years together. Scaled up for fewer, it "
+                "matches their population only roughly."
+            )
+    return Weighting(names, spans, pool)
+
+
+def four_year_cycles(cycles: list[Cycle], pool: bool) -> list[Cycle]:
+    """The cycles that need a four-year weight.
+
+    The two-year weights of 1999-2000 rest on the census of 1990 and later ones on that of 2000, so
+    NCHS made four-year weights for the first two cycles together.
+    """
+    early = [cycle for cycle in cycles if cycle.start <= 2001]
+    return early if pool and len(early) == 2 else []
+
+
+def forms(name: str, cycle: Cycle, together: list[Cycle]) -> list[str]:
+    """The names that a weight may have in a cycle, the likeliest first."""
+    kind = 1 if cycle in together else 2 if cycle.letter == "P" else 0
+    for family in _IRREGULAR:
+        if name in family:
+            return [family[kind]]
+    if not (parts := _NAME.fullmatch(name)) or parts["years"] in ("6", "8"):
+        return [name]
+    regular = [parts["stem"] + end for end in _ENDINGS[kind]]
+    found = [f"{form}{parts['file']}" for form in regular if len(form) <= 8]
+    # Later cycles have a few four-year weights with no two-year form.
+    return [*found, name] if cycle.start > 2001 or not found else found
 
 
 def weight_columns(names: Iterable[str]) -> list[str]:
@@ -109,14 +153,11 @@ def weight_columns(names: Iterable[str]) -> list[str]:
     return [name for name in names if name.startswith("WT") and not re.search(r"\d\d$", name)]
 
 
-def _family(given: Any) -> tuple[str, str, str]:
-    """A weight's names for two years, for 1999-2002, and for 2017 to March 2020."""
-    name = _KINDS.get(str(given).strip().lower(), str(given).strip().upper())
-    for family in _IRREGULAR:
-        if name in family:
-            return family
-    if regular := re.fullmatch("(WT.+?)(2YR?|4YR?|PRP?)", name):
-        # A name in a transport file has at most eight characters: WTSVOC2Y, WTSVOCPR.
-        two, four, prepandemic = (f"{regular[1]}{end}"[:8] for end in ("2YR", "4YR", "PRP"))
-        return two, four, prepandemic
-    return name, name, name
+def _span(name: str, label: str) -> float:
+    """The years that a weight stands for by its name or label, or 0 if neither says."""
+    named, said = _NAME.fullmatch(name), _LABEL.search(label)
+    years = named["years"] if named else None
+    # A bare digit, as in WTSSCAF4, could be part of the analyte's name, so the label comes first.
+    if said and not (years and f"{years}Y" in name):
+        return float(_NUMBERS.get(said[1].lower(), said[1]))
+    return float(years or 0)
