@@ -1,6 +1,6 @@
 """Users' tables and columns, in any dtype, as plain numbers, booleans and categories."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -10,15 +10,21 @@ from pandas.api import types
 
 from svygap.arrays import Floats, Integers
 from svygap.errors import SvygapError, counted, listing, quoted, suggestion
+from svygap.stored_numbers import with_sas_zeros
 
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
+def copy_of(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table that later changes to `frame` cannot reach, nor the other way round."""
+    return frame.copy(deep=not _COPY_ON_WRITE)
+
+
 def own_frame(data: Any) -> pd.DataFrame:
-    """A pandas table that later changes to `data` cannot reach, nor the other way round."""
+    """A user's table of any kind as our own pandas table, with zeros where SAS meant them."""
     if isinstance(data, pd.DataFrame):
-        frame = data.copy(deep=not _COPY_ON_WRITE)
+        frame = copy_of(data)
     elif hasattr(data, "to_pandas"):  # Polars and Arrow
         frame = data.to_pandas()
     else:
@@ -28,6 +34,9 @@ def own_frame(data: Any) -> pd.DataFrame:
             f"The data must be a pandas, Polars or Arrow table; got {type(data).__name__}. "
             "svygap.read() opens a file."
         )
+    for position, (_, values) in enumerate(frame.items()):
+        if (mended := with_sas_zeros(values)) is not values:
+            frame.isetitem(position, mended)
     return frame
 
 
@@ -66,12 +75,14 @@ def kind(values: pd.Series) -> str:
 
 
 def plain(values: pd.Series) -> pd.Series:
-    """A column without missing values as NumPy booleans or numbers, or as a categorical."""
+    """A column as booleans or NumPy numbers, or as a categorical without unused levels."""
     match kind(values):
         case "boolean":
-            return values.astype(bool)
+            return values.astype("boolean" if values.hasnans else bool)
+        case "number" if types.is_integer_dtype(values.dtype) and not values.hasnans:
+            return values.astype(np.int64)
         case "number":
-            return values.astype(np.int64 if types.is_integer_dtype(values.dtype) else float)
+            return pd.Series(numbers(values, ""), index=values.index, name=values.name)
     codes, labels = levels(values)
     ordered = isinstance(values.dtype, pd.CategoricalDtype) and bool(values.dtype.ordered)
     categories = pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object), ordered=ordered)
@@ -89,11 +100,11 @@ def levels(values: pd.Series) -> tuple[Integers, list[Any]]:
 
 
 def combined_levels(frame: pd.DataFrame, names: Sequence[Any]) -> tuple[Integers, pd.DataFrame]:
-    """Codes for the combinations of complete columns that occur, and a row of labels for each."""
+    """Codes for the combinations of the columns that occur, and a row of labels for each."""
     codes = np.zeros(len(frame), dtype=np.intp)
     for name in names:
         own, labels = levels(frame[name])
-        codes, _ = pd.factorize(codes * len(labels) + own, sort=True)
+        codes, _ = pd.factorize(codes * (len(labels) + 1) + own + 1, sort=True)
     _, first = np.unique(codes, return_index=True)
     labelled = {name: frame[name].iloc[first].tolist() for name in names}
     return codes, pd.DataFrame(labelled, index=range(len(first)))
@@ -115,22 +126,6 @@ def numbers(values: pd.Series, what: str) -> Floats:
     return result
 
 
-def as_written(values: pd.Series, decimals: Iterable[Any]) -> pd.Series:
-    """The column with each of `decimals` in place of its single-precision form.
-
-    Stata's floats and float32 columns hold 5.7 as 5.6999998, which would fail `>= 5.7`.
-    """
-    if not types.is_float_dtype(values.dtype):
-        return values
-    restored = values.to_numpy(dtype=float, na_value=np.nan)
-    for decimal in decimals:
-        if isinstance(decimal, float) and abs(decimal) < 1e38:
-            single = np.float32(decimal)
-            if float(single) != decimal == float(str(single)):
-                restored = np.where(restored == float(single), decimal, restored)
-    return pd.Series(restored, index=values.index, name=values.name)
-
-
 def finite_numbers(values: pd.Series, what: str) -> Floats:
     """A column as floats, none of them missing or infinite."""
     result = numbers(values, what)
@@ -144,13 +139,29 @@ def finite_numbers(values: pd.Series, what: str) -> Floats:
 
 
 def indicator(values: pd.Series, what: str) -> Floats:
-    """A complete 0/1 or boolean column as floats."""
+    """A 0/1 or boolean column as floats."""
     _, found = levels(values)
-    if not all(label in (0, 1) for label in found):
-        raise SvygapError(
-            f"{what} must be 0/1 or boolean, but holds {listing(found)}. NHANES and NHIS code "
-            "yes as 1, no as 2 and refusals as 7 or 9: recode it first, for example with "
-            f'design.assign(y="recode({values.name}, {{1: 1, 2: 0}})"), which leaves the other '
-            "codes missing."
+    if all(label in (0, 1) for label in found):
+        return numbers(values, what)
+    name = str(values.name)
+    operand = name if name.isidentifier() or "(" in name or "`" in name else f"`{name}`"
+    if kind(values) == "label":
+        remedy = (
+            f'Compare it with the label that means yes, as in "{operand} == {quoted(found[-1])}".'
         )
-    return numbers(values, what)
+    elif set(found) <= {1, 2, 7, 8, 9}:
+        remedy = (
+            "If yes is 1 and no is 2, as in NHANES and NHIS, write "
+            f'"recode({operand}, {{1: 1, 2: 0}})", which leaves the codes of refusals missing. '
+            f'If 2 is the event, as it can be in R, write "{operand} == 2".'
+        )
+    elif all(0 <= label <= 1 for label in found):
+        remedy = (
+            "For a count out of n, take the count with family='poisson' and offset='log(n)'; for "
+            "the mean of the shares, take family='gaussian'."
+        )
+    else:
+        remedy = (
+            f'Say which values mean yes with a condition, such as "{operand} >= {found[-1]:g}".'
+        )
+    raise SvygapError(f"{what} must be 0/1 or boolean, but holds {listing(found)}. {remedy}")

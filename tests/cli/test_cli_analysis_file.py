@@ -119,6 +119,15 @@ def test_each_period_can_keep_its_own_weight(saved, tmp_path, source, by, total)
     assert result.tidy().estimate.tolist() == pytest.approx([total, total])
 
 
+def test_the_loaders_cautions_follow_a_recode(saved, tmp_path):
+    for name in ("DEMO_I", "DEMO_J"):
+        demo(tmp_path, name, one=1)
+    text = 'version = 1\n[data]\nnhanes = ["2015-2016", "2017-2018"]\nfolder = "."\n'
+    text += '[recode]\nlate = "SDDSRVYR > 9"\n[[analysis]]\nkind = "total"\nvariable = "late"'
+    (result,) = results_of(saved(text))
+    assert "about 50% of the true one" in " ".join(result.notes)
+
+
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\r\n", "\r"])

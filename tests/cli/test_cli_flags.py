@@ -182,7 +182,7 @@ def test_rates_from_a_wonder_export(svygap, tmp_path):
         ("estimate mean '~$absent.csv' y", 1, "absent.csv"),
         (f"{GAP} --compare Mexican_American", 1, "Did you mean 'Méxican American'?"),
         (f"{GAP} --subset 'agee > 1'", 1, "Did you mean 'age'?"),
-        (f"{GAP} --family binomial", 1, "is --recode"),
+        (f"{GAP} --family binomial", 1, "with a condition"),
         (f"{GAP} {DESIGN} --recode 'weight = bmi'", 1, "defines the design"),
         ("estimate glm example:nhefs 'bmi ~ C(id)'", 1, "1,629 levels, and the limit is 200"),
         ("estimate glm example:nhefs 'bmi ~ C(age) * C(smoking_years)'", 1, "limit is 500"),

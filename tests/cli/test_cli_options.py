@@ -7,7 +7,6 @@ import pytest
 import svygap as sg
 from svygap.cli import flags, limits, settings
 from svygap.cli.kinds import KINDS, MEASURES, SEEDED
-from svygap.cli.safety import CONTRASTS, ELEMENTWISE, FITTED
 from svygap.data import bundled
 from svygap.inequality.rates import Rates
 from tests.manual import ROOT
@@ -40,7 +39,6 @@ def test_the_manual_has_every_key_function_and_limit():
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     groups = [*settings.SOURCES.values(), settings.DESIGN, *(k.options for k in KINDS.values())]
     names = {*KINDS, *(option.name for group in groups for option in group)}
-    names |= {*ELEMENTWISE, *FITTED, *CONTRASTS}
     assert [name for name in sorted(names) if f"`{name}`" not in page] == []
     assert all(f"--{option.name}" in page for option in flags.output_options("glm"))
     stated = page[page.index("## Limits") :]

@@ -11,50 +11,44 @@ from tests.cli.support import SURVEY, assert_same_numbers
 @pytest.mark.parametrize(
     ("term", "message"),
     [
-        ("__import__('os')", "do not offer __import__"),
-        ("I(open('x'))", "do not offer open"),
-        ("{age.to_csv('x')}", "do not offer age.to_csv"),
-        ("np.load('x')", "do not offer np.load"),
-        ("`print`(age)", "Cannot read|do not offer"),
-        ("I(`print`(age))", "do not offer print"),
-        ("Q('age')", "do not offer Q"),
+        ("__import__('os')", "calls __import__|uses no column"),
+        ("I(open('x'))", "calls open|uses no column"),
+        ("{age.to_csv('x')}", "calls to_csv"),
+        ("np.load('x')", "calls load|uses no column"),
+        ("`print`(age)", "Cannot use|do not offer"),
+        ("I(`print`(age))", "calls print"),
         ("lgo(age)", "Did you mean 'log'"),
-        ("I(age.__class__)", "is not a column"),
-        ("I(__builtins__)", "is not a column"),
-        ("I(age[0])", "is not a column"),
-        ("I([a for a in age])", "is not a column"),
-        ("I((lambda: age)())", "do not offer"),
-        ("I((x := age))", "is not a column"),
-        ("I(age == f'{age}')", "is not a column"),
-        ("I('a' * 9999999999 + age)", "is not a column"),
-        ("I(age << 99)", "is not a column"),
-        ("I(*age)", "is not a column"),
-        ("I(age + 9**9**9)", "power of two numbers"),
+        ("I(age.clip(0, 5))", "calls clip"),
+        ("I(age[0])", "not allowed"),
+        ("I([a for a in age])", "not allowed"),
+        ("I((lambda: age)())", "do not offer|uses no column"),
+        ("I((x := age))", "not allowed"),
+        ("I(age == f'{age}')", "not allowed"),
+        ("I(age << 99)", "not allowed"),
+        ("I(*age)", "not allowed"),
         ("I(age**11)", "highest power is 10"),
-        ("I(age^2)", r"power with \*\*"),
-        ("np.log(age, bmi)", "takes 1 unnamed"),
-        ("np.log(age, out=bmi)", "takes 1 unnamed"),
+        ("I(age^2)", r"write \*\*"),
+        ("np.log(age, bmi)", "does not take those arguments"),
+        ("np.log(age, out=bmi)", "does not take those arguments"),
         ("I(3)", "uses no column"),
-        ("lag(age)", "causal decomposition with waves"),
+        ("lag(age)", "only for decompose_causal"),
         ("bs(age, df=31)", "df must be a whole number of at most 30"),
         ("bs(age, 3000)", "df must be"),
-        ("bs(age, df=10*1000)", "must be a number"),
-        ("bs(age, 4, df=5)", "given twice"),
+        ("bs(age, df=10*1000)", "written out"),
+        ("ns(age, 31)", "df must be"),
         ("poly(age, 11)", "degree must be"),
-        (f"cr(age, knots={list(range(31))})", "number of knots"),
-        ("center(age, _state=age)", "takes a column"),
-        ("C(age, print)", "not a contrast"),
-        ("C(age, Treatment(print(1)))", "must be a number"),
+        (f"cr(age, knots={list(range(31))})", "list of at most 30"),
+        ("center(age, _state=age)", "does not take those arguments"),
+        ("center(age, **age)", "does not take those arguments"),
+        ("C(age, Treatment(print(1)))", "calls print"),
         ("I(C(age))", "whole of a factor"),
-        ("""center(sex == '" + str(print(1)) + "')""", "quotation mark"),
-        ("""center(sex == "' + str(print(1)) + '")""", "quotation mark"),
         ("*".join("abcdefghijklmnopqrstuvwxyz"), "multiplies out"),
         ("(a + b + c + d + e)**9", "multiplies out"),
         ("(a + b)**999999999", "order of interactions"),
         ("a | b", "cannot hold"),
         ("a ~ b", "cannot hold"),
         (".", "cannot hold"),
-        ("a +", "Cannot read"),
+        ("a +", "Cannot use"),
         ("a + " * 1300 + "a", "5,000 characters"),
     ],
     ids=lambda value: value[:30],
@@ -64,12 +58,33 @@ def test_refused_terms(term, message):
         check_formula(f"y ~ {term}")
 
 
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("I(age.__class__)", "no column 'age.__class__'"),
+        ("I(__builtins__)", "no column '__builtins__'"),
+        ("I('a' * 9999999999 + age)", "Expected a number"),
+        ("I(age + 9**9**9)", "infinite"),
+        ("bs(age, 4, df=5)", "multiple values"),
+        ("C(age, print)", "no column 'print'"),
+        ("""center(age == '" + str(print(1)) + "')""", "cannot be compared"),
+        ("""center(age == "' + str(print(1)) + '")""", "cannot be compared"),
+    ],
+)
+def test_what_python_would_run_is_only_interpreted(svygap, term, message):
+    outcome = svygap("estimate glm example:nhefs", f"bmi ~ {term}")
+    assert outcome.status in (1, 2)
+    assert message in outcome.err
+    assert outcome.out == ""
+
+
 def test_ordinary_terms_give_what_python_gives(svygap):
     formula = (
         "log(bmi) ~ C(exercise, Treatment('little')) * center(age) + I(age**2 / 100)"
         " + I(sex == 'male')"
         " + bs(`smoking_years`, df=4) + poly(school_years, 2) + C(race, contr.sum)"
         " + np.log(cigarettes_per_day + 1) + {systolic * (age > 50)} + np.where(died == 1, age, 0)"
+        " + cut(systolic, [0, 120]) + ns(systolic, 2) + factor(quit_smoking)"
     )
     outcome = svygap("estimate glm example:nhefs --format csv", formula)
     assert_same_numbers(outcome.out, sg.glm(formula, sg.datasets.load("nhefs")))

@@ -134,9 +134,12 @@ FORMS = {
 def test_every_form_of_the_data_gives_the_same_result(data, form):
     data.loc[::17, "x"] = np.nan
     data.loc[::19, "level"] = None
-    changed = design_of(FORMS[form](data)).subset("age**2 > 500 and level != 'mid'")
+    changed = design_of(FORMS[form](data)).subset(
+        "age**2 > 500 and level != 'mid' and notna(level)"
+    )
     assert_same(
-        decomposed(changed), decomposed(design_of(data).subset("age > 22 and level != 'mid'"))
+        decomposed(changed),
+        decomposed(design_of(data).subset("age > 22 and level in ['low', 'high']")),
     )
 
 

@@ -118,7 +118,7 @@ def test_predictions_keep_the_knots_and_levels_of_the_fit(data):
     )
     with pytest.raises(sg.SvygapError, match="no coefficient for 'new'"):
         fit.predict(data.assign(level="new"))
-    with pytest.raises(sg.SvygapError, match="outside of the nominated levels|cannot|Cannot"):
+    with pytest.raises(sg.SvygapError, match="no coefficient for 7"):
         fit.predict(data.assign(grade=7))
 
 
@@ -159,7 +159,6 @@ def test_separation_warns_and_names_the_term(data, y, options):
         ("y ~ age + age^2", {}, "For a square"),
         ("y ~ age + age**2", {}, "For a square"),
         ("y ~ I(age^2)", {}, "not a power"),
-        ("y ~ I((x > 0) + (age > 40))", {}, "do not add up"),
         ("y ~ lag(x)", {}, "only for decompose_causal"),
         ("y ~ agee", {}, "Did you mean 'age'"),
         ("y ~ log(agee)", {}, "Did you mean 'age'"),

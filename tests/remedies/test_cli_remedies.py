@@ -380,17 +380,21 @@ def in_file(text, keys):
     return text.replace(f"{table}\n", f"{table}\n{lines.replace(' and ', chr(10))}\n")
 
 
-def test_a_recode(svygap, design, tmp_path):
-    expected, code = sg.glm("binary ~ x", design, family="binomial"), r"design\.assign\((\w+)=.*?\)"
-    line = f"estimate glm data.csv 'answer ~ x' --family binomial {DESIGN} --format json"
+def test_a_recode(svygap, table, tmp_path):
+    table.assign(size=table.grade.map({0: "low", 1: "high", 2: "high"})).to_csv("data.csv")
+    expected = sg.glm("grade > 0 ~ x", design_of(table), family="ordinal")
+    code = r'design\.assign\((\w+)=".*?"\)'
+    line = f"estimate glm data.csv 'size ~ x' --family ordinal {DESIGN} --format json"
     message = svygap(line).err
     name, code = re.search(code, message)[1], code.replace(r"(\w+)", r"\w+")
-    assert_gives(svygap(f"{line.replace('answer', name)} {counterpart(message, code)}"), expected)
+    recoded = svygap(f"{line.replace('size', name)} {counterpart(message, code)}")
+    assert_gives(recoded, expected)
 
-    text = FILE.replace('"mean"', '"glm"\nfamily = "binomial"')
-    text = text.replace(VARIABLE, 'formula = "answer ~ x"')
+    text = FILE.replace('"mean"', '"glm"\nfamily = "ordinal"')
+    text = text.replace(VARIABLE, 'formula = "size ~ x"')
     keys = counterpart(refusal(svygap, text, tmp_path), code)
-    assert_same(fitted(in_file(text.replace("answer", name), keys), tmp_path), expected)
+    found = fitted(in_file(text.replace("size", name), keys), tmp_path)
+    assert found.tidy().estimate.tolist() == pytest.approx(expected.tidy().estimate.tolist())
 
 
 def test_a_lonely_psu(svygap, table, tmp_path):

@@ -233,7 +233,9 @@ def test_choosing_the_series_of_a_plot():
 def test_codes_for_yes_and_no(data, name):
     coded = (2 - data["binary"]).mask(data.index < 9, 9)
     design = design_of(data.assign(**{"smokes": coded, "Ever smoked": coded}))
-    code = eval(re.search(r"use (.*)\.$", said(sg.survey_rates, name, design, group="sex"))[1])
+    with pytest.warns(sg.SvygapWarning) as caught:
+        sg.survey_rates(name, design, group="sex")
+    code = eval(re.search(r"use (.*)\.$", str(caught[-1].message))[1])
     known = data if name == "2 - binary" else data[9:]
     right = [mean_of(rows, "binary") for _, rows in known.groupby("sex")]
     assert_estimates(sg.survey_rates(code, design, group="sex"), right, rtol=1e-12)

@@ -11,7 +11,7 @@ from svygap.cli import limits
 from svygap.cli.kinds import KINDS, SEEDED
 from svygap.cli.labels import labels_of, matched, with_matched_keys
 from svygap.cli.options import Option
-from svygap.cli.safety import Factor, read_factor
+from svygap.cli.safety import checked_width
 from svygap.cli.specification import Analysis
 from svygap.decompose.causal.equations import Model, read_equation, read_models
 from svygap.design.support import require_group_outside
@@ -21,6 +21,8 @@ from svygap.estimate.follow_up import Surv
 from svygap.estimate.standard import Standard
 from svygap.formula.expression import Expression
 from svygap.formula.model import Formula
+from svygap.formula.notation import sides
+from svygap.formula.regressor import Regressor
 from svygap.inference.estimate import as_list
 
 _OF_SURVIVAL = ("decompose_survival", "cox", "kaplan_meier")
@@ -107,8 +109,9 @@ def _check_models(kind: str, values: dict[str, Any], data: pd.DataFrame) -> None
         values.get("offset"),
     )
     if kind in _OF_SURVIVAL:
-        outcome = Expression(text.partition("~")[0].strip(), names)
-        _require_columns(Surv.parse(outcome, names).variables, data)
+        outcome = Expression(sides(text)[0], names)
+        Surv.parse(outcome)
+        _require_columns(outcome.variables, data)
     if kind == "decompose_causal":
         model = Model(text, family, link=link, residuals=values.get("residuals"))
         equations = [read_equation(model, "outcome", names, offset)]
@@ -138,21 +141,22 @@ def _require_columns(names: Iterable[str], data: pd.DataFrame) -> None:
 
 
 def _check_terms(formula: Formula, data: pd.DataFrame, is_fitted: bool = True) -> None:
-    terms = [[read_factor(factor) for factor in term.factors] for term in formula.terms]
-    factors = dict.fromkeys(factor for term in terms for factor in term)
-    _require_columns((name for factor in factors for name in factor.columns), data)
+    widths = {regressor.text: checked_width(regressor) for regressor in formula.regressors}
+    _require_columns(formula.covariates, data)
     if is_fitted:
-        widths = {factor: _width(factor, data) for factor in factors}
-        total = sum(math.prod(widths[factor] for factor in term) for term in terms)
+        widths = {r.text: _factor_width(r, data) or widths[r.text] for r in formula.regressors}
+        total = sum(math.prod(widths[r.text] for r in term) for term in formula.terms.values())
         _require(total, limits.MODEL_COLUMNS, f"The model {formula.text!r}", "columns")
 
 
-def _width(factor: Factor, data: pd.DataFrame) -> int:
-    if factor.levels_of is None:
-        return factor.width
-    values = Expression(factor.levels_of).evaluate(data)
-    if not factor.is_categorical and columns.kind(values) != "label":
-        return 1
+def _factor_width(regressor: Regressor, data: pd.DataFrame) -> int | None:
+    """The columns that the levels make, if the regressor is a factor."""
+    part = regressor.declared or regressor
+    if any((f := part.function_at(node)) and f.in_formulas_only for node in part.nodes()):
+        return None
+    values = part.evaluate(data)
+    if regressor.declared is None and columns.kind(values) != "label":
+        return None
     levels = len(columns.levels(values)[1])
-    _require(levels, limits.FACTOR_LEVELS, f"The factor {factor.levels_of}", "levels")
+    _require(levels, limits.FACTOR_LEVELS, f"The factor {part.text}", "levels")
     return max(levels - 1, 1)

@@ -75,7 +75,7 @@ def prepare(specification: Specification, *, numbered: bool = False) -> list[Job
         notes = [*data.notes, *cautions]
         with collected(notes), blamed_on(name):
             for table in data.tables:
-                _rehearse(analysis.kind, _call(table, analysis, data.structure)[0])
+                _rehearse(analysis.kind, _call(table, analysis, data)[0])
         jobs.append(Job(analysis, name, data, tuple(notes)))
     return jobs
 
@@ -85,7 +85,7 @@ def fit(job: Job) -> list[Entry]:
     notes, analysis = list(job.notes), job.analysis
     with collected(notes), blamed_on(job.name):
         # Designs are built anew, so that those of all the analyses are never held at once.
-        calls = (_call(table, analysis, job.data.structure) for table in job.data.tables)
+        calls = (_call(table, analysis, job.data) for table in job.data.tables)
         runs = [_results(analysis.kind, *call) for call in calls]
         results = [sg.pool(each) if len(runs) > 1 else each[0] for each in zip(*runs, strict=True)]
         if sets := analysis.extras.get("by_covariate"):
@@ -110,16 +110,16 @@ def fit(job: Job) -> list[Entry]:
 
 
 def _call(
-    table: Any, analysis: Analysis, structure: dict[str, str]
+    table: Any, analysis: Analysis, loaded: sources.Loaded
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The arguments of the analysis's function, and its extras."""
-    table = respelled(table, analysis, structure.values())
-    table = sources.recoded(table, analysis, structure)
+    table = respelled(table, analysis, loaded.structure.values())
+    recoded = sources.recoded(table, analysis, loaded.structure)
     if analysis.kind == WITHOUT_DESIGN:
-        rows = sources.counts_table(table, analysis)
+        rows = sources.counts_table(recoded, analysis)
         first = {"table": rows}
     else:
-        design = sources.design_of(table, analysis, structure)
+        design = sources.design_of(recoded, analysis, loaded)
         rows, first = design._data, {"design": design}
     arguments, extras = resolved(analysis, rows)
     return first | arguments, extras

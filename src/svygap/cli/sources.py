@@ -12,11 +12,10 @@ from svygap.cli import limits, settings
 from svygap.cli.labels import labels_of, with_matched_keys
 from svygap.cli.specification import Analysis, Source, blamed_on
 from svygap.design.base import Design
+from svygap.design.caveats import Caveat
 from svygap.design.replicate import ReplicateDesign
 from svygap.design.survey import SurveyDesign, as_design
-from svygap.errors import SvygapError, quoted
-from svygap.formula.expression import Expression
-from svygap.formula.functions import as_condition
+from svygap.errors import SvygapError, quoted, warn
 from svygap.inference.estimate import as_list
 from svygap.report.provenance import Input
 
@@ -31,6 +30,7 @@ class Loaded:
     notes: tuple[str, ...] = ()
     structure: dict[str, str] = field(default_factory=dict)
     """The columns of the design, if the source knows them."""
+    caveats: tuple[Caveat, ...] = ()
 
 
 def load(source: Source) -> Loaded:
@@ -47,43 +47,48 @@ def load(source: Source) -> Loaded:
     designs = as_list(getattr(sg.nchs, source.name)(source.value, **source.options))
     tables, first = [design.data for design in designs], designs[0]
     inputs = list(map(Input.of, tables[0].attrs["files"]))
-    return Loaded(tables, inputs, first._notes, first._design_columns)
+    return Loaded(tables, inputs, first._notes, first._design_columns, first._caveats)
 
 
-def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> pd.DataFrame:
-    """The table with its new columns, and expanded to person-years if that is asked for."""
+def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> Design:
+    """The rows with their new columns, and expanded to person-years if that is asked for."""
     named = (analysis.design | structure).items()
     of_design = {name for key, name in named if key in ("weights", "strata", "psu", "fpc")}
-    table = table.copy(deep=False)
+    rows = SurveyDesign(table)
     for name, text in analysis.recodes:
         with blamed_on(f"the recode {quoted(name)}"):
-            if name in of_design and name in table:
-                raise SvygapError("That column defines the design. Give the new one another name.")
-            table[name] = Expression(text, table.columns).evaluate(table)
+            if name in of_design and name in rows._data:
+                raise SvygapError(
+                    "That column defines the design. Give the new one another name, and name that "
+                    "in the design."
+                )
+            rows = rows._assigned({name: text})
     if "person_years" in analysis.extras:
-        return sg.person_years(table, **analysis.extras["person_years"])
-    return table
+        years = sg.person_years(rows._data, **analysis.extras["person_years"])
+        return SurveyDesign(years)._replace(_recipes=rows._recipes)
+    return rows
 
 
-def counts_table(table: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+def counts_table(rows: Design, analysis: Analysis) -> pd.DataFrame:
     """The chosen rows of a table that has no design."""
     for condition in subsets(analysis):
-        truth = as_condition(Expression(condition, table.columns).evaluate(table))
-        table = table.loc[truth.to_numpy(dtype=bool, na_value=False)]
-        if table.empty:
-            raise SvygapError(f"The subset ({condition}) is empty. Check it against the data.")
-    return table
+        rows = rows.subset(condition)
+    for note in rows._notes:
+        warn(note)
+    return rows._data
 
 
 def subsets(analysis: Analysis) -> list[str]:
     return list(filter(None, [analysis.design.get("subset"), analysis.subset]))
 
 
-def design_of(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> Design:
+def design_of(rows: Design, analysis: Analysis, loaded: Loaded) -> Design:
     """Replicates, the design's subset, calibration and the analysis's subset, in that order."""
-    options: dict[str, Any] = analysis.design | structure
+    table = rows._data
+    options: dict[str, Any] = analysis.design | loaded.structure
     is_supplied = "replicate_weights" in options
     design = _supplied(table, options) if is_supplied else _made(table, options, analysis)
+    design = design._replace(_recipes=rows._recipes, _caveats=(*loaded.caveats, *rows._caveats))
     # A subject column makes each subject, not each row, a unit of the jackknife.
     subject = analysis.arguments.get("subject")
     counted = design if subject is None else design._clustered_by(subject)

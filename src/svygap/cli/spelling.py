@@ -10,9 +10,9 @@ import pandas as pd
 from svygap.cli import settings
 from svygap.cli.kinds import KINDS
 from svygap.cli.options import Option
-from svygap.cli.safety import CONTRASTS
 from svygap.cli.specification import Analysis
 from svygap.errors import quoted, warn
+from svygap.formula.functions import CONTRASTS
 from svygap.inference.estimate import as_list
 
 # Text in quotes, a name in backticks, or a word that is no function, module or keyword argument.

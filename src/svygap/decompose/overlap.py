@@ -37,9 +37,9 @@ class PetersBelson(Decomposition):
 def note_extrapolation(sample: Sample, coding: Coding) -> None:
     """Add a note for each comparison group with a large share outside the reference's range."""
     quantities = {
-        name: sample.data[name].to_numpy(float)
-        for name in coding.formula.covariates
-        if not coding.is_factor(name)
+        values.name: values.to_numpy(float)
+        for values, is_factor in coding.inputs(sample.data)
+        if not is_factor
     }
     for group in sample.comparisons if quantities else ():
         outside = {name: _outside(values, sample, group) for name, values in quantities.items()}
@@ -78,12 +78,13 @@ def overlap_table(sample: Sample, coding: Coding) -> pd.DataFrame:
 
 
 def _covariates(sample: Sample, coding: Coding) -> Iterator[tuple[str, Floats]]:
-    for name in coding.formula.covariates:
-        if coding.is_factor(name):
-            codes, labels = columns.levels(sample.data[name])
+    for values, is_factor in coding.inputs(sample.data):
+        name = str(values.name)
+        if is_factor:
+            codes, labels = columns.levels(values)
             yield from ((f"{name}: {label}", (codes == i) * 1.0) for i, label in enumerate(labels))
         else:
-            yield name, sample.data[name].to_numpy(float)
+            yield name, values.to_numpy(float)
 
 
 def _moments(values: Floats, weights: Floats) -> tuple[float, float]:

@@ -13,16 +13,15 @@ from svygap.arrays import Floats, Integers
 from svygap.design.calibration import Calibration, read_calibration
 from svygap.design.caveats import Caveat
 from svygap.design.units import Units, require_nested
-from svygap.errors import SvygapError, counted, quoted
+from svygap.design.unknown import Undefined, negation_warning
+from svygap.errors import SvygapError, counted, quoted, warn
 from svygap.formula.expression import Expression
-from svygap.formula.functions import as_condition
+from svygap.formula.values import as_condition
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Uncertainty
 from svygap.results import render
 from svygap.results.document import Document, Facts
-
-_SAS_ZERO = 1e-70
-"""pandas.read_sas turns the zeros of an XPT file into 5.4e-79."""
+from svygap.stored_numbers import with_sas_zeros
 
 
 class Design(ABC):
@@ -63,7 +62,7 @@ class Design(ABC):
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the rows in the domain, including those with zero weight."""
-        return columns.own_frame(self._data)
+        return columns.copy_of(self._data)
 
     @property
     def weights(self) -> pd.Series:
@@ -79,18 +78,27 @@ class Design(ABC):
         """The domain in which `condition` is true. Its rows alone count, but all PSUs remain.
 
         `condition` is an expression such as ``"age >= 20 and sex == 'female'"``, a boolean mask,
-        or a function of the data that gives one. Rows in which it is missing are left out.
+        or a function of the data that gives one. Rows in which it is unknown are left out, and
+        results count them.
         """
         described = condition if isinstance(condition, str) else "a mask"
-        behind = self._conditions
+        expressions = []
         if isinstance(condition, str):
-            expression = Expression(condition, self._data.columns)
-            condition, behind = expression.evaluate(self._data), behind + self._behind([expression])
+            expressions = [Expression(condition, self._data.columns)]
+            condition = expressions[0].evaluate(self._data)
         elif callable(condition):
             condition = condition(self.data)
         truth = as_condition(self._aligned(condition, "The mask"))
         keep = truth.to_numpy(dtype=bool, na_value=False)
-        if not (self._weights[self._rows[keep]] > 0).any():
+        sampled = self._weights[self._rows] > 0
+        unknown, notes = truth.isna().to_numpy() & sampled, []
+        if unknown.any():
+            rows, kept = counted(unknown.sum(), "row"), int((keep & sampled).sum())
+            cautions = (negation_warning(e, self._data, unknown, kept) for e in expressions)
+            if caution := next(cautions, None):
+                warn(caution)
+            notes = [caution or f"Left out: {rows} in which the subset ({described}) is unknown."]
+        if not (keep & sampled).any():
             raise SvygapError(
                 f"The subset ({described}) is empty: no row with a positive weight meets it. "
                 "Check its labels and limits against the data."
@@ -99,7 +107,8 @@ class Design(ABC):
             _data=self._data.loc[keep],
             _rows=self._rows[keep],
             _domain=(*self._domain, described),
-            _conditions=behind,
+            _conditions=self._conditions + self._behind(expressions),
+            _notes=(*self._notes, *notes),
         )
 
     def assign(self, **new_columns: Any) -> Self:
@@ -108,8 +117,11 @@ class Design(ABC):
         Each is an expression such as ``"bmi >= 30"``, which is missing where `bmi` is, or a
         function of the data, an array, a Series or a number.
         """
+        return self._assigned(new_columns)
+
+    def _assigned(self, new_columns: Mapping[str, Any]) -> Self:
         data, recipes = self.data, dict(self._recipes)
-        assigned = self._replace(_data=data, _recipes=recipes)
+        assigned, undefined = self._replace(_data=data, _recipes=recipes), []
         for name, values in new_columns.items():
             if name in self._design_columns.values():
                 raise SvygapError(
@@ -119,12 +131,14 @@ class Design(ABC):
             if isinstance(values, str):
                 expression = Expression(values, data.columns)
                 values, recipes[name] = expression.evaluate(data), assigned._behind([expression])
+                undefined += Undefined.find(expression, values, data, self._rows)
             elif callable(values):
-                values = values(columns.own_frame(data))
+                values = values(columns.copy_of(data))
             if np.ndim(values):
-                values = self._aligned(values, f"The column {quoted(name)}").array.copy()
+                values = self._aligned(values, f"The column {quoted(name)}")
+                values = with_sas_zeros(values).array.copy()
             data[name] = values
-        return assigned
+        return assigned._with_caveats(*undefined)
 
     def poststratify(self, by: Any, totals: Any) -> Self:
         """Scale the weights so that each level of `by` has its population total.
@@ -275,7 +289,6 @@ def _read_weights(data: pd.DataFrame, name: Any) -> Floats:
                 f"{what} is {problem} in {counted(bad.sum(), 'row')}. Give people who are not in "
                 "the weighted sample a weight of 0, and correct any other such value."
             )
-    weights = np.where(weights < _SAS_ZERO, 0.0, weights)
     if not weights.any():
         raise SvygapError(f"{what} is zero in every row. Choose the weight of this sample.")
     return weights

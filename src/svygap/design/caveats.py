@@ -1,6 +1,5 @@
 """What a loader knows about its files, held back until an analysis depends on it."""
 
-import ast
 import contextlib
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,6 +11,7 @@ import pandas as pd
 from svygap.arrays import Integers
 from svygap.errors import Notes, SvygapError, SvygapWarning
 from svygap.formula.expression import Expression
+from svygap.formula.syntax import operands
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,20 +48,18 @@ class Use:
                 trial[name] = result
                 expressions.remove(own)
         for expression in expressions:
-            parts: list[ast.AST] = [expression.tree]
+            parts = [expression]
             for part in parts:
-                text = ast.unparse(part)
-                if (result := _tried(text, trial)) is not None:
-                    yield text, result
+                if (result := _tried(part, trial)) is not None:
+                    yield part.text, result
                 else:
-                    parts += ast.iter_child_nodes(part)
+                    parts += map(part.part, operands(part.tree))
 
 
-def _tried(given: Expression | str, trial: pd.DataFrame) -> pd.Series | None:
+def _tried(expression: Expression, trial: pd.DataFrame) -> pd.Series | None:
     """The values of an expression, or None if it needs more than the columns of `trial`."""
     with contextlib.suppress(SvygapError), warnings.catch_warnings():
         warnings.simplefilter("ignore", SvygapWarning)  # They would be about the trial values.
-        expression = Expression(given, trial.columns) if isinstance(given, str) else given
         if set(expression.variables) <= set(trial):
             return expression.evaluate(trial)
     return None

@@ -1,6 +1,6 @@
 """The rows that one analysis uses, and the way from a statistic of them to an `Estimate`."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,7 @@ import pandas as pd
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.design.base import Design
 from svygap.design.caveats import Use
-from svygap.errors import Notes, counted, listing, quoted
-from svygap.formula.expression import Expression
+from svygap.errors import Notes, counted
 from svygap.inference.estimate import Estimate
 from svygap.inference.failures import report_failures
 from svygap.inference.statistic import Statistic
@@ -45,8 +44,6 @@ class Sample:
     use: Use
     groups: tuple[Group, ...] = ()
     """In a decomposition, the reference group and then the comparison groups."""
-    missing: dict[Any, Booleans] = field(default_factory=dict)
-    """For each variable that left rows out, which rows of the domain."""
 
     @property
     def reference(self) -> Group:
@@ -94,27 +91,6 @@ class Sample:
                 "widen the domain."
             )
         return estimate
-
-    def note_lost_values(self, expression: Expression) -> None:
-        """Warn of rows left out for lack of a column that `expression` does not need in them.
-
-        In `where(smoker, cigarettes, 0)` those could be all the non-smokers.
-        """
-        if not any(name in self.missing for name in expression.variables):
-            return
-        for used, known in expression.known_despite_missing(self.design._data):
-            lost = np.zeros(len(self.design._data), dtype=bool)
-            for name in self.missing.keys() & used:
-                lost |= self.missing[name] & known
-            for name in self.missing.keys() - used:
-                lost &= ~self.missing[name]
-            if lost.any():
-                lacking = [n for n, gone in self.missing.items() if (gone & lost).any()]
-                self.notes.warn(
-                    f"{quoted(expression.text)} has a value in {counted(lost.sum(), 'row')} left "
-                    f"out for lack of {listing(lacking)}. To keep those rows, make it a column "
-                    "with design.assign() first."
-                )
 
     def check_totals(self, totalled: Integers) -> None:
         """Raise the design's caveats on counts of people; `totalled` codes each row's total."""

@@ -10,21 +10,27 @@ from svygap import columns
 from svygap.arrays import Booleans, Integers
 from svygap.design.base import Design
 from svygap.design.caveats import Use
+from svygap.design.deaths import note_only_the_dead
+from svygap.design.refusals import note_refusal_codes
 from svygap.design.sample import FEW_DF, Group, Sample
 from svygap.design.survey import as_design
 from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggestion
-from svygap.formula.expression import Expression
+from svygap.formula.expression import Expression, missing_inputs
 from svygap.inference.estimate import as_list, is_label
+from svygap.stored_numbers import restored
 
 
-def select(design: Any, variables: Iterable[Any]) -> Sample:
-    """The sample for an analysis of `variables`."""
+def select(design: Any, needs: Iterable[Any]) -> Sample:
+    """The rows that have a value of each need.
+
+    A need is the name of a column of labels, or an `Expression`, whose columns may be missing.
+    """
     design = as_design(design)
-    return _sample(design, variables, np.zeros(len(design._data), dtype=np.intp), None)
+    return _sample(design, needs, np.zeros(len(design._data), dtype=np.intp), None)
 
 
 def select_groups(
-    design: Any, variables: Iterable[Any], group: Any, reference: Any, compare: Any
+    design: Any, needs: Iterable[Any], group: Any, reference: Any, compare: Any
 ) -> Sample:
     """The sample for a decomposition, sorted into the reference and the comparison groups."""
     design = as_design(design)
@@ -33,7 +39,7 @@ def select_groups(
     present = [found[code] for code in np.unique(codes[sampled & (codes >= 0)])]
     labels = _chosen_groups(group, present, reference, compare)
     order = np.array([labels.index(label) if label in labels else -1 for label in found] + [-1])
-    sample = _sample(design, [*variables, group], order[codes], labels)
+    sample = _sample(design, [*needs, group], order[codes], labels)
     if unknown := int((sampled & (codes < 0)).sum()):
         sample.notes.add(f"Left out: {counted(unknown, 'row')} without a value of {quoted(group)}.")
     for member in sample.groups if sample.df() >= FEW_DF else ():
@@ -70,12 +76,14 @@ def _chosen_groups(group: Any, present: list[Any], reference: Any, compare: Any)
 
 
 def _sample(
-    design: Design, variables: Iterable[Any], member: Integers, labels: list[Any] | None
+    design: Design, needs: Iterable[Any], member: Integers, labels: list[Any] | None
 ) -> Sample:
     """`member` gives each row's place in `labels`, or −1 if it takes no part."""
-    source = {name: columns.column(design._data, name) for name in variables}
+    needs = list(needs)
+    read = (need.variables if isinstance(need, Expression) else [need] for need in needs)
+    source = {name: columns.column(design._data, name) for names in read for name in names}
     zero = design._weights[design._rows] == 0
-    missing = {name: columns.is_missing(values) & ~zero for name, values in source.items()}
+    missing = {name: gone & ~zero for name, gone in missing_inputs(needs, design._data).items()}
     incomplete = np.logical_or.reduce([np.zeros_like(zero), *missing.values()])
     names = ["all"] if labels is None else labels
 
@@ -110,7 +118,7 @@ def _sample(
     rows = rows[np.argsort(member[rows], kind="stable")]
     data = pd.DataFrame(
         {
-            name: columns.plain(pd.Series(values.array[rows])).array
+            name: columns.plain(restored(pd.Series(values.array[rows]))).array
             for name, values in source.items()
         },
         index=range(len(rows)),
@@ -119,11 +127,41 @@ def _sample(
     ends = np.cumsum(sizes).tolist()
     groups = map(Group, labels or (), map(slice, [0, *ends], ends))
     positions = design._rows[rows]
-    missing = {name: gone & (member >= 0) for name, gone in missing.items() if gone.any()}
+    use = _checked_use(design, needs, ~zero & (member >= 0), rows, missing, notes)
     weights = design._weights[positions]
-    read = design._behind(Expression(str(name), [str(name)]) for name in source)
-    domain = design._rows[~zero & (member >= 0)]
-    use = Use(design._whole, domain, positions, (*read, *design._conditions))
+    return Sample(design, positions, data, weights, counts, notes, use, tuple(groups))
+
+
+def _checked_use(
+    design: Design,
+    needs: list[Any],
+    domain: Booleans,
+    rows: Integers,
+    missing: dict[Any, Booleans],
+    notes: Notes,
+) -> Use:
+    """What the analysis takes from the design, once all that this calls for is in the notes."""
+    values = [need for need in needs if isinstance(need, Expression)]
+    labels = [Expression.of_column(need) for need in needs if isinstance(need, str)]
+    expressions = (*design._behind([*values, *labels]), *design._conditions)
+    for asked in (*values, *labels):
+        if asked.text.lstrip().startswith("~") and asked.text not in design._whole:
+            asked.evaluate(design._data)  # What is no condition is an error instead.
+            plain = asked.text.strip(" ~")
+            notes.warn(
+                f'"{asked.text}" is read as "not {plain}". For what R writes as {asked.text}, '
+                f'write "{plain}"; if you mean the opposite, write "not {plain}".'
+            )
+    quantities = (name for e in expressions for name in e.quantities(e in values))
+    note_refusal_codes(dict.fromkeys(quantities), expressions, design._data, rows, notes)
+    note_only_the_dead(design._data, domain, missing, notes)
+    use = Use(
+        design._whole,
+        design._rows[domain],
+        design._rows[rows],
+        expressions,
+        recipes=design._recipes,
+    )
     for caveat in design._caveats:
         caveat(use, notes)
-    return Sample(design, positions, data, weights, counts, notes, use, tuple(groups), missing)
+    return use

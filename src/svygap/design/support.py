@@ -23,8 +23,6 @@ def estimable_basis(sample: Sample, x: Floats, coding: Coding, fitted: slice) ->
 
     A column that is redundant in all rows changes no prediction, and is dropped with a warning.
     """
-    for expression in (coding.formula.outcome, *coding.formula.computed):
-        sample.note_lost_values(expression)
     basis = Basis.of(x[fitted], sample.weights[fitted])
     if not len(basis.kept):
         raise SvygapError(
@@ -52,12 +50,11 @@ def _unsupported(
     sample: Sample, coding: Coding, fitted: slice, predicted: slice, outside: np.ndarray
 ) -> str:
     """The level that is to blame if there is one, or else the columns."""
-    for name in coding.formula.covariates:
-        values = sample.data[name]
-        if coding.is_factor(name):
+    for values, is_factor in coding.inputs(sample.data):
+        if is_factor:
             known = set(values.iloc[fitted].unique())
             if unseen := [v for v in values.iloc[predicted].unique() if v not in known]:
-                return f"The level {listing(unseen)} of {quoted(name)} occurs"
+                return f"The level {listing(unseen)} of {quoted(values.name)} occurs"
     return (
         f"The term {listing(coding.names[i] for i in np.flatnonzero(outside.any(axis=0)))} varies"
     )

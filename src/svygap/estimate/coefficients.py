@@ -11,6 +11,7 @@ from svygap import columns
 from svygap.arrays import Booleans, Floats
 from svygap.design.base import Design
 from svygap.errors import SvygapError, counted, listing
+from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.model import INTERCEPT, Coding
 from svygap.results import plots
 from svygap.results.result import Result
@@ -68,28 +69,27 @@ class Coefficients(Result):
         estimable = set(estimate.labels["term"][np.isfinite(estimate.values)])
         terms = []
         for name in names:
-            if name in coding.terms:
-                own = (coding.names[index] for index in coding.terms[name])
-                terms += [column for column in own if column in estimable]
-            else:
-                terms.append(name)
+            is_column = name in self._terms and name not in coding.terms
+            found = [] if is_column else coding.formula.terms_named(str(name))
+            own = (coding.names[index] for term in found for index in coding.terms[term])
+            terms += [column for column in own if column in estimable] if found else [name]
         return terms
 
 
-def complete_rows(data: Any, names: Iterable[Any]) -> tuple[pd.DataFrame, Booleans]:
-    """A table or a design's data, and which of its rows have all the named columns."""
+def complete_rows(data: Any, needs: Iterable[Any]) -> tuple[pd.DataFrame, Booleans]:
+    """A table or a design's data, and which of its rows have all the columns and expressions."""
     frame = data.data if isinstance(data, Design) else columns.own_frame(data)
     complete = np.ones(len(frame), dtype=bool)
-    for name in names:
-        complete &= ~columns.is_missing(columns.column(frame, name))
+    for missing in missing_inputs(needs, frame).values():
+        complete &= ~missing
     return frame, complete
 
 
 def predictable_rows(
-    data: Any, coding: Coding, basis: Basis, extra: Iterable[str] = ()
+    data: Any, coding: Coding, basis: Basis, extra: Iterable[Expression] = ()
 ) -> tuple[pd.DataFrame, Booleans, Floats]:
     """A table or a design's data, which of its rows are complete, and their model matrix."""
-    frame, complete = complete_rows(data, [*coding.formula.covariates, *extra])
+    frame, complete = complete_rows(data, [*coding.formula.regressors, *extra])
     if not complete.any():
         return frame, complete, np.empty((0, len(coding.names)))
     x = coding.matrix(frame.loc[complete])

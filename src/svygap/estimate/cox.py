@@ -56,7 +56,8 @@ def cox(formula: str, design: Any, *, ties: str = "efron", baseline_by: Any = No
     """
     design = as_design(design)
     spec = CoxSpec.parse(formula, design._data.columns, ties, baseline_by)
-    sample = select(design, spec.variables)
+    spec.surv.require_known_events(design)
+    sample = select(design, spec.needs)
     with single_threaded_blas():
         model = fit_cox(spec, sample, spec.surv.follow_up(sample))
         statistic = Parameters(model.regression)
@@ -194,7 +195,7 @@ class CoxResult(Coefficients):
 
     def _rows_of(self, data: Any) -> tuple[pd.DataFrame, np.ndarray]:
         return complete_rows(
-            data, [*self._coding.formula.covariates, *self._model.spec.baseline_by]
+            data, [*self._coding.formula.regressors, *self._model.spec.baseline_by]
         )
 
     def _predictions(self, frame: pd.DataFrame, times: Floats, notes: Notes) -> Predictions:

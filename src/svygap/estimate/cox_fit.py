@@ -1,6 +1,5 @@
 """From a formula and a sample to a checked Cox fit."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,12 +35,7 @@ class CoxSpec:
     def parse(cls, text: str, names: Any, ties: str, baseline_by: Any) -> "CoxSpec":
         require_choice("ties", ties, TIES)
         formula = Formula(text, names)
-        surv = Surv.parse(formula.outcome, names)
-        if any(re.match(r"(strata|cluster)\(", term) for term in formula.variables_by_term):
-            raise SvygapError(
-                "Leave strata() and cluster() out of the formula: baseline_by= gives each level "
-                "its own baseline hazard, and the design's psu= names the clusters."
-            )
+        surv = Surv.parse(formula.outcome)
         if not formula.covariates:
             raise SvygapError(
                 f"The formula {text!r} has no covariate. For curves alone, use kaplan_meier()."
@@ -52,8 +46,8 @@ class CoxSpec:
         return cls(formula, surv, ties, list(dict.fromkeys(by)))
 
     @property
-    def variables(self) -> list[str]:
-        return [*self.formula.variables, *self.baseline_by]
+    def needs(self) -> list[Any]:
+        return [*self.formula.needs, *self.baseline_by]
 
     @property
     def description(self) -> str:

@@ -55,10 +55,10 @@ def total(
 ) -> Descriptive:
     """The population total of a column or expression; see `mean`.
 
-    A standardised total is the standardised mean times the domain's population.
+    A standardised total is the standardised mean times the weight of the rows that have a value.
     """
     cells = _Cells.of([variable], design, by, standardize)
-    cells.sample.check_totals(cells.domains.codes)
+    cells.sample.check_totals(np.where(cells.numbers(0)[:, 0] != 0, cells.domains.codes, -1))
     estimate, table = cells.ratios(cells.numbers(0), np.ones(cells.size), "total")
     return Descriptive(estimate, cells.about("Total"), _table=table)
 
@@ -91,7 +91,7 @@ def proportion(
     degrees of freedom. See `mean` for the other arguments.
     """
     require_choice("variant", variant, ("nhanes", "nhis"))
-    cells = _Cells.of([variable], design, by, standardize)
+    cells = _Cells.of([variable], design, by, standardize, as_labels=True)
     codes, found = columns.levels(cells.values[0])
     if len(found) > _MOST_CATEGORIES:
         raise SvygapError(
@@ -124,7 +124,9 @@ class _Cells:
     shares: Floats
 
     @classmethod
-    def of(cls, variables: list[str], design: Any, by: Any, standard: Any) -> "_Cells":
+    def of(
+        cls, variables: list[str], design: Any, by: Any, standard: Any, as_labels: bool = False
+    ) -> "_Cells":
         if standard is not None and not isinstance(standard, Standard):
             raise SvygapError("standardize= takes a Standard, such as Standard.us2000('age').")
         design, by = as_design(design), by_columns(by, ("category", *EXTRA_COLUMNS))
@@ -134,7 +136,8 @@ class _Cells:
             for text in variables
             if not isinstance(text, str) or text not in design._data.columns
         }
-        needed = [*variables, *by, *([standard.variable] if standard else [])]
+        values = variables if as_labels else map(Expression.of_column, variables)
+        needed = [*values, *by, *([standard.variable] if standard else [])]
         sample = select(design.assign(**derived) if derived else design, needed)
         domains = Domains.of(sample, by)
         cell, shares = domains.codes, np.ones(1)

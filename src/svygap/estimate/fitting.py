@@ -51,6 +51,14 @@ class ModelSpec:
         return [*self.formula.variables, *(self.offset.variables if self.offset else ())]
 
     @property
+    def needs(self) -> list[Expression]:
+        return [*self.formula.needs, *self.offsets]
+
+    @property
+    def offsets(self) -> list[Expression]:
+        return [self.offset] if self.offset else []
+
+    @property
     def link_name(self) -> str:
         return "logit" if isinstance(self.family, str) else self.family.link.name
 
@@ -102,8 +110,6 @@ def fit_model(spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> Fit
     """Fit the model to `rows`, having checked that it can predict for the whole sample."""
     y, categories = _outcome(spec, sample, rows)
     offset = spec.offset_in(sample.data)
-    if spec.offset:
-        sample.note_lost_values(spec.offset)
     x, coding = spec.formula.model_matrix(sample.data)
     if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
         raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
@@ -126,8 +132,8 @@ def _outcome(spec: ModelSpec, sample: Sample, rows: slice) -> tuple[Floats, list
     what = f"The outcome {quoted(values.name)}"
     if undefined := int(columns.is_missing(values).sum()):
         raise SvygapError(
-            f"{what} is undefined in {counted(undefined, 'row')}. Make it a column with "
-            "design.assign(), so that those rows count as missing."
+            f"{what} is undefined in {counted(undefined, 'row')}, as the logarithm of a negative "
+            "number would be. Give those rows a value with where(), or leave them out by subset()."
         )
     if isinstance(spec.family, str):
         return _categories(values, what, spec.family, rows)

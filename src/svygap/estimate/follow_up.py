@@ -1,8 +1,6 @@
 """`Surv(time, event)` and `Surv(entry, exit, event)`: reading follow-up, and times within it."""
 
 import ast
-import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +9,12 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats
+from svygap.design.base import Design
+from svygap.design.deaths import require_known_events
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.expression import Expression
+from svygap.formula.syntax import name_of
 from svygap.inference.estimate import as_list
 from svygap.solvers.risk_sets import SAME_TIME, FollowUp
 
@@ -31,11 +32,11 @@ class Surv:
     event: Expression
 
     @classmethod
-    def parse(cls, outcome: Expression, names: Collection[Any]) -> "Surv":
+    def parse(cls, outcome: Expression) -> "Surv":
         call = outcome.tree
         if not (
             isinstance(call, ast.Call)
-            and outcome.name_of(call.func) == "Surv"
+            and name_of(call.func) == "Surv"
             and len(call.args) in (2, 3)
             and not call.keywords
         ):
@@ -44,22 +45,24 @@ class Surv:
                 f"entry, without named arguments; got {outcome.text!r}."
             )
 
-        def in_backticks(word: re.Match[str]) -> str:
-            name = outcome.name_of(ast.Name(word[0]))
-            return word[0] if name == word[0] else f"`{name}`"
-
-        def argument(node: ast.expr) -> Expression:
-            if name := outcome.name_of(node):
-                return Expression(name, [name])
-            return Expression(re.sub(r"\w+", in_backticks, ast.unparse(node)), names)
-
-        *entry, exit_, event = map(argument, call.args)
+        *entry, exit_, event = map(outcome.part, call.args)
         return cls(outcome.text, entry[0] if entry else None, exit_, event)
 
     @property
-    def variables(self) -> list[str]:
-        parts = (part for part in (self.entry, self.exit, self.event) if part)
-        return list(dict.fromkeys(name for part in parts for name in part.variables))
+    def parts(self) -> list[Expression]:
+        return [part for part in (self.entry, self.exit, self.event) if part]
+
+    def require_known_events(self, design: Design) -> None:
+        """Refuse an event that is missing for those who lived, before their rows are left out."""
+        data, sampled = design._data, design._weights[design._rows] > 0
+        missing = columns.is_missing(self.event.evaluate(data))
+        if (sampled & missing).any():
+            *entry, exit_ = (
+                columns.numbers(part.evaluate(data), f"The time {quoted(part.text)}")
+                for part in self.parts[:-1]
+            )
+            length = np.where(sampled, exit_ - sum(entry), np.nan)
+            require_known_events(self.event, missing, length, data)
 
     def follow_up(self, sample: Sample) -> FollowUp:
         """The checked times and events of a sample, all in one stratum."""
@@ -68,8 +71,8 @@ class Surv:
         what = f"The event {quoted(self.event.text)}"
         if undefined := int(columns.is_missing(event).sum()):
             raise SvygapError(
-                f"{what} is undefined in {counted(undefined, 'row')}. Make it a column with "
-                "design.assign(), so that those rows count as missing."
+                f"{what} is undefined in {counted(undefined, 'row')}. Give those rows a value with "
+                "where(), or leave them out with subset()."
             )
         happened, stratum = columns.indicator(event, what) == 1, np.zeros(len(exit_), dtype=np.intp)
         if self.entry is None:

@@ -55,7 +55,7 @@ def glm(
     """
     design = as_design(design)
     spec = ModelSpec.parse(formula, design._data.columns, family, link, offset)
-    sample = select(design, spec.variables)
+    sample = select(design, spec.needs)
     model = fit_model(spec, sample)
     statistic = _Parameters(model.regression)
     parameters = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
@@ -110,8 +110,7 @@ class GLMResult(Coefficients):
         model = self._model
         if scale == "link" and model.categories is not None:
             raise SvygapError("A categorical model predicts probabilities; leave out scale=.")
-        extra = model.spec.offset.variables if model.spec.offset else []
-        frame, complete, x = predictable_rows(data, self._coding, model.basis, extra)
+        frame, complete, x = predictable_rows(data, self._coding, model.basis, model.spec.offsets)
         x, offset = model.basis.apply(x), model.spec.offset_in(frame.loc[complete])
         known = np.isfinite(self._estimate.values)
         parameters = _solve_scaled(model.coefficient_map()[known], self._estimate.values[known])

@@ -22,6 +22,7 @@ from svygap.estimate.follow_up import (
 )
 from svygap.estimate.survival_curves import LogLog, SurvivalCurves, time_chunks
 from svygap.formula.expression import Expression
+from svygap.formula.notation import sides
 from svygap.solvers.product_limit import ProductLimit
 
 
@@ -52,8 +53,8 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
     design = as_design(design)
     surv = _outcome(formula, design._data.columns)
     names = by_columns(by, reserved=["time"])
-    sample = select(design, [*surv.variables, *names])
-    sample.note_lost_values(Expression(surv.text, design._data.columns))
+    surv.require_known_events(design)
+    sample = select(design, [*surv.parts, *names])
     follow_up, domains = surv.follow_up(sample), Domains.of(sample, names)
     if times is None:
         grid, is_complete = curve_times(follow_up, len(domains))
@@ -94,13 +95,13 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
 
 
 def _outcome(formula: str, names: pd.Index) -> Surv:
-    left, _, right = formula.partition("~") if isinstance(formula, str) else (formula, "", "")
-    if right.strip() not in ("", "1"):
+    left, right = sides(formula) if isinstance(formula, str) else (formula, "")
+    if right not in ("", "1"):
         raise SvygapError(
             f"kaplan_meier takes the outcome alone, such as 'Surv(time, event)'; got {formula!r}. "
             "Name the groups with by=."
         )
-    return Surv.parse(Expression(left, names), names)
+    return Surv.parse(Expression(left, names))
 
 
 @dataclass(frozen=True, eq=False)

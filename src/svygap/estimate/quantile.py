@@ -51,8 +51,7 @@ def quantile(
     design = as_design(design)
     levels, keys = checks.quantile_levels(quantiles), by_columns(by, reserved=["quantile"])
     outcome = Expression(variable, design._data.columns)
-    sample = select(design, [*outcome.variables, *keys])
-    sample.note_lost_values(outcome)
+    sample = select(design, [outcome, *keys])
     y, domains = checks.numeric_outcome(outcome, sample), Domains.of(sample, keys)
     named = {domains.name(index): rows for index, rows in enumerate(domains.rows)}
     checks.caution_design(sample)

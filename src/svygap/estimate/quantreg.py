@@ -46,7 +46,7 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
     """
     design, levels = as_design(design), checks.quantile_levels(quantiles)
     model = Formula(formula, design._data.columns)
-    sample = select(design, model.variables)
+    sample = select(design, model.needs)
     y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
     with single_threaded_blas():
         x, coding = model.model_matrix(sample.data)

@@ -1,109 +1,114 @@
-"""Formulas and their model matrices. formulaic does the coding; this module does the checking."""
+"""Formulas and their model matrices.
 
-import re
-import warnings
+formulaic multiplies out the terms and codes the factors. It evaluates nothing: each regressor is
+an expression of ours, whose values it only looks up.
+"""
+
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.transforms import TRANSFORMS
+from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor, Term
 
 from svygap import columns
 from svygap.arrays import Floats
 from svygap.errors import SvygapError, counted, listing, quoted
-from svygap.formula import traps
+from svygap.formula import notation, traps
 from svygap.formula.expression import Expression
+from svygap.formula.learned import State
+from svygap.formula.notation import Names
+from svygap.formula.regressor import Regressor
 
 INTERCEPT = "Intercept"
-_CONTEXT = {"sqrt": np.sqrt, "log1p": np.log1p, "minimum": np.minimum, "maximum": np.maximum}
 
 
 class Formula:
-    """`outcome ~ terms`. The outcome is an expression; the terms are in formulaic's notation."""
+    """`outcome ~ terms`. The outcome is an expression, and a term a product of regressors."""
 
-    def __init__(self, text: str, names: Collection[Any]) -> None:
+    def __init__(self, text: str, names: Names) -> None:
         """`names` are the data's columns."""
-        left, tilde, right = text.partition("~") if isinstance(text, str) else ("", "", "")
-        if not (left.strip() and tilde and right.strip()):
+        left, right = notation.sides(text)
+        if not (left and right):
             raise SvygapError(f"A formula has the form 'outcome ~ x1 + x2'; got {text!r}.")
-        self.text = " ".join(text.split())
-        self.outcome = Expression(left.strip(), names)
-        with _explained(text):
-            traps.refuse_bare_arithmetic(right)
-            self.terms = formulaic.Formula(_with_dots_quoted(right.strip(), names))
-        if not isinstance(self.terms, formulaic.SimpleFormula) or not len(self.terms):
-            raise SvygapError(f"The formula {text!r} needs one '~', no '|', and at least one term.")
-        factors = dict.fromkeys(factor for term in self.terms for factor in term.factors)
-        self.computed = [Expression(f.expr) for f in factors if f.eval_method.value == "python"]
-        """The factors that are functions of columns."""
-        for factor in self.computed:
-            traps.refuse_foreign_notation(factor)
-        if self.outcome.name_of(self.outcome.tree) in {factor.expr for factor in factors}:
+        whole = right if left in names and not left.isidentifier() else text
+        notation.refuse_foreign_notation(whole, names, has_terms=True)
+        self.text, self._names = " ".join(text.split()), names
+        self.outcome = Expression(left, names)
+        self.terms, self._structure = read_terms(right, names, text)
+        if self.outcome.column and self.outcome.column in {r.column for r in self.regressors}:
             raise SvygapError(
                 f"The outcome {quoted(self.outcome.text)} is also a term of its own formula. Take "
                 "it out of the right-hand side."
             )
-        self.variables_by_term = {
-            _term_name(term): [name for f in term.factors for name in _variables(f, names)]
-            for term in self.terms
-        }
+
+    @property
+    def regressors(self) -> list[Regressor]:
+        return list({r.text: r for term in self.terms.values() for r in term}.values())
+
+    @property
+    def needs(self) -> list[Expression]:
+        """What must have a value in each row."""
+        return [self.outcome, *self.regressors]
+
+    @property
+    def variables_by_term(self) -> dict[str, list[str]]:
+        return {name: [v for r in term for v in r.variables] for name, term in self.terms.items()}
 
     @property
     def covariates(self) -> list[str]:
         """The columns on the right-hand side."""
-        return list(dict.fromkeys(v for used in self.variables_by_term.values() for v in used))
+        return list(dict.fromkeys(v for r in self.regressors for v in r.variables))
 
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys([*self.outcome.variables, *self.covariates]))
 
+    def terms_named(self, typed: str) -> list[str]:
+        """The terms that are written so, whatever the spacing, or else are made of its columns."""
+        if typed in self.terms:
+            return [typed]
+        try:
+            asked, _ = read_terms(f"0 + {typed}", self._names, typed)
+        except SvygapError:
+            return []
+        found = [self._terms_like(term) for term in asked.values()]
+        return [name for names in found for name in names] if all(found) else []
+
+    def _terms_like(self, asked: tuple[Regressor, ...]) -> list[str]:
+        spelling = {r.part(r.tree).text for r in asked}
+        same = [n for n, t in self.terms.items() if {r.part(r.tree).text for r in t} == spelling]
+        if same or not all(r.column for r in asked):
+            return same
+        reads = {name: set(variables) for name, variables in self.variables_by_term.items()}
+        only = [name for name in reads if reads[name] == spelling]
+        return only or [name for name in reads if reads[name] >= spelling]
+
     def model_matrix(self, data: pd.DataFrame) -> tuple[Floats, "Coding"]:
         """The matrix for all the rows of a sample, and the coding that makes it for other rows."""
-        for name in self.covariates:
-            _require_one_kind(data[name], self.stands_in_c(name))
+        state: State = {}
+        values = {r.text: r.coded(data, state) for r in self.regressors}
         with _explained(self.text):
-            matrix = self.terms.get_model_matrix(
-                self._for_arithmetic(data), context=_CONTEXT, output="numpy", na_action="ignore"
+            matrix = self._structure.get_model_matrix(
+                pd.DataFrame(index=range(len(data))),
+                context=values,
+                output="numpy",
+                na_action="ignore",
+                transform_state=state,
             )
-        spec = matrix.model_spec
+        spec, labelled = matrix.model_spec, (n for n in self.covariates if _has_labels(data[n]))
         coding = Coding(
             formula=self,
             names=list(spec.column_names),
             terms={_term_name(term): list(at) for term, at in spec.term_indices.items()},
-            levels={
-                n: list(data[n].cat.categories) for n in self.covariates if _is_factor(data[n])
-            },
+            levels={name: list(data[name].cat.categories) for name in labelled},
             spec=spec,
         )
         return coding.checked(matrix), coding
-
-    def stands_in_c(self, variable: str) -> bool:
-        """Whether the formula makes a factor of the variable with `C()`."""
-        pattern = re.compile(rf"C\(`?{re.escape(variable)}`?[,)]")
-        return any(pattern.match(factor.expr) for term in self.terms for factor in term.factors)
-
-    def _for_arithmetic(self, data: pd.DataFrame) -> pd.DataFrame:
-        """Quantities as floats: powers of integers overflow, and booleans add as `or`."""
-        code = " ".join(factor.text for factor in self.computed)
-        logic = " ".join(f.text for f in self.computed if re.search("[~&|]", f.text))
-        decimals = [number for factor in self.computed for number in traps.decimals(factor)]
-        floats, booleans = {}, []
-        for name in (name for name in self.covariates if name in code):
-            kind, is_factor = data[name].dtype.kind, self.stands_in_c(name)
-            if kind == "b" and (name in logic or is_factor):
-                booleans.append(name)
-            elif kind in "ib" and not is_factor:
-                floats[name] = data[name].astype(float)
-            elif kind == "f" and decimals:
-                floats[name] = columns.as_written(data[name], decimals)
-        for factor in self.computed:
-            traps.refuse_added_conditions(factor, booleans)
-        return data.assign(**floats) if floats else data
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,32 +125,36 @@ class Coding:
     spec: Any
 
     def matrix(self, data: pd.DataFrame) -> Floats:
-        """The same columns for other complete rows."""
-        for factor in self.formula.computed:
-            traps.refuse_summaries(factor)
-        prepared = {}
-        for name in self.formula.covariates:
-            values = columns.column(data, name).reset_index(drop=True)
-            if name in self.levels:
-                prepared[name] = self._with_known_levels(values)
-            elif columns.kind(values) == "label":
-                prepared[name] = pd.Series(columns.numbers(values, quoted(name)))
-            else:
-                prepared[name] = columns.plain(values)
-        frame = self.formula._for_arithmetic(pd.DataFrame(prepared, index=range(len(data))))
+        """The same columns for other rows in which the regressors have values."""
+        regressors = {r.text: r for term in self.terms for r in self.formula.terms[term]}.values()
+        for regressor in regressors:
+            regressor.require_rowwise()
+        read = {name: self._as_fitted(data, name) for r in regressors for name in r.variables}
+        frame = pd.DataFrame(read, index=range(len(data)))
+        values = {r.text: r.coded(frame, self.spec.transform_state) for r in regressors}
         with _explained(self.formula.text):
-            return self.checked(self.spec.get_model_matrix(frame, context=_CONTEXT))
+            return self.checked(self.spec.get_model_matrix(frame[[]], context=values))
 
-    def is_factor(self, variable: str) -> bool:
-        """Whether a variable enters by its levels: it holds labels, or stands in `C()`."""
-        return variable in self.levels or self.formula.stands_in_c(variable)
+    def of_terms(self, names: Collection[str]) -> "Coding":
+        """The coding of some of the terms."""
+        spec = self.spec.subset([t for t in self.spec.terms if _term_name(t) in names])
+        terms = {_term_name(term): list(at) for term, at in spec.term_indices.items()}
+        return replace(self, names=list(spec.column_names), terms=terms, spec=spec)
+
+    def inputs(self, data: pd.DataFrame) -> Iterator[tuple[pd.Series, bool]]:
+        """Each covariate, as recoded if it is, and whether it enters by its levels."""
+        regressors = self.formula.regressors
+        declared = {r.declared.text for r in regressors if r.declared}
+        for text, part in {part.text: part for r in regressors for part in r.inputs}.items():
+            values = part.evaluate(data, self.spec.transform_state)
+            yield values, text in declared or columns.kind(values) == "label"
 
     def marginal_terms(self, name: str) -> list[str]:
         """A term and, if it is an interaction with a factor, the terms that it contains."""
-        parts = {_term_name(term): {f.expr for f in term.factors} for term in self.formula.terms}
+        parts = {term: {r.text for r in own} for term, own in self.formula.terms.items()}
         if not parts[name] & self._factors:
             return [name]
-        return [other for other in parts if parts[other] <= parts[name]]
+        return [other for other in parts if parts[other] and parts[other] <= parts[name]]
 
     @property
     def _factors(self) -> set[str]:
@@ -164,74 +173,67 @@ class Coding:
             )
         return values
 
-    def _with_known_levels(self, values: pd.Series) -> pd.Series:
-        known = self.levels[str(values.name)]
+    def _as_fitted(self, data: pd.DataFrame, name: str) -> pd.Series:
+        """A column as numbers, or as labels in the order that they had."""
+        values = columns.column(data, name).reset_index(drop=True)
+        if name not in self.levels:
+            is_text = columns.kind(values) == "label"
+            return pd.Series(columns.numbers(values, quoted(name))) if is_text else values
+        known = self.levels[name]
         codes, found = columns.levels(values)
         if unseen := [label for label in found if label not in known]:
             raise SvygapError(
-                f"The model has no coefficient for {listing(unseen)} of {quoted(values.name)}; "
+                f"The model has no coefficient for {listing(unseen)} of {quoted(name)}; "
                 f"it knows {listing(known)}."
             )
-        position = np.array([known.index(label) for label in found], dtype=np.intp)
+        position = np.array([*map(known.index, found), -1], dtype=np.intp)
         categories = pd.Index(known, dtype=object)
         return pd.Series(pd.Categorical.from_codes(position[codes], categories, ordered=True))
 
 
-def _with_dots_quoted(text: str, names: Collection[Any]) -> str:
-    """Backticks for a column such as `age.grp`, which inside a function would be an attribute."""
-    quoted_or_dotted = r"""'[^']*'|"[^"]*"|`[^`]*`|([^\W\d]\w*(?:\.\w+)+)"""
-    return re.sub(quoted_or_dotted, lambda m: f"`{m[1]}`" if m[1] and m[1] in names else m[0], text)
+def read_terms(right: str, names: Names, text: str) -> tuple[dict[str, tuple[Regressor, ...]], Any]:
+    """The regressors of each term, and formulaic's formula in which each is a mere name."""
+    masked = notation.Masked(right, names)
+    with _explained(text, masked):
+        traps.refuse_bare_arithmetic(masked)
+        parsed = formulaic.Formula(masked.text)
+    if not isinstance(parsed, formulaic.SimpleFormula) or not len(parsed):
+        raise SvygapError(f"The formula {text!r} needs one '~', no '|', and at least one term.")
+
+    def regressor(factor: Any) -> Regressor:
+        written = masked.restore(factor.expr)
+        if factor.eval_method.value == "python":
+            return Regressor(written, names)
+        return Regressor.of_column(written if written == factor.expr else written.strip("`"))
+
+    terms, structure = {}, []
+    for term in parsed:
+        own = {f: regressor(f) for f in term.factors if f.eval_method.value != "literal"}
+        factors = (
+            Factor(own[f].text, eval_method="lookup") if f in own else f for f in term.factors
+        )
+        structure.append(Term(factors))
+        terms[_term_name(structure[-1])] = tuple(own.values())
+    return terms, formulaic.SimpleFormula(structure, _ordering="none")
 
 
 def _term_name(term: Any) -> str:
     return INTERCEPT if str(term) == "1" else ":".join(factor.expr for factor in term.factors)
 
 
-def _is_factor(values: pd.Series) -> bool:
+def _has_labels(values: pd.Series) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype)
 
 
-def _variables(factor: Any, names: Collection[Any]) -> list[str]:
-    match factor.eval_method.value:
-        case "lookup":
-            return [factor.expr]
-        case "python":
-            found = Expression(factor.expr).variables
-            if factor.expr.startswith("Q("):  # Q("name") is another way to quote a column.
-                found = [factor.expr[3:-2]]
-            return [
-                name
-                for name in found
-                if name in names or name.split(".")[0] not in {*TRANSFORMS, "int", "float"}
-            ]
-    return []
-
-
-def _require_one_kind(values: pd.Series, is_declared: bool) -> None:
-    """Refuse a column that would silently become a factor with a level for each number."""
-    labels = list(values.cat.categories) if _is_factor(values) else []
-    text = [label for label in labels if isinstance(label, str)]
-    numeric = pd.to_numeric(pd.Series(text, dtype=object), errors="coerce").notna()
-    dates = any(isinstance(label, pd.Timestamp | pd.Timedelta) for label in labels)
-    is_quantity = dates or (numeric.sum() > 20 and numeric.mean() > 0.8)
-    if 0 < len(text) < len(labels) or (is_quantity and not is_declared):
-        odd = [label for label, ok in zip(text, numeric, strict=True) if not ok] or labels
-        raise SvygapError(
-            f"{quoted(values.name)} looks like a quantity, but is stored as text or dates (it "
-            f"holds {listing(odd, most=3)}), so it would get {len(labels):,} separate levels. "
-            "Convert it to numbers; or, if they are codes of one type, put it in C()."
-        )
-
-
 @contextmanager
-def _explained(formula: str) -> Iterator[None]:
-    """Turn formulaic's errors, and its warning about unseen levels, into ours."""
+def _explained(formula: str, masked: notation.Masked | None = None) -> Iterator[None]:
+    """Turn formulaic's errors into ours."""
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
+        with np.errstate(all="ignore"):
             yield
     except SvygapError:
         raise
-    except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
+    except (FormulaicError, SyntaxError, TypeError, ValueError) as error:
         reason = str(error).split("\n")[0]
+        reason = masked.restore(reason) if masked else reason
         raise SvygapError(f"Cannot use the formula {formula!r}: {reason}") from None

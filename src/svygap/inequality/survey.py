@@ -64,7 +64,7 @@ def survey_rates(
     is_column = isinstance(variable, str) and variable in design._data.columns
     if not is_column:
         design = design.assign(**{Expression(variable, design._data.columns).text: variable})
-    sample = select(design, [variable, *names.values()])
+    sample = select(design, [Expression.of_column(variable), *names.values()])
     y = _outcome(sample, variable, is_column)
     layout, cell, _ = lay_out(sample.data, names)
     if len(empty := empty_cells(layout, cell)):

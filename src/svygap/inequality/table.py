@@ -9,12 +9,12 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Booleans, Floats
-from svygap.design.stored_numbers import as_meant
 from svygap.errors import Notes, SvygapError, counted, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.inequality.incomplete import check_complete
 from svygap.inequality.layout import Layout, empty_cells, key_columns, lay_out
 from svygap.inequality.periods import Periods
+from svygap.stored_numbers import restored
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def read_counts(
             )
     key_columns(**names, count=count, population=population)
     for role, name in {**names, "count": count, "population": population}.items():
-        data[name] = as_meant(columns.column(data, name, f"{role} column"))
+        data[name] = restored(columns.column(data, name, f"{role} column"))
     y, n = (columns.numbers(data[name], quoted(name)) for name in (count, population))
     layout, cell, periods = lay_out(data, names)
 

@@ -140,7 +140,7 @@ def test_causes_of_death_that_later_cycles_do_not_code(folder):
     design = sg.nchs.nhanes(MIXED, mortality=True).assign(stroke="MORTSTAT and UCOD_LEADING == 5")
     for variable in ("stroke", "UCOD_LEADING", "UCOD_LEADING in [1, 5]", "UCOD_LEADING == 10"):
         with warns("In 2017-2018, UCOD_LEADING has only 1"):
-            sg.proportion(variable, design)
+            sg.proportion(variable, design.subset("MORTSTAT == 1"))
     with warns("In 2017-2018, UCOD_LEADING has only 1"):
         sg.mean("SEQN", design.subset("3 <= UCOD_LEADING <= 9"))
     sg.proportion("MORTSTAT and fillna(UCOD_LEADING, 0) == 2", design)

@@ -12,8 +12,8 @@ import pandas as pd
 from svygap.data.encoding import require_encoding
 from svygap.data.read import archive, delimited, excel, statistical
 from svygap.data.read.request import Request
-from svygap.design.stored_numbers import is_sas_zero
 from svygap.errors import SvygapError, listing, quoted, require_choice, require_count, suggestion
+from svygap.stored_numbers import is_sas_zero
 
 _READERS = (
     (rb"HEADER RECORD\*{7}LIB", statistical.read_xport),

@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from svygap.data.encoding import other_encodings
 from svygap.data.read.request import Request
-from svygap.design.stored_numbers import as_decimals
 from svygap.errors import SvygapError, listing, quoted
+from svygap.stored_numbers import as_decimals
 
 _CARD = 80  # A transport file is a stack of 80-byte records.
 

@@ -135,11 +135,11 @@ def decompose_causal(
     outcome = Model(formula, family, link=link, residuals=residuals)
     equations = _read_equations(outcome, offset, exposure, mediators, confounders, design._data)
     equations = in_causal_order(equations, group, time is not None)
-    variables = [name for equation in equations for name in equation.variables]
-    variables += [*measure.variables, *(name for name in (subject, time) if name is not None)]
+    needs: list[Any] = [need for equation in equations for need in equation.needs]
+    needs += [*measure.variables, *(name for name in (subject, time) if name is not None)]
     sample = select_groups(
         design if subject is None else design._clustered_by(subject),
-        variables,
+        needs,
         group,
         reference,
         None,

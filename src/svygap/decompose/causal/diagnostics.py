@@ -44,7 +44,7 @@ def _check_not_from_group(name: str, equation: Equation, system: System) -> None
     """Only the group's own column is set to the reference's label."""
     sample = system.panel.sample
     parts = [sample.data[name].iloc[group.rows] for group in sample.groups]
-    constant = [part.iloc[0] for part in parts if part.nunique() == 1]
+    constant = [part.iloc[0] for part in parts if part.nunique() == 1 and not part.hasnans]
     is_copy = len(constant) == len(parts) and len(set(constant)) > 1
     is_product = 0 in constant and sample.data[name].nunique() > 2
     if is_copy or is_product:

@@ -10,6 +10,7 @@ from svygap.errors import SvygapError, listing, quoted, require_choice
 from svygap.estimate.fitting import ModelSpec
 from svygap.formula.expression import Expression
 from svygap.formula.model import Formula
+from svygap.formula.notation import spelled
 
 RESAMPLE = "resample"
 _LAG = re.compile(r"(?<![\w.`])lag\s*\(\s*(?:`([^`]+)`|([\w.]+))\s*\)")
@@ -90,35 +91,27 @@ class Equation:
     def sources(self, names: Iterable[str]) -> list[str]:
         return [self.lags.get(name, name) for name in names]
 
-    def factors(self) -> list[list[tuple[Any, list[str]]]]:
-        """For each term, its factors with the columns that each reads."""
-        read = zip(self.formula.terms, self.formula.variables_by_term.values(), strict=True)
-        return [[(f, _read_by(f, names)) for f in term.factors] for term, names in read]
+    @property
+    def needs(self) -> list[Expression]:
+        """What must have a value in each row. What a lag follows must have one in every wave."""
+        needs = (self.spec or self.formula).needs
+        lagged = [need for need in needs if self.lags.keys() & need.variables]
+        followed = self.sources(name for need in lagged for name in need.variables)
+        return [*(n for n in needs if n not in lagged), *map(Expression.of_column, followed)]
 
     def at_first_wave(self, group: str, constant: Collection[str]) -> "Equation":
         """The equation with the group, and with lags and `constant` columns struck from terms."""
         absent = {*self.lags, *constant}
         terms = [
             ":".join(
-                f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
-                for factor, read in term
-                if read and not set(read) & absent
+                regressor.as_typed for regressor in term if not set(regressor.variables) & absent
             )
-            for term in self.factors()
+            for term in self.formula.terms.values()
         ]
-        right = " + ".join(dict.fromkeys(filter(None, [f"`{group}`", *terms])))
-        right = re.sub(r"`([A-Za-z_]\w*)`", r"\1", right)
+        right = " + ".join(dict.fromkeys(filter(None, [spelled(group), *terms])))
         formula = Formula(f"{self.formula.outcome.text} ~ {right}", [*self.variables, group])
         spec = replace(self.spec, formula=formula) if self.spec else None
         return replace(self, formula=formula, spec=spec, lags={})
-
-
-def _read_by(factor: Any, names: list[str]) -> list[str]:
-    """Those of its term's columns that one factor reads."""
-    if factor.eval_method.value != "python":
-        return [name for name in names if name == factor.expr]
-    read = Expression(factor.expr).variables
-    return [name for name in names if name in read or factor.expr == f"Q({name!r})"]
 
 
 def read_models(given: Any, option: str) -> list[Model]:
@@ -149,7 +142,7 @@ def read_equation(
     model: Model, role: str, names: Collection[Any], offset: str | None = None
 ) -> Equation:
     """`names` are the data's columns."""
-    text, lags = _with_lags_as_columns(model.formula)
+    text, lags = with_lags_as_columns(model.formula)
     known = [*names, *lags]
     if isinstance(model.family, str) and model.family.lower() == RESAMPLE and role != "outcome":
         if model.link is not None:
@@ -158,7 +151,7 @@ def read_equation(
     else:
         spec = ModelSpec.parse(text, known, model.family, model.link, offset)
         formula = spec.formula
-    name = formula.outcome.name_of(formula.outcome.tree)
+    name = formula.outcome.column
     if set(formula.outcome.variables) & set(lags) or (name is None and role != "outcome"):
         raise SvygapError(
             f"The left side of {model.formula!r} must be a column, which later models then name. "
@@ -172,7 +165,7 @@ def read_equation(
     return equation
 
 
-def _with_lags_as_columns(text: Any) -> tuple[Any, dict[str, str]]:
+def with_lags_as_columns(text: Any) -> tuple[Any, dict[str, str]]:
     if not isinstance(text, str):
         return text, {}
     lags = {f"lag({quoted or bare})": quoted or bare for quoted, bare in _LAG.findall(text)}

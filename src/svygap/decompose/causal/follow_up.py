@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from svygap import columns
+from svygap.design.deaths import require_known_events
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.expression import Expression
 
@@ -51,6 +52,7 @@ def person_years(
     ended = columns.indicator(
         columns.column(people, event, "event column"), f"The event {quoted(event)}"
     )
+    require_known_events(Expression.of_column(event), np.isnan(ended), length, people)
     entry = np.zeros(len(people))
     if age is not None:
         entry = columns.numbers(columns.column(people, age, "age column"), f"The age {quoted(age)}")

@@ -5,7 +5,6 @@ and one that holds an altered number as it stands is proportional to it. Only a 
 altered number, such as a square or a spline, goes back to formulaic.
 """
 
-import copy
 import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -30,7 +29,7 @@ A category is held as its position in `Levels`.
 Levels = Mapping[str, list[Any] | None]
 """The variables that may be altered, each with its categories, or None if it is a number."""
 
-# Coding.matrix changes the process's warning filters while it runs.
+# formulaic writes to the state of its factors as it codes them.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -56,17 +55,17 @@ class Predictor:
         self, equation: Equation, coding: Coding, data: pd.DataFrame, x: Floats, levels: Levels
     ) -> None:
         fixed: list[int] = []
-        curved: list[Any] = []
+        curved: list[str] = []
         alike: dict[tuple[tuple[str, ...], ...], list[int]] = defaultdict(list)
-        for term, factors in zip(equation.formula.terms, equation.factors(), strict=True):
-            at = coding.spec.term_indices[term]
-            read = sorted({name for _, names in factors for name in names})
+        for term, regressors in equation.formula.terms.items():
+            at = coding.terms[term]
+            read = sorted({name for regressor in regressors for name in regressor.variables})
             altered = tuple(name for name in read if name in levels)
-            inside = (v for f, names in factors if f.eval_method.value != "lookup" for v in names)
+            inside = (name for r in regressors if not r.column for name in r.variables)
             if not altered:
                 fixed += at
             elif any(name in levels and levels[name] is None for name in inside):
-                curved.append((term, read))
+                curved.append(term)
             else:
                 alike[altered, tuple(name for name in read if name not in levels)] += at
         self._fixed, self._x = fixed, np.ascontiguousarray(x[:, fixed])
@@ -155,18 +154,16 @@ class _Recoded:
     @classmethod
     def of(
         cls,
-        terms: Sequence[tuple[Any, list[str]]],
+        terms: Sequence[str],
         coding: Coding,
         data: pd.DataFrame,
         levels: Levels,
     ) -> "_Recoded":
-        spec = coding.spec.subset([term for term, _ in terms])
-        formula = copy.copy(coding.formula)
-        formula.variables_by_term = {str(term): read for term, read in terms}
-        part = replace(coding, formula=formula, spec=spec, names=list(spec.column_names))
+        part = coding.of_terms(terms)
+        read = dict.fromkeys(v for term in terms for v in coding.formula.variables_by_term[term])
         part.matrix(data.head(1))  # A fault of the term itself is not to be blamed on drawn values.
-        altered = {name: levels[name] for name in formula.covariates if name in levels}
-        fixed = data[[name for name in formula.covariates if name not in levels]]
+        altered = {name: levels[name] for name in read if name in levels}
+        fixed = data[[name for name in read if name not in levels]]
         return cls([coding.names.index(name) for name in part.names], part, fixed, altered)
 
     def __call__(self, coefficients: Floats, rows: slice, values: Values) -> Floats:

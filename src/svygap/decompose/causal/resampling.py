@@ -143,11 +143,11 @@ class Resampling(Law):
 
 
 def _require_plain_strata(equation: Equation, levels: Levels) -> None:
-    for factor, read in (pair for term in equation.factors() for pair in term):
-        is_number = any(name in levels and levels[name] is None for name in read)
-        if read and (is_number or factor.eval_method.value != "lookup"):
+    for regressor in equation.formula.regressors:
+        name = regressor.column
+        if name is None or (name in levels and levels[name] is None):
             raise SvygapError(
                 f"The strata of {equation.description} must be plain columns, and a modelled one "
-                f"must hold categories; {listing([factor.expr])} is not. Make bands with "
+                f"must hold categories; {listing([regressor.text])} is not. Make bands with "
                 "design.assign() and cut(), or use a model."
             )

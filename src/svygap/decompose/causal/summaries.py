@@ -173,7 +173,7 @@ class OwnSummary(Summary):
     def features(self, group: Group, values: Values, weights: Floats) -> Floats:
         found = np.empty((*values[self.variables[0]].shape[:2], 1))
         for replicate, draw in np.ndindex(found.shape[:2]):
-            data = columns.own_frame(self._data[group])
+            data = columns.copy_of(self._data[group])
             for name, levels in self._levels.items():
                 data[name] = decoded(values[name][replicate, draw], levels)
             try:

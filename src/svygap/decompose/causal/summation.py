@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 from svygap.decompose.causal.equations import Equation, downstream
 from svygap.decompose.causal.system import System
-from svygap.formula.expression import Expression
 
-_POLYNOMIAL_FUNCTIONS = ("I", "poly", "center", "scale", "standardize", "Q")
+_POLYNOMIAL_FUNCTIONS = ("I", "poly", "center", "scale", "standardize")
 
 
 def averaged_variables(system: System) -> set[str]:
@@ -44,9 +43,9 @@ def _acts_linearly(name: str, averaged: set[str], system: System) -> bool:
             return False
         if not is_last and equation.name not in averaged:
             return False
-        for term in equation.factors():
-            moved = [factor for factor, read in term if affected & set(equation.sources(read))]
-            if len(moved) > 1 or any(factor.eval_method.value != "lookup" for factor in moved):
+        for term in equation.formula.terms.values():
+            moved = [r for r in term if affected & set(equation.sources(r.variables))]
+            if len(moved) > 1 or not all(regressor.column for regressor in moved):
                 return False
     return True
 
@@ -56,11 +55,10 @@ def _acts_smoothly(name: str, equations: Sequence[Equation]) -> bool:
     affected = downstream([name], equations)
     numbers = {e.name for e in equations if e.name in affected and e.family == "gaussian"}
     return all(
-        factor.eval_method.value == "lookup" or _is_polynomial(Expression(factor.expr).tree)
+        _is_polynomial(regressor.tree)
         for equation in equations
-        for term in equation.factors()
-        for factor, read in term
-        if numbers & set(equation.sources(read))
+        for regressor in equation.formula.regressors
+        if numbers & set(equation.sources(regressor.variables))
     )
 
 

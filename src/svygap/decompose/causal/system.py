@@ -106,7 +106,9 @@ def _first_steps(equations: Sequence[Equation], panel: Panel, group: str, fit: _
     They get models of this wave alone, since nothing comes before it.
     """
     extract = panel.first_wave()
-    constant = [name for name, values in extract.sample.data.items() if values.nunique() == 1]
+    constant = [
+        name for name, values in extract.sample.data.items() if values.nunique(dropna=False) == 1
+    ]
     laws: dict[str, Law] = {}
     for equation in equations:
         responds = equation.role == "mediator" or set(laws) & set(equation.formula.covariates)

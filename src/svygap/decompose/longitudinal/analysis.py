@@ -100,7 +100,7 @@ def decompose_longitudinal(
         roles["modifier"] = modifier
     elif modifier_kind is not None:
         raise SvygapError("modifier_kind describes a modifier; give modifier= too.")
-    sample = select_groups(design, [*model.variables, *roles.values()], group, reference, compare)
+    sample = select_groups(design, [*model.needs, *roles.values()], group, reference, compare)
     _require_one_role_each(roles, model)
 
     time_constant = [] if time_constant is None else as_list(time_constant)

@@ -68,7 +68,7 @@ def decompose_mean(
     design = as_design(design)
     spec = ModelSpec.parse(formula, design._data.columns, family, link, offset)
     require_group_outside(spec.formula, group)
-    sample = select_groups(design, spec.variables, group, reference, compare)
+    sample = select_groups(design, spec.needs, group, reference, compare)
     with single_threaded_blas():
         model = fit_model(spec, sample, sample.reference.rows)
         _check_predictions(model, sample)

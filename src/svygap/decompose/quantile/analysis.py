@@ -86,7 +86,7 @@ def decompose_quantile(
     _check_options(method, grid, group_quantiles)
     model = Formula(formula, design._data.columns)
     require_group_outside(model, group)
-    sample = select_groups(design, model.variables, group, reference, compare)
+    sample = select_groups(design, model.needs, group, reference, compare)
     y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
     with single_threaded_blas():
         x, coding = model.model_matrix(sample.data)

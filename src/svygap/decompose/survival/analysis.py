@@ -94,8 +94,9 @@ def decompose_survival(
     spec = CoxSpec.parse(formula, names, ties, baseline_by)
     at = read_times(times)
     _check_options(spec, group, expected, potential_follow_up, shared_clusters, drop_unmatched)
-    variables = [*spec.variables, *([] if shared_clusters is None else [shared_clusters])]
-    sample = select_groups(design, variables, group, reference, compare)
+    spec.surv.require_known_events(design)
+    needs = [*spec.needs, *([] if shared_clusters is None else [shared_clusters])]
+    sample = select_groups(design, needs, group, reference, compare)
     if shared_clusters is not None:
         sample = in_shared_clusters(sample, shared_clusters)
     if spec.baseline_by:

@@ -1,0 +1,72 @@
+"""Codes for "refused" and "don't know", such as 7 and 9 or 777 and 999, taken for quantities."""
+
+import ast
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from svygap import columns
+from svygap.arrays import Floats, Integers
+from svygap.errors import Notes, counted, listing, quoted
+from svygap.formula.expression import Expression
+from svygap.formula.notation import spelled
+from svygap.formula.syntax import call_parts
+
+_LARGEST_SHARE = 0.10
+"""More rows than this would make the codes answers like any other."""
+
+
+def note_refusal_codes(
+    quantities: Iterable[str],
+    expressions: Sequence[Expression],
+    data: pd.DataFrame,
+    used: Integers,
+    notes: Notes,
+) -> None:
+    """Warn of codes in the rows used, unless one of the expressions sets them apart."""
+    for name in quantities:
+        if columns.kind(data[name]) != "number":
+            continue
+        values = columns.numbers(data[name], quoted(name))
+        codes, top = _refusal_codes(values[~np.isnan(values)])
+        coded = values[used][np.isin(values[used], codes)] if len(codes) else codes
+        if len(coded) and not any(_sets_apart(e, name, top, codes[0]) for e in expressions):
+            column = spelled(name)
+            notes.warn(
+                f"{quoted(name)} is taken as a quantity, but holds {listing(np.unique(coded))} in "
+                f"{counted(len(coded), 'row')}, well above its other values, which end at "
+                f"{quoted(top)}. Surveys code a refusal or an unknown answer so. To make them "
+                f'missing, write "where({column} <= {quoted(top)}, {column}, nan)" in its place.'
+            )
+
+
+def _refusal_codes(values: Floats) -> tuple[Floats, float]:
+    """The codes at the top of a column, and its largest other value."""
+    none, largest = (np.empty(0), np.nan), values.max(initial=0)
+    if not (7 <= largest < 1e9 and largest == int(largest)):
+        return none
+    nines = 10 ** len(str(int(largest))) - 1
+    # NHANES has 77 and 99, and NHIS 97, 98 and 99.
+    is_code = np.isin(values, [nines // 9 * 7, nines // 9 * 8, nines - 2, nines - 1, nines])
+    top = values[~is_code].max(initial=-np.inf)
+    codes = np.unique(values[values > top])
+    if not len(codes) or (values > top).mean() > _LARGEST_SHARE:
+        return none
+    # A thin tail skips values by chance, so as wide a stretch below the gap must be well filled.
+    gap = codes[0] - top - 1
+    filled = ((top - gap < values) & (values <= top)).sum()
+    is_scale = nines > 9 or (values == top - 1).any()
+    return (codes, top) if is_scale and filled >= np.clip(len(values) / 20, 10, 30) else none
+
+
+def _sets_apart(expression: Expression, name: str, top: float, code: float) -> bool:
+    """Whether some condition or band tells the codes from the largest answer."""
+    both = pd.DataFrame({name: [top, code]})
+    for node in expression.nodes():
+        sorts = isinstance(node, ast.Call) and call_parts(node)[0] in ("between", "cut", "isin")
+        part = expression.part(node)
+        applies = (sorts or isinstance(node, ast.Compare)) and part.variables == [name]
+        if applies and len(set(columns.levels(part.evaluate(both))[0])) > 1:
+            return True
+    return False
