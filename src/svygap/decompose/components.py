@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Numbers
+from svygap.arrays import Floats, Numbers
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.inference.estimate import Estimate
@@ -43,11 +43,13 @@ def split(
     for the percentages' intervals.
     """
     triple = [inputs.find(term=name) for name in names]
-    last = triple[-1]
+    last, blocks = triple[-1], np.arange(len(inputs.values))
+    blocks[triple[0]] = blocks[triple[1]] = last
+    inputs = inputs.on_one_scale(blocks).settled()
 
     def with_parts(values: Numbers) -> Numbers:
         total, explained, unexplained = parts(*(values[:, rows] for rows in triple))
-        return np.hstack([values, total, explained, unexplained, 100 * explained / (total - null)])
+        return np.hstack([values, total, explained, unexplained, explained])
 
     added = (*PARTS, PERCENT)
     # Each new row takes the keys of its triple's last row, and follows it.
@@ -57,7 +59,21 @@ def split(
     labels = inputs.labels.iloc[source[order]].assign(term=terms[order].tolist())
     estimate = inputs.apply(lambda v: with_parts(v)[:, order], labels, inputs.df[source[order]])
     percent, explained, total = (estimate.find(term=t) for t in (PERCENT, "explained", "total"))
-    return estimate, Fieller(percent, explained, total, null)
+    rule = Fieller(percent, explained, total, null)
+    # Settling first keeps a percentage from being one rounding error over another.
+    return _with_percent(estimate.settled(), rule, estimate.df), rule
+
+
+def _with_percent(estimate: Estimate, rule: Fieller, df: Floats) -> Estimate:
+    """The estimate with the percentages of its parts in the rows of the rule."""
+
+    def filled(values: Numbers) -> Numbers:
+        values = values.copy()
+        whole = values[:, rule.denominator] - rule.origin
+        values[:, rule.rows] = 100 * values[:, rule.numerator] / whole
+        return values
+
+    return estimate.apply(filled, estimate.labels, df)
 
 
 def gap_facts(sample: Sample, group: Any) -> Facts:
@@ -132,16 +148,9 @@ class Decomposition(Result):
     def _after_pooling(self) -> Self:
         # The percentage is that of the pooled gap: a mean of ratios could be ruled by one of them.
         rule = next(rule for rule in self._rules if isinstance(rule, Fieller))
-
-        def with_percent(values: Numbers) -> Numbers:
-            values = values.copy()
-            whole = values[:, rule.denominator] - rule.origin
-            values[:, rule.rows] = 100 * values[:, rule.numerator] / whole
-            return values
-
-        estimate, df = self._estimate, self._estimate.df.copy()
+        df = self._estimate.df.copy()
         df[rule.rows] = np.minimum(df[rule.numerator], df[rule.denominator])
-        return replace(self, _estimate=estimate.apply(with_percent, estimate.labels, df))
+        return replace(self, _estimate=_with_percent(self._estimate, rule, df))
 
     def _default_terms(self) -> list[str]:
         return ["unexplained"]
@@ -191,4 +200,6 @@ class Decomposition(Result):
         )
         if PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"]):
             return f"{text} That is {estimate_text(cell.loc[PERCENT], 0, '%')} explained."
+        if np.isnan(total["std_error"]):
+            return text
         return f"{text} The gap may be zero, so no percentage explained is given."

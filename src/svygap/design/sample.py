@@ -7,18 +7,22 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Booleans, Floats, Integers
+from svygap.design import exactness
 from svygap.design.base import Design
 from svygap.design.caveats import Use
-from svygap.errors import Notes, counted
+from svygap.errors import Notes, counted, listing
 from svygap.inference.estimate import Estimate
-from svygap.inference.failures import report_failures
+from svygap.inference.failures import Retried, failed_replicates, report_failures
+from svygap.inference.resolution import Resolution
 from svygap.inference.statistic import Statistic
-from svygap.inference.uncertainty import Smooth
+from svygap.inference.uncertainty import Replicates, Smooth
 from svygap.results.document import Facts
 from svygap.results.result import About
 
 FEW_DF = 8
 """NCHS asks for a review of estimates with fewer degrees of freedom than this."""
+
+_NO_DF = "since its rows are in one PSU, or in one to a stratum"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,8 @@ class Sample:
 
     def df(self, rows: slice | Integers | Booleans = slice(None)) -> float:
         """The degrees of freedom of an estimate from some of the rows."""
-        return self.design._df_of(self.positions[rows])
+        positions = self.positions[rows]
+        return 0 if exactness.is_one_unit(self.design, positions) else self.design._df_of(positions)
 
     def estimate(
         self,
@@ -74,23 +79,74 @@ class Sample:
         has no standard error, which the caller must report, in place of being an error.
         """
         df = np.full(len(labels), float(self.df())) if df is None else df
-        uncertainty = self.design._uncertainty(statistic, self.positions)
-        estimate = Estimate(labels, statistic.value, uncertainty, df)
+        value = statistic.value
+        retried = Retried(statistic, value, self.weights)
+        uncertainty = self.design._uncertainty(retried, self.positions)
+        if isinstance(uncertainty, Replicates):
+            uncertainty = Retried.separated(uncertainty)
+        resolution = Resolution.of(value, uncertainty, len(self.weights))
+        estimate = Estimate(labels, value, uncertainty, df, resolution)
         if then is not None:
             estimate = estimate.apply(then, labels, df)
+        if isinstance(estimate.uncertainty, Replicates) and not failed_replicates(estimate).any():
+            estimate = replace(estimate, uncertainty=replace(estimate.uncertainty, halfway=None))
+        estimate = self._resolved(estimate, statistic, then)
+        self._note_df(estimate)
+        if self.groups and "group" in labels:
+            estimate = self.by_group(estimate).settled()
         report_failures(estimate, self.notes, may_lose_values)
-        if df.min() <= 0:
-            self.notes.warn(
-                "An estimate has no degrees of freedom, since no stratum holds its rows in two "
-                "PSUs; its standard error and interval are missing. Widen the domain."
-            )
-        if len(few := df[(df > 0) & (df < FEW_DF)]):
-            self.notes.warn(
-                f"With only {counted(few.min(), 'degree')} of freedom, fewer than the {FEW_DF} "
-                "that NCHS asks for, standard errors are themselves imprecise. Pool more years or "
-                "widen the domain."
-            )
         return estimate
+
+    def by_group(self, estimate: Estimate) -> Estimate:
+        """The estimate without standard errors for a group that has no degrees of freedom."""
+        lone = [group.label for group in self.groups if self.df(group.rows) <= 0]
+        if not lone or estimate.df.max() <= 0:
+            return estimate
+        self.notes.warn(
+            f"The group {listing(lone)} has no degrees of freedom, {_NO_DF}, so its gaps have no "
+            "standard errors. Merge it with another, or leave it out with compare=."
+        )
+        labels = estimate.labels
+        lacking = labels["group"].isin(lone) & (labels["term"] != "reference")
+        df = np.where(lacking | (self.reference.label in lone), 0.0, estimate.df)
+        return replace(estimate, df=df)
+
+    def _resolved(self, estimate: Estimate, statistic: Statistic, then: Smooth | None) -> Estimate:
+        """The estimate, knowing which values the design fixes and how far a fit may miss."""
+        design, rows, resolution = self.design, self.positions, estimate.resolution
+        fixed = estimate.is_flat
+        if fixed.any() and not exactness.is_census(design, rows):
+            # Strata and calibration fix totals, and so functions of them, but no fit or quantile.
+            fixed = fixed & (
+                then is not None
+                and exactness.is_held(
+                    design, rows, lambda w: then(statistic.replicate(w)), resolution.rounding
+                )
+            )
+        if then is None:
+            resolution = resolution.of_fit(estimate.std_error, estimate.uncertainty)
+        return replace(estimate, known_resolution=replace(resolution, may_be_exact=fixed))
+
+    def _note_df(self, estimate: Estimate) -> None:
+        df = estimate.df
+
+        def subject(rows: Booleans) -> str:
+            # Terms that are mere numbers belong to a step on the way to the result.
+            is_named = "term" in estimate.labels and isinstance(estimate.labels["term"][0], str)
+            return estimate.names(rows) if is_named and not rows.all() else "the analysis"
+
+        if (none := df <= 0).any():
+            self.notes.warn(
+                f"There are no degrees of freedom for {subject(none)}, {_NO_DF}; its standard "
+                "error and interval are missing. Widen the domain."
+            )
+        if (few := ~none & (df < FEW_DF)).any():
+            # Intervals allow for few degrees of freedom, and some domains of most tables have few.
+            (self.notes.warn if df.max() < FEW_DF else self.notes.add)(
+                f"With only {counted(df[few].min(), 'degree')} of freedom for {subject(few)}, "
+                f"fewer than the {FEW_DF} that NCHS asks for, standard errors are themselves "
+                "imprecise. Pool more years or widen the domain."
+            )
 
     def check_totals(self, totalled: Integers) -> None:
         """Raise the design's caveats on counts of people; `totalled` codes each row's total."""

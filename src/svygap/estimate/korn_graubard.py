@@ -1,6 +1,7 @@
 """Korn and Graubard's interval for a proportion, and NCHS's standards for presenting one."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ class KornGraubard(Rule):
     binomial_variance: Floats
     """p(1 − p)/n, or Σ c_a² p_a(1 − p_a)/n_a for a standardised proportion."""
     adjusts_for_df: bool
+
+    needs_variance: ClassVar[bool] = False
 
     def effective_n(self, estimate: Estimate) -> Floats:
         """n over the design effect, but n itself for a proportion of 0 or 1."""
@@ -50,13 +53,15 @@ class KornGraubard(Rule):
         p, effective = estimate.values[self.rows], self.effective_n(estimate)
         with np.errstate(all="ignore"):
             low, high = self.limits(estimate, 0.95)
-        width = high - low
+        is_exact = estimate.std_error[self.rows] == 0
+        width = np.where(is_exact, 0.0, high - low)
+        at_limit = np.minimum(p, 1 - p) < _ROUNDING
 
         def is_wide_for(share: Floats) -> np.ndarray:
-            return np.asarray((width > 0.05) & (width > 1.3 * share))
+            return np.asarray(~at_limit & (width > 0.05) & (width > 1.3 * share))
 
         suppress = ~(np.minimum(self.n, effective) >= 30) | ~(width < 0.30) | is_wide_for(p)
-        review = (np.minimum(p, 1 - p) < _ROUNDING) | (estimate.df[self.rows] < FEW_DF)
+        review = at_limit | (estimate.df[self.rows] < FEW_DF)
         return pd.DataFrame(
             {
                 "effective_n": effective,

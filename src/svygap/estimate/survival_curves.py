@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Floats
+from svygap.arrays import Booleans, Floats
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
 from svygap.results import plots
@@ -70,6 +70,13 @@ class SurvivalCurves(Result):
 
     def _untested_terms(self) -> list[str]:
         return self._terms
+
+    def _needs_no_variance(self) -> Booleans:
+        # A whole curve may well begin before its first event, and end with nobody left.
+        estimate = self._estimate
+        curves = [estimate.labels[key] for key in estimate.labels if key != "time"]
+        lacking = pd.Series(estimate.unmeasured).groupby(curves, dropna=False, observed=True)
+        return np.asarray(~lacking.transform("all") & (self._start is not None))
 
 
 def from_the_start(tidy: pd.DataFrame, start: float) -> pd.DataFrame:

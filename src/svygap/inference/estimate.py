@@ -2,15 +2,16 @@
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Floats, Integers
-from svygap.errors import SvygapError, suggestion
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.errors import SvygapError, quoted, suggestion
+from svygap.inference.resolution import Resolution
 from svygap.inference.uncertainty import Draws, Smooth, Uncertainty
 
 
@@ -23,15 +24,41 @@ class Estimate:
     uncertainty: Uncertainty
     df: Floats
     """The degrees of freedom of each value; infinite for posterior draws."""
+    known_resolution: Resolution | None = None
+    """By default that of values straight from a statistic."""
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        if self.known_resolution is not None:
+            return self.known_resolution
+        resolution = Resolution.of(self.values, self.uncertainty)
+        is_posterior = np.full(len(self.values), isinstance(self.uncertainty, Draws))
+        return replace(resolution, may_be_exact=is_posterior)
+
+    @cached_property
+    def raw_root(self) -> Floats:
+        """`root` as the variance formula gives it, whether or not that measures anything."""
+        return np.where(np.isfinite(self.values), self.uncertainty.root(self.values), np.nan)
+
+    @cached_property
+    def is_flat(self) -> Booleans:
+        """Where the variance formula gives nothing but rounding error."""
+        flat: Booleans = np.linalg.norm(self.raw_root, axis=0) <= self.resolution.rounding
+        return flat
+
+    @property
+    def unmeasured(self) -> Booleans:
+        """The values that lack a standard error because something in them does not vary."""
+        return self.resolution.unmeasured & np.isfinite(self.values) & (self.df > 0)
 
     @cached_property
     def root(self) -> Floats:
         """A matrix D such that the covariance of the values is D′D."""
-        return np.where(np.isfinite(self.values), self.uncertainty.root(self.values), np.nan)
+        return self.raw_root * np.where(self.resolution.unmeasured, np.nan, ~self.is_flat)
 
     @cached_property
     def std_error(self) -> Floats:
-        """Missing where no degrees of freedom are left to estimate it."""
+        """Zero for an exact value; missing if unmeasured, or without degrees of freedom."""
         return np.where(self.df > 0, np.sqrt(np.square(self.root).sum(axis=0)), np.nan)
 
     def covariance(self) -> Floats:
@@ -48,13 +75,54 @@ class Estimate:
         with np.errstate(all="ignore"):
             uncertainty = self.uncertainty.through(function, self.values)
             if isinstance(uncertainty, Draws):
-                values = uncertainty.samples.mean(axis=0)
+                values, resolution = uncertainty.samples.mean(axis=0), None
             else:
                 values = function(self.values[None, :])[0]
+                resolution = self.resolution.through(function, self.values)
         values = np.where(np.isfinite(values), values, np.nan)
         if df is None:
             df = np.full(len(values), self.df.min())
-        return Estimate(labels.reset_index(drop=True), values, uncertainty, df)
+        return Estimate(labels.reset_index(drop=True), values, uncertainty, df, resolution)
+
+    def settled(self) -> "Estimate":
+        """The estimate once its values are what a reader sees, and not steps towards that.
+
+        A value without variance is then unmeasured, unless the design fixes it, and so is all
+        that is later derived from it. Variance that cancels from here on does so by definition.
+        """
+        flat, before = self.is_flat, self.resolution
+        unmeasured = before.unmeasured | (flat & ~before.may_be_exact)
+        resolution = Resolution(before.rounding, np.ones_like(flat), unmeasured)
+        if not flat.any():
+            return self if before.may_be_exact.all() else replace(self, known_resolution=resolution)
+        values = np.where(flat & (np.abs(self.values) <= before.rounding), 0.0, self.values)
+        uncertainty = self.uncertainty.through(lambda v: np.where(flat, values, v), values)
+        return Estimate(self.labels, values, uncertainty, self.df, resolution)
+
+    def on_one_scale(self, blocks: Integers | None = None) -> "Estimate":
+        """The estimate, given that all values, or those with one code in `blocks`, share a unit.
+
+        A value near zero then has the rounding error of the largest in its block.
+        """
+        blocks = np.zeros(len(self.values), dtype=np.intp) if blocks is None else blocks
+        before, largest = self.resolution, np.zeros(blocks.max() + 1)
+        np.maximum.at(largest, blocks, before.rounding)
+        newly_flat = ~self.is_flat & (np.linalg.norm(self.raw_root, axis=0) <= largest[blocks])
+        may_be_exact = before.may_be_exact & ~newly_flat
+        return replace(
+            self, known_resolution=Resolution(largest[blocks], may_be_exact, before.unmeasured)
+        )
+
+    def names(self, rows: Booleans, most: int = 4) -> str:
+        """Some of the values as a message names them: "'mean' at race 'Other'"."""
+        terms: dict[str, list[str]] = {}
+        for row in self.labels[rows].to_dict("records"):
+            term = quoted(row.pop("term", "estimate"))
+            place = ", ".join(f"{key} {quoted(at)}" for key, at in row.items() if is_label(at))
+            terms.setdefault(place and f" at {place}", []).append(term)
+        places = [", ".join(dict.fromkeys(own)) + place for place, own in terms.items()]
+        rest = f"; and {len(places) - most:,} more" if len(places) > most else ""
+        return "; ".join(places[:most]) + rest
 
     def take(self, rows: Integers) -> "Estimate":
         """The estimate of some of the values."""

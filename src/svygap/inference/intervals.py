@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -26,6 +27,9 @@ class Rule:
     """How some rows get their interval and test. This base class is the t interval."""
 
     rows: Integers
+
+    needs_variance: ClassVar[bool] = True
+    """Whether there is no interval where the data show no variation."""
 
     def limits(self, estimate: Estimate, confidence: float) -> Limits:
         reach = t_quantile(estimate.df[self.rows], confidence) * estimate.std_error[self.rows]
@@ -136,7 +140,20 @@ def on_test_scale(
 def infer(
     estimate: Estimate, rules: Sequence[Rule], confidence: float, interval: str | None
 ) -> Inference:
-    """Limits and tests for every row: by the rules, or all "wald" or all "percentile"."""
+    """Limits and tests for every row: by the rules, or all "wald" or all "percentile".
+
+    An exact value is its own interval. Only a value with a measured variance has a test.
+    """
+    found, error = _inferred(estimate, rules, confidence, interval), estimate.std_error
+    low, high = np.where(error == 0, estimate.values, [found.low, found.high])
+    tested = (error > 0) & np.isfinite(found.statistic)
+    statistic, p_value = np.where(tested, [found.statistic, found.p_value], np.nan)
+    return Inference(low, high, statistic, p_value)
+
+
+def _inferred(
+    estimate: Estimate, rules: Sequence[Rule], confidence: float, interval: str | None
+) -> Inference:
     every_row = Rule(np.arange(len(estimate.values)))
     null = null_values(estimate, rules)
     with np.errstate(all="ignore"):
@@ -161,8 +178,8 @@ def _from_samples(
         isinstance(source, Replicates) and not source.is_bootstrap
     ):
         raise SvygapError(
-            "Percentile intervals need bootstrap replicates. Run the analysis on "
-            "design.bootstrap(), or leave out interval='percentile'."
+            "Percentile intervals need bootstrap replicates, and a result that is not pooled. "
+            "Leave out interval='percentile', or run the analysis on a SurveyDesign's .bootstrap()."
         )
     low, high, p_value = np.full((3, len(null)), np.nan)
     known = np.isfinite(estimate.std_error)

@@ -6,6 +6,7 @@ import numpy as np
 
 from svygap.errors import SvygapError
 from svygap.inference.estimate import Estimate
+from svygap.inference.resolution import Resolution
 from svygap.inference.uncertainty import Draws, Linearized
 
 
@@ -23,8 +24,16 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
     if draws:  # The posterior given the observed data is the mixture of the imputations' own.
         return Estimate(first.labels, center, Draws(np.vstack(draws)), first.df)
 
-    within = np.vstack([estimate.root for estimate in estimates]) / np.sqrt(m)
+    resolutions = [estimate.resolution for estimate in estimates]
+    resolution = Resolution(
+        np.max([own.rounding for own in resolutions], axis=0),
+        np.all([own.may_be_exact for own in resolutions], axis=0),
+        # A cell that is empty in some imputations only is measured by the others.
+        np.all([own.unmeasured for own in resolutions], axis=0),
+    )
+    within = np.vstack([estimate.raw_root for estimate in estimates]) / np.sqrt(m)
     between = (values - center) * np.sqrt((1 + 1 / m) / (m - 1))
+    between *= np.ptp(values, axis=0) > resolution.rounding
     complete = np.min([estimate.df for estimate in estimates], axis=0)
     with np.errstate(all="ignore"):
         added = np.square(between).sum(axis=0)
@@ -32,4 +41,5 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
         gamma = np.nan_to_num(added / (added + np.square(within).sum(axis=0)))
         observed = (1 - 2 / (complete + 3)) * complete * (1 - gamma)
         df = 1 / (gamma**2 / (m - 1) + 1 / observed)
-    return Estimate(first.labels, center, Linearized.from_root(np.vstack([within, between])), df)
+    uncertainty = Linearized.from_root(np.vstack([within, between]))
+    return Estimate(first.labels, center, uncertainty, df, resolution)

@@ -50,6 +50,8 @@ class Replicates:
     scales: Floats
     center: str = "estimate"
     is_bootstrap: bool = False
+    halfway: Floats | None = None
+    """If some replicates failed, the statistic halfway to the weights of each."""
 
     def root(self, values: Floats) -> Floats:
         usable = np.isfinite(self.samples)
@@ -63,7 +65,8 @@ class Replicates:
         return np.where((~usable).mean(axis=0) > MOST_FAILED, np.nan, root)
 
     def through(self, function: Smooth, values: Floats) -> "Replicates":
-        return replace(self, samples=function(self.samples))
+        halfway = None if self.halfway is None else function(self.halfway)
+        return replace(self, samples=function(self.samples), halfway=halfway)
 
 
 @dataclass(frozen=True)

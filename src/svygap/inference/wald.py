@@ -32,27 +32,42 @@ class WaldTest:
 
 def wald_test(estimate: Estimate, hypothesis: str, null: float | Floats = 0.0) -> WaldTest:
     """Test that all the values equal `null`. Values that the others determine count once."""
-    df = float(estimate.df.min())
-    if not np.isfinite(estimate.std_error).all():
+    error, gap = estimate.std_error, estimate.values - null
+    if (missing := np.isnan(error)).any():
+        others = "" if missing.all() else " Test the others, choosing them by term or by label."
         raise SvygapError(
-            f"Cannot test that {hypothesis}: some of the quantities have no standard error. "
-            "The notes of the result say why; test the others."
+            f"Cannot test that {hypothesis}: there is no standard error for "
+            f"{estimate.names(missing)}. The notes of the result say why.{others}"
         )
-    # Standardising makes the rank free of units. A constant is kept apart from rounding noise.
-    noise = 1e-10 * max(estimate.std_error.max(), np.abs(estimate.values).max() * 1e-3, 1e-280)
-    scale = np.where(estimate.std_error > noise * 1e-3, estimate.std_error, noise * 1e6)
-    distance = (estimate.values - null) / scale
-    _, spread, directions = np.linalg.svd(estimate.root / scale, full_matrices=False)
+    varies = error > 0
+    # An exact value that agrees with the hypothesis adds nothing to it.
+    exact = ~varies & ((np.abs(gap) > estimate.resolution.rounding) | ~varies.any())
+    if exact.any():
+        raise SvygapError(
+            f"Cannot test that {hypothesis}: {estimate.names(exact)} is known exactly, by the "
+            "design or by definition, so there is nothing to test."
+        )
+    # Standardising makes the rank free of units.
+    df, distance = float(estimate.df[varies].min()), gap[varies] / error[varies]
+    root = estimate.root[:, varies] / error[varies]
+    _, spread, directions = np.linalg.svd(root, full_matrices=False)
     kept = spread > _RANK_TOLERANCE
     along = directions[kept] @ distance
     q = int(kept.sum())
     without_variance = np.linalg.norm(distance - along @ directions[kept])
-    if q == 0 or q > df or without_variance > 1e-4 * max(1.0, float(np.linalg.norm(distance))):
+    is_impossible = without_variance > 1e-4 * max(1.0, float(np.linalg.norm(distance)))
+    if is_impossible and q < estimate.df.max():
+        raise SvygapError(
+            f"Cannot test that {hypothesis}: the quantities are tied to each other, as shares that "
+            "add up to 1 are, and the hypothesis breaks that tie. To compare two groups use "
+            "contrast(first, second).test(); otherwise give null= values that keep the tie."
+        )
+    if is_impossible or q > df:
         raise SvygapError(
             f"Cannot test that {hypothesis}: that is "
             f"{counted(len(distance), 'quantity', 'quantities')}, but the design, with "
             f"{df:g} degrees of freedom, measures the variance of only {min(q, df):.0f}. "
-            "Test fewer at once, or pool more years of the survey."
+            "Test fewer at once, choosing them by term or by label, or pool more years."
         )
     wald = float(np.sum((along / spread[kept]) ** 2))
     if np.isinf(df):

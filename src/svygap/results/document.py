@@ -48,10 +48,13 @@ def estimates_table(tidy: pd.DataFrame, tested: Iterable[bool], caption: str = "
     tested = list(tested)
     rows = []
     for row, has_test in zip(tidy.to_dict("records"), tested, strict=True):
-        places = decimals(row["std_error"], row["estimate"])
-        cells = [label_text(row[key]) for key in keys]
-        cells += [number_text(row["estimate"], places), number_text(row["std_error"], places)]
-        cells.append(interval_text(row["conf_low"], row["conf_high"], places))
+        places = _row_decimals(row)
+        cells = [*(label_text(row[key]) for key in keys), number_text(row["estimate"], places)]
+        if row["std_error"] == 0:
+            cells += ["exact", "-"]
+        else:
+            cells.append(number_text(row["std_error"], places))
+            cells.append(interval_text(row["conf_low"], row["conf_high"], places))
         if any(tested):
             cells.append(p_value_text(row["p_value"]) if has_test else "")
         rows.append(tuple(cells))
@@ -61,11 +64,17 @@ def estimates_table(tidy: pd.DataFrame, tested: Iterable[bool], caption: str = "
 
 def decimals(std_error: float, estimate: float = math.nan) -> int:
     """Decimal places that show two digits of the standard error, or else four of the estimate."""
-    if std_error > 1e-9 * abs(estimate) and 1e-14 < std_error < math.inf:
+    if 0 < std_error < math.inf:
         return max(0, 1 - math.floor(math.log10(std_error)))
     if 1e-14 < abs(estimate) < math.inf:
         return max(0, 3 - math.floor(math.log10(abs(estimate))))
     return 0
+
+
+def _row_decimals(row: Any) -> int:
+    """An interval that needs no standard error, as for a share of zero, stands in for one."""
+    error, width = row["std_error"], row["conf_high"] - row["conf_low"]
+    return decimals(width / 4 if math.isnan(error) else error, row["estimate"])
 
 
 def number_text(value: float, places: int) -> str:
@@ -83,9 +92,17 @@ def interval_text(low: float, high: float, places: int) -> str:
 
 def estimate_text(row: pd.Series, places: int | None = None, unit: str = "") -> str:
     """A row of `tidy()` for a sentence, by default rounded to suit its standard error."""
-    places = decimals(row["std_error"], row["estimate"]) if places is None else places
-    limits = interval_text(row["conf_low"], row["conf_high"], places)
-    return f"{number_text(row['estimate'], places)}{unit} (95% interval {limits})"
+    places = _row_decimals(row) if places is None else places
+    return f"{number_text(row['estimate'], places)}{unit} ({precision_text(row, places)})"
+
+
+def precision_text(row: pd.Series, places: int) -> str:
+    """What a sentence says in brackets after a row's estimate."""
+    if row["std_error"] == 0:
+        return "exact"
+    if math.isnan(row["conf_low"]):
+        return "no interval"
+    return f"95% interval {interval_text(row['conf_low'], row['conf_high'], places)}"
 
 
 def p_value_text(p_value: float) -> str:

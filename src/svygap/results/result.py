@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from svygap.errors import SvygapError, listing, quoted, require_choice, require_share
+from svygap.arrays import Booleans
+from svygap.errors import Notes, SvygapError, listing, quoted, require_choice, require_share
 from svygap.inference.bands import simultaneous_limits
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
@@ -16,6 +17,7 @@ from svygap.inference.intervals import Rule, infer, null_values, on_test_scale
 from svygap.inference.uncertainty import MOST_FAILED
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import plots, render
+from svygap.results.cautions import add_cautions
 from svygap.results.contrast import contrast_levels
 from svygap.results.document import Document, Facts, Table, estimates_table
 
@@ -61,6 +63,13 @@ class Result:
     _estimate: Estimate
     _about: About
     _rules: tuple[Rule, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Every number that a user sees passes through here.
+        vars(self)["_estimate"] = self._estimate.settled()
+        notes = Notes(self._about.notes)
+        add_cautions(self._estimate, self._needs_no_variance(), notes)
+        vars(self)["_about"] = replace(self._about, notes=tuple(notes))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -201,6 +210,13 @@ class Result:
     def _untested_terms(self) -> list[str]:
         """Terms such as a group's mean, whose test against zero is not worth printing."""
         return []
+
+    def _needs_no_variance(self) -> Booleans:
+        """The rows in which data without variation call for nothing from the user."""
+        rows = np.zeros(len(self._estimate.values), dtype=bool)
+        for rule in self._rules:
+            rows[rule.rows] = not rule.needs_variance
+        return rows
 
     def _tables(self) -> tuple[Table, ...]:
         tidy = self.tidy()

@@ -63,6 +63,10 @@ def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -
     totals = CellTotals(member, len(groups), covariates, sample.weights)
     labels = label_grid(term=range(len(means.value) + len(totals.value)))
     joint = sample.estimate(Stacked((means, totals)), labels)
+    # The means share one unit and the parameters another; each total has its own.
+    count, scales = len(model.regression.parameters), np.arange(len(labels))
+    scales[: len(means.value)] = np.repeat([0, 1], [len(means.value) - count, count])
+    joint = joint.on_one_scale(scales)
 
     shares = _Shares(model, blocks, len(groups) - 1, len(means.value))
     keys = {"group": [member.label for member in sample.comparisons]}
@@ -74,7 +78,7 @@ def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -
     variables = model.spec.formula.variables_by_term
     members = {name: {t: variables.get(t, []) for t in terms} for name, terms in blocks.items()}
     about = sample.about(title, facts, f"Explained gap in {unit}")
-    return Contributions(estimate, about, _members=members)
+    return Contributions(sample.by_group(estimate), about, _members=members)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ def naive_tests(cells: pd.DataFrame, is_share: bool, method: str) -> pd.DataFram
     if method == "normal":
         with np.errstate(all="ignore"):
             variance = expected * (1 - expected) / n if is_share else cells["variance"] / (n - 1)
+            # The variance of a constant outcome is rounding error.
+            variance = np.where(variance > (1e-13 * observed) ** 2, variance, np.nan)
             statistic = (observed - expected) / np.sqrt(variance)
         p_value = 2 * special.ndtr(-np.abs(statistic))
     elif is_share:

@@ -19,6 +19,7 @@ from svygap.estimate.cox_fit import FittedCox
 from svygap.estimate.follow_up import covers, curve_times
 from svygap.estimate.survival_curves import LogLog, from_the_start
 from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.intervals import infer
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results import plots
 from svygap.results.document import (
@@ -27,8 +28,9 @@ from svygap.results.document import (
     label_text,
     number_text,
     p_value_text,
+    precision_text,
 )
-from svygap.results.result import Deferred, Result
+from svygap.results.result import Deferred
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,10 +95,15 @@ class SurvivalDecomposition(PetersBelson):
 
         They are given at every event time, thinned evenly if there are more than 300.
         """
+        require_share("confidence", confidence)
         estimate = self._curves.value
-        tidy = Result(estimate, self._about, (LogLog(np.arange(len(estimate.values))),))
-        table = tidy.tidy(confidence).drop(columns=["statistic", "df", "p_value"])
-        return table.rename(columns={"term": "curve", "estimate": "survival"})
+        limits = infer(estimate, [LogLog(np.arange(len(estimate.values)))], confidence, None)
+        return estimate.labels.rename(columns={"term": "curve"}).assign(
+            survival=estimate.values,
+            std_error=estimate.std_error,
+            conf_low=limits.low,
+            conf_high=limits.high,
+        )
 
     def cluster_size_check(
         self, cluster: str | None = None, *, largest: float = 0.04
@@ -185,9 +192,8 @@ class SurvivalDecomposition(PetersBelson):
         tidy = self.tidy()
         ratios = (
             f"Over all follow-up, {label_text(row.group)} had {row.estimate:.2f} times the "
-            f"expected number of events "
-            f"(95% interval {interval_text(row.conf_low, row.conf_high, 2)})."
-            for row in tidy[tidy["term"] == "smr"].dropna(subset="estimate").itertuples()
+            f"expected number of events ({precision_text(row, 2)})."
+            for _, row in tidy[tidy["term"] == "smr"].dropna(subset="estimate").iterrows()
         )
         return " ".join([super()._finding(), *ratios])
 
@@ -203,7 +209,8 @@ def whole_curves(model: FittedCox, sample: Sample, groups: list[Comparison]) -> 
     followed = np.repeat(reference & np.array(others), len(INPUTS))
     rows = statistic.positions()[0].ravel()[followed]
     labels = label_grid(group=[g.label for g in sample.comparisons], time=times, term=INPUTS)
-    return joint.apply(lambda risks: 1 - risks[:, rows], labels[followed])
+    curves = joint.apply(lambda risks: 1 - risks[:, rows], labels[followed])
+    return sample.by_group(curves).settled()
 
 
 def describe_groups(model: FittedCox, sample: Sample, groups: list[Comparison]) -> pd.DataFrame:
