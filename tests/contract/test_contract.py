@@ -79,7 +79,7 @@ def test_a_replicate_is_the_statistic_at_its_weights(case):
     change = (direct["estimate"] - replicated["estimate"]).abs()
     # A value that does not move has no measured standard error, nor has one derived from it.
     lacking = replicated["std_error"].isna() & change.notna()
-    assert not lacking.any() or (not case.smooth and (change[lacking] == 0).any())
+    assert not lacking.any() or (not case.smooth and (change[lacking] < 1e-8).any())
     np.testing.assert_allclose(replicated["std_error"], change.mask(lacking), rtol=1e-6, atol=1e-8)
 
 

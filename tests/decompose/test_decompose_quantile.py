@@ -105,10 +105,10 @@ def test_simultaneous_bands_are_wider_than_pointwise_ones(design):
     assert (gap.tidy(interval="simultaneous")["conf_low"] < gap.tidy()["conf_low"])[parts].all()
 
 
-def test_ties_give_exact_zeros(design):
-    with pytest.warns(sg.SvygapWarning, match="distinct values"):
+def test_ties_give_zeros_without_standard_errors(design):
+    with pytest.warns(sg.SvygapWarning, match="distinct values|no standard error"):
         gap = decompose("grade ~ sex", design.brr(fay=0.5), quantiles=0.1, grid=20)
-    assert column(gap, "explained").tolist() == column(gap, "explained", "std_error").tolist()
+    assert np.isnan(column(gap, "explained", "std_error")).all()
     assert column(gap, "explained").tolist() == [0, 0]
 
 

@@ -133,7 +133,8 @@ def test_plots_and_words(design):
 
 
 def test_a_time_before_the_first_event_has_no_gap(design):
-    gap = decompose(design, "Surv(months + 1, died) ~ x", times=0.5, compare="b")
+    with pytest.warns(sg.SvygapWarning, match="no standard error"):
+        gap = decompose(design, "Surv(months + 1, died) ~ x", times=0.5, compare="b")
     assert gap.tidy()["estimate"][:6].tolist() == [0] * 6
     assert "smr" in repr(gap)
 
@@ -208,7 +209,7 @@ def test_pooling_keeps_the_summary_and_curves(data):
 def test_cautions(design):
     with pytest.warns(sg.SvygapWarning, match="With delayed entry use expected='conditional'"):
         decompose(design, "Surv(entry, exit, died) ~ x")
-    with pytest.warns(sg.SvygapWarning, match="no events in the group 'c'"):
+    with pytest.warns(sg.SvygapWarning, match="'smr' at group 'c'"):
         assert "smr" in repr(decompose(design.assign(died="died == 1 and group != 'c'")))
     with pytest.warns(sg.SvygapWarning, match="coefficient of 'odd.*' is infinite"):
         decompose(design.assign(odd="died == 0 and age > 70"), "Surv(months, died) ~ x + odd")

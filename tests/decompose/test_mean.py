@@ -145,7 +145,8 @@ def test_a_column_that_is_redundant_everywhere_only_warns(design):
 
 def test_a_separated_reference_model_still_predicts_its_limit():
     data = cells(("a", 0, 50, 0), ("a", 1, 50, 20), ("b", 0, 25, 5), ("b", 1, 75, 45))
-    linear = sg.decompose_mean("y ~ x", sg.SurveyDesign(data).jackknife(), **GROUPS)
+    with pytest.warns(sg.SvygapWarning, match="no standard error for 'Intercept'"):
+        linear = sg.decompose_mean("y ~ x", sg.SurveyDesign(data).jackknife(), **GROUPS)
     with pytest.warns(sg.SvygapWarning, match="Separation"):
         gap = sg.decompose_mean(
             "y ~ x", sg.SurveyDesign(data).jackknife(), family="binomial", **GROUPS

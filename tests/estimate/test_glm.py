@@ -85,7 +85,8 @@ def test_arithmetic_in_terms_is_that_of_real_numbers(data):
 
 def test_an_offset_and_odds_ratios_by_hand():
     data = pd.DataFrame({"x": [0, 1] * 10, "y": [2, 6] * 10, "years": [1, 2] * 10})
-    fit = sg.glm("y ~ x", data, family="poisson", offset="log(years)")
+    with pytest.warns(sg.SvygapWarning, match="no standard error"):
+        fit = sg.glm("y ~ x", data, family="poisson", offset="log(years)")
     assert_allclose(fit.tidy(exponentiate=True).estimate, [2, 1.5])
     new = pd.DataFrame({"x": [1, np.nan], "years": [10, 1]}, index=["p", "q"])
     assert_allclose(fit.predict(new), [30, np.nan])

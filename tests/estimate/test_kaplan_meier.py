@@ -32,9 +32,10 @@ def test_weights_and_delayed_entry_by_hand():
 
 
 def test_a_curve_may_stay_at_one_and_fall_to_zero():
-    table = sg.kaplan_meier("Surv(t + 1, d)", SMALL.assign(d=1), times=[0.5, 7]).tidy()
-    limits = table[["estimate", "std_error", "conf_low", "conf_high"]]
-    assert limits.to_numpy().tolist() == [[1, 0, 1, 1], [0, 0, 0, 0]]
+    with pytest.warns(sg.SvygapWarning, match="no standard error"):
+        table = sg.kaplan_meier("Surv(t + 1, d)", SMALL.assign(d=1), times=[0.5, 7]).tidy()
+    assert table["estimate"].tolist() == [1, 0]
+    assert table[["std_error", "conf_low", "conf_high"]].isna().all(axis=None)
 
 
 def test_each_group_is_a_domain_with_its_own_degrees_of_freedom():
@@ -70,6 +71,7 @@ def test_arguments_may_be_quoted_names_and_expressions():
     assert_same(quoted, sg.kaplan_meier("Surv(t, d)", SMALL))
 
 
+@pytest.mark.filterwarnings("ignore:There is no standard error")
 def test_a_risk_set_that_runs_empty_is_reported():
     data = SMALL.assign(e=[0] + [2] * 9, t=SMALL["t"] * 2 + 1)
     with pytest.warns(sg.SvygapWarning, match="Nobody in the domain stays at risk at 1,"):
@@ -83,7 +85,7 @@ def test_a_group_that_enters_late_is_reported():
 
 
 def test_a_group_without_events_is_reported():
-    with pytest.warns(sg.SvygapWarning, match="no events in the domain"):
+    with pytest.warns(sg.SvygapWarning, match="no standard error.*no events"):
         assert sg.kaplan_meier("Surv(t, d)", SMALL.assign(d=0)).tidy()["estimate"].tolist() == [1]
 
 
@@ -106,7 +108,6 @@ def test_a_group_without_events_is_reported():
         ("Surv(t, d)", {"by": "time"}, "its own column 'time'"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:There are no events")
 def test_bad_input(formula, options, message):
     with pytest.raises(sg.SvygapError, match=message):
         sg.kaplan_meier(formula, SMALL, **options)

@@ -45,14 +45,15 @@ def test_a_redundant_column_has_no_coefficient(design):
 
 
 def test_rounding_does_not_make_a_zero_coefficient_significant(design):
-    with pytest.warns(sg.SvygapWarning, match="distinct values"):
+    with pytest.warns(sg.SvygapWarning, match="distinct values|no standard error"):
         fit = sg.quantreg("binary ~ age", design.brr(fay=0.5), quantiles=0.9)
-    assert row(fit, "age")[["estimate", "std_error"]].tolist() == [0, 0]
+    assert row(fit, "age")["estimate"] == 0 and np.isnan(row(fit, "age")["p_value"])
 
 
 def test_a_perfect_fit_has_no_error(design):
-    table = sg.quantreg("z ~ x", design.assign(z="1 + 2 * x")).tidy()
-    np.testing.assert_allclose(table[["estimate", "std_error"]], [[1, 0], [2, 0]], atol=1e-12)
+    with pytest.warns(sg.SvygapWarning, match="no standard error"):
+        table = sg.quantreg("z ~ x", design.assign(z="1 + 2 * x")).tidy()
+    np.testing.assert_allclose(table[["estimate", "std_error"]], [[1, np.nan], [2, np.nan]])
 
 
 def test_a_replicate_without_a_level_fails(data):

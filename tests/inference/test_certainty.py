@@ -157,7 +157,10 @@ def test_no_event_yet(make, data):
 
     gap = warned(lambda: sg.decompose_survival(f"{outcome} ~ x", design, **GROUPS, times=[4, 20]))
     assert unmeasured(gap) == ["observed", "total", "unexplained", "percent_explained"]
-    assert "may be zero" not in gap._finding().split("For c at time 4")[1].split("For c")[0]
+    alone = warned(
+        lambda: sg.decompose_survival(f"{outcome} ~ x", design, **GROUPS, compare="c", times=4)
+    )
+    assert "(no interval)" in alone._finding() and "may be zero" not in alone._finding()
     early = gap.curves().query("group == 'c' and curve == 'observed' and time < 5")
     assert early["std_error"].isna().all()
 

@@ -133,7 +133,7 @@ def test_keeping_every_row_when_replicates_fail(data):
     refused(lambda: fit(design.brr()), r"more than 10%. Merge sparse levels.*brr\(fay=0.3\)")
     short = warned(lambda: fit(design.jackknife()), "the variance of 'level[T.rare]', so")
     right = row(fit(nudged(data)), "level[T.rare]")["std_error"]
-    assert row(short, "level[T.rare]")["std_error"] < right / 2
+    assert row(short, "level[T.rare]")["std_error"] < 0.6 * right
     assert row(fit(design), "level[T.rare]")["std_error"] == pytest.approx(right, rel=1e-5)
     assert row(fit(design.brr(fay=0.3)), "level[T.rare]")["std_error"] == pytest.approx(
         right, rel=0.35

@@ -96,7 +96,8 @@ class Estimate:
         if not flat.any():
             return self if before.may_be_exact.all() else replace(self, known_resolution=resolution)
         values = np.where(flat & (np.abs(self.values) <= before.rounding), 0.0, self.values)
-        uncertainty = self.uncertainty.through(lambda v: np.where(flat, values, v), values)
+        with np.errstate(all="ignore"):
+            uncertainty = self.uncertainty.through(lambda v: np.where(flat, values, v), values)
         return Estimate(self.labels, values, uncertainty, self.df, resolution)
 
     def on_one_scale(self, blocks: Integers | None = None) -> "Estimate":
