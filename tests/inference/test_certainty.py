@@ -185,7 +185,7 @@ def test_calibrated_totals_are_exact(make, data):
     assert unmeasured(warned(lambda: sg.mean("x * 0 + 2", design))) == ["mean"]
 
 
-@pytest.mark.parametrize("vary", [lambda d: d, sg.SurveyDesign.jackknife])
+@pytest.mark.parametrize("vary", [lambda d: d, lambda d: d.bootstrap(30, seed=1)])
 def test_a_census_is_exact_but_a_sample_within_certainty_psus_is_not(data, vary):
     data = data.assign(all=1.0, some=np.where(data["stratum"] < 9, 1.0, 0.1))
     census = vary(sg.SurveyDesign(data[:100], fpc="all"))

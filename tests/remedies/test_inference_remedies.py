@@ -75,7 +75,9 @@ def test_pooling_years_or_testing_fewer():
         np.array, zip(*(mean_by_hand(data, cells == c) for c in range(6)), strict=True)
     )
     pooled = sg.mean("y", design_of(data), by=["group", "sex"]).test(null=2)
-    assert pooled.p_value == pytest.approx(wald_p_value(means - 2, roots @ roots.T, 12))
+    held = data.drop_duplicates(["group", "sex", "stratum", "psu"]).groupby(["group", "sex"])
+    df = (held.size() - held["stratum"].nunique()).min()
+    assert pooled.p_value == pytest.approx(wald_p_value(means - 2, roots @ roots.T, df))
 
 
 def test_shares_that_add_up_to_one(data, design):

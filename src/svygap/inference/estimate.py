@@ -54,7 +54,8 @@ class Estimate:
     @cached_property
     def root(self) -> Floats:
         """A matrix D such that the covariance of the values is D′D."""
-        return self.raw_root * np.where(self.resolution.unmeasured, np.nan, ~self.is_flat)
+        factors = np.where(self.resolution.unmeasured, np.nan, ~self.is_flat)
+        return self.raw_root if (factors == 1).all() else self.raw_root * factors
 
     @cached_property
     def std_error(self) -> Floats:
