@@ -122,6 +122,11 @@ def test_no_covariates_explain_exactly_nothing(make, data, outcome, family):
         gap.test("explained")
 
 
+def test_no_covariates_explain_nothing_of_a_quantile(design):
+    gap = sg.decompose_quantile("y ~ 1", design, **GROUPS, compare="c", quantiles=0.5)
+    assert row(gap, "explained")[["estimate", "std_error"]].tolist() == [0, 0]
+
+
 @pytest.mark.parametrize("value", [0, 1])
 def test_a_group_with_one_outcome(make, data, value):
     design = make(data.assign(binary=data["binary"].mask(data["group"] == "c", value)))

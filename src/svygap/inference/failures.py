@@ -69,7 +69,8 @@ def carried_by_failures(estimate: Estimate) -> Booleans:
     # Rescaling has made up for failed replicates that are like the rest.
     made_up = source.scales @ failed / source.scales.sum()
     error = estimate.std_error
-    return (error > 0) & (lost > (made_up + _NOTABLE_LOSS) * error**2)
+    carried: Booleans = (error > 0) & (lost > (made_up + _NOTABLE_LOSS) * error**2)
+    return carried
 
 
 def report_failures(estimate: Estimate, notes: Notes, may_lose_values: bool = False) -> None:
