@@ -91,12 +91,13 @@ def test_a_small_case_with_ties_by_hand():
     assert found == pytest.approx(naive)
 
 
+@pytest.mark.filterwarnings("ignore:There is no standard error")
 def test_a_copy_of_the_reference_group_has_no_gap_and_an_smr_of_one(data):
     copies = pd.concat([data.assign(group="a"), data.assign(group="b")])
     table = decompose(design_of(copies), ties="breslow", baseline_by="sex").tidy()
     assert row(table, "smr")["estimate"] == pytest.approx(1, abs=1e-10)
     # The two share their PSUs, so their sampling errors cancel.
-    assert row(table, "smr")["std_error"] < 1e-10
+    assert np.isnan(row(table, "smr")["std_error"])
     assert row(table, "total", time=30)[["estimate", "std_error"]].abs().max() < 1e-12
 
 

@@ -154,6 +154,7 @@ def test_between_and_within_sum_to_the_total(sizes, seed):
     np.testing.assert_allclose(parts["between"] + parts["within"], parts["theil"], atol=1e-14)
 
 
+@pytest.mark.filterwarnings("ignore:There is no standard error")
 def test_a_group_without_cases():
     rates, _ = from_survey(THREE.assign(rate=[0, 0.4, 0]), group="race")
     assert_terms(rates.theil(), {"theil": np.log(5)})

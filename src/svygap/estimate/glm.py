@@ -85,7 +85,8 @@ def model_result(
     """The result for a fitted model, given the estimate of its regression's parameters."""
     to_coefficients = model.coefficient_map()
     dropped = np.where(to_coefficients.any(axis=1), 0.0, np.nan)
-    estimate = parameters.apply(
+    # The parameters are in orthonormal coordinates, so they all have one unit.
+    estimate = parameters.on_one_scale().apply(
         lambda values: values @ to_coefficients.T + dropped, model.coefficient_labels()
     )
     title = f"Regression of {model.spec.formula.outcome.text}"

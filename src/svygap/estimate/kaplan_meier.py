@@ -72,11 +72,6 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
         if times is not None:
             require_followed(own, grid, whom)
         check_entry(own, start, grid, whom, sample)
-        if not own.event.any():
-            sample.notes.warn(
-                f"There are no events in {whom}, so its survival is 1 with a standard error of 0, "
-                "which understates the uncertainty. Merge groups, or pool more years."
-            )
         followed = grid[covers(own, grid)]
         curves.append(_Curve(ProductLimit(own), rows, followed if len(followed) else own.exit[:1]))
 

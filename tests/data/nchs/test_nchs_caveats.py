@@ -79,6 +79,7 @@ def test_unpooled_cycles_may_be_averaged_only_if_their_weights_would_be_the_same
         (lambda d: sg.mean("NEW > 0 or BMXBMI > 25", d, by="cycle"), "only not answered"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:There is no standard error")
 def test_an_analysis_of_a_variable_that_a_cycle_lacks(analysis, message):
     with warns(message):
         analysis(sg.nchs.nhanes(LATE, "BMX"))
@@ -115,7 +116,9 @@ def test_top_codes(recwarn, cycles, variable, outcome):
     estimator = sg.proportion if variable.startswith("cut") else sg.mean
     notes = estimator(variable, sg.nchs.nhanes(cycles)).notes
     assert any("top-coded" in note for note in notes) == (outcome is not None)
-    assert ["top-coded" in str(w.message) for w in recwarn] == [True] * (outcome == "warning")
+    # Nobody is above a top code, so some of these means are constant.
+    said = [str(w.message) for w in recwarn if "no standard error" not in str(w.message)]
+    assert ["top-coded" in text for text in said] == [True] * (outcome == "warning")
 
 
 def test_a_top_code_matters_only_to_a_domain_that_it_touches():
@@ -184,6 +187,7 @@ def test_the_second_day_of_diet_has_a_weight_of_its_own(folder):
         sg.mean("DR1TOT + DR2TOT", design)
 
 
+@pytest.mark.filterwarnings("ignore:There is no standard error")
 def test_follow_up_from_the_examination_needs_its_weight(folder):
     deaths(folder, "2017-2018", "J")
     design = sg.nchs.nhanes(LATE[1], mortality=True, weights="interview")

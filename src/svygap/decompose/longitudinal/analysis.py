@@ -182,7 +182,8 @@ def _inputs(statistic: Predictions, panel: Panel, layout: Layout, times: Floats)
 
     groups = [member.label for member in sample.comparisons]
     names = INPUTS + MODIFIER_PARTS * modified
-    return joint.apply(terms, label_grid(group=groups, time=times.tolist(), term=names))
+    labels = label_grid(group=groups, time=times.tolist(), term=names)
+    return sample.by_group(joint.on_one_scale().settled().apply(terms, labels))
 
 
 def _coefficient_curves(
@@ -215,6 +216,7 @@ def _coefficient_curves(
 
 def _report_lost(estimate: Estimate, sample: Sample) -> None:
     lost = np.isfinite(estimate.values) & np.isnan(estimate.std_error) & (estimate.df > 0)
+    lost &= ~estimate.unmeasured
     if lost.any():
         sample.notes.warn(
             "Standard errors are missing at time "

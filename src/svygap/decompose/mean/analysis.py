@@ -74,7 +74,7 @@ def decompose_mean(
         _check_predictions(model, sample)
         statistic = GroupMeans(model, [member.rows for member in sample.groups], sample.weights)
         joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
-    estimate, fieller = split(_inputs(joint, model, sample))
+    estimate, fieller = split(sample.by_group(_inputs(joint, model, sample)))
     parameters = joint.take(np.arange(-len(model.regression.parameters), 0))
 
     outcome = spec.formula.outcome.text

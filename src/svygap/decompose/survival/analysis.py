@@ -109,7 +109,7 @@ def decompose_survival(
         groups = [Comparison.of(model, g.rows, expected, potential) for g in sample.comparisons]
         statistic = GroupRisks(model, sample, groups, at)
         joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
-    estimate, fieller = split(_inputs(joint, statistic, sample, at))
+    estimate, fieller = split(sample.by_group(_inputs(joint, statistic, sample, at)))
 
     method = expected.capitalize() + (f" to {potential_follow_up}" if potential_follow_up else "")
     facts = (*gap_facts(sample, group), ("Model", spec.description), ("Expected", method))
@@ -158,11 +158,6 @@ def _check_groups(model: FittedCox, sample: Sample, times: Floats, expected: str
         follow_up, whom = model.follow_up.take(member.rows), f"the group {quoted(member.label)}"
         require_followed(follow_up, times, whom)
         check_entry(follow_up, model.follow_up.entry.min(), times, whom, sample)
-        if not follow_up.event.any():
-            sample.notes.warn(
-                f"There are no events in {whom}, so its observed risk and SMR are 0 with standard "
-                "errors of 0, which understate the uncertainty. Merge groups, or pool more years."
-            )
         if member is sample.reference:
             continue
         if (model.x[member.rows] @ model.regression.parameters).max() > _LARGEST_LOG_RISK:
