@@ -147,9 +147,10 @@ def test_the_finding_names_the_quantile(design):
 
 
 def test_a_misfit_that_passes_for_an_explained_part_gets_a_note():
-    # Without covariates the pooled median is the fit at 0.475, here 25 rows short of the sample's.
+    # With an idle covariate the pooled median is the fit at 0.475, here 25 short of the sample's.
     data = pd.DataFrame({"y": np.tile(np.arange(1000), 2), "group": np.repeat(["a", "b"], 1000)})
-    run = partial(decompose, "y ~ 1", sg.SurveyDesign(data), quantiles=0.5, grid=20)
+    data = pd.concat([data.assign(x=0), data.assign(x=1)])
+    run = partial(decompose, "y ~ x", sg.SurveyDesign(data), quantiles=0.5, grid=20)
     assert column(run(), "explained") == [-25]
     assert "misses the reference group's own quantile by up to 25." in run().notes[0]
     assert not any("misses" in note for note in run(group_quantiles="model").notes)

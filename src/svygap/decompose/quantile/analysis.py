@@ -100,10 +100,9 @@ def decompose_quantile(
             fit = _process(sample, basis.apply(x), y, levels, grid)
         joint = sample.estimate(fit.statistic, label_grid(term=range(len(fit.statistic.value))))
     labels = label_grid(group=[g.label for g in sample.comparisons], quantile=levels, term=INPUTS)
-    rows = fit.rows
     if not model.covariates:  # The expected is the reference, which a grid would only approximate.
-        rows = rows.reshape(-1, 3)[:, [0, 1, 0]].ravel()
-    inputs = joint.apply(lambda values: values[:, rows], labels)
+        fit = _Fit(fit.statistic, fit.rows.reshape(-1, 3)[:, [0, 1, 0]].ravel())
+    inputs = joint.apply(lambda values: values[:, fit.rows], labels)
     estimate, fieller = split(sample.by_group(inputs))
     _note_misfit(sample, estimate, levels, fit.misfit)
     note_extrapolation(sample, coding)
