@@ -39,6 +39,7 @@ def test_quantiles_agree_with_svyquantile():
     assert_as_svyquantile(sg.quantile("log_wage", by_person, quantiles=LEVELS).tidy(), "wages")
 
 
+@pytest.mark.filterwarnings("ignore:There is no standard error")
 def test_woodruff_intervals_from_replicates_agree_with_svyquantile():
     with pytest.warns(sg.SvygapWarning, match="jackknife"):
         result = sg.quantile("zinc", example_design("nhanes2").jackknife(), quantiles=LEVELS)
