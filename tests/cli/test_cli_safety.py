@@ -1,5 +1,7 @@
 """Text from a flag or a file is never run as code."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import svygap as sg
@@ -123,3 +125,15 @@ def test_lag_and_apostrophes_are_allowed_where_they_are_safe():
     check_formula("""y ~ C(degree, Treatment("Bachelor's"))""")
     with pytest.raises(RequestError, match="one column"):
         check_formula("y ~ lag(x + 1)", lags=True)
+
+
+def test_a_name_that_holds_backticks_stays_a_name(svygap, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    name, rng = "x` + I(x.to_csv('written')) + `x", np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(200, 3)), columns=["x", "m", "y"])
+    data = data.assign(id=data.index // 2, wave=data.index % 2, g=data.index // 100)
+    data.assign(**{name: data.x**2}).to_csv("waves.csv", index=False)
+    line = "decompose causal waves.csv 'y ~ g + m' --group g --reference 0 --subject id --time wave"
+    outcome = svygap(line, "--mediators", f"m ~ g + lag(m) + Q({name!r})")
+    assert outcome.status == 0, outcome.err
+    assert not (tmp_path / "written").exists()

@@ -113,12 +113,23 @@ def test_undefined_arithmetic_is_not_a_missing_value(data, design):
 def pregnancy(data):
     """As in NHANES, only young women have a value."""
     asked = (data.sex == "female") & (data.age < 45)
-    return design_of(data.assign(status=(2 - data.binary).where(asked))).assign(preg="status == 1")
+    return design_of(data.assign(status=(2 - data.binary).where(asked))).assign(
+        preg="status == 1", as_number="where(preg, 1, 0)", fine="status != 1"
+    )
 
 
 @pytest.mark.parametrize(
     "condition",
-    ["status != 1", "1 != status", "status not in [1, 3]", "not status == 1", "~preg", "preg == 0"],
+    [
+        "status != 1",
+        "1 != status",
+        "status not in [1, 3]",
+        "not status == 1",
+        "~preg",
+        "preg == 0",
+        "as_number == 0",
+        "fine",
+    ],
 )
 def test_a_negation_that_loses_many_is_warned_of_with_both_remedies(pregnancy, condition):
     data = pregnancy.data
@@ -195,6 +206,27 @@ def test_the_same_through_a_new_column_and_a_few_unknown_causes(deaths):
     risk = ((known.cause > 0) & (known.months <= 120)).mean()
     curve = SURVIVAL["curve"]("MORTSTAT == 1 and cause > 0", design)
     assert_allclose(curve.tidy().estimate, 1 - risk)
+
+
+@pytest.mark.parametrize("status", STATUS)
+def test_the_same_when_a_time_limit_saves_some_of_the_living(deaths, status):
+    deaths.loc[(deaths.MORTSTAT == 0) & (deaths.g == 0), "months"] = 150
+    design = sg.SurveyDesign(STATUS[status](deaths)).assign(early="cause == 1 and months <= 160")
+    with pytest.raises(sg.SvygapError, match="overstate") as error:
+        SURVIVAL["curve"]("early", design)
+    advised = re.search(r'Write "(.*?)"', str(error.value))[1]
+    right = SURVIVAL["curve"]("heart", deaths.assign(heart=deaths.cause == 1))
+    assert_allclose(numbers(SURVIVAL["curve"](advised, design)), numbers(right))
+
+
+def test_a_subset_that_drops_one_cause_and_with_it_the_living(deaths):
+    design = sg.SurveyDesign(deaths)
+    with pytest.warns(sg.SvygapWarning, match="did not die") as caught:
+        design.subset("cause < 2 or cause > 2")
+    keep, leave = re.findall(r'"(.*?)"', str(caught[0].message))
+    assert design.subset(keep).data.equals(deaths[deaths.cause != 2])
+    assert design.subset(leave).data.equals(deaths[deaths.cause.isin([1, 10])])
+    assert len(design.subset("cause == 2").data) == (deaths.cause == 2).sum()
 
 
 def test_an_event_that_is_missing_for_other_reasons_is_not_refused(deaths):

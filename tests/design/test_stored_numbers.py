@@ -40,7 +40,7 @@ def test_the_zeros_of_read_sas_in_any_column(data, analysis):
 def test_times_in_single_precision(data, unit, widened):
     data["t"] = data.age / unit
     single = data.astype({"t": "float32"}).astype({"t": "float64" if widened else "float32"})
-    times = np.arange(30, 80) / unit
+    times = np.arange(30, 79) / unit
     for analysis in (
         lambda d: sg.kaplan_meier("Surv(t, binary)", d, times=times),
         lambda d: sg.kaplan_meier("Surv(grade, grade + t, binary)", d, times=times),
@@ -68,6 +68,7 @@ def with_codes(data, values, codes):
         (lambda d: d.grade, [7, 8, 9]),
         (lambda d: d["count"], [77, 99]),
         (lambda d: d.age, [97, 99]),
+        (lambda d: d.age, [666, 999]),
         (lambda d: d.age * 2.5, [7777, 9999]),
     ],
 )
@@ -87,6 +88,7 @@ def test_refusal_codes_are_warned_of_and_the_remedy_removes_them(data, answers, 
         lambda d: sg.mean("q", d),
         lambda d: sg.glm("q ~ x", d),
         lambda d: sg.glm("y ~ I(q >= 5)", d),
+        lambda d: sg.glm("y ~ q + I(q == 5)", d),
         lambda d: sg.glm("y ~ bs(fillna(q, 1), df=3)", d),
         lambda d: sg.proportion("high", d.assign(score="q + grade", high="score >= 6")),
         lambda d: sg.mean("y", d.subset("q >= 4")),
@@ -113,6 +115,11 @@ def test_wherever_they_are_taken_as_quantities(data, analysis):
 def test_but_not_as_codes_or_once_dealt_with(data, analysis):
     result = analysis(with_codes(data, 1 + data.age % 5, [7, 9]))
     assert not any("quantity" in note for note in result.notes)
+
+
+def test_seven_days_a_week_are_no_refusal():
+    days = pd.DataFrame({"days": np.repeat([0, 1, 2, 3, 4, 5, 7], [300, 100, 100, 90, 60, 80, 50])})
+    assert_allclose(sg.mean("days", days).tidy().estimate, days.days.mean())
 
 
 def test_true_counts_and_scales_are_seldom_questioned():

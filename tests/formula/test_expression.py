@@ -69,7 +69,7 @@ def test_values_with_missing_ones_kept_missing(text, expected):
         ("2017-2018", "uses no column"),
         ("cut(x, [2, 1])", "must increase"),
         ("ordered(label, ['c'])", "lacks 'a & b'"),
-        ("log(x, 2, 3)", "Cannot evaluate"),
+        ("log(x, 2, 3)", "does not take those arguments"),
     ],
 )
 def test_mistakes(text, message):

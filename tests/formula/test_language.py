@@ -31,10 +31,15 @@ ROW_BY_ROW = [
     *(f"{name}(positive)" for name in ("log", "log2", "log10", "log1p", "exp", "exp2", "exp10")),
     *(f"{name}(positive)" for name in ("sqrt", "abs", "floor", "ceil", "sin", "cos", "round", "I")),
     *(f"{name}(age)" for name in ("center", "scale", "standardize")),
-    *(f"{name}(gappy)" for name in ("isna", "isnull", "notna", "notnull")),
+    *(f"{name}(gappy)" for name in ("isna", "isnull", "isnan", "notna", "notnull")),
     *("minimum(x, 0)", "maximum(x, 0, count)", "fillna(gappy, 0)", "where(x > 0, age, gappy)"),
     *("isin(level, ['low'])", "between(age, 30, 50)", "recode(grade, {0: 5, 1: 7})"),
-    *("cut(age, [30, 50])", "ordered(level, ['low', 'mid', 'high'])", "factor(grade)"),
+    *(
+        "cut(age, [30, 50])",
+        "pd.cut(age, [30, 50, 70])",
+        "ordered(level, ['low', 'mid', 'high'])",
+        "factor(grade)",
+    ),
     *("relevel(level, 'mid')", "factor(grade, [2, 1], ['two', 'one'])"),
     *("I(x > 0 and not age in [20, 21])", "I(30 < age <= 50)"),
 ]
@@ -72,6 +77,32 @@ def test_an_expression_means_the_same_in_a_recode_and_in_a_formula(data, text):
 )
 def test_a_term_may_still_use_pandas_and_numpy(data, term, column):
     assert_allclose(coefficients(f"y ~ {term}", data), least_squares(data.y, column(data)))
+
+
+@pytest.mark.parametrize(
+    ("term", "column"),
+    [
+        ("np.where(np.isnan(m), 0, m)", lambda d: d.m.fillna(0)),
+        ("np.nan_to_num(m)", lambda d: d.m.fillna(0)),
+        ("I(m.fillna(value=0))", lambda d: d.m.fillna(0)),
+        ("I(m.where(m.notna(), 0))", lambda d: d.m.fillna(0)),
+        ("np.fmax(m, x)", lambda d: np.fmax(d.m, d.x)),
+        ("I(m.combine_first(x))", lambda d: d.m.fillna(d.x)),
+        ("I(grade.replace(2, np.nan))", lambda d: d.grade.where(d.grade < 2)),
+        ("I(grade.map({0: 1, 1: 0}))", lambda d: 1 - d.grade.where(d.grade < 2)),
+        ("np.digitize(m, [1])", lambda d: (1.0 * (d.m >= 1)).where(d.m.notna())),
+        ("I(x.where(m > 1, 0))", lambda d: d.x.where(d.m > 1, 0).where(d.m.notna())),
+    ],
+)
+def test_pandas_and_numpy_keep_the_rows_that_have_a_value(data, term, column):
+    data["m"] = data.positive.where(data.index % 4 > 0)
+    values = column(data).dropna()
+    assert_allclose(coefficients(f"y ~ {term}", data), least_squares(data.y[values.index], values))
+
+
+def test_the_cut_of_pandas_means_what_it_does_there(design):
+    bands = design.assign(band="pd.cut(age, [29, 50, 70])").data
+    assert bands.band.equals(pd.cut(bands.age * 1.0, [29, 50, 70]).rename("band"))
 
 
 def test_the_where_of_pandas_is_not_taken_for_ours(design):
@@ -167,6 +198,10 @@ def test_a_foreign_formula_is_translated(data, theirs, ours):
         ("gappy != . & inrange(age, 30, 40)", lambda d: d.gappy.notna() & d.age.between(30, 40)),
         ("missing(gappy) | inlist(grade, 0, 2)", lambda d: d.gappy.isna() | (d.grade != 1)),
         ("!grade %in% c(0, 2)", lambda d: d.grade == 1),
+        ("!round(gappy) %in% c(0, 1)", lambda d: ~d.gappy.round().isin([0, 1])),
+        ("!round(gappy) %in% 0:1", lambda d: ~d.gappy.round().isin([0, 1])),
+        ("!inrange(gappy, 0, 1)", lambda d: ~d.gappy.between(0, 1)),
+        ("!missing(gappy, age)", lambda d: d.gappy.notna()),
     ],
 )
 def test_a_foreign_condition_is_translated(data, theirs, truth):
@@ -186,7 +221,15 @@ def test_columns_and_labels_that_only_look_foreign(data):
 
 @pytest.mark.parametrize(
     ("term", "remedy"),
-    [("offset(log(age))", "offset="), ("rcs(age, 4)", r"ns\(x, df=4\)"), (".", "List the terms")],
+    [
+        ("as.numeric(level)", "recode"),
+        ("C(grade, 2)", r"contr.treatment\(2\)"),
+        ("log(age, 10)", "those arguments"),
+        ("cut(age, 4)", "start of each band"),
+        ("offset(log(age))", "offset="),
+        ("rcs(age, 4)", r"ns\(x, df=4\)"),
+        (".", "List the terms"),
+    ],
 )
 def test_what_is_done_in_another_way(data, term, remedy):
     with pytest.raises(sg.SvygapError, match=remedy):

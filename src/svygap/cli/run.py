@@ -13,6 +13,7 @@ from svygap.cli.kinds import MEASURES, WITHOUT_DESIGN
 from svygap.cli.specification import Analysis, Specification, blamed_on
 from svygap.cli.spelling import respelled
 from svygap.errors import SvygapError, SvygapWarning
+from svygap.formula.regressor import without_python
 from svygap.report.export import Entry
 from svygap.report.freedom import with_degrees_used
 from svygap.results.document import Facts
@@ -61,6 +62,7 @@ def collected(notes: list[str]) -> Iterator[None]:
             raise
 
 
+@without_python()
 def prepare(specification: Specification, *, numbered: bool = False) -> list[Job]:
     """Read each source once, and build and check the design and arguments of every analysis."""
     loaded: dict[str, tuple[sources.Loaded, list[str]]] = {}
@@ -80,6 +82,7 @@ def prepare(specification: Specification, *, numbered: bool = False) -> list[Job
     return jobs
 
 
+@without_python()
 def fit(job: Job) -> list[Entry]:
     """The analysis's result, followed by those that are derived from it."""
     notes, analysis = list(job.notes), job.analysis

@@ -17,7 +17,7 @@ from svygap.decompose.causal.equations import with_lags_as_columns
 from svygap.errors import SvygapError
 from svygap.formula.model import read_terms
 from svygap.formula.notation import Masked, refuse_foreign_notation, sides
-from svygap.formula.regressor import Regressor
+from svygap.formula.regressor import Regressor, without_python
 from svygap.formula.syntax import call_parts, source
 
 
@@ -34,7 +34,8 @@ def check_formula(text: str, *, lags: bool = False) -> None:
         # read_terms says what is wrong with a text that cannot be parsed.
         with suppress(FormulaicError, SyntaxError, LookupError, RecursionError):
             _products(DefaultFormulaParser().get_ast(Masked(right).text))
-        terms, _ = read_terms(right, (), text)
+        with without_python():
+            terms, _ = read_terms(right, (), text)
         for regressor in (regressor for term in terms.values() for regressor in term):
             checked_width(regressor)
     except SvygapError as error:
@@ -42,13 +43,11 @@ def check_formula(text: str, *, lags: bool = False) -> None:
 
 
 def checked_width(regressor: Regressor) -> int:
-    """The number of columns that a safe regressor makes, unless it is a factor."""
+    """The number of columns that a regressor makes, unless it is a factor."""
     width = 1
     if not regressor.variables:
         raise _refusal(regressor, "it uses no column.")
     for node in regressor.nodes():
-        if not regressor.is_known(node):
-            raise regressor.refusal(node)
         match node:
             case ast.BinOp(op=ast.Pow(), right=ast.Constant(int(power) | float(power))):
                 if power > limits.POWER:

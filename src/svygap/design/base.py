@@ -13,7 +13,7 @@ from svygap.arrays import Floats, Integers
 from svygap.design.calibration import Calibration, read_calibration
 from svygap.design.caveats import Caveat
 from svygap.design.units import Units, require_nested
-from svygap.design.unknown import Undefined, negation_warning
+from svygap.design.unknown import Undefined, unknown_rows_warning
 from svygap.errors import SvygapError, counted, quoted, warn
 from svygap.formula.expression import Expression
 from svygap.formula.values import as_condition
@@ -91,13 +91,16 @@ class Design(ABC):
         truth = as_condition(self._aligned(condition, "The mask"))
         keep = truth.to_numpy(dtype=bool, na_value=False)
         sampled = self._weights[self._rows] > 0
-        unknown, notes = truth.isna().to_numpy() & sampled, []
-        if unknown.any():
-            rows, kept = counted(unknown.sum(), "row"), int((keep & sampled).sum())
-            cautions = (negation_warning(e, self._data, unknown, kept) for e in expressions)
-            if caution := next(cautions, None):
-                warn(caution)
-            notes = [caution or f"Left out: {rows} in which the subset ({described}) is unknown."]
+        unknown, notes = truth.isna().to_numpy(), []
+        if (unknown & sampled).any():
+            rows, behind = counted(unknown.sum(), "row"), self._behind(expressions)
+            notes = [f"Left out: {rows} in which the subset ({described}) is unknown."]
+            found = behind and unknown_rows_warning(
+                behind, self._recipes, self._data, truth, sampled
+            )
+            if found:
+                warn(found)
+                notes = [found]
         if not (keep & sampled).any():
             raise SvygapError(
                 f"The subset ({described}) is empty: no row with a positive weight meets it. "

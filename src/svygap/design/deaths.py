@@ -2,14 +2,16 @@
 
 import ast
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Booleans, Floats
-from svygap.errors import Notes, SvygapError, counted, quoted
+from svygap.errors import SvygapError, counted, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.notation import spelled
 from svygap.formula.syntax import source
@@ -18,76 +20,97 @@ _VITAL = re.compile(r"mort|dead|died|death|deceas|alive|living|vital", re.IGNORE
 _LIVING = re.compile(r"alive|living", re.IGNORECASE)
 
 
-def _marker(data: pd.DataFrame, rows: Booleans, missing: Booleans, names: Any) -> str | None:
-    """A condition on a two-valued column that holds where a value is known, and seldom elsewhere.
+@dataclass(frozen=True, eq=False)
+class _Status:
+    """A two-valued column, and its label in the rows that have some other variable."""
 
-    A few of the dead have no known cause, so the match need not be exact.
-    """
-    known, lacking = rows & ~missing, rows & missing
-    for name in names if known.any() and lacking.any() else ():
-        values = data[name]
-        if not isinstance(name, str) or isinstance(values, pd.DataFrame):
-            continue
-        label = values.iloc[int(known.argmax())]
-        if not pd.api.types.is_scalar(label) or pd.isna(label):
-            continue
-        same = (values == label).to_numpy(dtype=bool, na_value=False)
-        other = values[lacking & ~same].dropna()
-        if same[known].all() and other.nunique() == 1 and len(other) > same[lacking].sum():
-            return f"{spelled(name)} == {quoted(label)}"
+    name: str
+    label: Any
+    others: Booleans
+    """The rows with its other label."""
+
+    @classmethod
+    def find(cls, data: pd.DataFrame, rows: Booleans, blank: Booleans, names: Any) -> Self | None:
+        """A few of the dead have no known cause, so the match need not be exact."""
+        known, lacking = rows & ~blank, rows & blank
+        for name in names if known.any() and lacking.any() else ():
+            values = data[name]
+            if not isinstance(name, str) or isinstance(values, pd.DataFrame):
+                continue
+            label = values.iloc[int(known.argmax())]
+            if not pd.api.types.is_scalar(label) or pd.isna(label):
+                continue
+            same = (values == label).to_numpy(dtype=bool, na_value=False)
+            others = lacking & ~same & ~columns.is_missing(values)
+            is_split = same[known].all() and others.sum() > same[lacking].sum()
+            if is_split and values[others].nunique() == 1:
+                return cls(name, label, others)
+        return None
+
+    @property
+    def means_dead(self) -> bool:
+        is_negated = self.label == 0 or bool(_LIVING.search(str(self.label)))
+        return is_negated == bool(_LIVING.search(self.name))
+
+    def __str__(self) -> str:
+        return f"{spelled(self.name)} == {quoted(self.label)}"
+
+
+def _blanks(data: pd.DataFrame, lost: Booleans, behind: Iterable[Expression]) -> list[Booleans]:
+    """Where a value is missing, and where each column is that may be the cause of that."""
+    names = dict.fromkeys(name for e in behind for name in e.variables if name in data)
+    blanks = (columns.is_missing(columns.column(data, name)) for name in names)
+    return [lost, *(blank for blank in blanks if (blank & lost).sum() > lost.sum() / 2)]
+
+
+def dead_alone(
+    data: pd.DataFrame, rows: Booleans, lost: Booleans, behind: Iterable[Expression]
+) -> str | None:
+    """The condition for having died, if rows are lost through a value that the living lack."""
+    names = [name for name in data.columns if _VITAL.search(str(name))]
+    for blank in _blanks(data, rows & lost, behind) if names and lost.any() else ():
+        status = _Status.find(data, rows, blank, names)
+        if status and status.means_dead and (status.others & lost).any():
+            return str(status)
     return None
 
 
-def _marker_of_death(data: pd.DataFrame, rows: Booleans, missing: Booleans) -> str | None:
-    """The condition for having died, if `missing` marks those of the rows who did not."""
-    names = [name for name in data.columns if _VITAL.search(str(name))]
-    marker = _marker(data, rows, missing, names)
-    if marker is None:
-        return None
-    name, label = marker.rsplit(" == ", 1)
-    is_negated = label in ("0", "False") or bool(_LIVING.search(label))
-    return marker if is_negated == bool(_LIVING.search(name)) else None
-
-
-def note_only_the_dead(
-    data: pd.DataFrame, rows: Booleans, missing: Mapping[Any, Booleans], notes: Notes
-) -> None:
-    """Warn of a variable, such as the cause of death, that leaves out everyone who lived."""
-    for name, gone in missing.items():
-        if dead := _marker_of_death(data, rows, gone):
-            notes.warn(
-                f"{quoted(name)} is missing for all who did not die, so the analysis is of the "
-                f'dead alone. To count the living, start the condition with "{dead} and ...". If '
-                f'you mean the dead, say so with subset("{dead}").'
-            )
-
-
 def require_known_events(
-    event: Expression, missing: Booleans, length: Floats, data: pd.DataFrame
+    behind: Sequence[Expression], missing: Booleans, length: Floats, data: pd.DataFrame
 ) -> None:
     """Refuse an event that is missing for those who lived. `length` is each row's follow-up.
 
-    Either a column says who died, or those without a value were plainly followed for longer.
+    `behind` has the event and then what it was made from. Either a column says who died, or those
+    without a value were plainly followed for longer.
     """
-    followed = np.isfinite(length)
+    event, followed = behind[0], np.isfinite(length)
     lacking = missing[followed]
     if lacking.all() or not lacking.any():
         return
-    dead = _marker_of_death(data, followed, missing)
+    dead = dead_alone(data, followed, missing, behind)
     if dead is None:
-        # The chance that a row without a value outlasts one with it, and Mann and Whitney's z.
-        count, rest = lacking.sum(), (~lacking).sum()
-        ranks = pd.Series(length[followed]).rank().to_numpy()
-        excess = (ranks[lacking].mean() - (count + 1) / 2) / rest - 0.5
-        if lacking.mean() < 0.05 or excess < max(0.1, 4 * np.sqrt((1 / count + 1 / rest) / 12)):
+        blanks = _blanks(data, followed & missing, behind) if lacking.mean() > 0.05 else []
+        longer = [blank for blank in blanks if _outlast(length[followed], blank[followed])]
+        if not longer:
             return
-        dead = _marker(data, followed, missing, data.columns)
+        status = _Status.find(data, followed, longer[-1], data.columns)
+        dead = str(status) if status else None
     text = source(event.tree)
     is_either = isinstance(event.tree, ast.BoolOp | ast.UnaryOp)
     right = f"{dead} and {f'({text})' if is_either else text}" if dead else f"fillna({text}, 0)"
     raise SvygapError(
         f"The event {quoted(event.text)} is missing in {counted(lacking.sum(), 'row')} with a time "
-        f"of follow-up, {'those who did not die' if dead else 'and mostly a long one'}, as a cause "
-        f'of death is for the living. Leaving them out would overstate the risk. Write "{right}", '
-        f'which counts them as free of the event; or, if it is unknown, subset("notna({text})").'
+        f"of follow-up, {'of people who did not die' if dead else 'and mostly a long one'}, as a "
+        "cause of death is for the living. Leaving them out would overstate the risk. Write "
+        f'"{right}", which counts them as free of the event; or, if it is unknown, '
+        f'subset("notna({text})").'
     )
+
+
+def _outlast(length: Floats, chosen: Booleans) -> bool:
+    """Whether a chosen row outlasts another 60% of the time, with Mann and Whitney's z above 4."""
+    count, rest = chosen.sum(), (~chosen).sum()
+    if not rest:
+        return False
+    excess = (pd.Series(length).rank()[chosen].mean() - (count + 1) / 2) / rest - 0.5
+    return bool(excess > max(0.1, 4 * np.sqrt((1 / count + 1 / rest) / 12)))

@@ -47,11 +47,13 @@ def _refusal_codes(values: Floats) -> tuple[Floats, float]:
     if not (7 <= largest < 1e9 and largest == int(largest)):
         return none
     nines = 10 ** len(str(int(largest))) - 1
-    # NHANES has 77 and 99, and NHIS 97, 98 and 99.
-    is_code = np.isin(values, [nines // 9 * 7, nines // 9 * 8, nines - 2, nines - 1, nines])
+    # NHANES has 77 and 99, with 55 and 66 for other special answers. NHIS has 97, 98 and 99.
+    repeated = nines // 9 * np.arange(7 if nines == 9 else 5, 10)
+    is_code = np.isin(values, [*repeated, nines - 2, nines - 1])
     top = values[~is_code].max(initial=-np.inf)
     codes = np.unique(values[values > top])
-    if not len(codes) or (values > top).mean() > _LARGEST_SHARE:
+    # Refusals are rarer than "don't know", and seven days a week are common.
+    if not len(codes) or (values > top).mean() > _LARGEST_SHARE / (10 if largest == 7 else 1):
         return none
     # A thin tail skips values by chance, so as wide a stretch below the gap must be well filled.
     gap = codes[0] - top - 1
@@ -61,12 +63,12 @@ def _refusal_codes(values: Floats) -> tuple[Floats, float]:
 
 
 def _sets_apart(expression: Expression, name: str, top: float, code: float) -> bool:
-    """Whether some condition or band tells the codes from the largest answer."""
-    both = pd.DataFrame({name: [top, code]})
+    """Whether some condition or band tells the codes from the largest answers."""
+    trial = pd.DataFrame({name: [top - 1, top, code]})
     for node in expression.nodes():
         sorts = isinstance(node, ast.Call) and call_parts(node)[0] in ("between", "cut", "isin")
         part = expression.part(node)
         applies = (sorts or isinstance(node, ast.Compare)) and part.variables == [name]
-        if applies and len(set(columns.levels(part.evaluate(both))[0])) > 1:
+        if applies and (found := columns.levels(part.evaluate(trial))[0])[2] not in found[:2]:
             return True
     return False

@@ -10,7 +10,7 @@ from svygap import columns
 from svygap.arrays import Booleans, Integers
 from svygap.design.base import Design
 from svygap.design.caveats import Use
-from svygap.design.deaths import note_only_the_dead
+from svygap.design.deaths import dead_alone
 from svygap.design.refusals import note_refusal_codes
 from svygap.design.sample import FEW_DF, Group, Sample
 from svygap.design.survey import as_design
@@ -154,7 +154,13 @@ def _checked_use(
             )
     quantities = (name for e in expressions for name in e.quantities(e in values))
     note_refusal_codes(dict.fromkeys(quantities), expressions, design._data, rows, notes)
-    note_only_the_dead(design._data, domain, missing, notes)
+    for name, gone in missing.items():
+        if dead := dead_alone(design._data, domain, gone, expressions):
+            notes.warn(
+                f"{quoted(name)} is missing for people who did not die, so they are left out. To "
+                f'count them, start the condition with "{dead} and ...". If you mean the dead '
+                f'alone, say so with subset("{dead}").'
+            )
     use = Use(
         design._whole,
         design._rows[domain],

@@ -1,8 +1,9 @@
 """Rows that leave an analysis because something is unknown, in ways that bias what is left."""
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,21 +11,30 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Booleans, Integers
 from svygap.design.caveats import Use
-from svygap.errors import Notes, counted, quoted
+from svygap.design.deaths import dead_alone
+from svygap.errors import Notes, counted, listing, quoted
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.syntax import source
+from svygap.formula.values import as_condition
 
 _MANY = 0.05
 """The share of a domain from which its loss to an unknown negation is warned of."""
 
 
-def negation_warning(
-    condition: Expression, data: pd.DataFrame, unknown: Booleans, kept: int
+def unknown_rows_warning(
+    behind: Sequence[Expression],
+    recipes: Mapping[Any, Sequence[Expression]],
+    data: pd.DataFrame,
+    truth: pd.Series,
+    sampled: Booleans,
 ) -> str | None:
-    """The caution if `x != 1`, which pandas and Stata take as true of a missing x, loses many."""
-    negations = dict(_negations(condition.tree, condition, data))
-    if not negations:
-        return None
+    """The caution if a subset seems meant to drop a few, and also loses many that are unknown.
+
+    `behind` has its condition, and then what that was made from.
+    """
+    condition, unknown = behind[0], truth.isna().to_numpy()
+    kept = (truth.to_numpy(dtype=bool, na_value=False) & sampled).sum()
+    negations = dict(_negations(condition.tree, condition, data, recipes))
 
     def widened(node: ast.expr) -> ast.expr:
         if node in negations:
@@ -33,36 +43,54 @@ def negation_warning(
             return ast.BoolOp(node.op, list(map(widened, node.values)))
         return node
 
+    # pandas and Stata take x != 1 as true of a missing x.
     lenient = condition.part(widened(condition.tree))
-    is_lost = unknown & lenient.evaluate(data).to_numpy(dtype=bool, na_value=False)
-    if is_lost.sum() <= _MANY * (is_lost.sum() + kept):
-        return None
-    parts = (condition.part(operand) for operand in negations.values())
-    blank = next(p for p in parts if columns.is_missing(p.evaluate(data))[is_lost].any())
-    known = ast.BoolOp(ast.And(), [condition.tree, ast.Call(ast.Name("notna"), [blank.tree], [])])
-    return (
-        f"The subset ({condition.text}) loses {counted(is_lost.sum(), 'row')} in which "
-        f"{quoted(blank.text)} is missing, since a comparison with a missing value is unknown. "
-        f'To keep them, write "{lenient.text}"; to leave them out, "{source(known)}".'
-    )
+    lost = unknown & as_condition(lenient.evaluate(data)).to_numpy(dtype=bool, na_value=False)
+    if (lost & sampled).sum() > _MANY * ((lost & sampled).sum() + kept):
+        parts = (condition.part(operand) for operand in negations.values())
+        blank = [part for part in parts if columns.is_missing(part.evaluate(data))[lost].any()]
+        known = (ast.Call(ast.Name("notna"), [part.tree], []) for part in blank)
+        return (
+            f"The subset ({condition.text}) loses {counted(lost.sum(), 'row')} without a value of "
+            f"{listing(part.text for part in blank)}, since a comparison with a missing value is "
+            f'unknown. To keep them, write "{lenient.text}"; to leave them out, '
+            f'"{source(ast.BoolOp(ast.And(), [condition.tree, *known]))}".'
+        )
+    keeps_most = kept > (sampled & ~unknown).sum() / 2
+    if keeps_most and (dead := dead_alone(data, sampled, unknown, behind)):
+        return (
+            f"The subset ({condition.text}) is unknown for people who did not die, and loses "
+            f'{counted(unknown.sum(), "row")}. To keep them, write "not {dead} or '
+            f'({condition.text})"; to leave them out, "{dead} and ({condition.text})".'
+        )
+    return None
 
 
 def _negations(
-    node: ast.expr, condition: Expression, data: pd.DataFrame
+    node: ast.expr,
+    within: Expression,
+    data: pd.DataFrame,
+    recipes: Mapping[Any, Sequence[Expression]],
 ) -> Iterator[tuple[ast.expr, ast.expr]]:
     """Each negation that `and` and `or` join, with what it is about."""
     match node:
         case ast.BoolOp():
             for part in node.values:
-                yield from _negations(part, condition, data)
+                yield from _negations(part, within, data, recipes)
         case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
-            inputs = condition.part(operand).inputs
+            inputs = within.part(operand).inputs
             yield node, inputs[0].tree if len(inputs) == 1 else operand
         case ast.Compare(left, [ast.NotEq() | ast.NotIn()], [right]):
-            yield node, left if condition.part(left).variables else right
-        case ast.Compare(left, [ast.Eq()], [ast.Constant(0 | False)]):
-            if columns.kind(condition.part(left).evaluate(data)) == "boolean":
+            yield node, left if within.part(left).variables else right
+        case ast.Compare(left, [ast.Eq()], [ast.Constant(0)]):
+            # `insured == 0` chooses a group; `pregnant == 0`, asked of few, excludes one.
+            codes, found = columns.levels(within.part(left).evaluate(data))
+            if all(label in (0, 1) for label in found) and (codes < 0).mean() > 1 / 3:
                 yield node, left
+        case ast.Name(name) | ast.Compare(ast.Name(name), [ast.Eq()], [ast.Constant(1)]):
+            own = recipes.get(name, ())[:1]
+            if own and any(_negations(own[0].tree, own[0], data, {})):
+                yield node, ast.Name(name)
 
 
 @dataclass(frozen=True, eq=False)

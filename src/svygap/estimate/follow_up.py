@@ -62,7 +62,7 @@ class Surv:
                 for part in self.parts[:-1]
             )
             length = np.where(sampled, exit_ - sum(entry), np.nan)
-            require_known_events(self.event, missing, length, data)
+            require_known_events(design._behind([self.event]), missing, length, data)
 
     def follow_up(self, sample: Sample) -> FollowUp:
         """The checked times and events of a sample, all in one stratum."""

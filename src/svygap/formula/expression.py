@@ -40,6 +40,7 @@ _ORDERINGS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, as
 _COMPARISONS = {ast.Eq: operator.eq, ast.NotEq: operator.ne, **_ORDERINGS}
 _CONSTANTS = {"inf": np.inf, "nan": np.nan, "np.pi": np.pi, "np.e": np.e}
 _CONSTANTS |= {"np.inf": np.inf, "np.nan": np.nan}
+_signature = functools.cache(inspect.signature)
 
 
 class Expression:
@@ -105,14 +106,13 @@ class Expression:
         function, options = FUNCTIONS.get(name), [word.arg or "_" for word in node.keywords]
         if function is None or any(option.startswith("_") for option in options):
             return None
-        if isinstance(node.func, ast.Attribute) and name not in CONTRASTS:
-            # The methods of pandas take further arguments, and its where() takes other ones.
-            if name == "where" and len(arguments) > len(node.args):
-                return None
-            try:
-                inspect.signature(function.apply).bind(*arguments, **dict.fromkeys(options))
-            except TypeError:
-                return None
+        if name == "where" and len(arguments) > len(node.args):  # That of pandas is another.
+            return None
+        try:
+            given = dict.fromkeys([*options, "_state"] if function.learns else options)
+            _signature(function.apply).bind(*arguments, **given)
+        except TypeError:
+            return None
         return function
 
     def is_known(self, node: ast.expr) -> bool:
@@ -148,7 +148,14 @@ class Expression:
                 return self._value(self.tree, data, state)
         except SvygapError:
             raise
-        except (TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        except (
+            TypeError,
+            ValueError,
+            AttributeError,
+            LookupError,
+            OverflowError,
+            RuntimeError,
+        ) as error:
             raise SvygapError(f"Cannot evaluate {self.text!r}: {error}") from None
 
     def _is_column(self, name: str) -> bool:
@@ -158,14 +165,15 @@ class Expression:
         names = (name_of(node) for node in self.nodes(start))
         return list(dict.fromkeys(name for name in names if name and self._is_column(name)))
 
+    def _keeps_missing(self, node: ast.expr) -> bool:
+        """Whether a node is missing exactly where one of its operands is."""
+        if function := self.function_at(node):
+            return function.keeps_missing
+        is_chain = isinstance(node, ast.Compare) and len(node.ops) > 1
+        return not (is_chain or isinstance(node, ast.BoolOp))
+
     def _inputs_in(self, node: ast.expr) -> Iterator[ast.expr]:
-        function = self.function_at(node)
-        decides = (
-            isinstance(node, ast.BoolOp)
-            or (isinstance(node, ast.Compare) and len(node.ops) > 1)
-            or (function is not None and not function.keeps_missing)
-        )
-        if not (decides or name_of(node)):
+        if self._keeps_missing(node) and not name_of(node):
             for operand in operands(node):
                 yield from self._inputs_in(operand)
         elif self._variables_in(node):

@@ -44,8 +44,8 @@ def _between(values: Any, low: Any, high: Any) -> Any:
     return compare(operator.ge, values, low) & compare(operator.le, values, high)
 
 
-def _fill(values: Any, fill: Any) -> Any:
-    return recoding.where(recoding.is_missing(values), fill, values)
+def _fill(values: Any, value: Any) -> Any:
+    return recoding.where(recoding.is_missing(values), value, values)
 
 
 def _survival(*follow_up: Any) -> NoReturn:
@@ -68,7 +68,7 @@ FUNCTIONS: dict[str, Function] = {
     "minimum": _of_several(np.minimum),
     "maximum": _of_several(np.maximum),
     "I": Function(lambda values: values, "either"),
-    **dict.fromkeys(("isna", "isnull"), _IS_MISSING),
+    **dict.fromkeys(("isna", "isnull", "isnan"), _IS_MISSING),
     **dict.fromkeys(("notna", "notnull"), _IS_PRESENT),
     "fillna": Function(_fill, "either", keeps_missing=False),
     "where": Function(recoding.where, "either", keeps_missing=False),
@@ -76,6 +76,7 @@ FUNCTIONS: dict[str, Function] = {
     "between": Function(_between, keeps_missing=False),
     "recode": Function(recoding.recode, "labels", keeps_missing=False),
     "cut": Function(recoding.cut, keeps_missing=False),
+    "pd.cut": Function(recoding.pandas_cut, keeps_missing=False),
     "ordered": Function(recoding.ordered, "labels"),
     "factor": Function(recoding.factor, "labels", keeps_missing=False),
     "relevel": Function(learned.relevel, "labels", learns=True),

@@ -101,17 +101,26 @@ def categorical(
         )
     if not _state:
         _state["levels"] = found if levels is None else [named_label(v, found) for v in levels]
-    known = _state["levels"]
+    factor = with_known_levels(values, _state["levels"])
+    if isinstance(contrasts, str | int | float):
+        raise SvygapError(
+            f"C() takes a contrast as its second part. For the base level {quoted(contrasts)}, "
+            f"write contr.treatment({quoted(contrasts)}); for sums to zero, contr.sum."
+        )
+    if isinstance(base := getattr(contrasts, "base", None), str | int | float):
+        contrasts.base = _base_level(base, _state["levels"], values.name)
+    return from_formulaic("C")(factor, contrasts, levels=factor.cat.categories, **options)
+
+
+def with_known_levels(values: pd.Series, known: list[Any]) -> pd.Series:
+    """The labels as a categorical with the levels that a model was fitted with."""
+    codes, found = columns.levels(values)
     if unseen := [label for label in found if label not in known]:
         raise SvygapError(
             f"The model has no coefficient for {listing(unseen)} of {quoted(values.name)}; "
             f"it knows {listing(known)}."
         )
-    if isinstance(base := getattr(contrasts, "base", None), str | int | float):
-        contrasts.base = _base_level(base, known, values.name)
-    order = pd.Index(known, dtype=object)
-    factor = _with_categories(codes, found, order)
-    return from_formulaic("C")(factor, contrasts, levels=order, **options)
+    return _with_categories(codes, found, pd.Index(known, dtype=object))
 
 
 def _base_level(given: Any, labels: list[Any], name: Any) -> Any:

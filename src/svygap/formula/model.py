@@ -20,7 +20,7 @@ from svygap.arrays import Floats
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula import notation, traps
 from svygap.formula.expression import Expression
-from svygap.formula.learned import State
+from svygap.formula.learned import State, with_known_levels
 from svygap.formula.notation import Names
 from svygap.formula.regressor import Regressor
 
@@ -179,16 +179,7 @@ class Coding:
         if name not in self.levels:
             is_text = columns.kind(values) == "label"
             return pd.Series(columns.numbers(values, quoted(name))) if is_text else values
-        known = self.levels[name]
-        codes, found = columns.levels(values)
-        if unseen := [label for label in found if label not in known]:
-            raise SvygapError(
-                f"The model has no coefficient for {listing(unseen)} of {quoted(name)}; "
-                f"it knows {listing(known)}."
-            )
-        position = np.array([*map(known.index, found), -1], dtype=np.intp)
-        categories = pd.Index(known, dtype=object)
-        return pd.Series(pd.Categorical.from_codes(position[codes], categories, ordered=True))
+        return with_known_levels(values, self.levels[name]).cat.as_ordered()
 
 
 def read_terms(right: str, names: Names, text: str) -> tuple[dict[str, tuple[Regressor, ...]], Any]:
@@ -233,7 +224,7 @@ def _explained(formula: str, masked: notation.Masked | None = None) -> Iterator[
             yield
     except SvygapError:
         raise
-    except (FormulaicError, SyntaxError, TypeError, ValueError) as error:
+    except (FormulaicError, SyntaxError, LookupError, TypeError, ValueError) as error:
         reason = str(error).split("\n")[0]
         reason = masked.restore(reason) if masked else reason
         raise SvygapError(f"Cannot use the formula {formula!r}: {reason}") from None

@@ -3,7 +3,7 @@
 import ast
 import keyword
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Callable, Collection, Hashable
 
 from svygap.errors import SvygapError
 
@@ -16,7 +16,9 @@ Names = Collection[Hashable]
 
 def spelled(name: str) -> str:
     """A column as an expression names it."""
-    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
+    if name.isidentifier() and not keyword.iskeyword(name):
+        return name
+    return f"Q({name!r})" if "`" in name else f"`{name}`"
 
 
 class Masked:
@@ -62,22 +64,31 @@ def sides(formula: object) -> tuple[str, str]:
 _WORD = r"(?<![\w.])"
 _FUNCTIONS = {
     **dict.fromkeys(("ifelse", "if_else", "cond"), "where"),
-    **dict.fromkeys(("is.na", "missing", "mi"), "isna"),
+    "is.na": "isna",
     "as.factor": "factor",
-    "as.numeric": "I",
-    "as.integer": "floor",
     "ceiling": "ceil",
-    "inrange": "between",
     "ln": "log",
     "pmax": "maximum",
     "pmin": "minimum",
 }
-_SIGNS = (
+_CALL = r"[\w.]+(?:\([^()]*\))?"
+_Rule = tuple[str, str | Callable[[re.Match[str]], str]]
+_SIGNS: tuple[_Rule, ...] = (
     *((rf"{_WORD}{re.escape(theirs)}\(", f"{ours}(") for theirs, ours in _FUNCTIONS.items()),
     (r"\w+::(?=\w)|\w+\$(?=\w)", ""),
-    (r"\s*%in%\s*(?=c\()", " in "),
+    (rf"{_WORD}as\.(?:numeric|integer)\((?=[^()]*[<>=%])", "I("),
+    (
+        rf"{_WORD}(?:missing|mi)\(([^()]*)\)",
+        lambda m: ("({})" if "," in m[1] else "{}").format(
+            " or ".join(f"isna({name.strip()})" for name in m[1].split(","))
+        ),
+    ),
+    # These are false, not unknown, for a missing value.
+    (rf"({_CALL})\s*%in%\s*(\d+):(\d+)", r"fillna(between(\1, \2, \3), False)"),
+    (rf"({_CALL})\s*%in%\s*c\(([^()]*)\)", r"fillna(\1 in [\2], False)"),
+    (rf"{_WORD}inlist\((\w+),\s*([^()]*)\)", r"fillna(\1 in [\2], False)"),
+    (rf"{_WORD}inrange\(([^()]*)\)", r"fillna(between(\1), False)"),
     (rf"{_WORD}c\(([^()]*)\)", r"[\1]"),
-    (rf"{_WORD}inlist\((\w+),\s*([^()]*)\)", r"isin(\1, [\2])"),
     (r"Boundary\.knots", "boundary"),
     (r"(\w+)\s*(?:!=|~=|<)\s*\.(?![\w.])", r"notna(\1)"),
     (r"(\w+)\s*(?:==|>=)\s*\.(?![\w.])", r"isna(\1)"),
@@ -117,6 +128,11 @@ def refuse_foreign_notation(text: str, names: Names, *, has_terms: bool = False)
     ours = masked.text
     for pattern, replacement in rules:
         ours = re.sub(pattern, replacement, ours)
+    if re.search(rf"{_WORD}as\.(numeric|integer)\(", ours):
+        raise SvygapError(
+            f"In {text!r}, a number or a condition needs no as.numeric(). To score labels, as for "
+            "a trend, write recode(x, {'low': 1, 'high': 2})."
+        )
     if ours != masked.text:
         bands = " The bands of cut() start at their breaks, and the last is open."
         raise SvygapError(

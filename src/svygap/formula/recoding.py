@@ -35,6 +35,8 @@ def recode(values: pd.Series, mapping: dict[Any, Any]) -> pd.Series:
 
 def cut(values: Any, breaks: list[float], labels: list[Any] | None = None) -> pd.Series:
     """Ordered bands that each start at a break: cut(bmi, [0, 25, 30]) has an open last band."""
+    if not isinstance(breaks, list):
+        raise SvygapError("cut() takes the start of each band, as in cut(age, [20, 40, 60]).")
     starts = [as_number(start) for start in breaks if start != np.inf]
     if not starts or (np.diff(starts) <= 0).any():
         raise SvygapError(f"The breaks of cut() must increase; got {listing(breaks)}.")
@@ -47,6 +49,13 @@ def cut(values: Any, breaks: list[float], labels: list[Any] | None = None) -> pd
         )
     values = as_written(as_number(values), starts)
     return pd.cut(values, [*starts, np.inf], right=False, labels=labels)
+
+
+def pandas_cut(values: Any, bins: list[float], **options: Any) -> pd.Series:
+    """Bands as pandas makes them: closed on the right, and ending at the last break."""
+    if not isinstance(bins, list):
+        raise SvygapError("Give pd.cut() its breaks, which would otherwise depend on the rows.")
+    return pd.cut(as_written(as_number(values), bins), bins, **options)
 
 
 def ordered(values: pd.Series, order: list[Any]) -> pd.Series:

@@ -3,6 +3,9 @@
 import ast
 import builtins
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,13 +16,33 @@ from svygap import columns
 from svygap.errors import SvygapError, listing, quoted
 from svygap.formula import learned
 from svygap.formula.expression import Expression
+from svygap.formula.functions import FUNCTIONS
 from svygap.formula.learned import State
 from svygap.formula.notation import Names
 from svygap.formula.syntax import call_parts, name_of, operands, source
 from svygap.formula.values import is_column
 
 _PYTHON = {**TRANSFORMS, **vars(builtins)}
-_OF_OTHER_ROWS = ("rank", "cumsum", "cumprod", "cummax", "cummin", "transform", "shift", "diff")
+_OF_OTHER_ROWS = (
+    *("rank", "argsort", "sort", "transform", "shift", "roll", "diff", "ffill", "bfill"),
+    *("cumsum", "cumprod", "cummax", "cummin"),
+)
+_AWARE_OF_MISSING = (
+    *("nan_to_num", "fmax", "fmin", "isfinite"),
+    *("combine_first", "fillna", "where", "mask", "replace", "map"),
+)
+"""Other functions of pandas and NumPy may take a missing value for any other, as digitize does."""
+_MAY_RUN_PYTHON = ContextVar("may_run_python", default=True)
+
+
+@contextmanager
+def without_python() -> Iterator[None]:
+    """Inside, a formula that goes beyond the language of expressions is refused as it is read."""
+    token = _MAY_RUN_PYTHON.set(False)
+    try:
+        yield
+    finally:
+        _MAY_RUN_PYTHON.reset(token)
 
 
 class Regressor(Expression):
@@ -28,14 +51,16 @@ class Regressor(Expression):
     def __init__(self, text: str, names: Names = ()) -> None:
         super().__init__(text, names)
         for node in self.nodes():
+            may_run = _MAY_RUN_PYTHON.get()
             match node:
                 case ast.BinOp(op=ast.BitXor()):
                     raise self._problem("^ is not a power here; write **")
                 case ast.Call(func=ast.Name("lag")):
                     raise self._problem("lag() is only for decompose_causal with time=")
-                case ast.Call(func=ast.Name(name)) if name not in _PYTHON:
-                    if not self.is_known(node):
-                        raise self.refusal(node)
+                case ast.Call(func=ast.Name(name)) if name in FUNCTIONS or name not in _PYTHON:
+                    may_run = False
+            if not (may_run or self.is_known(node)):
+                raise self.refusal(node)
 
     @property
     def declared(self) -> "Regressor | None":
@@ -81,6 +106,11 @@ class Regressor(Expression):
         is_python = name.startswith("np.") or name in ("int", "float", "str", "bool", "object")
         return name in self._names or (super()._is_column(name) and not is_python)
 
+    def _keeps_missing(self, node: ast.expr) -> bool:
+        if isinstance(node, ast.Call) and not self.is_known(node):
+            return call_parts(node)[0] not in _AWARE_OF_MISSING
+        return super()._keeps_missing(node)
+
     def _computed(self, node: ast.expr, data: pd.DataFrame, state: State) -> Any:
         if not self.is_known(node):
             return self._by_python(node, data, state)
@@ -92,11 +122,14 @@ class Regressor(Expression):
         """The node's own step by `eval`. A summary such as `age.mean()` is kept for other rows."""
         if source(node) in state:
             return state[source(node)]
-        step, given = copy.deepcopy(node), {}
+        step, given, lacking = copy.deepcopy(node), {}, np.zeros(len(data), dtype=bool)
         for operand in operands(step):
             if self._variables_in(operand):
                 value = self._value(operand, data, state)
                 given[operand] = _for_python(value, is_named=bool(name_of(operand)))
+                is_rowwise = is_column(value) and len(value) == len(data)
+                if is_rowwise and (self._keeps_missing(node) or given[operand].dtype == bool):
+                    lacking |= columns.is_missing(value)
         names = {operand: f"_operand_{index}" for index, operand in enumerate(given)}
 
         class Substitute(ast.NodeTransformer):
@@ -114,8 +147,6 @@ class Regressor(Expression):
             return state.setdefault(source(node), result)
         if np.ndim(result) > 1:
             return result
-        rows = [v for v in given.values() if isinstance(v, pd.Series) and len(v) == len(data)]
-        lacking = np.logical_or.reduce([np.zeros(len(data), bool), *map(columns.is_missing, rows)])
         result = pd.Series(result)
         return result.mask(lacking) if lacking.any() else result
 
@@ -124,8 +155,8 @@ def _for_python(value: Any, is_named: bool) -> Any:
     """Quantities as floats: powers of integers overflow, and booleans add as `or`."""
     if not isinstance(value, pd.Series) or columns.kind(value) == "label":
         return value
-    if columns.kind(value) == "boolean" and not is_named and not value.hasnans:
-        return value.astype(bool)
+    if columns.kind(value) == "boolean" and not is_named:
+        return value.fillna(False).astype(bool)
     return pd.Series(columns.numbers(value, quoted(value.name)), index=value.index)
 
 

@@ -6,7 +6,7 @@ import re
 
 from svygap.errors import SvygapError
 from svygap.formula import notation
-from svygap.formula.functions import CONTRASTS
+from svygap.formula.functions import FUNCTIONS
 
 _TOKEN = re.compile(rf"{notation.QUOTED}|&&?|\|\|?|\n")
 _REWRITTEN = {"&": " and ", "|": " or ", "\n": " "}
@@ -24,7 +24,7 @@ def name_of(node: ast.AST) -> str | None:
 def call_parts(node: ast.Call) -> tuple[str, list[ast.expr]]:
     """The function's name and arguments; `np.log(x)` and `x.log()` both mean `log(x)`."""
     function = node.func
-    if not isinstance(function, ast.Attribute) or name_of(function) in CONTRASTS:
+    if not isinstance(function, ast.Attribute) or name_of(function) in FUNCTIONS:
         return name_of(function) or ast.unparse(function), node.args
     from_module = (name_of(function.value) or "").split(".")[0] in ("np", "numpy", "pd", "contr")
     return function.attr, node.args if from_module else [function.value, *node.args]

@@ -52,7 +52,7 @@ def person_years(
     ended = columns.indicator(
         columns.column(people, event, "event column"), f"The event {quoted(event)}"
     )
-    require_known_events(Expression.of_column(event), np.isnan(ended), length, people)
+    require_known_events([Expression.of_column(event)], np.isnan(ended), length, people)
     entry = np.zeros(len(people))
     if age is not None:
         entry = columns.numbers(columns.column(people, age, "age column"), f"The age {quoted(age)}")

@@ -182,7 +182,7 @@ class _Recoded:
                 f"{listing(self.coding.names, most=3)} cannot be computed at some values that the "
                 f"models give to {listing(self.levels)}. Model that variable on the scale on which "
                 "it is used, such as its logarithm, or choose a term that is defined everywhere, "
-                "such as a polynomial or cr()."
+                "such as a polynomial, cr(), or cut() with -inf as its first break."
             ) from error
         part: Floats = (x.reshape(shape[0], -1, x.shape[1]) @ coefficients[:, :, None])[..., 0]
         return part.reshape(-1, *shape[1:])
