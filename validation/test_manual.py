@@ -6,7 +6,6 @@ from tests import manual
 from validation.support import data_file
 
 
-@pytest.mark.filterwarnings("ignore::svygap.errors.SvygapWarning")
 @pytest.mark.parametrize("page", manual.pages(needing_data=True), ids=lambda page: page.name)
 def test_manual_page(page):
     data_file("nhanes")

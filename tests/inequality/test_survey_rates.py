@@ -37,10 +37,9 @@ def test_a_difference_and_a_ratio_are_contrasts_of_means(design):
     assert fraction["statistic"] == pytest.approx(ratio["statistic"])
 
 
-@pytest.mark.filterwarnings("ignore:There is no standard error")
 def test_the_uncertainty_of_the_populations_counts(data):
-    # Each group's rate is constant, so all variance comes from the populations.
-    data = data.assign(y=data["group"].map({"a": 0.1, "b": 0.3, "c": 0.2}))
+    # Each group's rate is all but constant, so the variance comes from the populations.
+    data = data.assign(y=data["group"].map({"a": 0.1, "b": 0.3, "c": 0.2}) + 1e-9 * data["x"])
     rates = sg.survey_rates("y", design_of(data), group="group")
     people = sg.total("group == 'b'", design_of(data)).tidy()["std_error"][0]
     assert row(rates.group_diff("a", "b"), "excess_cases")["std_error"] == pytest.approx(
@@ -162,3 +161,14 @@ def test_codes_for_yes_and_no_are_questioned(design):
 def test_bad_input(design, variable, options, message):
     with pytest.raises(sg.SvygapError, match=message):
         sg.survey_rates(variable, design, group="group", **options)
+
+
+def test_a_difference_from_a_rate_of_zero_has_no_test(data):
+    design = design_of(data.assign(binary=data.binary * (data.group != "c")))
+    with pytest.warns(sg.SvygapWarning, match="no standard error for .*'rate_difference'"):
+        gaps = sg.survey_rates("binary", design, group="group").group_diff("a")
+    assert np.isnan(row(gaps, "rate_difference", group="c").p_value)
+    means = sg.mean("binary", design.subset("group in ['a', 'b']"), by="group").contrast("b", "a")
+    assert row(gaps, "rate_difference", group="b").std_error == pytest.approx(
+        means.tidy().std_error[0]
+    )

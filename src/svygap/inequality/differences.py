@@ -57,6 +57,14 @@ def compare_groups(
     estimate = measured(
         cells, measure, labels, np.where(labels["term"].isin(_CUMULATIVE), so_far, df)
     )
+    # A difference from a rate that has no measured variance, such as 0, has none either.
+    units = layout.labels(layout.units, ["rate"])
+    rates = measured(cells, lambda values: [cells.overall(values)[0]], units, cells.df(units))
+    flat = rates.settled().unmeasured.reshape(len(layout.units), -1)
+    in_period = ~labels["term"].isin(["rate", *_CUMULATIVE]).to_numpy()
+    estimate = estimate.without_variance(
+        np.repeat(flat[compared] | flat[against], len(terms)) & in_period
+    )
     fractions = [term for term in terms if term.endswith("fraction")]
     return estimate, (
         rate_rule(cells, estimate.find(term="rate"), compared),

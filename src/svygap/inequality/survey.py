@@ -197,5 +197,5 @@ def _check_cells(sample: Sample, cells: Cells, rates: Estimate, sizes: Integers)
     if len(zero := np.flatnonzero(rates.values == 0)):
         sample.notes.add(
             f"The sample has no case with {describe(zero)}. A rate of zero has no estimated "
-            "variance, so the intervals of measures that use it are too narrow."
+            "variance, so a difference from it has no interval, and that of an index is too narrow."
         )

@@ -101,6 +101,11 @@ class Estimate:
             uncertainty = self.uncertainty.through(lambda v: np.where(flat, values, v), values)
         return Estimate(self.labels, values, uncertainty, self.df, resolution)
 
+    def without_variance(self, rows: Booleans) -> "Estimate":
+        """The estimate, given that the data do not measure the variance of these values."""
+        before = self.resolution
+        return replace(self, known_resolution=replace(before, unmeasured=before.unmeasured | rows))
+
     def on_one_scale(self, blocks: Integers | None = None) -> "Estimate":
         """The estimate, given that all values, or those with one code in `blocks`, share a unit.
 
