@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from svygap.arrays import Floats, Integers
-from svygap.errors import SvygapError, counted, listing, quoted, suggestion
+from svygap.errors import SvygapError, as_operand, counted, listing, quoted, suggestion
 from svygap.stored_numbers import with_sas_zeros
 
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -143,8 +143,7 @@ def indicator(values: pd.Series, what: str) -> Floats:
     _, found = levels(values)
     if all(label in (0, 1) for label in found):
         return numbers(values, what)
-    name = str(values.name)
-    operand = name if name.isidentifier() or "(" in name or "`" in name else f"`{name}`"
+    operand = as_operand(values.name)
     if kind(values) == "label":
         remedy = (
             f'Compare it with the label that means yes, as in "{operand} == {quoted(found[-1])}".'

@@ -6,6 +6,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Collection, Iterable, Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 
@@ -59,6 +60,24 @@ def listing(values: Iterable[Any], most: int = 10) -> str:
     items = list(values)
     shown = ", ".join(quoted(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def as_operand(name: Any) -> str:
+    """A column or an expression as it must be typed inside another expression."""
+    text = str(name)
+    return text if text.isidentifier() or "(" in text or "`" in text else f"`{text}`"
+
+
+def extent(first: float, last: float) -> str:
+    """'from 0.333334 to 2': rounded inwards, so that either end, typed as shown, is in range."""
+    for digits in range(6, 18):
+        low, high = (
+            float(Context(digits, rounding).create_decimal(repr(float(end))))
+            for end, rounding in ((first, ROUND_CEILING), (last, ROUND_FLOOR))
+        )
+        if high - low >= 0.999 * (last - first):
+            break
+    return f"from {str(low).removesuffix('.0')} to {str(high).removesuffix('.0')}"
 
 
 def counted(count: float, noun: str, plural: str | None = None) -> str:

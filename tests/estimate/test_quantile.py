@@ -121,9 +121,8 @@ def test_negative_replicate_weights_count_as_zero(method, data):
         )
         return method("y", design, quantiles=0.5)
 
-    with caution(match=f"{(factors < 0).sum()} negative replicate weights"):
-        result = run(factors)
-    assert "negative" in result.notes[0]
+    result = run(factors)
+    assert f"{(factors < 0).sum()} negative replicate weights" in result.notes[0]
     assert_same(result, run(factors.clip(0)), columns=("estimate", "std_error", "conf_low"))
 
 

@@ -387,12 +387,14 @@ def test_a_recode(svygap, table, tmp_path):
     line = f"estimate glm data.csv 'size ~ x' --family ordinal {DESIGN} --format json"
     message = svygap(line).err
     name, code = re.search(code, message)[1], code.replace(r"(\w+)", r"\w+")
-    recoded = svygap(f"{line.replace('size', name)} {counterpart(message, code)}")
+    order = ("lowest, ..., highest", "'low', 'high'")
+    flag, recipe = shlex.split(counterpart(message, code))
+    recoded = svygap(f"{line.replace('size', name)} {flag} {shlex.quote(recipe.replace(*order))}")
     assert_gives(recoded, expected)
 
     text = FILE.replace('"mean"', '"glm"\nfamily = "ordinal"')
     text = text.replace(VARIABLE, 'formula = "size ~ x"')
-    keys = counterpart(refusal(svygap, text, tmp_path), code)
+    keys = counterpart(refusal(svygap, text, tmp_path), code).replace(*order)
     found = fitted(in_file(text.replace("size", name), keys), tmp_path)
     assert found.tidy().estimate.tolist() == pytest.approx(expected.tidy().estimate.tolist())
 

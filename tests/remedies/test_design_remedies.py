@@ -1,7 +1,6 @@
 """Each remedy that a design's messages give, carried out and held against a formula."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import svygap as sg
 from svygap.design.user_statistic import UserStatistic
+from tests.remedies.support import said
 from tests.replicate_data import (
     OPTIONS,
     build,
@@ -23,15 +23,6 @@ from tests.replicate_data import (
 from tests.support import design_of, row
 
 every_kind = pytest.mark.parametrize("kind", OPTIONS)
-
-
-def said(call, *arguments, **options):
-    """The error or the first warning of a call."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", sg.SvygapWarning)
-        with pytest.raises((sg.SvygapError, sg.SvygapWarning)) as caught:
-            call(*arguments, **options)
-    return str(caught.value)
 
 
 def options_in(message):

@@ -1,7 +1,6 @@
 """Each remedy in a message on rates or standards is carried out, and gives the right number."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,16 +9,9 @@ from scipy import stats
 
 import svygap as sg
 from svygap.solvers import trend
+from tests.remedies.support import said
 from tests.support import design_of, row
 from tests.wonder_support import export, steady
-
-
-def said(call, *arguments, **options):
-    """The first warning, or the error."""
-    with warnings.catch_warnings(), pytest.raises((sg.SvygapError, sg.SvygapWarning)) as caught:
-        warnings.simplefilter("error", sg.SvygapWarning)
-        call(*arguments, **options)
-    return str(caught.value)
 
 
 def fit(table, **options):

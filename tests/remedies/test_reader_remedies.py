@@ -2,7 +2,6 @@
 
 import gzip
 import re
-import warnings
 import zipfile
 
 import openpyxl
@@ -11,17 +10,14 @@ import pyreadstat
 import pytest
 
 import svygap as sg
+from tests.remedies import support
 from tests.wonder_support import THROUGH, export
 
 GOOD = b"g,y\na,1\nb,2\n"
 
 
 def said(path, read=sg.read, **options):
-    """The first warning, or the error."""
-    with warnings.catch_warnings(), pytest.raises((sg.SvygapError, sg.SvygapWarning)) as caught:
-        warnings.simplefilter("error", sg.SvygapWarning)
-        read(path, **options)
-    return str(caught.value)
+    return support.said(read, path, **options)
 
 
 def offered(message, option):

@@ -41,7 +41,8 @@ def estimable_basis(sample: Sample, x: Floats, coding: Coding, fitted: slice) ->
             )
     sample.notes.warn(
         f"The other terms determine {listing(coding.names[i] for i in basis.dropped)}, so the "
-        "model leaves that out. No prediction changes."
+        "model leaves that out. No prediction changes. Take it out of the formula, or merge "
+        "levels if it is a combination that nobody has."
     )
     return basis
 

@@ -11,7 +11,7 @@ from svygap.arrays import Floats, Integers, Numbers
 from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.design.survey import as_design
-from svygap.errors import SvygapError, counted, quoted, require_choice
+from svygap.errors import SvygapError, as_operand, counted, quoted, require_choice
 from svygap.estimate.descriptive_result import EXTRA_COLUMNS, Descriptive, Proportions
 from svygap.estimate.domains import CellTotals, Domains, by_columns
 from svygap.estimate.korn_graubard import KornGraubard
@@ -96,7 +96,7 @@ def proportion(
     if len(found) > _MOST_CATEGORIES:
         raise SvygapError(
             f"{quoted(variable)} has {len(found):,} different values. Give a condition such as "
-            f"'{variable} >= 30', or bands made with cut()."
+            f'"{as_operand(variable)} >= 30", or bands made with cut().'
         )
     if all(label in (0, 1) for label in found):
         y, categories = cells.numbers(0), {}

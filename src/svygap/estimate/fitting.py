@@ -11,7 +11,7 @@ from svygap import columns
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis
-from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.errors import SvygapError, as_operand, counted, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import label_grid
@@ -153,9 +153,9 @@ def _categories(values: pd.Series, what: str, family: str, rows: slice) -> tuple
     is_ordered = columns.kind(values) != "label" or getattr(values.dtype, "ordered", False)
     if family == "ordinal" and not is_ordered:
         raise SvygapError(
-            f"{what} has no stated order among {listing(categories)}. Make it an ordered "
-            f"categorical, as design.assign(y=\"ordered({values.name}, ['low', 'high'])\") does, "
-            "or code it as numbers."
+            f"{what} has no stated order among {listing(categories)}. List them all, as in "
+            f'design.assign(ranked="ordered({as_operand(values.name)}, [lowest, ..., highest])"), '
+            "and model that column; or code it as numbers."
         )
     if not 2 <= len(categories) <= _MOST_CATEGORIES:
         raise SvygapError(

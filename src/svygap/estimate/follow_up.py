@@ -12,7 +12,7 @@ from svygap.arrays import Floats
 from svygap.design.base import Design
 from svygap.design.deaths import require_known_events
 from svygap.design.sample import Sample
-from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.errors import SvygapError, counted, extent, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.syntax import name_of
 from svygap.inference.estimate import as_list
@@ -90,7 +90,8 @@ class Surv:
             sample.notes.add(
                 f"Exit equals entry in {counted(instant.sum(), 'row')}, with "
                 f"{counted((instant & happened).sum(), 'event')}. Such rows are never at risk, and "
-                "their events do not count; to count them, add half a unit of time to their exit."
+                "their events do not count. To count them, add to their exit half the step in "
+                "which time is recorded, as in Surv(age, age + maximum(months, 0.5) / 12, died)."
             )
         return FollowUp(entry, exit_, happened & ~instant, stratum)
 
@@ -135,8 +136,8 @@ def require_followed(follow_up: FollowUp, times: Floats, whom: str) -> None:
     if len(outside := times[~covers(follow_up, times)]):
         first, last = max(follow_up.entry.min(), 0.0), follow_up.exit.max()
         raise SvygapError(
-            f"The time {listing(outside)} is beyond the follow-up of {whom}, which runs from "
-            f"{first:.6g} to {last:.6g}. Ask for times in that range, in the same unit."
+            f"The time {listing(outside)} is beyond the follow-up of {whom}, which runs "
+            f"{extent(first, last)}. Ask for times in that range, in the same unit."
         )
 
 
@@ -167,9 +168,11 @@ def check_entry(
     entry = follow_up.entry[order][1:]
     last_event = np.isin(followed_to, follow_up.exit[follow_up.event])
     empty = (followed_to < entry) | ((followed_to == entry) & last_event)
-    if len(gaps := followed_to[empty & (followed_to < times.max())]):
+    if len(gaps := np.flatnonzero(empty & (followed_to < times.max()))):
+        later = quoted(entry[gaps[-1]])
         sample.notes.warn(
-            f"Nobody in {whom} stays at risk at {gaps[0]:.6g}, before others enter, so its curve "
-            "is unreliable from there on. Start later: give a later entry, such as "
-            "maximum(age, 50), to the subset that leaves after it."
+            f"Nobody in {whom} stays at risk at {followed_to[gaps[0]]:.6g}, before others enter, "
+            f"so its curve is unreliable from there on. Start later, at {later} or after: with "
+            f'your own entry and exit, write "maximum(entry, {later})" in Surv(), and take '
+            f'subset("exit > {later}").'
         )

@@ -40,19 +40,24 @@ def numeric_outcome(outcome: Expression, sample: Sample) -> Floats:
 
 
 def caution_design(sample: Sample) -> None:
-    """Warn of replicates that do not suit quantiles."""
+    """Say so if the replicates do not suit quantiles."""
     if not isinstance(sample.design, ReplicateDesign):
         return
     source = sample.design._source
     if source.method == "jackknife":
+        remedy = (
+            "If the file has strata and PSUs, build a SurveyDesign on those; otherwise analyse "
+            "the proportion above a threshold."
+            if isinstance(source, Supplied)
+            else "Use Taylor linearisation, BRR, Fay's method or the bootstrap."
+        )
         sample.notes.warn(
             "The jackknife gives unreliable standard errors for quantiles, which do not move "
-            "smoothly with the weights. Use Taylor linearisation, BRR, Fay's method or the "
-            "bootstrap."
+            f"smoothly with the weights. {remedy}"
         )
     supplied = source.weights if isinstance(source, Supplied) else []
     if negative := sum(int((weights[sample.positions] < 0).sum()) for weights in supplied):
-        sample.notes.warn(
+        sample.notes.add(
             f"A quantile is not defined for negative weights, so zero takes the place of "
             f"{counted(negative, 'negative replicate weight')}."
         )

@@ -111,7 +111,7 @@ ELSEWHERE = {
     "offset": "Give it as an argument, as in offset='log(years)'.",
     "strata": "baseline_by= gives each level its own baseline hazard.",
     "cluster": "The design's psu= names the clusters.",
-    "interaction": "Write a:b for an interaction.",
+    "interaction": "Write C(a)*C(b) for every combination of the levels of a and b.",
     "cbind": "For a count out of n, take the count with family='poisson' and offset='log(n)'.",
     **dict.fromkeys(("s", "rcs", "pspline"), "For a natural cubic spline, write ns(x, df=4)."),
 }

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.errors import SvygapError, listing, quoted, suggestion, warn
+from svygap.errors import SvygapError, as_operand, listing, quoted, suggestion, warn
 from svygap.stored_numbers import as_written
 
 
@@ -117,7 +117,10 @@ def check_labels(values: pd.Series, found: list[Any], wanted: list[Any]) -> None
     kinds = {isinstance(label, str) for label in found}
     for label in wanted:
         if pd.isna(label):
-            raise SvygapError(f"Nothing equals a missing value; use isna({name}) or notna({name}).")
+            typed = as_operand(name)
+            raise SvygapError(
+                f"Nothing equals a missing value; use isna({typed}) or notna({typed})."
+            )
         if kinds and isinstance(label, str) not in kinds:
             raise SvygapError(
                 f"{quoted(name)} holds {listing(found, most=5)}, so it cannot be compared with "

@@ -14,7 +14,7 @@ from svygap.decompose.causal.summaries import AdjustedRate, LifeExpectancy
 from svygap.decompose.causal.summation import averaged_variables
 from svygap.decompose.causal.system import System
 from svygap.design.sample import Group
-from svygap.errors import quoted
+from svygap.errors import listing, quoted
 from svygap.inference.estimate import label_grid
 from svygap.results.document import label_text
 
@@ -34,10 +34,24 @@ def check_models(system: System, draws_outcome: bool) -> None:
                 f"{quoted(name)} has only two values, but {equation.description} draws it from a "
                 "continuous distribution. Code it 0/1 and give it the family 'binomial'."
             )
+        _check_not_from_modelled(equation, system)
         if equation.role == "mediator" and equation.spec is not None:
             for covariate in equation.parents:
                 if covariate != system.group and covariate not in system.levels:
                     _check_not_from_group(covariate, equation, system)
+
+
+def _check_not_from_modelled(equation: Equation, system: System) -> None:
+    """A column that `assign` made from a modelled variable does not follow it when it is drawn."""
+    sample = system.panel.sample
+    for name in (name for name in equation.parents if name not in system.levels):
+        recipe = sample.design._recipes.get(name, ())
+        if sources := [v for v in system.levels if any(v in step.variables for step in recipe)]:
+            sample.notes.warn(
+                f"{quoted(name)} in {equation.description} was computed from {listing(sources)}, "
+                "which is modelled, but it keeps its observed values. Write its expression in the "
+                f'formula instead, as in "I({recipe[0].text})", or give it a model of its own.'
+            )
 
 
 def _check_not_from_group(name: str, equation: Equation, system: System) -> None:

@@ -12,7 +12,7 @@ from svygap.arrays import Booleans, Floats, Integers
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis
 from svygap.design.units import require_nested
-from svygap.errors import SvygapError, counted, listing, quoted, require_choice, suggestion
+from svygap.errors import SvygapError, counted, extent, listing, quoted, require_choice, suggestion
 from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import as_list
 from svygap.solvers.local import LocalRegression
@@ -161,7 +161,7 @@ def chosen_times(panel: Panel, asked: Any) -> Floats:
     if len(outside := times[(times < first) | (times > last)]):
         raise SvygapError(
             f"The time {listing(outside, most=5)} is outside the range that all the groups cover: "
-            f"{covered}. Choose times from {quoted(first)} to {quoted(last)}."
+            f"{covered}. Choose times {extent(first, last)}."
         )
     return times
 

@@ -27,6 +27,7 @@ from svygap.solvers.basis import Basis
 from svygap.solvers.distribution import SLACK
 
 _GRID = 100
+_FINEST_GRID = 10_000
 _PLUGIN_CAUTION = (
     "method='plugin' takes a quantile of the predictions from one regression, which is not the "
     "counterfactual quantile: two identical groups get a non-zero explained part. Use it only to "
@@ -202,7 +203,7 @@ def _note_misfit(
 def _check_options(method: str, grid: int, group_quantiles: str) -> None:
     require_choice("method", method, ("process", "plugin"))
     require_choice("group_quantiles", group_quantiles, ("sample", "model"))
-    require_count("grid", grid, least=10, most=10_000)
+    require_count("grid", grid, least=10, most=_FINEST_GRID)
     if method == "plugin" and (grid != _GRID or group_quantiles != "sample"):
         raise SvygapError(
             "method='plugin' fits no process, so grid= and group_quantiles= do not apply. Leave "
@@ -216,9 +217,10 @@ def _caution(sample: Sample, outcome: str, y: Floats, levels: Floats, grid: int 
     if grid is None:
         sample.notes.warn(_PLUGIN_CAUTION)
     elif (coarse := tails * grid < 2).any():
+        finer = min(np.ceil(5 / tails.min()), _FINEST_GRID)
         sample.notes.warn(
             f"A grid of {grid} regressions is too coarse for quantile {listing(levels[coarse])}, "
-            f"so the expected value is biased there. Use grid={np.ceil(5 / tails.min()):.0f}."
+            f"so the expected value is biased there. Use grid={finer:.0f}, or levels nearer 0.5."
         )
     checks.caution_design(sample)
     named = {f"the group {quoted(member.label)}": member.rows for member in sample.groups}
