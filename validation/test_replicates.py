@@ -166,3 +166,64 @@ def test_real_files_are_doubted_only_when_misdescribed(file, weights, pattern, o
         sg.ReplicateDesign(data.assign(**{weights: data[weights] / 2}), **named, **options)
     with pytest.warns(sg.SvygapWarning, match="do not vary as"):
         sg.ReplicateDesign(data, **named, method="other", scale=3)
+
+
+RECS = {"weights": "NWEIGHT", "replicates": r"BRRWT\d+", "method": "fay", "fay": 0.5}
+ACS = {"weights": "pwgtp", "replicates": r"pwgtp\d+", "method": "sdr"}
+HINTS = {
+    "weights": "PERSON_FINWT0",
+    "replicates": r"PERSON_FINWT[1-9]\d*",
+    "method": "jackknife",
+    "scale": 0.98,
+}
+
+
+@pytest.mark.filterwarnings("error::svygap.errors.SvygapWarning")
+@pytest.mark.parametrize("restore_total", [False, True])
+@pytest.mark.parametrize(
+    ("file", "options", "change"),
+    [
+        ("surveys/hints6_extract.csv.gz", HINTS, lambda w: w.clip(upper=w.quantile(0.99))),
+        ("surveys/hints6_extract.csv.gz", HINTS, lambda w: w.clip(upper=w.quantile(0.95))),
+        ("replicate/recs_2015.csv", RECS, lambda w: w.clip(upper=w.quantile(0.95))),
+        ("replicate/acs_m.csv", ACS, lambda w: w * np.where(w.index % 15, 1, 2)),
+    ],
+)
+def test_a_main_weight_changed_in_a_few_rows(file, options, change, restore_total):
+    data = pd.read_csv(data_file(file))
+    before = data[options["weights"]]
+    after = change(before)
+    data[options["weights"]] = after = after * (before.sum() / after.sum() if restore_total else 1)
+    with pytest.warns(sg.SvygapWarning, match="each row's replicates by the same factor"):
+        sg.ReplicateDesign(data, **options)
+    names = data.filter(regex=f"^{options['replicates']}$").columns
+    data[names] = data[names].mul(after / before, axis=0)
+    sg.ReplicateDesign(data, **options)
+
+
+def test_recs_control_totals_and_coefficient():
+    data = pd.read_csv(data_file("replicate/recs_2015.csv")).assign(one=1)
+    design = sg.ReplicateDesign(data, **RECS)
+    for result in (sg.total("one", design), sg.proportion("Region", design)):
+        assert (result.tidy().std_error == 0).all()
+    assert design.subset(data.index < 2).df == 1
+    for fay in (0.3, 0.4, 0.6):
+        with pytest.warns(sg.SvygapWarning, match=r"call for method='fay', fay=0\.5\."):
+            sg.ReplicateDesign(data, **RECS | {"fay": fay})
+
+
+def test_whole_number_weights_keep_their_small_errors():
+    data = pd.read_csv(data_file("replicate/acs_m.csv")).assign(one=lambda d: 1.0 * (d.index > 0))
+    totals = data.one @ data.filter(regex=r"^pwgtp\d+$") - data.one @ data.pwgtp
+    ours = sg.total("one", sg.ReplicateDesign(data, **ACS)).tidy().std_error
+    assert_allclose(ours, np.sqrt(4 * np.mean(totals**2)))
+
+
+def test_only_tiny_domains_lose_degrees_of_freedom():
+    data = pd.read_csv(data_file("replicate/nhanes2jknife.csv"))
+    design = sg.ReplicateDesign(
+        data, weights="finalwgt", replicates=r"jkw_\d+", method="jackknife", scale=0.5
+    )
+    assert design.subset("jkw_1 == 0 or jkw_2 == 0").df == 1
+    for by in ("region", "race"):
+        assert (sg.mean("height", design, by=by).tidy().df == 61).all()

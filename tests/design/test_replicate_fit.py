@@ -11,6 +11,7 @@ from tests.replicate_data import (
     build,
     by_hand,
     error_of_total,
+    factors,
     sample,
     supplied,
     with_columns,
@@ -73,3 +74,44 @@ def test_a_doubt_stays_with_the_results():
     with pytest.warns(sg.SvygapWarning, match="leave out 'w10', 'w11', 'w12' and 4 more"):
         design = build(supplied("brr"), replicates=r"w\d", method="brr")
     assert "leave out" in sg.mean("y", design.subset("y > 0")).notes[0]
+
+
+def controlled(store):
+    """Fay's replicates, each post-stratified to the totals of `high`, as a file keeps them."""
+    data = sample().assign(high=lambda d: d.index % 3 == 0, one=1)
+    data = with_columns(data, factors(data, "fay") * data[["weight"]].to_numpy())
+    weights = data.filter(regex="^w") * 10
+    sums = weights.groupby(data.high).transform("sum")
+    data[weights.columns] = store(weights / sums * sums[["weight"]].to_numpy())
+    return data
+
+
+@pytest.mark.parametrize(
+    "store",
+    [np.round, lambda w: w.round(3), lambda w: w.round(3) / 3, lambda w: w.astype("float32")],
+)
+def test_a_control_total_is_exact_however_the_weights_are_rounded(store):
+    design = build(controlled(store), **OPTIONS["fay"])
+    totals = sg.total("one", design, by="high")
+    for result in (totals, sg.proportion("high", design)):
+        assert (result.tidy().std_error == 0).all()
+    with pytest.raises(sg.SvygapError, match="known exactly"):
+        totals.contrast(True, False).test()
+
+
+def test_a_small_true_error_outlasts_the_rounding():
+    design = build(controlled(lambda w: w.round(3)), **OPTIONS["fay"])
+    for estimator, y in ((sg.total, "1 + y / 10000"), (sg.mean, "1000 + y / 10000")):
+        small = estimator("z", design.assign(z=y)).tidy().std_error
+        assert_allclose(small * 10000, estimator("y", design).tidy().std_error, rtol=0.01)
+
+
+@pytest.mark.parametrize("kind", ["brr", "fay", "jk2", "jkn"])
+@pytest.mark.parametrize(
+    ("strata", "stated", "df"), [(1, 15, 1), (5, 15, 5), (5, 3, 3), (9, 15, 15)]
+)
+@pytest.mark.filterwarnings("ignore:With only")
+def test_a_tiny_domain_has_the_degrees_of_freedom_of_its_strata(kind, strata, stated, df):
+    design = build(supplied(kind).round(), df=stated, **OPTIONS[kind]).subset(f"stratum < {strata}")
+    assert design.df == df
+    assert sg.mean("y", design).tidy().df.item() == df

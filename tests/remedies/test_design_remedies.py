@@ -199,6 +199,35 @@ def test_a_main_weight_that_was_adjusted(kind):
     assert_right(adjusted, kind)
 
 
+@every_kind
+@pytest.mark.parametrize("change", ["trimmed", "trimmed to the same total", "a few tripled"])
+def test_a_main_weight_that_was_changed_in_a_few_rows(kind, change):
+    data = pd.concat([sample(seed) for seed in range(8)], ignore_index=True)
+    data["weight"] = np.random.default_rng(0).lognormal(7, 1, len(data))
+    data = with_columns(data, factors(data, kind) * data[["weight"]].to_numpy())
+    weight = data.weight.clip(upper=data.weight.quantile(0.97))
+    if change == "trimmed to the same total":
+        weight *= data.weight.sum() / weight.sum()
+    elif change == "a few tripled":
+        weight = data.weight * np.where(data.index % 15, 1, 3)
+    message = said(build, data.assign(weight=weight), **OPTIONS[kind])
+    assert "each row's replicates by the same factor" in message
+    names = data.filter(regex="^w").columns
+    data[names] = data[names].mul(weight / data.weight, axis=0)
+    assert_right(data, kind)
+
+
+@pytest.mark.parametrize("stated", [0.15, 0.4, 0.5])
+def test_fays_coefficient_shows_through_calibration(stated):
+    data = sample()
+    blurred = factors(data, "fay") * np.random.default_rng(0).normal(1, 0.15, (len(data), 16))
+    data = with_columns(data, blurred * data[["weight"]].to_numpy())
+    advice = options_in(said(build, data, method="fay", fay=stated))
+    assert advice == OPTIONS["fay"]
+    deviations = (data.weight * data.y) @ (blurred - 1)
+    assert_allclose(error_of_total(build(data, **advice)), np.sqrt(np.mean(deviations**2)) / 0.7)
+
+
 def test_calibrating_in_the_design_instead():
     data, totals = supplied("brr").assign(high=lambda d: d.y > 2), {True: 3e5, False: 1e5}
 
@@ -224,7 +253,8 @@ def test_too_few_psus_were_kept():
     kept = (data.stratum < 2) & (data.psu == 0)
     assert "then use subset()" in said(build, data[kept], method="brr")
     expected = by_hand(data.assign(y=data.y * kept))
-    assert_allclose(error_of_total(build(data, method="brr").subset(kept)), expected)
+    with pytest.warns(sg.SvygapWarning, match="only 1 degree"):
+        assert_allclose(error_of_total(build(data, method="brr").subset(kept)), expected)
 
 
 @pytest.mark.parametrize("damage", [0.0, np.nan, np.inf])

@@ -11,25 +11,6 @@ from svygap.design.replicate_weights import Generated
 from svygap.design.survey import SurveyDesign
 from svygap.design.units import Units
 
-_SAME_FACTOR = 0.01
-"""Replicate factors that differ by this share of their range differ by the rounding of a file."""
-
-
-def is_one_unit(design: Design, rows: Integers) -> bool:
-    """Whether supplied replicates treat all these rows alike, as they do those of one PSU."""
-    if not isinstance(design, ReplicateDesign) or _units(design) is not None:
-        return False
-    source, weights = design._source, design._weights.copy()
-    for step in reversed(design._calibrations):
-        weights[step.rows] = step.earlier_weights
-
-    def alike(some: Integers) -> bool:
-        factors = source.block(range(source.count), some) / weights[some]
-        return bool(np.ptp(factors, axis=1).max() <= _SAME_FACTOR * np.abs(factors - 1).max())
-
-    # A few rows nearly always settle it.
-    return alike(rows[:: max(1, len(rows) // 16)]) and alike(rows)
-
 
 def is_census(design: Design, rows: Integers) -> bool:
     """Whether everyone whom these rows stand for is in the sample."""

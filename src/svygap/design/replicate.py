@@ -10,6 +10,7 @@ import pandas as pd
 from svygap.arrays import Floats, Integers
 from svygap.design.base import Design
 from svygap.design.calibration import Calibration
+from svygap.design.replicate_rounding import without_rounding
 from svygap.design.replicate_weights import Generated, Supplied, read_supplied
 from svygap.design.schemes import Scheme
 from svygap.design.user_statistic import UserStatistic
@@ -46,7 +47,8 @@ class ReplicateDesign(Design):
     center
         Take deviations from the full-sample "estimate" or from the "mean" of the replicates.
     df
-        The degrees of freedom; by default the number of replicates less one.
+        The degrees of freedom; by default the number of replicates less one. A tiny domain
+        has no more than its replicates can measure.
     """
 
     _source: Generated | Supplied
@@ -117,6 +119,7 @@ class ReplicateDesign(Design):
             self._uncertainty(statistic, rows),
             np.full(len(statistic.value), float(self.df)),
         )
+        estimate = self._without_rounding(estimate, rows, statistic.replicate)
         report_failures(estimate, notes)
         facts = self._document().facts
         return Result(estimate, About("Your own statistic", facts, notes=tuple(notes)))
@@ -128,6 +131,13 @@ class ReplicateDesign(Design):
         work = _Replication(statistic, source, self._calibrations, rows, self._weights)
         samples = np.vstack(run_blocks(work, blocks, "Replicates"))
         return Replicates(samples, source.scales(rows), self._center, source.method == "bootstrap")
+
+    def _without_rounding(
+        self, estimate: Estimate, rows: Integers, values_at: Callable[[Floats], Floats]
+    ) -> Estimate:
+        if isinstance(self._source, Generated):
+            return estimate
+        return without_rounding(estimate, self._weights[rows], self._source.unit, values_at)
 
     def _df_of(self, rows: Integers) -> float:
         return self._source.df(rows)

@@ -4,6 +4,7 @@ Under every method a row's replicate weights average about its main weight. The 
 miss it tells the cause, and so the remedy.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,8 +20,6 @@ from svygap.errors import SvygapError, counted, listing, quoted
 ENOUGH = 12
 """With fewer replicates than this, only a gross misfit can be told from chance."""
 _MOST_ROWS = 2000
-_ZERO = 1e-70
-"""pandas.read_sas turns the zeros of an XPT file into 5.4e-79."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,8 @@ class Profile:
     """Their replicate weights, a column for each replicate."""
     shares: Floats
     """Each replicate's sum over all rows, as a multiple of the main weight's."""
+    heavy_shares: Floats
+    """The same over the heaviest hundredth of the rows, on which trimming falls."""
     bare: int
     """The number of rows that are zero in every replicate."""
 
@@ -46,7 +47,14 @@ class Profile:
 
     def only(self, names: list[Any]) -> "Profile":
         kept = [self.names.index(name) for name in names]
-        return replace(self, names=names, values=self.values[:, kept], shares=self.shares[kept])
+        return replace(self._with(lambda columns: columns[..., kept]), names=names)
+
+    def divided(self, multiple: float) -> "Profile":
+        return self._with(lambda columns: columns / multiple)
+
+    def _with(self, change: Callable[[Floats], Floats]) -> "Profile":
+        values, shares, heavy = map(change, (self.values, self.shares, self.heavy_shares))
+        return replace(self, values=values, shares=shares, heavy_shares=heavy)
 
     def rewriting(self, expression: str) -> str:
         """A line of code that replaces the replicate columns, `data[reps]`."""
@@ -60,17 +68,19 @@ def read_profile(data: pd.DataFrame, weight: Any, main: Floats, names: list[Any]
     """Go through the columns once, and refuse values that cannot be weights."""
     positive = main > 0
     rows = _spaced(positive)
-    values, sums = np.empty((len(rows), len(names))), np.empty(len(names))
+    heavy = np.flatnonzero(main >= np.quantile(main[positive], 0.99))
+    values, (shares, heavy_shares) = np.empty((len(rows), len(names))), np.empty((2, len(names)))
     used, gappy = np.zeros((2, len(main)), dtype=bool)
     for index, name in enumerate(names):
         column = read_column(data, name)
-        present = np.abs(column) > _ZERO
-        used |= present
         gappy |= ~np.isfinite(column)
-        values[:, index] = np.where(present[rows], column[rows], 0.0)
-        sums[index] = column.sum(where=positive & np.isfinite(column))
+        column = np.where(np.isfinite(column), column, 0.0)
+        used |= column != 0
+        values[:, index] = column[rows]
+        shares[index] = column.sum(where=positive) / main.sum()
+        heavy_shares[index] = column[heavy].sum() / main[heavy].sum()
     bare = int((positive & ~used).sum())
-    profile = Profile(data.columns, weight, names, main[rows], values, sums / main.sum(), bare)
+    profile = Profile(data.columns, weight, names, main[rows], values, shares, heavy_shares, bare)
     if (gappy & positive).any():
         raise SvygapError(_gaps(profile, data, gappy & positive))
     if stray := int((used & ~positive).sum()):
@@ -120,7 +130,7 @@ def misfit(profile: Profile) -> str | None:
         return None
     if profile.bare and len(profile.names) >= ENOUGH:
         return _without_replicates(profile.bare, "zero")
-    return _other_series(profile) or (None if _fits(profile) else _cause(profile))
+    return _other_series(profile) or (_cause(profile) if _miss(profile) else None)
 
 
 def left_out(profile: Profile, data: pd.DataFrame, main: Floats) -> str | None:
@@ -191,23 +201,43 @@ def _off_center(factors: Floats) -> Booleans:
     return off
 
 
-def _fits(profile: Profile) -> bool:
-    count, shares = len(profile.names), profile.shares
-    chance = shares.std(ddof=1) * max(1, 5 / np.sqrt(count))
-    if abs(shares.mean() - 1) > max(chance, 0.002 if count >= ENOUGH else 0.2):
-        return False
-    off = _off_center(profile.factors)
-    if count < ENOUGH:
-        return bool(off.mean() < 0.5)
+def _miss(profile: Profile) -> str | None:
+    """Where the replicates miss the main weight, if by enough to matter to a standard error.
+
+    The miss in a total is in every replicate, so it adds its square to their variance.
+    """
+    count, shares, heavy = len(profile.names), profile.shares, profile.heavy_shares
+    chance = max(1, 5 / np.sqrt(count))
+    least = 0.002 if count >= ENOUGH else 0.2
+    if abs(heavy.mean() - 1) > max(chance * heavy.std(ddof=1), 10 * least):
+        return f"in the heaviest rows they average {heavy.mean():.3g} times the weight"
+    centers, off = profile.factors.mean(axis=1), _off_center(profile.factors)
     # An agency's calibration of each replicate puts a tenth of a region's rows a little off.
-    far_off = off & (np.abs(profile.factors.mean(axis=1) - 1) > 0.3)
-    return bool(off.mean() < 0.25 and far_off.mean() < 0.1)
+    far_off = off & (np.abs(centers - 1) > 0.3)
+    if off.mean() >= (0.25 if count >= ENOUGH else 0.5) or (
+        count >= ENOUGH and (far_off.mean() >= 0.1 or _outweighs_scatter(profile, off))
+    ):
+        worst = centers[off][np.abs(centers[off] - 1).argmax()]
+        return (
+            f"in {off.mean():.1%} of the rows they are off, at worst {worst:.3g} times the weight"
+        )
+    if abs(shares.mean() - 1) > max(chance * shares.std(ddof=1), least):
+        return f"they sum to {shares.mean():.4g} times the weight"
+    return None
+
+
+def _outweighs_scatter(profile: Profile, off: Booleans) -> bool:
+    """Whether the rows that are too high, or too low, move a total more than all rows' scatter."""
+    scatter = profile.values.std(axis=1)
+    # A balanced set may keep one stratum in the same half throughout, which does no harm.
+    misses = (profile.values.mean(axis=1) - profile.main)[off & (scatter > 1e-9 * profile.main)]
+    return bool(max(misses.clip(min=0).sum(), -misses.clip(max=0).sum()) > np.linalg.norm(scatter))
 
 
 def _other_series(profile: Profile) -> str | None:
     """A caution if one series is a complete set for the main weight, and another is not."""
     parts = [profile.only(names) for names in series_of(profile.names).values() if len(names) > 2]
-    fitting = [part for part in parts if _fits(part)]
+    fitting = [part for part in parts if not _miss(part)]
     if len(fitting) in (0, len(parts)):
         return None
     best = min(fitting, key=lambda part: np.abs(part.factors.mean(axis=1) - 1).mean())
@@ -240,7 +270,7 @@ def _not_weights(profile: Profile) -> str | None:
         )
     means = values.mean(axis=1)
     near_one = abs(means.mean() - 1) < 0.2 and _off_center(values).mean() < 0.1
-    if near_one and means.std() < factors.mean(axis=1).std() / max(factors.mean(), _ZERO):
+    if near_one and means.std() * factors.mean() < factors.mean(axis=1).std():
         return (
             "The replicate columns look like multipliers, not weights: they average 1 in each "
             "row. Multiply them by the main weight:" + profile.rewriting(f"data[reps]{times_main}")
@@ -263,7 +293,7 @@ def _cause(profile: Profile) -> str:
             f"main weight {weight} in the other years' replicates, and keep the zeros in its own."
         )
     multiple = _multiple(profile)
-    if multiple > 0 and _off_center(factors / multiple).mean() < 0.1:
+    if multiple > 0 and not _miss(profile.divided(multiple)):
         change = f"/ {multiple:.7g}" if multiple > 1 else f"* {1 / multiple:.7g}"
         return (
             f"The replicates average {multiple:.4g} times the main weight {weight}, so standard "
@@ -271,13 +301,12 @@ def _cause(profile: Profile) -> str:
             "number of pooled years, must be done to both. To bring the replicates into line:"
             + profile.rewriting(f"data[reps] {change}")
         )
-    low, high = np.quantile(factors.mean(axis=1), [0.05, 0.95])
+    where = _miss(profile) or "some are far from its size"
     return (
-        f"The replicates do not belong to the main weight {weight}: a row's average runs from "
-        f"{low:.3g} to {high:.3g} times its weight, where it should be near 1, so standard errors "
-        "would be wrong. Give the weight and the replicates that were made for each other. If "
-        "you changed the main weight, multiply each row's replicates by the same factor, or "
-        "calibrate with the design's poststratify() or rake()."
+        f"The replicates do not belong to the main weight {weight}: {where}, so standard "
+        "errors would be wrong. Give the weight and the replicates that were made for each other. "
+        "If you trimmed or adjusted the main weight, multiply each row's replicates by the same "
+        "factor, or calibrate with the design's poststratify() or rake()."
     )
 
 

@@ -99,13 +99,15 @@ def wrong_scale(factors: Floats, constants: Floats, method: str) -> str | None:
     spread = float(np.median(squares.sum(axis=1)))
     # In how many replicates a row's weight moves: a jackknife's one or two, or all half-samples.
     moves = float(np.median(squares.sum(axis=1) ** 2 / (squares**2).sum(axis=1)))
-    is_halves, is_jackknife = moves > 0.85 * count, moves < 2.5
+    # Calibration blurs half-samples, but no other method comes above half of the replicates.
+    is_halves, is_jackknife = moves > (0.65 if count >= ENOUGH else 0.85) * count, moves < 2.5
     if count < ENOUGH and not is_halves:
         return None
     ratio = float(np.median(squares @ constants))
     # A stated scale may hold a finite population correction, and only these two kinds are regular.
-    least = 0.72 if is_halves and method in ("brr", "fay") else 0.6
-    most = 1.4 if is_halves or is_jackknife else 2.5
+    least, most = 0.6, 1.4 if is_halves or is_jackknife else 2.5
+    if is_halves and method in ("brr", "fay"):
+        least, most = 0.8, 1.25
     if least < ratio < most:
         return _never_dropped(factors, constants) if is_jackknife else None
     if is_jackknife:

@@ -9,9 +9,17 @@ import pandas as pd
 from svygap.arrays import Floats, Integers
 from svygap.design import replicate_fit as fit
 from svygap.design.replicate_names import in_numeric_order, is_pattern, read_names
+from svygap.design.replicate_rounding import last_place
 from svygap.design.replicate_scale import METHOD_NAMES, read_constants, require_method, wrong_scale
 from svygap.design.schemes import Scheme
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
+
+_TINY_RANK = 6
+"""Above this a domain keeps the stated degrees of freedom, as in agencies' own tables: its own
+would widen an interval by a fifth at most."""
+
+_SAME_FACTOR = 0.01
+"""Replicate factors that differ by this share of their size differ by the rounding of a file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +67,10 @@ class Supplied:
 
     names: list[Any]
     weights: list[np.ndarray]
+    main: Floats
+    """The main weights, before any calibration."""
+    unit: float
+    """The last decimal place of the main weight or of the replicates, whichever is coarser."""
     method: str
     description: str
     constants: Floats
@@ -80,7 +92,20 @@ class Supplied:
         return self.constants
 
     def df(self, rows: Integers) -> float:
-        return self.stated_df
+        """As stated, unless the rows are in so few PSUs that the replicates measure less."""
+        # A whole sample has a rank of half its replicates or more, as a jackknife of pairs does.
+        tiny = min(_TINY_RANK, (self.count - 1) // 2)
+        # A few rows nearly always settle it.
+        for step in sorted({max(1, len(rows) // 16), max(1, len(rows) // 128), 1}, reverse=True):
+            if not len(rows) or (rank := self._rank(rows[::step])) > tiny:
+                return self.stated_df
+        return min(self.stated_df, rank)
+
+    def _rank(self, rows: Integers) -> int:
+        """In how many independent ways the replicates move these rows against each other."""
+        moves = self.block(range(self.count), rows) / self.main[rows] - 1
+        sizes = np.linalg.svd(moves - moves.mean(axis=1, keepdims=True), compute_uv=False)
+        return int((sizes > _SAME_FACTOR * np.linalg.norm(moves)).sum())
 
 
 def read_supplied(
@@ -118,7 +143,9 @@ def read_supplied(
     if center == "mean":
         description += " centred on their mean"
     weights = [_stored(data, name) for name in names]
-    return Supplied(names, weights, method, description, constants, df or len(names) - 1, doubt)
+    unit = max(last_place(profile.main), last_place(profile.values[:100]))
+    stated_df = df or len(names) - 1
+    return Supplied(names, weights, main[1], unit, method, description, constants, stated_df, doubt)
 
 
 def _out_of_order(names: list[Any], constants: Floats) -> str | None:

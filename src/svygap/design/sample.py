@@ -10,6 +10,7 @@ from svygap.arrays import Booleans, Floats, Integers
 from svygap.design import exactness
 from svygap.design.base import Design
 from svygap.design.caveats import Use
+from svygap.design.replicate import ReplicateDesign
 from svygap.errors import Notes, counted, listing
 from svygap.inference.estimate import Estimate
 from svygap.inference.failures import Retried, failed_replicates, report_failures
@@ -59,8 +60,7 @@ class Sample:
 
     def df(self, rows: slice | Integers | Booleans = slice(None)) -> float:
         """The degrees of freedom of an estimate from some of the rows."""
-        positions = self.positions[rows]
-        return 0 if exactness.is_one_unit(self.design, positions) else self.design._df_of(positions)
+        return self.design._df_of(self.positions[rows])
 
     def estimate(
         self,
@@ -114,14 +114,18 @@ class Sample:
     def _resolved(self, estimate: Estimate, statistic: Statistic, then: Smooth | None) -> Estimate:
         """The estimate, knowing which values the design fixes and how far a fit may miss."""
         design, rows, resolution = self.design, self.positions, estimate.resolution
+
+        def values_at(weights: Floats) -> Floats:
+            values = statistic.replicate(weights)
+            return values if then is None else then(values)
+
+        if isinstance(design, ReplicateDesign):
+            estimate = design._without_rounding(estimate, rows, values_at)
         fixed = estimate.is_flat
         if fixed.any() and not exactness.is_census(design, rows):
             # Strata and calibration fix totals, and so functions of them, but no fit or quantile.
             fixed = fixed & (
-                then is not None
-                and exactness.is_held(
-                    design, rows, lambda w: then(statistic.replicate(w)), resolution.rounding
-                )
+                then is not None and exactness.is_held(design, rows, values_at, resolution.rounding)
             )
         if then is None:
             resolution = resolution.of_fit(estimate.std_error, estimate.uncertainty)
