@@ -158,7 +158,7 @@ def test_however_it_was_saved(saved, encoding, line_end):
         ('"White"', "2020-01-01", "must be a label"),
         ('"made_up', '"C:\\data\\made_up', "'single quotes'"),
         ('"made_up', '"data\\new_', "'single quotes'"),
-        ("age + older", "age + eval('1')", "In analysis 1: The term"),
+        ("age + older", "age + eval('1')", "calls eval()"),
     ],
 )
 def test_a_fault_in_the_file(svygap, saved, old, new, message):

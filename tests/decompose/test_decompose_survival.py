@@ -58,6 +58,7 @@ def test_the_papers_table_2(published):
 
 
 @few_rows
+@pytest.mark.filterwarnings("ignore:.*rests on the rows of one PSU")
 def test_a_small_case_with_ties_by_hand():
     # Efron's fit to the first three rows has r = √6 and one jump, h, at time 1. Of the others, one
     # is censored before that jump, one leaves at 0, and none gets a constant added.

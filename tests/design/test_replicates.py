@@ -158,27 +158,30 @@ def without_that_replicate(data, statistic):
 
 
 @pytest.mark.parametrize("cause", ["a level vanishes", "separation"])
+@pytest.mark.filterwarnings("ignore:.*rests on the rows of one PSU")
 def test_a_failed_replicate_is_counted_and_left_out(data, cause):
     data["rare"] = in_one_psu(data) * 1
     if cause == "separation":
         data.loc[data.index[data.binary == 0][-40::8], "rare"] = 1
 
-    def slope(table):
-        return row(
-            sg.glm("binary ~ x + rare", design_of(table), family="binomial"), "rare"
-        ).estimate
+    # A level within one PSU has no standard error of its own.
+    term = "rare" if cause == "separation" else "x"
 
-    with pytest.warns(sg.SvygapWarning, match="1 of 25 replicates failed"):
+    def slope(table):
+        return row(sg.glm("binary ~ x + rare", design_of(table), family="binomial"), term).estimate
+
+    with pytest.warns(sg.SvygapWarning) as caught:
         fit = sg.glm("binary ~ x + rare", design_of(data).jackknife(), family="binomial")
-    assert_allclose(row(fit, "rare").std_error, without_that_replicate(data, slope), rtol=1e-7)
-    assert "1 of 25" in fit.notes[0]
+    assert_allclose(row(fit, term).std_error, without_that_replicate(data, slope), rtol=1e-7)
+    for said in (fit.notes, [str(warning.message) for warning in caught]):
+        assert any("1 of 25 replicates failed" in text for text in said)
 
 
 @pytest.mark.filterwarnings("ignore:The group 'd'")
 @pytest.mark.parametrize("family", ["gaussian", "multinomial", "ordinal"])
 def test_many_failed_replicates_are_an_error(data, family):
-    data["rare"] = in_one_psu(data) * 1
-    with pytest.raises(sg.SvygapError, match="8 of 16 replicates failed.*Fay"):
+    data["rare"] = (data.stratum.isin([3, 4]) & (data.psu == 1)) * 1
+    with pytest.raises(sg.SvygapError, match="4 of 16 replicates failed.*Fay"):
         sg.glm("grade ~ rare", design_of(data).brr(), family=family)
     data.loc[in_one_psu(data), "group"] = "d"
     with pytest.raises(sg.SvygapError, match="8 of 16"):

@@ -112,6 +112,7 @@ def test_wherever_they_are_taken_as_quantities(data, analysis):
         lambda d: sg.proportion("q", d),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*rests on the rows of one PSU")
 def test_but_not_as_codes_or_once_dealt_with(data, analysis):
     result = analysis(with_codes(data, 1 + data.age % 5, [7, 9]))
     assert not any("quantity" in note for note in result.notes)

@@ -35,6 +35,7 @@ def tied_pair(weights):
         ("efron", [1, 3, 2], np.sqrt(47 / 3) - 2, lambda r: 2 / (r + 5) + 4 / (r + 7)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*rests on the rows of one PSU")
 def test_ties_by_hand(ties, weights, ratio, hazard):
     fit = sg.cox("Surv(t, d) ~ x", tied_pair(weights), ties=ties)
     assert fit.tidy(exponentiate=True)["estimate"][0] == pytest.approx(ratio, rel=1e-10)

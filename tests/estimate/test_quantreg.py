@@ -56,6 +56,7 @@ def test_a_perfect_fit_has_no_error(design):
     np.testing.assert_allclose(table[["estimate", "std_error"]], [[1, np.nan], [2, np.nan]])
 
 
+@pytest.mark.filterwarnings("ignore:.*rests on the rows of one PSU")
 def test_a_replicate_without_a_level_fails(data):
     data["rare"] = (data["stratum"] == 3) & (data["psu"] == 1)
     design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")

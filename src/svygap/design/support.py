@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from svygap.arrays import Floats
+from svygap.arrays import Booleans, Floats
+from svygap.design import exactness
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.model import Coding, Formula
@@ -45,6 +46,36 @@ def estimable_basis(sample: Sample, x: Floats, coding: Coding, fitted: slice) ->
         "levels if it is a combination that nobody has."
     )
     return basis
+
+
+def lone_columns(sample: Sample, x: Floats, basis: Basis, names: list[str]) -> Booleans:
+    """Warn of the coefficients that one PSU alone determines, and mark them.
+
+    The residuals of that PSU then sum to zero, so its part of their variance is lost. `x` has the
+    fitted rows, which are the sample's first, in the coordinates of `basis`.
+    """
+    weights, positions = sample.weights[: len(x)], sample.positions[: len(x)]
+    units = exactness._units(sample.design)
+    psu = np.arange(len(x)) if units is None else units.psu[positions]
+    z = x * np.sqrt(weights / weights.sum())[:, None]
+    if np.abs(mean := np.average(x, axis=0, weights=weights)).max() < 1e-8:
+        z = np.column_stack([z, np.sqrt(weights / weights.sum())])  # Cox's baseline hazard.
+    lone = np.zeros(len(names), dtype=bool)
+    # A PSU determines a direction if its block of the hat matrix has the eigenvalue 1.
+    leverage = np.bincount(psu, np.einsum("ij,ij->i", z, z))
+    for unit in np.flatnonzero(leverage > 1 - 1e-9) if sample.df(slice(len(x))) > 0 else ():
+        own = z[psu == unit]
+        values, directions = np.linalg.eigh(own.T @ own)
+        for direction in directions[: len(mean), values > 1 - 1e-9].T:
+            pull = np.abs(basis.transform @ direction) * basis.sizes
+            lone |= pull > 1e-6 * pull.max()
+    if lone.any():
+        sample.notes.warn(
+            f"The coefficient of {listing(np.array(names)[lone])} rests on the rows of one PSU, as "
+            "that of a level with one person does, so its variance cannot be measured. Merge that "
+            "level with another, or leave its rows out with subset()."
+        )
+    return lone
 
 
 def _unsupported(

@@ -26,6 +26,15 @@ class Coefficients(Result):
     """Coefficients, named after the columns of a model matrix. A redundant one is missing."""
 
     _coding: Coding
+    _unmeasured: frozenset[str] = frozenset()
+    """The terms whose standard errors would mean nothing, of which the fit has warned."""
+
+    def __post_init__(self) -> None:
+        vars(self)["_estimate"] = self._estimate.without_variance(self._needs_no_variance())
+        super().__post_init__()
+
+    def _needs_no_variance(self) -> Booleans:
+        return np.asarray(self._estimate.labels["term"].isin(self._unmeasured))
 
     def tidy(
         self, confidence: float = 0.95, interval: str | None = None, *, exponentiate: bool = False

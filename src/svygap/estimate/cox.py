@@ -78,7 +78,14 @@ def cox_result(
         (("Model", model.spec.description), *facts, events),
         "Log hazard ratio",
     )
-    return CoxResult(estimate, about, _coding=model.coding, _model=model, _sample=sample)
+    return CoxResult(
+        estimate,
+        about,
+        _coding=model.coding,
+        _unmeasured=model.unmeasured,
+        _model=model,
+        _sample=sample,
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

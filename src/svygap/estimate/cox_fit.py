@@ -1,6 +1,7 @@
 """From a formula and a sample to a checked Cox fit."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Floats, Integers
 from svygap.design.sample import Sample
-from svygap.design.support import estimable_basis
+from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.follow_up import Surv
 from svygap.formula.model import INTERCEPT, Coding, Formula
@@ -72,6 +73,8 @@ class FittedCox:
     x: Floats
     """The n × r model matrix, centred and in the coordinates of `basis`."""
     follow_up: FollowUp
+    unmeasured: frozenset[str] = frozenset()
+    """The coefficients that are infinite, or that one PSU alone determines."""
 
     @property
     def names(self) -> list[str]:
@@ -160,8 +163,9 @@ def fit_cox(
     x = basis.apply(x)
     regression = Cox(x[rows], sets, sample.weights[rows], spec.ties)
     model = FittedCox(spec, coding, slopes, strata, centers, basis, regression, x, follow_up)
-    _check_fit(model, sample)
-    return model
+    infinite = _check_fit(model, sample)
+    lone = compress(model.names, lone_columns(sample, x[rows], basis, model.names))
+    return replace(model, unmeasured=frozenset([*infinite, *lone]))
 
 
 def _stratum_means(
@@ -176,28 +180,32 @@ def _stratum_means(
     return np.asarray(x[pivot] + summing(stratum, count, shares[:, None]) @ (x - x[pivot][stratum]))
 
 
-def _check_fit(model: FittedCox, sample: Sample) -> None:
+def _check_fit(model: FittedCox, sample: Sample) -> list[str]:
+    """Refuse a fit that failed, and give the coefficients that are infinite."""
     regression = model.regression
 
-    def terms_along(direction: Floats) -> str:
+    def terms_along(direction: Floats) -> list[str]:
         pull = np.abs(model.basis.transform @ direction) * model.basis.sizes
-        return listing(model.names[index] for index in np.flatnonzero(pull > 1e-3 * pull.max()))
+        return list(compress(model.names, pull > 1e-3 * pull.max()))
 
     values, vectors = np.linalg.eigh(regression.null_information())
     if values[0] < _NO_INFORMATION * regression.weights[regression.sets.event].sum():
         raise SvygapError(
-            f"{terms_along(vectors[:, 0])} does not vary among those at risk at any one time, so "
-            "the baseline hazard absorbs it. Take it out of the formula."
+            f"{listing(terms_along(vectors[:, 0]))} does not vary among those at risk at any one "
+            "time, so the baseline hazard absorbs it. Take it out of the formula."
         )
     if not regression.fit.converged:
         raise SvygapError(
             f"The model {model.spec.description} did not converge: the coefficient of "
-            f"{terms_along(regression.parameters)} grows without bound, as when a covariate puts "
-            "the events in perfect order. Look for extreme values, or simplify the formula."
+            f"{listing(terms_along(regression.parameters))} grows without bound, as when a "
+            "covariate puts the events in perfect order. Look for extreme values, or simplify the "
+            "formula."
         )
-    if regression.fit.runaway is not None:
-        sample.notes.warn(
-            f"The coefficient of {terms_along(regression.fit.runaway)} is infinite, as it is for a "
-            "level without events, so its estimate and standard error mean nothing. Merge sparse "
-            "levels or simplify the formula."
-        )
+    if regression.fit.runaway is None:
+        return []
+    infinite = terms_along(regression.fit.runaway)
+    sample.notes.warn(
+        f"The coefficient of {listing(infinite)} is infinite, as it is for a level without events, "
+        "so its estimate means nothing. Merge sparse levels or simplify the formula."
+    )
+    return infinite

@@ -1,7 +1,7 @@
 """From a formula, a family and a sample to a checked regression fit."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
-from svygap.design.support import estimable_basis
+from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, as_operand, counted, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
@@ -88,6 +88,8 @@ class FittedModel:
     """The k × n outcome: one row, or an indicator for each category."""
     offset: Floats | None
     categories: list[Any] | None
+    unmeasured: frozenset[str] = frozenset()
+    """The coefficients that are infinite, or that one PSU alone determines."""
 
     def offset_of(self, rows: slice) -> Floats | None:
         return None if self.offset is None else self.offset[rows]
@@ -123,8 +125,9 @@ def fit_model(spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> Fit
         kind = Multinomial if spec.family == "multinomial" else ProportionalOdds
         regression = kind(x[rows], y[:, rows].argmax(axis=0), weights)
     model = FittedModel(spec, coding, basis, regression, x, y, offset, categories)
-    _check_fit(model, sample)
-    return model
+    infinite = _check_fit(model, sample)
+    lone = compress(coding.names, lone_columns(sample, x[rows], basis, coding.names))
+    return replace(model, unmeasured=frozenset([*infinite, *lone]))
 
 
 def _outcome(spec: ModelSpec, sample: Sample, rows: slice) -> tuple[Floats, list[Any] | None]:
@@ -171,7 +174,8 @@ def _categories(values: pd.Series, what: str, family: str, rows: slice) -> tuple
     return y, categories
 
 
-def _check_fit(model: FittedModel, sample: Sample) -> None:
+def _check_fit(model: FittedModel, sample: Sample) -> list[str]:
+    """Refuse a fit that failed, and give the coefficients that are infinite."""
     fit = model.regression.fit
     if not fit.converged:
         raise SvygapError(
@@ -179,13 +183,15 @@ def _check_fit(model: FittedModel, sample: Sample) -> None:
             "identity the best fit may lie outside the outcome's range: use the family's usual "
             "link, or simplify the formula."
         )
-    if fit.runaway is not None:
-        terms = model.coefficient_labels()["term"]
-        sizes = dict(zip(model.coding.names, model.basis.sizes, strict=True))
-        pull = np.abs(model.coefficient_map() @ fit.runaway) * [sizes.get(t, 1.0) for t in terms]
-        sample.notes.warn(
-            f"Separation in {model.spec.formula.text}: the outcome is predicted perfectly for "
-            f"some rows, so the coefficient of {listing(terms[pull > 1e-3 * pull.max()].unique())} "
-            "is infinite, and its estimate and standard error mean nothing. Merge sparse levels "
-            "or simplify the formula."
-        )
+    if fit.runaway is None:
+        return []
+    terms = model.coefficient_labels()["term"]
+    sizes = dict(zip(model.coding.names, model.basis.sizes, strict=True))
+    pull = np.abs(model.coefficient_map() @ fit.runaway) * [sizes.get(t, 1.0) for t in terms]
+    infinite = list(terms[pull > 1e-3 * pull.max()].unique())
+    sample.notes.warn(
+        f"Separation in {model.spec.formula.text}: the outcome is predicted perfectly for some "
+        f"rows, so the coefficient of {listing(infinite)} is infinite, and its estimate means "
+        "nothing. Merge sparse levels or simplify the formula."
+    )
+    return infinite

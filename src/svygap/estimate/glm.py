@@ -92,7 +92,9 @@ def model_result(
     title = f"Regression of {model.spec.formula.outcome.text}"
     unit = f"Coefficient ({model.spec.link_name} scale)"
     about = sample.about(title, (("Model", model.spec.description), *facts), unit)
-    return GLMResult(estimate, about, _coding=model.coding, _model=model)
+    return GLMResult(
+        estimate, about, _coding=model.coding, _unmeasured=model.unmeasured, _model=model
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -114,6 +114,8 @@ def _pooled(parts: Sequence[Any]) -> Any:
         return tuple(_pooled(same) for same in zip(*parts, strict=True))
     if isinstance(first, dict) and all(part.keys() == first.keys() for part in parts):
         return {key: _pooled([part[key] for part in parts]) for key in first}
+    if isinstance(first, frozenset):
+        return first.union(*parts)
     if isinstance(first, pd.DataFrame):
         return _averaged(parts)
     is_floats = isinstance(first, np.ndarray) and first.dtype == float

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from svygap.arrays import Floats
 from svygap.design.selection import select
-from svygap.design.support import estimable_basis
+from svygap.design.support import estimable_basis, lone_columns
 from svygap.design.survey import as_design
 from svygap.estimate import quantile_checks as checks
 from svygap.estimate.coefficients import Coefficients, predictable_rows
@@ -54,13 +55,15 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
         least = max(checks.FEW_BEYOND, len(basis.kept))
         checks.caution_design(sample)
         checks.caution_outcome(sample, outcome, y, {"the domain": slice(None)}, levels, least)
-        regression = QuantileRegression(basis.apply(x), y, sample.weights, levels)
+        x = basis.apply(x)
+        lone = frozenset(compress(coding.names, lone_columns(sample, x, basis, coding.names)))
+        regression = QuantileRegression(x, y, sample.weights, levels)
         statistic = _Coefficients(regression, basis)
         estimate = sample.estimate(statistic, label_grid(quantile=levels, term=coding.names))
     about = sample.about(
         f"Quantile regression of {outcome}", (("Model", model.text),), "Coefficient"
     )
-    return QuantileRegressionResult(estimate, about, _coding=coding, _basis=basis)
+    return QuantileRegressionResult(estimate, about, _coding=coding, _unmeasured=lone, _basis=basis)
 
 
 @dataclass(frozen=True, eq=False)
