@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import pandas as pd
+from scipy import special
 
 import svygap as sg
-from validation.coverage import population as model
+from validation.coverage import visits
 
 GROUPS = {"group": "group", "reference": "A"}
 QUANTILES = (0.1, 0.5, 0.9)
 YEARS = (5, 9)
-TIMES = (0.3, 0.5, 0.7)
 
 VARIANCES = {
     "Taylor": lambda design, seed: design,
@@ -27,40 +26,41 @@ VARIANCES = {
 @dataclass(frozen=True)
 class Analysis:
     run: Callable
-    """From a design to a result."""
+    """From a design and the population to a result."""
     truth: Callable
-    """From the reference and one comparison group to {point: (reference, observed, expected)}."""
+    """From all the people and the population to {(group, point, term): value}."""
     key: str | None = None
     """The column of `tidy()` that holds the points."""
-    variances: tuple[str, ...] = tuple(VARIANCES)
-    rows: Callable = lambda people, rng: people
+    variances: tuple[str, ...] = ("Taylor", "Fay", "bootstrap")
+    rows: Callable = lambda people, population, rng: people
     has_naive_test: bool = False
-    has_smr: bool = False
 
-    def true_values(self, people):
-        """A Series indexed by group, point and term."""
+
+def _parts(triples):
+    """The truth, given {point: (reference, observed, expected)} for a pair of groups."""
+
+    def truth(people, population):
         values = {}
         for group in "BC":
-            own = people[people.group == group]
-            for point, triple in self.truth(people[people.group == "A"], own).items():
-                reference, observed, expected = triple
+            pair = people[people.group == "A"], people[people.group == group]
+            for point, (reference, observed, expected) in triples(*pair, population).items():
                 values[group, point, "explained"] = expected - reference
                 values[group, point, "unexplained"] = observed - expected
                 share = 100 * (expected - reference) / (observed - reference)
                 values[group, point, "percent_explained"] = share
-            if self.has_smr:
-                values[group, -1, "smr"] = own.died.sum() / own.hazard_0.sum()
-        return pd.Series(values).rename_axis(["group", "point", "term"])
+        return values
+
+    return truth
 
 
 def _summaries(name, summary, points=(0,)):
     """The truth where a summary of a column and of its `_0` twin gives it."""
-    return lambda reference, own: {
-        point: tuple(
-            summary(values, point) for values in (reference[name], own[name], own[f"{name}_0"])
-        )
-        for point in points
-    }
+    return _parts(
+        lambda reference, own, _: {
+            point: [summary(v, point) for v in (reference[name], own[name], own[f"{name}_0"])]
+            for point in points
+        }
+    )
 
 
 def _means(name):
@@ -71,69 +71,105 @@ def _shares(name):
     return _summaries(name, lambda values, category: (values == category).mean(), (0, 1, 2))
 
 
-def _mean_gap(outcome, family):
-    return partial(sg.decompose_mean, f"{outcome} ~ x + poor", family=family, **GROUPS)
+def _risks(people, population):
+    risks = _summaries("survival", lambda values, time: (values <= time).mean(), YEARS)
+    sums = people.groupby("group")[["died", "hazard_0"]].sum()
+    smr = {(group, -1, "smr"): sums.died[group] / sums.hazard_0[group] for group in "BC"}
+    return risks(people, population) | smr
 
 
-def _trajectories(reference, own):
-    def level(people, time):
-        return model.slope(time) * people.x.mean() + people.z.mean()
-
-    def expected(time):
-        return level(reference, time) + model.slope(time) * (own.x.mean() - reference.x.mean())
-
-    is_b = own.group.iloc[0] == "B"
-    return {
-        t: (level(reference, t), level(own, t) + is_b * model.gap(t), expected(t)) for t in TIMES
-    }
+def _coefficients(people, population):
+    values = {}
+    for level in QUANTILES:
+        error = population.error(special.ndtri(level))
+        own = {"Intercept": error, "x": 1.0, "poor": 1 + population.spread * error}
+        values |= {("A", level, term): value for term, value in own.items()}
+    return values
 
 
-def _smoking(reference, own):
+def _equalised(name):
     # The split is observed − counterfactual and the rest, which mirrors Peters-Belson's.
-    base, natural = reference.ill.mean(), own.ill.mean()
-    return {0: (base, natural, base + natural - own.ill_0.mean())}
+    def triples(reference, own, _):
+        base, natural = reference[name].mean(), own[name].mean()
+        return {0: (base, natural, base + natural - own[f"{name}_0"].mean())}
+
+    return _parts(triples)
 
 
-_quantile_gap = partial(sg.decompose_quantile, "y ~ x + poor", quantiles=QUANTILES, **GROUPS)
+def _gap(function, formula, **options):
+    return lambda design, _: function(formula, design, **GROUPS, **options)
+
+
+def _mean_gap(outcome, family):
+    return _gap(sg.decompose_mean, f"{outcome} ~ x + poor", family=family)
+
+
+def _gap_over_time(design, population):
+    # Under dropout the question is about everyone who started, and not those who stayed.
+    options = {"time_constant": "x"} if population.has_dropout else {}
+    return sg.decompose_longitudinal(
+        "length ~ x", design, time="time", subject="person", times=visits.TIMES, **GROUPS, **options
+    )
+
+
+def _regression(design, _):
+    return sg.quantreg("y ~ x + poor", design.subset("group == 'A'"), quantiles=QUANTILES)
+
+
+_quantile_gap = partial(_gap, sg.decompose_quantile, "y ~ x + poor", quantiles=QUANTILES)
 _quantiles = _summaries("y", np.quantile, QUANTILES)
-_gap_over_time = partial(
-    sg.decompose_longitudinal, "size ~ x", time="time", subject="person", times=TIMES, **GROUPS
-)
+_EVERY = {"variances": tuple(VARIANCES), "has_naive_test": True}
+_QUICK = ("Taylor", "Fay")
 
 ANALYSES = {
-    "mean": Analysis(_mean_gap("y", "gaussian"), _means("y"), has_naive_test=True),
-    "proportion": Analysis(_mean_gap("binary", "binomial"), _means("binary"), has_naive_test=True),
-    "multinomial": Analysis(_mean_gap("choice", "multinomial"), _shares("choice"), "category"),
-    "ordinal": Analysis(_mean_gap("grade", "ordinal"), _shares("grade"), "category"),
-    "quantile": Analysis(
-        _quantile_gap, _quantiles, "quantile", ("Taylor", "BRR", "Fay", "bootstrap")
+    "mean": Analysis(_mean_gap("y", "gaussian"), _means("y"), **_EVERY),
+    "proportion": Analysis(_mean_gap("binary", "binomial"), _means("binary"), **_EVERY),
+    "multinomial": Analysis(
+        _mean_gap("choice", "multinomial"), _shares("choice"), "category", _QUICK
     ),
-    "quantile-plugin": Analysis(
-        partial(_quantile_gap, method="plugin"), _quantiles, "quantile", ("Fay",)
-    ),
+    "ordinal": Analysis(_mean_gap("grade", "ordinal"), _shares("grade"), "category", _QUICK),
+    "quantile": Analysis(_quantile_gap(), _quantiles, "quantile"),
+    "quantile-plugin": Analysis(_quantile_gap(method="plugin"), _quantiles, "quantile", ("Fay",)),
+    "quantreg": Analysis(_regression, _coefficients, "quantile", _QUICK),
     "survival": Analysis(
-        partial(sg.decompose_survival, "Surv(years, died) ~ x + poor", times=YEARS, **GROUPS),
-        _summaries("survival", lambda values, time: (values <= time).mean(), YEARS),
+        _gap(sg.decompose_survival, "Surv(years, died) ~ x + poor", times=YEARS),
+        _risks,
         "time",
         has_naive_test=True,
-        has_smr=True,
     ),
-    "longitudinal": Analysis(_gap_over_time, _trajectories, "time", rows=model.with_visits),
-    "longitudinal-common": Analysis(
-        partial(_gap_over_time, bandwidth=0.11),
-        _trajectories,
-        "time",
-        ("Taylor",),
-        model.with_visits,
+    "longitudinal": Analysis(
+        _gap_over_time, _parts(visits.trajectories), "time", rows=visits.with_visits
     ),
     "causal": Analysis(
-        partial(
+        _gap(
             sg.decompose_causal,
             "ill ~ group + smoker + x",
             mediators=sg.Model("smoker ~ group + x", "binomial"),
             family="binomial",
-            **GROUPS,
         ),
-        _smoking,
+        _equalised("ill"),
+    ),
+    "causal-spread": Analysis(
+        _gap(
+            sg.decompose_causal,
+            "frail ~ group + mass + I(mass**2) + x",
+            mediators="mass ~ group + x",
+            family="binomial",
+        ),
+        _equalised("frail"),
+        variances=("Taylor",),
+    ),
+    "causal-waves": Analysis(
+        _gap(
+            sg.decompose_causal,
+            "pressure ~ group + stress + x + lag(pressure)",
+            mediators="stress ~ group + x + lag(stress)",
+            subject="person",
+            time="wave",
+        ),
+        _parts(visits.courses),
+        "time",
+        ("Taylor",),
+        visits.with_waves,
     ),
 }

@@ -1,4 +1,4 @@
-"""A seeded finite population, and samples drawn from it as NHANES draws them.
+"""Seeded finite populations, and samples drawn from them as NHANES draws them.
 
 Every outcome is a function of a person's covariates, their group and one latent normal `z`, part
 of which their PSU shares. So each person also has the outcome they would have had under the
@@ -9,6 +9,7 @@ covariates alone, so nothing of its gap is unexplained.
 """
 
 import functools
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -24,8 +25,35 @@ CORRELATION = 0.03
 OVERSAMPLING = 2.5
 
 
-@functools.cache
-def population(strata):
+@dataclass(frozen=True)
+class Population:
+    """The defaults are the friendly population. Each hard one changes one thing."""
+
+    strata: int = 15
+    spread: float = 0.3
+    """The poor's outcomes spread 1 + this times as widely as the others'."""
+    skew: float = 0.25
+    """The σ of the lognormal errors."""
+    poverty: tuple[float, float] = (0.25, 0.45)
+    """In the reference group, and in the minorities."""
+    is_rounded: bool = False
+    rarity: float = 0.0
+    """What is taken from the log odds and the log hazard of every event."""
+    oversampling_of_b: float = OVERSAMPLING
+    weight_range: float = 1.0
+    """The largest over the smallest of a further factor in the chance of selection."""
+    trend: float = 0.0
+    """How much the covariate of the repeated measure rises over time."""
+    has_unlike_visits: bool = False
+    has_dropout: bool = False
+
+    def error(self, z):
+        return np.expm1(self.skew * z) / self.skew
+
+
+@functools.lru_cache(2)
+def people_of(population):
+    strata, rarity = population.strata, population.rarity
     rng = np.random.default_rng(strata)
     psus = strata * PSUS_PER_STRATUM
     psu = np.repeat(np.arange(psus), PEOPLE_PER_PSU)
@@ -40,7 +68,7 @@ def population(strata):
     code = (rng.random(size)[:, None] > limits[:, :2]).sum(axis=1)
     minority, is_b = (code > 0) * 1.0, (code == 1) * 1.0
     x = np.clip(clustered(), -2.5, 2.5) + 0.5 * minority
-    poor = (rng.random(size) < 0.25 + 0.2 * minority) * 1.0
+    poor = (rng.random(size) < np.take(population.poverty, code > 0)) * 1.0
 
     def balanced():
         """Normal scores within cells, so that by chance alone no group's latent values differ."""
@@ -53,14 +81,16 @@ def population(strata):
 
     logistic = special.logit(u)
     censored_at = rng.uniform(4, 14, size)
+    if population.is_rounded:
+        censored_at = np.ceil(censored_at)
     smoking_draw = special.logit(special.ndtr(balanced()))
     for suffix, own in (("", is_b), ("_0", 0.0)):
         odds = np.exp([0 * index, 0.5 * index + 0.3 * own, index + 0.5 * own - 0.5])
-        survival = np.sqrt(-np.log(u) / (0.006 * np.exp(index + 0.4 * own)))
+        survival = np.sqrt(-np.log(u) / (0.006 * np.exp(index + 0.4 * own - rarity)))
         outcomes = {
             # Skewed, with a spread that depends on a covariate.
-            "y": 2 * index + (1 + 0.3 * poor) * 4 * np.expm1(z / 4) + 0.6 * own,
-            "binary": (index + 0.6 * own - 1 + logistic > 0) * 1,
+            "y": 2 * index + (1 + population.spread * poor) * population.error(z) + 0.6 * own,
+            "binary": (index + 0.6 * own - 1 - rarity + logistic > 0) * 1,
             "choice": (u > (odds / odds.sum(axis=0)).cumsum(axis=0)[:2]).sum(axis=0),
             "grade": np.digitize(index + 0.6 * own + logistic, [-0.3, 1.2]),
             "survival": survival,
@@ -68,25 +98,31 @@ def population(strata):
             "died": (survival <= censored_at) * 1,
         }
         people |= {name + suffix: values for name, values in outcomes.items()}
-    people["hazard_0"] = 0.006 * np.exp(index) * people["years"] ** 2
+    people["hazard_0"] = 0.006 * np.exp(index - rarity) * people["years"] ** 2
+    mass_draw = balanced()
     for suffix, own in (("", minority), ("_0", 0.0)):
         smoker = (0.3 * x + 1.2 * own - 1 + smoking_draw > 0) * 1
         people["smoker" + suffix] = smoker
-        people["ill" + suffix] = (0.4 * x + 1.2 * smoker + 0.4 * is_b - 1.5 + logistic > 0) * 1
-    return pd.DataFrame(people)
+        base = 0.4 * x + 0.4 * is_b - 1.5 - rarity + logistic
+        people["ill" + suffix] = (base + 1.2 * smoker > 0) * 1
+        # A mediator whose spread differs between groups, and that does harm at both ends.
+        mass = 0.3 * x + 0.3 * own + (1 + population.spread * own / 4) * mass_draw
+        people["mass" + suffix] = mass
+        people["frail" + suffix] = (base + 0.3 * mass + 0.25 * mass**2 > 0) * 1
+    if population.is_rounded:
+        # An eighth of a standard deviation, as 2 mmHg is of blood pressure.
+        people |= {name: np.round(people[name] * 5) / 5 for name in ("y", "y_0")}
+        people["years"] = np.ceil(people["years"])
+    oversampling = np.array([1, population.oversampling_of_b, OVERSAMPLING])[code]
+    scatter = population.weight_range ** rng.uniform(-0.5, 0.5, size)
+    # Minorities are oversampled, and so is a high outcome.
+    return pd.DataFrame(people | {"size": oversampling * np.exp(0.25 * z) * scatter})
 
 
-@functools.cache
-def _selection(strata):
-    """Each person's measure of size. Minorities are oversampled, and so is a high outcome."""
-    people = population(strata)
-    sizes = np.where(people.group == "A", 1.0, OVERSAMPLING) * np.exp(0.25 * people.z)
-    return sizes.to_numpy().reshape(strata, PSUS_PER_STRATUM, PEOPLE_PER_PSU)
-
-
-def sample(strata, rng):
+def sample(population, rng):
     """Two PSUs from each stratum, with replacement and by size, and then people within them."""
-    sizes, parts = _selection(strata), []
+    people, strata, parts = people_of(population), population.strata, []
+    sizes = people["size"].to_numpy().reshape(strata, PSUS_PER_STRATUM, PEOPLE_PER_PSU)
     for stratum, in_stratum in enumerate(sizes):
         chance = in_stratum.sum(axis=1) / in_stratum.sum()
         for draw, psu in enumerate(rng.choice(PSUS_PER_STRATUM, 2, p=chance)):
@@ -98,25 +134,8 @@ def sample(strata, rng):
             weight = 1 / (2 * chance[psu] * within[chosen])
             parts.append(np.broadcast_arrays(rows, stratum, draw, weight))
     rows, stratum, psu, weight = (np.concatenate(column) for column in zip(*parts, strict=True))
-    data = population(strata).iloc[rows].reset_index(drop=True)
+    data = people.iloc[rows].reset_index(drop=True)
     return data.assign(stratum=stratum, psu=psu, weight=weight)
-
-
-def slope(time):
-    """The coefficient of x in the repeated measure, like `gap` a function of time in (0, 1)."""
-    return 0.5 + time
-
-
-def gap(time):
-    return 0.2 + 0.6 * time**2
-
-
-def with_visits(people, rng):
-    """Three visits for each person, at uniform times."""
-    visits = people.loc[people.index.repeat(3)].rename_axis("person").reset_index()
-    time, noise = rng.random(len(visits)), rng.normal(0, 0.5, len(visits))
-    trend = 2 * np.sin(2 * time) + slope(time) * visits.x + gap(time) * (visits.group == "B")
-    return visits.assign(time=time, size=trend + visits.z + noise)
 
 
 def design_of(data):

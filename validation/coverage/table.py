@@ -1,33 +1,64 @@
-"""The stored results of the study, as the table in the manual."""
+"""The stored results of the study, as the tables in the manual."""
 
 import pandas as pd
 
-from validation.coverage.analyses import ANALYSES
+from validation.coverage.settings import FRIENDLY, HARD, SETTINGS
 from validation.coverage.study import RESULTS
 
-PARTS = ["explained", "unexplained", "smr"]
-HEADER = (
-    "| Analysis | Variance | df | Bias | SE ratio | Explained | Unexplained | Percent | Lowest "
-    "| Joint test | Naive test |\n|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|"
-)
+TESTS = ["joint test", "naive test"]
+PERCENT = "percent_explained"
 
 
-def markdown():
-    lines = [HEADER]
-    for name in (name for name in ANALYSES if (RESULTS / f"{name}.csv").exists()):
-        results = pd.read_csv(RESULTS / f"{name}.csv")
-        for (df, variance), cells in results.groupby(["df", "variance"], sort=False):
-            lines.append("| " + " | ".join([name, variance, str(df), *_figures(cells)]) + " |")
-    return "\n".join(lines)
+def parts(cells):
+    """The estimates that have an ordinary interval."""
+    return cells[~cells.term.isin([*TESTS, PERCENT])]
+
+
+def runs(settings):
+    """The stored cells of each population, analysis and variance method, in the study's order."""
+    results = pd.read_csv(RESULTS)
+    for setting in settings:
+        for name in SETTINGS[setting].analyses:
+            own = results[(results.population == setting) & (results.analysis == name)]
+            for variance, cells in own.groupby("variance", sort=False):
+                yield setting, name, variance, cells
+
+
+def tables():
+    """For the friendly population, and for the hard ones."""
+    friendly = (
+        {"Analysis": name, "Variance": variance, "df": SETTINGS[setting].population.strata}
+        | _figures(cells)
+        | {test.capitalize(): _percent(1 - cells.coverage[cells.term == test]) for test in TESTS}
+        for setting, name, variance, cells in runs(FRIENDLY)
+    )
+    hard = (
+        {"Population": setting, "Analysis": name}
+        | _figures(cells)
+        | {"Of the cause": _percent(parts(cells).warned_of_cause)}
+        for setting, name, _, cells in runs(HARD)
+    )
+    return _markdown(list(friendly)), _markdown(list(hard))
 
 
 def _figures(cells):
-    parts = cells[cells.term.isin(PARTS)]
-    percent = 100 * cells.groupby("term").coverage.mean()
-    return [
-        f"{parts.bias.abs().max():.2f}",
-        f"{parts.se_ratio.mean():.2f}",
-        *(f"{percent[term]:.1f}" for term in ("explained", "unexplained", "percent_explained")),
-        f"{100 * parts.coverage.min():.1f}",
-        *(f"{100 - percent[t]:.1f}" if t in percent else "" for t in ("joint test", "naive test")),
-    ]
+    own = parts(cells)
+    return {
+        "Bias": f"{own.bias.abs().max():.2f}",
+        "SE ratio": f"{own.se_ratio.mean():.2f}",
+        "Coverage": _percent(own.coverage),
+        "Range": f"{100 * own.coverage.min():.1f}–{100 * own.coverage.max():.1f}",
+        "Percent": _percent(cells.coverage[cells.term == PERCENT]),
+        "Warned": _percent(own.warned),
+    }
+
+
+def _percent(shares):
+    return f"{100 * shares.mean():.1f}" if shares.notna().any() else ""
+
+
+def _markdown(rows):
+    header = list(rows[0]) if rows else []
+    rule = ["---" if at < 2 else "--:" for at in range(len(header))]
+    lines = [header, rule, *(row.values() for row in rows)]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
