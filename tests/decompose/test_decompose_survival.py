@@ -36,6 +36,7 @@ def decompose(design, formula=FORMULA, **options):
 
 
 @few_rows
+@pytest.mark.filterwarnings("ignore:The times have too many ties")
 @pytest.mark.parametrize("published", TABLE_2)
 def test_the_papers_table_2(published):
     # Weighted rows with these three proportions. Under Breslow's ties the reference rows with x = 0
@@ -58,7 +59,7 @@ def test_the_papers_table_2(published):
 
 
 @few_rows
-@pytest.mark.filterwarnings("ignore:.*rests on the rows of one PSU")
+@pytest.mark.filterwarnings("ignore:.*(rests on the rows of one PSU|too many ties)")
 def test_a_small_case_with_ties_by_hand():
     # Efron's fit to the first three rows has r = √6 and one jump, h, at time 1. Of the others, one
     # is censored before that jump, one leaves at 0, and none gets a constant added.
@@ -73,6 +74,8 @@ def test_a_small_case_with_ties_by_hand():
     )
     r = np.sqrt(6)
     h = 1 / (r + 2) + 2 / (r + 3)
+    # The one with an event at time 1 is at risk for only half of the second part of the jump.
+    events = h + r * (1 / (r + 2) + 1 / (r + 3))
     expected = {
         "ederer": 1 - (np.exp(-h) + np.exp(-r * h)) / 2,
         "conditional": 1 - np.exp(-h * (r + 1) / 2),
@@ -82,24 +85,25 @@ def test_a_small_case_with_ties_by_hand():
         options = {"potential_follow_up": "potential"} if method == "hakulinen" else {}
         gap = decompose(data, "Surv(t, d) ~ x", times=1, expected=method, **options)
         assert gap.tidy()["estimate"][:3].tolist() == pytest.approx([2 / 3, 1 / 2, risk])
-        assert row(gap, "smr")["estimate"] == pytest.approx(1 / (h * (r + 1)))
+        assert row(gap, "smr")["estimate"] == pytest.approx(1 / events)
     summary = gap.summary().set_index("group")
     described = ["people", "events", "person_time", "rate", "median_to_censoring"]
     assert summary.loc["b", described].tolist() == pytest.approx([4, 1, 3.5, 1 / 3.5, 0.5])
-    events = h * (r + 1)
     naive = [(1 - events) ** 2 / events, -np.log(events)]
     found = [gap.naive_test(method)["statistic"][0] for method in ("log-rank", "poisson")]
     assert found == pytest.approx(naive)
 
 
 @pytest.mark.filterwarnings("ignore:There is no standard error")
-def test_a_copy_of_the_reference_group_has_no_gap_and_an_smr_of_one(data):
+@pytest.mark.parametrize("time", ["months", "months // 12"])
+def test_a_copy_of_the_reference_group_has_no_gap_and_an_smr_of_one(data, time):
     copies = pd.concat([data.assign(group="a"), data.assign(group="b")])
-    table = decompose(design_of(copies), ties="breslow", baseline_by="sex").tidy()
+    formula = f"Surv({time}, died) ~ x + level"
+    table = decompose(design_of(copies), formula, times=3, baseline_by="sex").tidy()
     assert row(table, "smr")["estimate"] == pytest.approx(1, abs=1e-10)
     # The two share their PSUs, so their sampling errors cancel.
     assert np.isnan(row(table, "smr")["std_error"])
-    assert row(table, "total", time=30)[["estimate", "std_error"]].abs().max() < 1e-12
+    assert row(table, "total")[["estimate", "std_error"]].abs().max() < 1e-12
 
 
 def test_the_parts_agree_with_the_separate_estimators(design):
@@ -141,6 +145,7 @@ def test_a_time_before_the_first_event_has_no_gap(design):
     assert "smr" in repr(gap)
 
 
+@pytest.mark.filterwarnings("ignore:.*(SMR is too high|expected risk is too low)")
 def test_the_cluster_bootstrap_with_hundreds_of_small_strata(data):
     data["home"] = np.arange(len(data)) // 3
     options = {"compare": "b", "baseline_by": "home", "shared_clusters": "home", "times": 10}

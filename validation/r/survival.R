@@ -98,18 +98,28 @@ keep_statistic("ederer stratified", function(w) {
   }
   sapply(times, risk)
 })
-smr <- function(formula) {
-  function(w) {
-    expected <- predict(fitted(formula, w, women), data[!women, ], type = "expected")
-    sum((w * data$died)[!women]) / sum(w[!women] * expected)
-  }
+
+# predict() charges new rows whole jumps. Martingale residuals charge the model's own deaths only
+# Efron's share of their last jump, and a man who dies at the same time is spared as much as they are.
+expected_events <- function(formula, w, moment = data$months) {
+  model <- fitted(formula, w, women)
+  whole <- predict(model, data, type = "expected")
+  relative <- exp(drop(model.matrix(model, data = data) %*% coef(model)))
+  spared <- (whole[women] - (data$died[women] - residuals(model))) / relative[women]
+  death <- ifelse(data$died == 1, moment, NA)
+  tied <- match(death[!women], death[women], incomparables = NA)
+  whole[!women] - ifelse(is.na(tied), 0, relative[!women] * spared[tied])
+}
+smr <- function(formula, ...) {
+  function(w) sum((w * data$died)[!women]) / sum(w[!women] * expected_events(formula, w, ...))
 }
 keep_statistic("smr", smr(reference))
-keep_statistic("smr delayed", smr(Surv(age, exit, died) ~ school_years + strata(exercise)))
+by_age <- Surv(age, exit, died) ~ school_years + strata(exercise)
+keep_statistic("smr delayed", smr(by_age, paste(data$exercise, 12 * data$age + data$months)))
 
 # The naive tests, without weights.
 men <- data[!women, ]
-expected <- predict(fitted(reference, rep(1, nrow(data)), women), men, type = "expected")
+expected <- expected_events(reference, rep(1, nrow(data)))
 keep("log-rank", survdiff(Surv(months, died) ~ offset(exp(-expected)), men)$chisq)
 total <- glm(sum(men$died) ~ offset(log(sum(expected))), poisson, epsilon = 1e-12)
 keep("poisson", c(coef(summary(total))[3:4], exp(confint.default(total))))

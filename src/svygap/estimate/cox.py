@@ -10,7 +10,7 @@ from svygap.arrays import Floats
 from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.design.survey import as_design
-from svygap.errors import Notes, SvygapError, counted, require_choice
+from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.coefficients import Coefficients, complete_rows
 from svygap.estimate.cox_fit import CoxSpec, FittedCox, fit_cox
 from svygap.estimate.cox_statistics import (
@@ -107,7 +107,8 @@ class CoxResult(Coefficients):
     def predict(self, data: Any, *, times: Any) -> pd.DataFrame:
         """The survival of each row of a table or design, with a column for each time.
 
-        It is missing where a covariate is. `survival` adds standard errors for a few rows.
+        It is missing where a covariate is, and before the first entry in the row's baseline
+        stratum. `survival` adds standard errors for a few rows.
         """
         self._require_unpooled("predict()")
         frame, complete = self._rows_of(data)
@@ -209,13 +210,27 @@ class CoxResult(Coefficients):
         model = self._model
         require_followed(model.follow_up.take(model.fitted), times, "the rows that were fitted")
         x, stratum = model.locate(frame)
-        if short := int((model.followed(stratum)[1] * (1 + SAME_TIME) < times[-1]).sum()):
+        first, last = model.followed(stratum)
+        known = times * (1 + SAME_TIME) >= first[:, None]
+        if (early := ~known.all(axis=1)).any():
+            notes.warn(
+                f"For {counted(early.sum(), 'row')}, nobody in the baseline stratum has entered by "
+                f"time {times[0]:g}, so survival is missing until somebody has. Ask for times from "
+                f"{quoted(first.max())} on, or merge strata."
+            )
+        if first.max() > 0:
+            notes.add(
+                "Survival is for those free of the event at the first entry"
+                f"{' in their baseline stratum' if model.spec.baseline_by else ''}: "
+                f"{listing(np.unique(first))}."
+            )
+        if short := int((last * (1 + SAME_TIME) < times[-1]).sum()):
             notes.warn(
                 f"For {counted(short, 'row')}, the follow-up of the baseline stratum ends before "
                 f"time {times[-1]:g}. Its hazard is taken as 0 from then on, so the predicted "
                 "survival is too high. Ask for earlier times, or merge strata."
             )
-        return Predictions(model.regression, x, stratum, times)
+        return Predictions(model.regression, x, stratum, times, known)
 
 
 def _f_test(scores: Estimate) -> tuple[float, int, float, float]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers
 from svygap.estimate.cox_fit import FittedCox
 from svygap.estimate.survival_curves import time_chunks
 from svygap.solvers.basis import chunks
-from svygap.solvers.cox import Cox
+from svygap.solvers.cox import Baseline, Cox
 from svygap.solvers.product_limit import ProductLimit
 
 TRANSFORMS = ("km", "identity", "log")
@@ -48,10 +48,12 @@ class Predictions(Parameters):
     x: Floats
     stratum: Integers
     times: Floats
+    known: Booleans
+    """The rows × times that have a prediction."""
 
     @property
     def value(self) -> Floats:
-        return np.ravel(self._survival(self.regression.parameters[None], self.regression.jumps))
+        return np.ravel(self._survival(self.regression.parameters[None], self.regression.baseline))
 
     def influence(self) -> Iterator[Floats]:
         regression, steps = self.regression, self.regression.sets.steps
@@ -69,11 +71,12 @@ class Predictions(Parameters):
         held = [weights @ (regression.sets.stratum == stratum) > 0 for stratum in self.stratum]
         return np.where(np.repeat(held, len(self.times), axis=0).T, survival, np.nan)
 
-    def _survival(self, parameters: Floats, jumps: Floats) -> Floats:
+    def _survival(self, parameters: Floats, baseline: Baseline) -> Floats:
         steps = self.regression.sets.steps
-        baseline = steps.cumulative(jumps)[steps.last(self.stratum[:, None], self.times)]
-        hazard = np.exp(self.x @ parameters.T)[:, None] * baseline
-        return np.asarray(np.exp(-hazard).reshape(-1, len(parameters)).T)
+        cumulative = steps.cumulative(baseline.jumps)[steps.last(self.stratum[:, None], self.times)]
+        hazard = np.exp(self.x @ parameters.T)[:, None] * cumulative
+        survival = np.where(self.known[:, :, None], np.exp(-hazard), np.nan)
+        return survival.reshape(-1, len(parameters)).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -169,10 +169,16 @@ def check_entry(
     last_event = np.isin(followed_to, follow_up.exit[follow_up.event])
     empty = (followed_to < entry) | ((followed_to == entry) & last_event)
     if len(gaps := np.flatnonzero(empty & (followed_to < times.max()))):
-        later = quoted(entry[gaps[-1]])
         sample.notes.warn(
             f"Nobody in {whom} stays at risk at {followed_to[gaps[0]]:.6g}, before others enter, "
-            f"so its curve is unreliable from there on. Start later, at {later} or after: with "
-            f'your own entry and exit, write "maximum(entry, {later})" in Surv(), and take '
-            f'subset("exit > {later}").'
+            f"so its curve is unreliable from there on. {start_later(entry[gaps[-1]])}"
         )
+
+
+def start_later(time: float) -> str:
+    """How to follow everyone from `time`."""
+    later = quoted(time)
+    return (
+        f"Start later, at {later} or after: with your own entry and exit, write "
+        f'"maximum(entry, {later})" in Surv(), and take subset("exit > {later}").'
+    )

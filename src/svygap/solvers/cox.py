@@ -1,6 +1,7 @@
 """A fitted Cox model: its baseline hazard, refits, and the derivatives of both in the weights."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from svygap.solvers.risk_sets import RiskSets
 _CACHED_ENTRIES = 1 << 19
 _MOMENT_ENTRIES = 1 << 22
 _LOOSER = (1.0, 1e4, 1e8, 1e11)
+
+
+class Baseline(NamedTuple):
+    """The baseline hazard at each of m steps, with a column for each set of weights."""
+
+    jumps: Floats
+    """ΔH₀."""
+    spared: Floats
+    """The part of a jump that comes after a row's own event in it: (D/d) Σ_f f/(S₀ − f E₀)."""
 
 
 class Cox:
@@ -38,32 +48,39 @@ class Cox:
         return self.fit.parameters
 
     @cached_property
+    def baseline(self) -> Baseline:
+        return self._baseline(self._terms)
+
+    @property
     def jumps(self) -> Floats:
         """The m × 1 jumps ΔH₀ of the fit."""
-        return self._jumps(self._terms)
+        return self.baseline.jumps
 
     def null_information(self) -> Floats:
         """J at θ = 0. It is singular there only if it is singular everywhere."""
         start = np.zeros((1, self.x.shape[1]))
         return np.asarray(Climb(self._likelihood).derivatives(start, self.weights, "exact")[1][0])
 
-    def refit(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The b × p parameters and the m × b jumps, with NaN where the fit fails."""
+    def refit(self, weights: Floats) -> tuple[Floats, Baseline]:
+        """The b × p parameters and their baselines, with NaN where the fit fails."""
         climb, block = Climb(self._likelihood, self._scale), weights.T
         weighting = climb.weighting(block)
         parameters = refit(climb, self.fit, block)
-        return parameters, self._jumps(self._likelihood.terms(parameters, weighting))
+        return parameters, self._baseline(self._likelihood.terms(parameters, weighting))
 
-    def influence(self, in_parameters: Floats, in_jumps: Floats | None = None) -> Floats:
+    def influence(
+        self, in_parameters: Floats, in_jumps: Floats | None = None, in_spared: Floats | float = 0.0
+    ) -> Floats:
         """The n × j influence values of quantities with these p × j and m × j gradients."""
         likelihood, terms, direct = self._likelihood, self._terms, None
         if in_jumps is not None:
             # A weight moves ΔH₀ through D and through the denominators; θ through those alone.
-            a, b = likelihood.slot_sums(terms, 2, 2)
-            scaled = in_jumps * terms.weighting.mean_weight
-            direct = self.sets.exposure(-scaled * a, scaled * b) * self._relative_hazard
+            a, b, c = (terms.weighting.mean_weight * s for s in likelihood.slot_sums(terms, 2, 3))
+            direct = self.sets.exposure(-in_jumps * a - in_spared * b, in_jumps * b + in_spared * c)
+            direct *= self._relative_hazard
             in_parameters = in_parameters + np.dot(self.x.T, direct * self.weights[:, None])
-            through_total = in_jumps * likelihood.slot_sums(terms, 1, 1)[0] / terms.weighting.count
+            a, b = likelihood.slot_sums(terms, 1, 2)
+            through_total = (in_jumps * a + in_spared * b) / terms.weighting.count
             direct[likelihood.events] += through_total[likelihood.event_step]
         direction = np.linalg.lstsq(self.fit.information, in_parameters, 1e-17)[0].astype(float)
         influence = self._score_residuals(terms, direction, np.ones(len(self.sets.steps)))
@@ -82,8 +99,9 @@ class Cox:
         direct = self._score_residuals(terms, directions, trend)
         return direct - self.influence(cross_information @ directions)
 
-    def _jumps(self, terms: Terms) -> Floats:
-        return terms.weighting.mean_weight * self._likelihood.slot_sums(terms, 1, 1)[0]
+    def _baseline(self, terms: Terms) -> Baseline:
+        jumps, spared = self._likelihood.slot_sums(terms, 1, 2)
+        return Baseline(terms.weighting.mean_weight * jumps, terms.weighting.mean_weight * spared)
 
     def _score_residuals(self, terms: Terms, directions: Floats, trend: Floats) -> Floats:
         """Binder's ∂U/∂w_i = δ (x − x̄) − e^η Σ (x − x̄) ΔH₀, along p × j directions."""

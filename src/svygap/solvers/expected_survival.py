@@ -11,18 +11,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from svygap.arrays import Floats
+from svygap.solvers.cox import Baseline
 from svygap.solvers.risk_sets import FollowUp, RiskSets, Steps, quotient, summing
 
 
 class Gradients(NamedTuple):
-    """The derivatives of k values: n × k in the weights and in η, and m × k in the jumps."""
+    """The derivatives of k values: n × k in the weights and in η, and m × k in a `Baseline`."""
 
     weights: Floats
     predictors: Floats
     jumps: Floats
-
-    def scaled(self, factors: Floats) -> "Gradients":
-        return Gradients(*(gradient * factors for gradient in self))
+    spared: Floats | float = 0.0
 
 
 class ExpectedRisk(Protocol):
@@ -184,27 +183,66 @@ def _interpolation(r: Floats) -> Iterator[tuple[float, Floats]]:
     return ((np.exp(points[index]), term(index) / total) for index in range(count))
 
 
+def tie_error(
+    steps: Steps,
+    fitted: FollowUp,
+    w: Floats,
+    r: Floats,
+    jumps: Floats,
+    times: Floats,
+    averages_hazards: bool,
+) -> Floats:
+    """How far ties put the risk expected of the fitted rows above their own, for b = 1.
+
+    Those at risk at a time of ties are expected to lose the mean of 1 − exp(−r ΔH₀), or by the
+    curves that average hazards 1 − exp(−mean of r ΔH₀). That takes the place of D/Y in their
+    Kaplan-Meier curve, so the fit of the model plays no part.
+    """
+    sets, pooled = RiskSets(steps, fitted), Steps.of(fitted.unstratified())
+    by_time = summing(pooled.last(0, steps.time), len(pooled))
+    at_risk = RiskSets(pooled, fitted.unstratified()).at_risk(w)
+    events, count = np.hsplit(sets.totals(np.hstack([w, np.ones_like(w)]))[1], 2)
+    observed = by_time @ events / at_risk
+    if averages_hazards:
+        chance = -np.expm1(-(by_time @ (jumps * sets.at_risk(w * r))) / at_risk)
+        expected = np.where(by_time @ count > 1, chance, observed)
+    else:
+        lost = sum(-np.expm1(-rho * jumps) * sets.at_risk(w * s) for rho, s in _interpolation(r))
+        expected = by_time @ np.where(count > 1, lost, events) / at_risk
+    error = np.cumprod(1 - observed) - np.cumprod(1 - expected)
+    return np.asarray(np.append(error, 0.0)[pooled.last(0, times)])
+
+
 class EventRatio:
-    """The standardised mortality ratio Σ w δ / Σ w r H₀(time at risk)."""
+    """The standardised mortality ratio Σ w δ / Σ w r H₀(time at risk).
+
+    A row whose event is tied with the model's own leaves partway through that jump, as those do.
+    So the rows that were fitted have exactly as many events as are expected of them.
+    """
 
     def __init__(self, steps: Steps, follow_up: FollowUp) -> None:
-        self._sets = RiskSets(steps, follow_up.censored())
+        last = np.append(steps.time, np.nan)[steps.last(follow_up.stratum, follow_up.exit)]
+        tied = follow_up.event & (last == follow_up.exit)
+        self._sets = RiskSets(steps, replace(follow_up, event=tied))
         self._event = follow_up.event.astype(float)[:, None]
 
-    def expected(self, r: Floats, jumps: Floats) -> Floats:
+    def expected(self, r: Floats, baseline: Baseline) -> Floats:
         """Each row's expected number of events."""
-        return r * self._sets.exposure(jumps)
+        return r * self._sets.exposure(baseline.jumps, -baseline.spared)
 
-    def ratio(self, w: Floats, r: Floats, jumps: Floats) -> Floats:
+    def ratio(self, w: Floats, r: Floats, baseline: Baseline) -> Floats:
         """The 1 × b ratios; NaN if no event is expected."""
-        expected = np.einsum("ib,ib->b", w, self.expected(r, jumps))
+        expected = np.einsum("ib,ib->b", w, self.expected(r, baseline))
         return np.asarray(np.dot(self._event.T, w) / np.where(expected > 0, expected, np.nan))
 
-    def gradients(self, w: Floats, r: Floats, jumps: Floats) -> Gradients:
-        expected, ratio = self.expected(r, jumps), np.nan_to_num(self.ratio(w, r, jumps))
-        in_excess = Gradients(
-            self._event - ratio * expected,
-            -ratio * w * expected,
-            -ratio * self._sets.at_risk(w * r),
+    def gradients(self, w: Floats, r: Floats, baseline: Baseline) -> Gradients:
+        expected, ratio = self.expected(r, baseline), np.nan_to_num(self.ratio(w, r, baseline))
+        at_risk, tied = self._sets.totals(w * r)
+        per_event = quotient(np.ones(1), w.T @ expected)
+        slope = -ratio * per_event
+        return Gradients(
+            per_event * self._event + slope * expected,
+            slope * w * expected,
+            slope * at_risk,
+            -slope * tied,
         )
-        return in_excess.scaled(quotient(np.ones(1), w.T @ expected))

@@ -10,7 +10,9 @@ from svygap import columns
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.overlap import note_extrapolation, overlap_table
+from svygap.decompose.survival.bias import check_late_start, check_ties
 from svygap.decompose.survival.clusters import in_matched_strata, in_shared_clusters
+from svygap.decompose.survival.reach import from_first_entry, note_early_ends
 from svygap.decompose.survival.result import SurvivalDecomposition, describe_groups, whole_curves
 from svygap.decompose.survival.statistic import EXPECTED, Comparison, GroupRisks
 from svygap.design.sample import Sample
@@ -30,7 +32,6 @@ from svygap.results.result import Deferred
 from svygap.solvers.risk_sets import SAME_TIME, FollowUp
 
 _LARGEST_LOG_RISK = 300
-_NOTABLE_SHARE = 0.01
 
 
 def decompose_survival(
@@ -104,12 +105,15 @@ def decompose_survival(
 
     with single_threaded_blas():
         model = fit_cox(spec, sample, spec.surv.follow_up(sample), sample.reference.rows)
-        _check_groups(model, sample, at, expected)
+        model = from_first_entry(model, sample)
         potential = _potential(potential_follow_up, sample, model.follow_up)
+        _check_groups(model, sample, at, expected, potential)
         groups = [Comparison.of(model, g.rows, expected, potential) for g in sample.comparisons]
         statistic = GroupRisks(model, sample, groups, at)
         joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
     estimate, fieller = split(sample.by_group(_inputs(joint, statistic, sample, at)))
+    check_ties(model, sample, estimate, at, expected)
+    check_late_start(model, sample, estimate, at)
 
     method = expected.capitalize() + (f" to {potential_follow_up}" if potential_follow_up else "")
     facts = (*gap_facts(sample, group), ("Model", spec.description), ("Expected", method))
@@ -153,7 +157,13 @@ def _check_options(
         raise SvygapError("drop_unmatched is True or False, and applies only with baseline_by=.")
 
 
-def _check_groups(model: FittedCox, sample: Sample, times: Floats, expected: str) -> None:
+def _check_groups(
+    model: FittedCox, sample: Sample, times: Floats, expected: str, potential: Floats | None
+) -> None:
+    ends = model.follow_up.exit if potential is None else potential
+    needed_to = (
+        np.minimum(ends, times[-1]) if expected != "ederer" else np.full_like(ends, times[-1])
+    )
     for member in sample.groups:
         follow_up, whom = model.follow_up.take(member.rows), f"the group {quoted(member.label)}"
         require_followed(follow_up, times, whom)
@@ -165,31 +175,13 @@ def _check_groups(model: FittedCox, sample: Sample, times: Floats, expected: str
                 f"The model has no finite prediction for some of {whom}. Look for extreme "
                 "covariate values in that group, or for an infinite coefficient."
             )
-        _note_reach(model, sample, member.rows, times, whom)
+        note_early_ends(model, sample, member.rows, needed_to[member.rows], whom)
     if expected == "ederer" and np.ptp(np.maximum(model.follow_up.entry, 0)) > 0:
         sample.notes.warn(
             "Ederer's curve follows everyone from the first entry, but those who enter late are "
             "survivors, so it need not match the observed curve even if the covariates explain "
-            "everything. With delayed entry use expected='conditional'. The SMR is not affected."
-        )
-
-
-def _note_reach(model: FittedCox, sample: Sample, rows: slice, times: Floats, whom: str) -> None:
-    """Where a stratum's reference members are not followed, its hazard can only be taken as 0."""
-    own, weights = model.follow_up.take(rows), sample.weights[rows]
-    first, last = model.followed(own.stratum)
-    within = np.maximum(np.minimum(own.exit, last) - np.maximum(own.entry, first), 0)
-    outside, whole = weights @ (own.duration - within), weights @ own.duration
-    if outside > _NOTABLE_SHARE * whole:
-        sample.notes.add(
-            f"{outside / whole:.0%} of the person-time of {whom} is outside the follow-up of its "
-            "reference members. No events are expected there, so the SMR is too high."
-        )
-    if short := int((last * (1 + SAME_TIME) < times[-1]).sum()):
-        sample.notes.add(
-            f"For {counted(short, 'row')} of {whom}, the reference members of the baseline stratum "
-            f"leave before time {times[-1]:g}. Its hazard is taken as 0 from then on, so the "
-            "expected risk is too low; earlier times or merged strata avoid that."
+            "everything. It is missing until the reference members of every baseline stratum have "
+            "entered. With delayed entry use expected='conditional'. The SMR is not affected."
         )
 
 

@@ -223,7 +223,7 @@ def describe_groups(model: FittedCox, sample: Sample, groups: list[Comparison]) 
         observed, expected = weights @ event, np.nan
         if comparison is not None:
             r = np.exp(model.x[rows] @ regression.parameters)[:, None]
-            expected = weights @ comparison.smr.expected(r, regression.jumps)[:, 0]
+            expected = weights @ comparison.smr.expected(r, regression.baseline)[:, 0]
         return {
             "group": label,
             "people": len(weights),

@@ -10,6 +10,7 @@ from svygap.design.sample import Sample
 from svygap.estimate.cox_fit import FittedCox
 from svygap.estimate.cox_statistics import Parameters
 from svygap.estimate.survival_curves import time_chunks
+from svygap.solvers.cox import Baseline
 from svygap.solvers.expected_survival import (
     Conditional,
     Ederer,
@@ -31,6 +32,8 @@ class Comparison:
     observed: ProductLimit
     expected: ExpectedRisk
     smr: EventRatio
+    start: float
+    """There is no expected risk before this time."""
 
     @classmethod
     def of(
@@ -42,7 +45,9 @@ class Comparison:
             expected = Hakulinen(steps, follow_up, potential[rows])
         else:
             expected = (Ederer if method == "ederer" else Conditional)(steps, follow_up)
-        return cls(rows, ProductLimit(follow_up), expected, EventRatio(steps, follow_up))
+        # Ederer's curve needs the hazard of every row's stratum, whether or not the row is at risk.
+        start = model.followed(follow_up.stratum)[0].max() if method == "ederer" else 0.0
+        return cls(rows, ProductLimit(follow_up), expected, EventRatio(steps, follow_up), start)
 
 
 class GroupRisks:
@@ -57,8 +62,8 @@ class GroupRisks:
         self._fitted = sample.reference.rows
         self._reference = ProductLimit(model.follow_up.take(self._fitted))
         self.largest_block = model.regression.largest_block
-        parameters, jumps = self._regression.parameters[None], self._regression.jumps
-        self.value: Floats = self._values(self._weights[:, None], parameters, jumps)[0]
+        parameters, baseline = self._regression.parameters[None], self._regression.baseline
+        self.value: Floats = self._values(self._weights[:, None], parameters, baseline)[0]
 
     def positions(self) -> tuple[Integers, Integers, Integers]:
         """Where the values are: the groups × times × 3 inputs, the SMRs, and the parameters."""
@@ -77,25 +82,26 @@ class GroupRisks:
             for times in time_chunks(self._times, size):
                 gradients = group.expected.gradients(w, r, regression.jumps, times)
                 yield self._expected_influence(gradients, group.rows)
-            yield self._expected_influence(group.smr.gradients(w, r, regression.jumps), group.rows)
+            gradients = group.smr.gradients(w, r, regression.baseline)
+            yield self._expected_influence(gradients, group.rows)
         for influence in Parameters(regression).influence():
             yield self._among_all(influence, self._fitted)
 
     def replicate(self, weights: Floats) -> Floats:
         columns = np.ascontiguousarray(weights.T)
-        parameters, jumps = self._regression.refit(columns[self._fitted])
-        values = self._values(columns, parameters, jumps)
+        parameters, baseline = self._regression.refit(columns[self._fitted])
+        values = self._values(columns, parameters, baseline)
         # A replicate without a fit counts as failed throughout, so that the parts stay comparable.
         return np.where(np.isnan(parameters[:, :1]), np.nan, values)
 
-    def _values(self, weights: Floats, parameters: Floats, jumps: Floats) -> Floats:
+    def _values(self, weights: Floats, parameters: Floats, baseline: Baseline) -> Floats:
         parts = [1 - self._reference.survival(weights[self._fitted], self._times)]
         for group in self._comparisons:
             w, r = weights[group.rows], np.exp(np.dot(self._x[group.rows], parameters.T))
             observed = 1 - group.observed.survival(w, self._times)
-            expected = group.expected.risk(w, r, jumps, self._times)
-            expected[np.isnan(observed)] = np.nan
-            parts += [observed, expected, group.smr.ratio(w, r, jumps)]
+            expected = group.expected.risk(w, r, baseline.jumps, self._times)
+            expected[np.isnan(observed) | (self._times < group.start)[:, None]] = np.nan
+            parts += [observed, expected, group.smr.ratio(w, r, baseline)]
         return np.vstack([*parts, parameters.T]).T
 
     def _observed_influence(self, curve: ProductLimit, rows: slice) -> Iterator[Floats]:
@@ -106,7 +112,9 @@ class GroupRisks:
         """The group's own weights act directly, and the reference group's through θ and H₀."""
         influence = self._among_all(gradients.weights, rows)
         in_parameters = np.dot(self._x[rows].T, gradients.predictors)
-        influence[self._fitted] = self._regression.influence(in_parameters, gradients.jumps)
+        influence[self._fitted] = self._regression.influence(
+            in_parameters, gradients.jumps, gradients.spared
+        )
         return influence
 
     def _among_all(self, influence: Floats, rows: slice) -> Floats:

@@ -1,0 +1,66 @@
+"""Two errors that would pass for an explained gap: coarse times, and a group that enters late."""
+
+import numpy as np
+
+from svygap.arrays import Floats
+from svygap.design.sample import Sample
+from svygap.errors import quoted
+from svygap.estimate.cox_fit import FittedCox
+from svygap.estimate.follow_up import start_later
+from svygap.inference.estimate import Estimate
+from svygap.solvers.expected_survival import tie_error
+from svygap.solvers.product_limit import ProductLimit
+
+_NOTABLE_BIAS = 1 / 3
+"""In standard errors. It takes the coverage of a 95% interval down to 93.7%."""
+
+
+def check_ties(
+    model: FittedCox, sample: Sample, estimate: Estimate, times: Floats, expected: str
+) -> None:
+    """Efron's jumps with Ederer's curve hold even for whole years. The other choices may not."""
+    is_breslow, averages_hazards = model.spec.ties == "breslow", expected != "ederer"
+    if not (is_breslow or averages_hazards):
+        return
+    regression, follow_up = model.regression, model.follow_up.take(model.fitted)
+    w, r = regression.weights[:, None], np.exp(regression.x @ regression.parameters)[:, None]
+    error = tie_error(model.steps, follow_up, w, r, regression.jumps, times, averages_hazards)
+    notable = (np.abs(error) > _tolerated(estimate, len(times))).any(axis=0)
+    if not notable.any():
+        return
+    worst = np.argmax(np.abs(error) * notable)
+    causes = [("Breslow's method", "ties='efron'")] if is_breslow else []
+    if averages_hazards:
+        causes.append((f"expected={expected!r}", "expected='ederer'"))
+    # Ederer's curve is no remedy under delayed entry.
+    better = " and ".join(b for _, b in causes if "ties" in b or not follow_up.is_delayed)
+    sample.notes.warn(
+        f"The times have too many ties for {' with '.join(cause for cause, _ in causes)}. They put "
+        f"the risk expected of the reference group itself {abs(error[worst]):.2g} too "
+        f"{'high' if error[worst] > 0 else 'low'} at time {times[worst]:g}, and a like error is "
+        f"counted as explained. Use {better and better + ', or '}times in a finer unit."
+    )
+
+
+def check_late_start(model: FittedCox, sample: Sample, estimate: Estimate, times: Floats) -> None:
+    """The reference curve holds risk from before a comparison group's curve begins."""
+    if not model.follow_up.is_delayed:
+        return
+    curve, weights = ProductLimit(model.follow_up.take(model.fitted)), model.regression.weights
+    for member, tolerated in zip(sample.comparisons, _tolerated(estimate, len(times)), strict=True):
+        own = model.follow_up.take(member.rows)
+        start = own.entry.min(where=own.entry < own.exit, initial=own.exit.max())
+        at_start, *later = curve.survival(weights[:, None], np.append(start, times))[:, 0]
+        # From that start, the reference group's survival would be S(t)/S(start).
+        if (np.array(later) * (1 - at_start) > tolerated * at_start).any():
+            sample.notes.warn(
+                f"The reference group has a risk of {1 - at_start:.2g} before anyone in the group "
+                f"{quoted(member.label)} enters, so the total and explained gaps are too low. "
+                f"{start_later(start)}"
+            )
+
+
+def _tolerated(estimate: Estimate, count: int) -> Floats:
+    """For each group and each of `count` times, the bias that would go unnoticed in both parts."""
+    errors = [estimate.std_error[estimate.find(term=t)] for t in ("explained", "unexplained")]
+    return np.asarray(_NOTABLE_BIAS * np.fmin(*errors).reshape(-1, count))
