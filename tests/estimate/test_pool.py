@@ -1,12 +1,14 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import svygap as sg
 from tests.data.nchs.made_files import adults, demo
-from tests.support import assert_same, row
+from tests.support import assert_same, design_of, row
 
 
 @pytest.fixture
@@ -27,6 +29,70 @@ def test_rubins_rules_by_formula(imputations):
     df = 1 / ((between / total) ** 2 / 3 + 16 / (14 * 13 * (1 - between / total)))
     ours = row(sg.pool(results), "mean")
     assert_allclose([ours.estimate, ours.std_error**2, ours.df], [values.mean(), total, df])
+
+
+def by_level(design):
+    return sg.mean("x", design, by=["level", "sex"])
+
+
+def d1(results, matrix, null=0.0):
+    """D1 and r for linear combinations of the estimates, by Li, Raghunathan and Rubin's formula."""
+    values = np.array([matrix @ result.tidy().estimate - null for result in results])
+    inverse = np.linalg.inv(np.mean([matrix @ r.vcov().to_numpy() @ matrix.T for r in results], 0))
+    (m, q), mean = values.shape, values.mean(axis=0)
+    r = (1 + 1 / m) * np.trace(np.cov(values.T) @ inverse) / q
+    return mean @ inverse @ mean / (q * (1 + r)), r
+
+
+def test_a_joint_test_is_d1(imputations):
+    results = [by_level(design) for design in imputations]
+    pooled = sg.pool(results)
+    test = pooled.test(null=0.3)
+    assert_allclose(test.statistic, d1(results, np.eye(6), 0.3)[0] * (13 - 6 + 1) / 13)
+    assert 4 < test.df_denominator <= 13 - 6 + 1
+    assert_allclose(test.p_value, stats.f.sf(test.statistic, 6, test.df_denominator))
+    differences = pooled.contrast("male", "female").test()
+    assert_allclose(differences.statistic, d1(results, np.kron(np.eye(3), [-1, 1]))[0] * 11 / 13)
+
+
+def test_a_joint_test_where_reiters_denominator_is_undefined(imputations):
+    results = [by_level(design) for design in imputations[:2]]
+    _, r = d1(results, np.eye(6)[:2])
+    large_sample, observed = 1.5 * (1 + 1 / r) ** 2, 13 * 14 / 16 / (1 + r)
+    test = sg.pool(results).test(level="high")
+    assert_allclose(1 / test.df_denominator, 1 / large_sample + 1 / observed)
+
+
+def test_without_missing_data_a_joint_test_is_the_usual_one(design):
+    result = by_level(design)
+    ours, usual = sg.pool([result] * 3).test(null=0.3), result.test(null=0.3)
+    assert_allclose([ours.statistic, ours.p_value], [usual.statistic, usual.p_value])
+
+
+def test_a_contrast_has_its_own_degrees_of_freedom(imputations):
+    results = [by_level(design) for design in imputations]
+    contrast = sg.pool(results).contrast("male", "female")
+    each = sg.pool(result.contrast("male", "female") for result in results)
+    assert_same(contrast, each, columns=("estimate", "std_error", "df", "conf_low", "p_value"))
+    test, single = contrast.test(level="low"), row(contrast, "mean", level="low")
+    assert_allclose([test.df_denominator, test.p_value], [single.df, single.p_value])
+
+
+def test_a_joint_test_of_values_that_vary_between_imputations_only(imputations):
+    levels = [
+        d.assign(x=d.data.x.where(d.data.sex == "male", k)) for k, d in enumerate(imputations)
+    ]
+    with pytest.warns(sg.SvygapWarning, match="no standard error"):
+        pooled = sg.pool(sg.mean("x", design, by="sex") for design in levels)
+    with pytest.raises(sg.SvygapError, match="Test the others"):
+        pooled.test()
+    # Here each mean has a variance, and their difference has none within an imputation.
+    data = imputations[0].data
+    twins = [pd.concat([data.assign(g=0), data.assign(g=1, x=data.x + k)]) for k in range(3)]
+    results = [sg.mean("x", design_of(table), by="g") for table in twins]
+    with pytest.raises(sg.SvygapError, match=r"between imputations only.*Test fewer"):
+        sg.pool(results).test()
+    assert_allclose(sg.pool(results).test(g=0).statistic, results[0].test(g=0).statistic)
 
 
 def test_a_pooled_decomposition_is_pooled_throughout(imputations):

@@ -77,3 +77,10 @@ def test_wald_test_refuses_more_quantities_than_degrees_of_freedom(root):
 def test_a_band_over_independent_points_is_sidaks(df):
     _, high = simultaneous_limits(estimate_of(np.zeros(8), np.eye(8), df), np.arange(8), 0.95)
     assert_allclose(high, stats.t.ppf((1 + 0.95 ** (1 / 8)) / 2, df), rtol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:With only")
+def test_one_degree_of_freedom_is_singular(design):
+    means = sg.mean("y", design.subset("stratum == 1"), by="sex")
+    with pytest.raises(sg.SvygapError, match="with 1 degree of freedom"):
+        means.test()

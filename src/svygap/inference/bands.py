@@ -21,7 +21,7 @@ def simultaneous_limits(estimate: Estimate, curve: Integers, confidence: float) 
 
 
 def _largest_t_quantile(estimate: Estimate, rows: Integers, confidence: float) -> float:
-    df = estimate.df[rows].min()
+    df = estimate.marginal.df[rows].min()
     pointwise = float(t_quantile(df, confidence))
     if len(rows) == 1:
         return pointwise

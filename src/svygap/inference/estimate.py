@@ -11,8 +11,9 @@ import pandas as pd
 
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.errors import SvygapError, quoted, suggestion
+from svygap.inference.imputed_df import barnard_rubin_df
 from svygap.inference.resolution import Resolution
-from svygap.inference.uncertainty import Draws, Smooth, Uncertainty
+from svygap.inference.uncertainty import Draws, Imputed, Linearized, Smooth, Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Estimate:
     values: Floats
     uncertainty: Uncertainty
     df: Floats
-    """The degrees of freedom of each value; infinite for posterior draws."""
+    """The design's degrees of freedom for each value; infinite for posterior draws."""
     known_resolution: Resolution | None = None
     """By default that of values straight from a statistic."""
 
@@ -61,6 +62,19 @@ class Estimate:
     def std_error(self) -> Floats:
         """Zero for an exact value; missing if unmeasured, or without degrees of freedom."""
         return np.where(self.df > 0, np.sqrt(np.square(self.root).sum(axis=0)), np.nan)
+
+    @property
+    def marginal(self) -> "Estimate":
+        """For intervals and tests of one value at a time, where `df` must allow for imputation."""
+        if not isinstance(source := self.uncertainty, Imputed):
+            return self
+        within, between = (np.square(part).sum(axis=0) for part in source.parts(self.root))
+        with np.errstate(all="ignore"):
+            share = np.nan_to_num(between / (within + between))
+        df = barnard_rubin_df(share, source.imputations, self.df)
+        return Estimate(
+            self.labels, self.values, Linearized(source.deviations), df, self.resolution
+        )
 
     def covariance(self) -> Floats:
         root = np.where(self.df > 0, self.root, np.nan)

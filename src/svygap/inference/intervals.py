@@ -1,7 +1,7 @@
 """Confidence intervals. A result has t intervals except in the rows that one of its rules names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import special
 from svygap.arrays import Floats, Integers, Numbers
 from svygap.errors import SvygapError
 from svygap.inference.estimate import Estimate
-from svygap.inference.uncertainty import Draws, Linearized, Replicates
+from svygap.inference.uncertainty import Draws, Imputed, Linearized, Replicates
 
 Limits = tuple[Floats, Floats]
 
@@ -30,6 +30,9 @@ class Rule:
 
     needs_variance: ClassVar[bool] = True
     """Whether there is no interval where the data show no variation."""
+
+    def degrees_of_freedom(self, estimate: Estimate) -> Floats:
+        return estimate.df[self.rows]
 
     def limits(self, estimate: Estimate, confidence: float) -> Limits:
         reach = t_quantile(estimate.df[self.rows], confidence) * estimate.std_error[self.rows]
@@ -77,6 +80,10 @@ class Fieller(Rule):
     denominator: Integers
     origin: float = 0.0
 
+    def degrees_of_freedom(self, estimate: Estimate) -> Floats:
+        # The set rests on every E − rD, and not on the linearised ratio alone.
+        return np.minimum(estimate.df[self.numerator], estimate.df[self.denominator])
+
     def limits(self, estimate: Estimate, confidence: float) -> Limits:
         part = estimate.values[self.numerator]
         whole = estimate.values[self.denominator] - self.origin
@@ -107,6 +114,7 @@ class Inference:
     low: Floats
     high: Floats
     statistic: Floats
+    df: Floats
     p_value: Floats
 
 
@@ -132,9 +140,9 @@ def on_test_scale(
 
     # By the delta method under replicates too, so that one ratio's test is that of `infer`.
     root = estimate.root / np.where(logged, estimate.values, 1.0)
-    return Estimate(
-        estimate.labels, scaled(estimate.values), Linearized(root), estimate.df
-    ), scaled(null)
+    source = estimate.uncertainty
+    source = replace(source, deviations=root) if isinstance(source, Imputed) else Linearized(root)
+    return Estimate(estimate.labels, scaled(estimate.values), source, estimate.df), scaled(null)
 
 
 def infer(
@@ -144,11 +152,17 @@ def infer(
 
     An exact value is its own interval. Only a value with a measured variance has a test.
     """
+    estimate = estimate.marginal
+    df = estimate.df.copy()
+    for rule in rules:
+        df[rule.rows] = rule.degrees_of_freedom(estimate)
+    if not np.array_equal(df, estimate.df):
+        estimate = replace(estimate, df=df)
     found, error = _inferred(estimate, rules, confidence, interval), estimate.std_error
     low, high = np.where(error == 0, estimate.values, [found.low, found.high])
     tested = (error > 0) & np.isfinite(found.statistic)
     statistic, p_value = np.where(tested, [found.statistic, found.p_value], np.nan)
-    return Inference(low, high, statistic, p_value)
+    return Inference(low, high, statistic, df, p_value)
 
 
 def _inferred(
@@ -166,7 +180,8 @@ def _inferred(
         for rule in rules if interval is None else ():
             low[rule.rows], high[rule.rows] = rule.limits(estimate, confidence)
             statistic[rule.rows] = rule.statistic(estimate)
-    return Inference(low, high, statistic, 2 * special.stdtr(estimate.df, -np.abs(statistic)))
+    p_value = 2 * special.stdtr(estimate.df, -np.abs(statistic))
+    return Inference(low, high, statistic, estimate.df, p_value)
 
 
 def _from_samples(
@@ -189,4 +204,4 @@ def _from_samples(
         low[known], high[known] = np.nanquantile(samples, tails, axis=0)
         beyond = np.minimum(np.sum(samples <= null[known], 0), np.sum(samples >= null[known], 0))
         p_value[known] = np.minimum(1.0, 2 * (beyond + 1) / (np.isfinite(samples).sum(axis=0) + 1))
-    return Inference(low, high, statistic, p_value)
+    return Inference(low, high, statistic, estimate.df, p_value)

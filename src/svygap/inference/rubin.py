@@ -1,4 +1,4 @@
-"""Rubin's rules for multiple imputation, with Barnard and Rubin's degrees of freedom."""
+"""Rubin's rules for multiple imputation."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from svygap.errors import SvygapError
 from svygap.inference.estimate import Estimate
 from svygap.inference.resolution import Resolution
-from svygap.inference.uncertainty import Draws, Linearized
+from svygap.inference.uncertainty import Draws, Imputed, Linearized
 
 
 def combine(estimates: Sequence[Estimate]) -> Estimate:
@@ -34,12 +34,6 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
     within = np.vstack([estimate.raw_root for estimate in estimates]) / np.sqrt(m)
     between = (values - center) * np.sqrt((1 + 1 / m) / (m - 1))
     between *= np.ptp(values, axis=0) > resolution.rounding
-    complete = np.min([estimate.df for estimate in estimates], axis=0)
-    with np.errstate(all="ignore"):
-        added = np.square(between).sum(axis=0)
-        # γ is the share of the variance that is due to the missing data.
-        gamma = np.nan_to_num(added / (added + np.square(within).sum(axis=0)))
-        observed = (1 - 2 / (complete + 3)) * complete * (1 - gamma)
-        df = 1 / (gamma**2 / (m - 1) + 1 / observed)
-    uncertainty = Linearized.from_root(np.vstack([within, between]))
+    uncertainty = Imputed(np.vstack([Linearized.from_root(within).deviations, between]), m)
+    df = np.min([estimate.df for estimate in estimates], axis=0)
     return Estimate(first.labels, center, uncertainty, df, resolution)

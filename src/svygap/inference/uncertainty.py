@@ -5,6 +5,7 @@ Each gives a *root* D of the covariance matrix, V = D′D, and passes through sm
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -37,9 +38,21 @@ class Linearized:
     def root(self, values: Floats) -> Floats:
         return self.deviations
 
-    def through(self, function: Smooth, values: Floats) -> "Linearized":
+    def through(self, function: Smooth, values: Floats) -> Self:
         # The delta method by a complex step: Im f(θ + ihd)/h is ∇f·d to rounding error.
-        return Linearized(function(values + 1j * _STEP * self.deviations).imag / _STEP)
+        stepped = function(values + 1j * _STEP * self.deviations)
+        return replace(self, deviations=stepped.imag / _STEP)
+
+
+@dataclass(frozen=True)
+class Imputed(Linearized):
+    """A root of Rubin's Ū above a root of (1 + 1/m) B, which has a row for each imputation."""
+
+    imputations: int
+
+    def parts(self, root: Floats) -> tuple[Floats, Floats]:
+        """The rows of a root that stand for the variance within and between imputations."""
+        return root[: -self.imputations], root[-self.imputations :]
 
 
 @dataclass(frozen=True)

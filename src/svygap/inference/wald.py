@@ -1,4 +1,4 @@
-"""The design-adjusted Wald test."""
+"""The design-adjusted Wald test, which after imputation is the test known as D1."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,18 @@ from scipy import special
 from svygap.arrays import Floats
 from svygap.errors import SvygapError, counted
 from svygap.inference.estimate import Estimate
+from svygap.inference.imputed_df import barnard_rubin_df, joint_df
+from svygap.inference.uncertainty import Imputed
 
 _RANK_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
 class WaldTest:
-    """F = (d − q + 1) W / (d q) on (q, d − q + 1) degrees of freedom, for q quantities."""
+    """F = (d − q + 1) W / (d q) on (q, d − q + 1) degrees of freedom, for q quantities.
+
+    After imputation W is q times D1, and the denominator has fewer degrees of freedom.
+    """
 
     hypothesis: str
     statistic: float
@@ -50,7 +55,7 @@ def wald_test(estimate: Estimate, hypothesis: str, null: float | Floats = 0.0) -
     # Standardising makes the rank free of units.
     df, distance = float(estimate.df[varies].min()), gap[varies] / error[varies]
     root = estimate.root[:, varies] / error[varies]
-    _, spread, directions = np.linalg.svd(root, full_matrices=False)
+    basis, spread, directions = np.linalg.svd(root, full_matrices=False)
     kept = spread > _RANK_TOLERANCE
     along = directions[kept] @ distance
     q = int(kept.sum())
@@ -66,12 +71,42 @@ def wald_test(estimate: Estimate, hypothesis: str, null: float | Floats = 0.0) -
         raise SvygapError(
             f"Cannot test that {hypothesis}: that is "
             f"{counted(len(distance), 'quantity', 'quantities')}, but the design, with "
-            f"{df:g} degrees of freedom, measures the variance of only {min(q, df):.0f}. "
-            "Test fewer at once, choosing them by term or by label, or pool more years."
+            f"{df:g} degree{'s' * (df != 1)} of freedom, measures the variance of only "
+            f"{min(q, df):.0f}. Test fewer at once, choosing them by term or by label, or pool "
+            "more years."
         )
-    wald = float(np.sum((along / spread[kept]) ** 2))
-    if np.isinf(df):
-        return WaldTest(hypothesis, wald / q, q, df, float(special.chdtrc(q, wald)))
-    statistic = (df - q + 1) * wald / (df * q)
-    p_value = float(special.fdtrc(q, df - q + 1, statistic))
-    return WaldTest(hypothesis, statistic, q, df - q + 1, p_value)
+    # In these coordinates the q quantities are uncorrelated, with unit variance.
+    z, denominator = along / spread[kept], df - q + 1
+    wald = float(z @ z)
+    if isinstance(estimate.uncertainty, Imputed):
+        wald, denominator = _pooled(z, basis[:, kept], estimate.uncertainty, df, hypothesis)
+    statistic = wald / q * (1 - (q - 1) / df)
+    if np.isinf(denominator):
+        p_value = special.chdtrc(q, q * statistic)
+    else:
+        p_value = special.fdtrc(q, denominator, statistic)
+    return WaldTest(hypothesis, statistic, q, denominator, float(p_value))
+
+
+def _pooled(
+    z: Floats, root: Floats, source: Imputed, df: float, hypothesis: str
+) -> tuple[float, float]:
+    """W = z′Ū⁻¹z/(1 + r), with r = (1 + 1/m) tr(BŪ⁻¹)/q, and its denominator's degrees of freedom.
+
+    A few imputations cannot measure all of B, so it is taken as proportional to Ū. The test has no
+    more degrees of freedom than with complete data.
+    """
+    (within, between), q, m = source.parts(root), len(z), source.imputations
+    _, spread, directions = np.linalg.svd(within, full_matrices=False)
+    if (spread > _RANK_TOLERANCE).sum() < q:
+        raise SvygapError(
+            f"Cannot test that {hypothesis}: some of that varies between imputations only, and "
+            "the design measures no variance for it. Test fewer at once, choosing them by term or "
+            "by label."
+        )
+    whitening = directions.T / spread
+    r = float(np.square(between @ whitening).sum() / q)
+    wald = float(np.square(z @ whitening).sum() / (1 + r))
+    if q == 1:  # The square of the t test.
+        return wald, float(barnard_rubin_df(np.array(r / (1 + r)), m, np.array(df)))
+    return wald, min(joint_df(r, q, m, df), df - q + 1)

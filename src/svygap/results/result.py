@@ -109,7 +109,7 @@ class Result:
             "conf_low": low,
             "conf_high": high,
             "statistic": inference.statistic,
-            "df": estimate.df,
+            "df": inference.df,
             "p_value": inference.p_value,
         }
         return pd.DataFrame({**{key: c.array for key, c in estimate.labels.items()}, **numbers})
@@ -122,6 +122,8 @@ class Result:
 
     def test(self, term: Any = None, *, null: Any = None, **keys: Any) -> WaldTest:
         """The design-adjusted Wald test that the chosen estimates all equal `null`.
+
+        On a pooled result it is the D1 test, with small-sample degrees of freedom.
 
         Parameters
         ----------
