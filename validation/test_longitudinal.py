@@ -10,7 +10,8 @@ from svygap.solvers.bandwidth import plug_in_bandwidth
 from validation.support import RACE, assert_reproduces, data_file, r_output
 
 ROLES = {**RACE, "time": "experience", "subject": "id"}
-PUBLISHED = {**ROLES, "compare": "Black", "times": [1, 5, 9], "bandwidth": 1.2}
+WAGES = {**ROLES, "compare": "Black", "times": [1, 5, 9], "bandwidth": 1.2}
+PUBLISHED = {**WAGES, "smoother": "constant"}
 SHORT = "log_wage ~ unemployment + highest_grade"
 VCPB = {
     None: {
@@ -35,6 +36,11 @@ def test_wages(wages):
     assert_reproduces(result, "longitudinal_wages", estimate=1e-7, std_error=1e-7)
 
 
+def test_wages_with_the_linear_smoother(wages):
+    result = sg.decompose_longitudinal(f"{SHORT} + ged", wages, **WAGES)
+    assert_reproduces(result, "longitudinal_wages_linear", estimate=1e-7, std_error=1e-7)
+
+
 def test_wages_from_the_original_file():
     data = pd.read_csv(data_file("other/wages.csv"))
     race = np.select([data["black"] == 1, data["hispanic"] == 1], ["Black", "Hispanic"], "White")
@@ -51,7 +57,10 @@ def test_the_authors_package(wages, modifier):
         np.testing.assert_allclose(parts["estimate"][parts["term"] == term], expected, rtol=1e-7)
 
 
-def test_weights_a_modifier_and_the_jackknife(wages):
+@pytest.mark.parametrize(
+    ("smoother", "stored"), [("constant", "longitudinal"), ("linear", "longitudinal_linear")]
+)
+def test_weights_a_modifier_and_the_jackknife(wages, smoother, stored):
     data = wages.assign(weight=1 + wages["id"] % 5, stratum=wages["id"] % 11, psu=wages["id"] % 3)
     result = sg.decompose_longitudinal(
         SHORT,
@@ -61,15 +70,18 @@ def test_weights_a_modifier_and_the_jackknife(wages):
         bandwidth={"White": 1.5, "Black": 1, "Hispanic": 2},
         modifier="ged",
         time_constant="highest_grade",
+        smoother=smoother,
     )
-    expected = r_output("longitudinal").astype({"time": float})
+    expected = r_output(stored).astype({"time": float})
     found = expected[["group", "time", "term"]].merge(result.tidy(), how="left")
     for column in ("estimate", "std_error"):
         np.testing.assert_allclose(found[column], expected[column], rtol=1e-8)
 
 
-def test_the_default_bandwidth(wages):
-    chosen = sg.decompose_longitudinal(SHORT, wages, **ROLES, times=5).bandwidths
+def test_the_published_bandwidth(wages):
+    chosen = sg.decompose_longitudinal(
+        SHORT, wages, **ROLES, times=5, smoother="constant"
+    ).bandwidths
     dpill = r_output("longitudinal_bandwidths").set_index("case")["dpill"]
     np.testing.assert_allclose(chosen["bandwidth"], 1.5 * dpill[chosen["group"]], rtol=0.005)
 

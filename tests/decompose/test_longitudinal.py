@@ -19,11 +19,13 @@ def visits():
 
 
 def local_fit(data, week, bandwidth, across=1.0):
-    """μ and b for `grams ~ height + gain`, by least squares at one time."""
+    """μ and b for `grams ~ height + gain`, by local-linear least squares at one time."""
     kernel = (data["weight"] * stats.norm.pdf(data["week"], week, bandwidth) * across).to_numpy()
     x, root = data[["height", "gain"]].assign(one=1).to_numpy()[:, [2, 0, 1]], np.sqrt(kernel)
-    b = np.linalg.lstsq(x * root[:, None], data["grams"] * root, rcond=None)[0]
-    return kernel @ x / kernel.sum(), b
+    u = (data[["week"]] - week).to_numpy()
+    terms = np.hstack([x, x * u]) * root[:, None]
+    b = np.linalg.lstsq(terms, data["grams"] * root, rcond=None)[0]
+    return np.linalg.lstsq(terms[:, [0, 3]], x * root[:, None], rcond=None)[0][0], b[:3]
 
 
 def test_two_waves_worked_by_hand():
@@ -53,7 +55,7 @@ def test_each_group_has_its_own_bandwidth_and_weights(visits):
 def test_a_kernel_over_all_times_is_the_mean_decomposition(visits):
     formula, design = "grams ~ height + gain + level", design_of(visits)
     pooled = sg.decompose_mean(formula, design, group="group", reference="a")
-    assert_same(decompose(design, formula, times=30, bandwidth=1e8), pooled)
+    assert_same(decompose(design, formula, times=30, bandwidth=1e8, smoother="constant"), pooled)
 
 
 def test_a_continuous_modifier_averages_product_kernels_over_each_groups_values():
@@ -64,7 +66,8 @@ def test_a_continuous_modifier_averages_product_kernels_over_each_groups_values(
         def at(rows, z):
             return local_fit(rows, 30, 4, stats.norm.pdf(rows["modifier"], z, 0.6))
 
-        shares = averaged.groupby("modifier")["weight"].sum() / averaged["weight"].sum()
+        mothers = averaged.drop_duplicates("mother")
+        shares = mothers.groupby("modifier")["weight"].sum() / mothers["weight"].sum()
         return sum(p * at(composed, z)[0] @ at(fitted, z)[1] for z, p in shares.items())
 
     options = {"modifier": "modifier", "modifier_bandwidth": 0.6}
@@ -85,7 +88,6 @@ def test_known_fetal_growth_is_recovered(continuous, trending):
     data = growth_data(mothers=4000, groups="ab", continuous=continuous, trending=trending)
     result = decompose(
         sg.SurveyDesign(data, weights="weight"),
-        "grams ~ height + gain" + " + week" * trending,
         times=[30, 35],
         modifier="modifier",
         time_constant="height",
@@ -97,11 +99,14 @@ def test_known_fetal_growth_is_recovered(continuous, trending):
             assert abs(found["estimate"] - truth) < 3 * found["std_error"] < abs(truth) / 2
 
 
-def test_a_covariate_that_takes_up_the_trend_is_reported():
+def test_the_constant_smoother_warns_of_a_covariate_that_takes_up_the_trend():
     data = growth_data(mothers=600, groups="ab", trending=True)
-    with pytest.warns(SvygapWarning, match="credited with some of the outcome's trend.*Add 'week'"):
-        decompose(data, **TIMES)
-    assert not any("credited" in n for n in decompose(data, "grams ~ gain + week", **TIMES).notes)
+    options = {**TIMES, "modifier": "modifier"}
+    with pytest.warns(SvygapWarning, match="some of the outcome's trend.*smoother='linear'"):
+        biased = row(decompose(data, **options, smoother="constant"), "explained", time=30)
+    right = row(decompose(data, **options, smoother="linear"), "explained", time=30)
+    truth = true_parts(30, trending=True)["explained"]
+    assert abs(right["estimate"] - truth) < 2 * right["std_error"] < abs(biased["estimate"] - truth)
 
 
 def test_the_subject_is_the_psu_unless_the_design_has_psus(visits):
@@ -181,10 +186,51 @@ def test_imputations_pool(visits):
     assert both == pytest.approx(0.75 * first)
 
 
-def test_bandwidths_from_the_data_come_with_a_note_on_coverage():
-    options = {"group": "race", "reference": "White", "time": "experience", "subject": "id"}
-    for bandwidth, noted in ((None, True), (1.2, False)):
-        gap = sg.decompose_longitudinal(
-            "log_wage ~ ged", sg.datasets.load("wages"), times=5, bandwidth=bandwidth, **options
-        )
+def test_unequal_bandwidths_from_the_data_come_with_a_note(visits):
+    for options, noted in (
+        ({}, False),
+        ({"smoother": "constant"}, True),
+        ({"smoother": "constant", "bandwidth": 2}, False),
+        ({"bandwidth": {"a": "plugin", "b": "cv", "c": 2}}, True),
+    ):
+        gap = decompose(visits, times=30, **options)
         assert any("smoothed unequally" in note for note in gap.notes) == noted
+
+
+@pytest.mark.parametrize("bandwidth", [2, 1e8])
+@pytest.mark.parametrize("terms", ["", "+ week", "+ log(week) + I(week ** 2)"])
+def test_straight_lines_are_exact_at_the_ends_and_with_unlike_visits(terms, bandwidth):
+    data = growth_data(mothers=300, groups="ab")
+    is_b = data["group"] == "b"
+    data["week"] = 41 - 25 * ((41 - data["week"]) / 25) ** np.where(is_b, 0.8, 1.2)
+    data["grams"] = 80 * data["week"] + data["week"] * data["gain"] + is_b * (5 + data["week"])
+    first, last = data.groupby("group")["week"].agg(["min", "max"]).agg({"min": max, "max": min})
+    times = np.array([first, 30, last - 1])
+    parts = decompose(data, f"grams ~ gain {terms}", times=times, bandwidth=bandwidth).tidy()
+    np.testing.assert_allclose(parts.query("term == 'unexplained'").estimate, 5 + times, rtol=1e-6)
+
+
+def test_time_in_the_formula_has_the_trend_as_its_coefficient(visits):
+    noise = np.random.default_rng(0).normal(0, 0.01, len(visits))
+    data = visits.assign(grams=80 * visits["week"] + visits["gain"] + noise)
+    curves = decompose(data, "grams ~ week + gain", **TIMES).coefficients().tidy()
+    np.testing.assert_allclose(curves.query("term == 'week'").estimate, 80, atol=0.01)
+
+
+def test_a_small_group_widens_the_bandwidth():
+    data = growth_data(mothers=2000, groups="ab").query("mother < 2060")
+    result = decompose(data, times=30)
+    assert set(result.bandwidths["rule"]) == {"narrowest with enough visits"}
+    near = (data["week"] - 30).abs() <= 2 * result.bandwidths["bandwidth"][1]
+    assert 80 < (near & (data["group"] == "b")).sum() < 120
+    assert any("To hold enough visits" in note for note in result.notes)
+
+
+def test_a_time_that_rests_on_few_subjects_is_warned_of():
+    data = growth_data(mothers=300, groups="ab")
+    data = data[(data["group"] == "a") | (data["week"] < 36) | (data["mother"] % 12 == 0)]
+    with pytest.warns(SvygapWarning, match="At time 39, 'b' has so few visits.*wider bandwidth"):
+        decompose(data, times=[30, 39], bandwidth=1)
+    for week, bandwidth in ((30, 1), (39, 4)):
+        found = row(decompose(data, times=week, bandwidth=bandwidth), "total")
+        assert abs(found["estimate"] - true_parts(week)["total"]) < 2 * found["std_error"]

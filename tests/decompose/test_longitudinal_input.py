@@ -30,6 +30,7 @@ def missing_times(result, column="estimate"):
         ({"times": [30, 45]}, "time 45 is outside the range that all the groups cover"),
         *(({"times": bad}, "finite numbers") for bad in ([], [np.nan], "late")),
         ({"time": "level"}, "time column 'level' must be numeric"),
+        ({"smoother": "cubic"}, "smoother must be one of"),
         ({"time": "weeks"}, "Did you mean 'week'"),
         ({"subject": "week"}, "must all be different"),
         ({"modifier": "gain"}, "modifier 'gain' is in the formula"),
@@ -82,10 +83,10 @@ def test_the_default_grid_stays_within_the_shared_range(visits):
         decompose(visits[late == (visits["group"] == "a")])
 
 
-def test_few_waves_need_a_bandwidth(visits):
+def test_few_waves_have_no_rule_for_a_bandwidth(visits):
     waves = visits.assign(week=visits["week"] // 10)
     with pytest.raises(SvygapError, match="at least 6 distinct values.*Give bandwidth="):
-        decompose(waves)
+        decompose(waves, times=2.5)
     with pytest.raises(SvygapError, match="too few subjects or times"):
         decompose(visits.assign(week=1), bandwidth="cv")
 
@@ -128,10 +129,12 @@ def test_a_level_is_not_predicted_from_distant_times(visits, bandwidth):
 
 
 @pytest.mark.parametrize("until", [0, 22])
-def test_the_comparison_group_may_lack_a_level(visits, until):
+@pytest.mark.parametrize("smoother", ["linear", "constant"])
+def test_the_comparison_group_may_lack_a_level(visits, until, smoother):
     data = visits[(visits["group"] == "a") | (visits["level"] != "high") | (visits["week"] < until)]
-    result = decompose(data, "grams ~ level", times=38, bandwidth=1.5)
-    alone = decompose(data, "grams ~ 1", times=38, bandwidth=1.5)
+    options = {"times": 38, "bandwidth": 1.5, "smoother": smoother}
+    result = decompose(data, "grams ~ level", **options)
+    alone = decompose(data.assign(low=data["level"] == "low"), "grams ~ low", **options)
     for column in ("estimate", "std_error"):
         assert row(result, "observed")[column] == pytest.approx(row(alone, "observed")[column])
     curves = result.coefficients().tidy()

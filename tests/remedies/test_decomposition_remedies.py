@@ -239,7 +239,7 @@ BY_SEX = expected(SECOND, "y", "x", "male", "x * male")
 
 
 @each_remedy(
-    ("a fifth of the time between waves", {"bandwidth": None}, {"bandwidth": 0.2}, AT_TWO),
+    ("for fixed waves leave it out", {"bandwidth": "plugin"}, {"bandwidth": None}, AT_TWO),
     ("remove the 0 or -1", of("y ~ 0 + x"), of("y ~ x"), AT_TWO),
     ("Choose times from 1 to 3", {"times": 4}, {"times": 2}, AT_TWO),
     ("Take it out of time_constant", {"time_constant": "x"}, {"time_constant": ()}, AT_TWO),

@@ -35,16 +35,20 @@ def test_an_outcome_without_noise_has_no_bandwidth():
     assert np.isnan([plug_in_bandwidth(time, time**2), plug_in_bandwidth(time, 0 * time)]).all()
 
 
-def test_left_out_residuals_are_those_of_refits():
+@pytest.mark.parametrize("sloped", [0, 2])
+def test_left_out_residuals_are_those_of_refits(sloped):
     rng = np.random.default_rng(0)
     subject, time = np.repeat(np.arange(15), 4), rng.integers(0, 11, 60).astype(float)
     x = np.column_stack([np.ones(60), rng.normal(size=60)])
     y, weights = rng.normal(size=60), rng.uniform(1, 3, 60)
-    regression = LocalRegression(x, y, time, 0 * time, subject, np.zeros(2, dtype=bool))
+    regression = LocalRegression(
+        x, y, time, 0 * time, subject, np.zeros(2, bool), 1 + 0 * y, sloped
+    )
     found = left_out_residuals(regression, weights, np.arange(11.0), np.array([2.0]))[0]
     for i in range(60):
         root = np.sqrt(weights * np.exp(-((time - time[i]) ** 2) / 8) * (subject != subject[i]))
-        b = np.linalg.lstsq(x * root[:, None], y * root, rcond=None)[0]
+        terms = np.column_stack([x, x[:, :sloped] * (time - time[i])[:, None]])
+        b = np.linalg.lstsq(terms * root[:, None], y * root, rcond=None)[0][:2]
         assert found[i] == pytest.approx(y[i] - x[i] @ b)
 
 
@@ -52,10 +56,19 @@ def test_cross_validation_follows_the_roughness_of_each_group():
     data = growth_data(groups="ab")
     noise = np.random.default_rng(0).normal(0, 0.3, len(data))
     data["grams"] = noise + np.sin(data["week"]) * (data["group"] == "a")
-    chosen = decompose(data, times=30, bandwidth="cv").bandwidths
+    chosen = decompose(data, times=30, bandwidth="cv", smoother="constant").bandwidths
     assert chosen["rule"].tolist() == ["cross-validation"] * 2
     assert 0.1 < chosen["bandwidth"][0] < 0.5
     assert chosen["bandwidth"][1] > 3
+
+
+@pytest.mark.parametrize("rule", ["plugin", "cv"])
+def test_the_linear_smoother_has_one_bandwidth_that_suits_the_roughest_group(rule):
+    data = growth_data(mothers=400, groups="ab")
+    noise = np.random.default_rng(0).normal(0, 0.3, len(data))
+    data["grams"] = noise + np.sin(data["week"]) * (data["group"] == "b")
+    one, other = decompose(data, times=30, bandwidth=rule).bandwidths["bandwidth"]
+    assert 0.1 < one == other < 0.5
 
 
 def test_a_singular_system_is_solved_only_within_its_span():

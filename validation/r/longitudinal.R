@@ -25,17 +25,30 @@ design <- as.svrepdesign(design, type = "JKn", mse = TRUE)
 x <- model.matrix(~ unemployment + highest_grade, wages)
 bandwidths <- c(White = 1.5, Black = 1, Hispanic = 2)
 
-parts <- function(w, data, race, time) {
+constant <- function(w, rows, group, time, bandwidth) {
+  k <- w[rows] * dnorm(wages$experience[rows], time, bandwidth)
+  list(
+    p = sum(w[rows]) / sum(w[group]),
+    mu = c(1, weighted.mean(x[rows, 2], k), weighted.mean(x[rows, 3], w[rows])),
+    b = lm.wfit(x[rows, ], wages$log_wage[rows], k)$coefficients
+  )
+}
+
+linear <- function(w, rows, group, time, bandwidth) {
+  u <- wages$experience[rows] - time
+  k <- w[rows] * dnorm(u, 0, bandwidth)
+  once <- w / ave(w, wages$id, FUN = length)  # A man has one weight, and his ged may change.
+  list(
+    p = sum(once[rows]) / sum(once[group]),
+    mu = c(1, lm.wfit(cbind(1, u), x[rows, 2], k)$coefficients[[1]], weighted.mean(x[rows, 3], once[rows])),
+    b = lm.wfit(cbind(x[rows, ], x[rows, ] * u), wages$log_wage[rows], k)$coefficients[1:3]
+  )
+}
+
+parts <- function(w, smoother, race, time) {
   fits <- lapply(c(R = "White", C = race), function(g) {
-    lapply(0:1, function(level) {
-      rows <- data$race == g & data$ged == level
-      k <- w[rows] * dnorm(data$experience[rows], time, bandwidths[g])
-      list(
-        p = sum(w[rows]) / sum(w[data$race == g]),
-        mu = c(1, weighted.mean(x[rows, 2], k), weighted.mean(x[rows, 3], w[rows])),
-        b = lm.wfit(x[rows, ], data$log_wage[rows], k)$coefficients
-      )
-    })
+    group <- wages$race == g
+    lapply(0:1, function(level) smoother(w, group & wages$ged == level, group, time, bandwidths[g]))
   })
   rowSums(mapply(R = fits$R, C = fits$C, function(R, C) {
     c(
@@ -46,13 +59,17 @@ parts <- function(w, data, race, time) {
   }))
 }
 
-table <- NULL
-for (race in c("Black", "Hispanic")) {
-  for (time in c(2, 7)) {
-    fit <- withReplicates(design, function(w, data) parts(w, data, race, time))
-    table <- rbind(table, data.frame(
-      group = race, time = time, term = names(coef(fit)), estimate = coef(fit), std_error = SE(fit)
-    ))
+jackknifed <- function(smoother) {
+  table <- NULL
+  for (race in c("Black", "Hispanic")) {
+    for (time in c(2, 7)) {
+      fit <- withReplicates(design, function(w, data) parts(w, smoother, race, time))
+      table <- rbind(table, data.frame(
+        group = race, time = time, term = names(coef(fit)), estimate = coef(fit), std_error = SE(fit)
+      ))
+    }
   }
+  table
 }
-store(table, "longitudinal")
+store(jackknifed(constant), "longitudinal")
+store(jackknifed(linear), "longitudinal_linear")

@@ -49,6 +49,7 @@ def _required(option: Option) -> Option:
 _COLUMNS = several(COLUMN, 100)
 _POINTS = several(NUMBER, limits.POINTS)
 _FAMILIES = ("gaussian", "binomial", "poisson", "gamma", "multinomial", "ordinal")
+_WHEN = Shape("a number, or a date in quotes", either(is_number, is_text), "TIME", literal)
 _BANDWIDTH = Shape(
     "a number, a rule, or a table of them by group",
     either(is_number, is_text, mapping_of(either(is_number, is_text))),
@@ -184,12 +185,13 @@ KINDS = {
             *_GROUPS,
             _required(_TIME),
             _required(_SUBJECT),
-            _TIMES,
-            Option("bandwidth", _BANDWIDTH, "in units of time, or plugin (default) or cv"),
+            Option("times", several(_WHEN, limits.POINTS), "the times or dates at which to report"),
+            Option("bandwidth", _BANDWIDTH, "in units of time, or plugin or cv; waves need none"),
             Option("modifier", COLUMN, "a column on which the coefficients depend too"),
             Option("time_constant", _COLUMNS, "covariates that are fixed for a subject"),
             Option("modifier_kind", choice("discrete", "continuous"), "how the modifier enters"),
             Option("modifier_bandwidth", _BANDWIDTH, "in units of a continuous modifier"),
+            Option("smoother", choice("linear", "constant"), "the local fit (default linear)"),
         ),
     ),
     "decompose_causal": Kind(

@@ -45,8 +45,8 @@ _METHODS: dict[type[Result], str] = {
     ),
     LongitudinalDecomposition: (
         "The gap was decomposed over time by the Peters-Belson method with varying coefficients "
-        "(Lee et al. 2025). Near each time a kernel-weighted linear model was fitted to each "
-        "group, and the reference group's coefficients give a comparison group's expected value. "
+        "(Lee et al. 2025). For each time a linear model was fitted to each group, and the "
+        "reference group's coefficients give a comparison group's expected value. "
         f"{_SPLIT} Intervals hold for each time separately."
     ),
     CausalDecomposition: (
@@ -64,9 +64,7 @@ _METHODS: dict[type[Result], str] = {
         "among the terms of the model, in proportion to each term's share of the gap in the "
         "linear predictor (Yun 2004). A factor or a spline counts as one term."
     ),
-    CoefficientCurves: (
-        "Near each time a kernel-weighted linear model was fitted to each group (Lee et al. 2025)."
-    ),
+    CoefficientCurves: ("For each time a linear model was fitted to each group (Lee et al. 2025)."),
     Proportions: (
         "Proportions were estimated as weighted shares, with the intervals of Korn and Graubard "
         "1998, and were judged by the presentation standards of the National Center for Health "
@@ -102,6 +100,10 @@ _METHODS: dict[type[Result], str] = {
     PercentChange: "Each rate was compared with that of the period before and of the first period.",
     RateResult: "A rate was estimated for each group and period.",
 }
+_LOCAL_LINEAR = (
+    " Within a kernel, the coefficients and the covariates' means could change linearly with time "
+    "(Fan and Zhang 2008)."
+)
 _PREDICTED = "Survival was predicted from a proportional-hazards model (Cox 1972)."
 
 _UNEXPLAINED = (
@@ -148,6 +150,8 @@ def _method(result: Result) -> str:
     if isinstance(result, SurvivalCurves) and "Model" in facts:
         return _PREDICTED
     text = next((text for kind, text in _METHODS.items() if isinstance(result, kind)), "")
+    if isinstance(result, LongitudinalDecomposition | CoefficientCurves):
+        text += _LOCAL_LINEAR * (", local-linear with " in facts["Model"])
     if isinstance(result, Indices) and "theil" in result._terms:
         text += " Theil's index (Theil 1972) is zero when cases are shared out like people."
     if "Posterior" in facts:

@@ -19,6 +19,10 @@ REFERENCES = {
         "Peters-Belson approach for assessing disparities to right censored time-to-event "
         "outcomes. Statistics in Medicine. 2013;32:4006–4020. doi:10.1002/sim.5835"
     ),
+    "Fan and Zhang 2008": (
+        "Fan J, Zhang W. Statistical methods with varying coefficient models. Statistics and Its "
+        "Interface. 2008;1:179–195."
+    ),
     "Fieller 1954": (
         "Fieller EC. Some problems in interval estimation. Journal of the Royal Statistical "
         "Society, Series B. 1954;16:175–185."

@@ -47,14 +47,18 @@ def left_out_residuals(
     same_subject = (_indicators(subject) @ _indicators(subject).T).tocoo()
 
     residuals = np.empty((len(bandwidths), len(weights)))
+    distance, size = grid - grid[:, None], len(regression.columns) - 1
     for residual, bandwidth in zip(residuals, bandwidths, strict=True):
-        kernel = gaussian(np.square((grid - grid[:, None]) / bandwidth))
-        same_subject.data = kernel[node[same_subject.row], node[same_subject.col]]
-        everyone = (kernel @ by_node)[node]
-        others = everyone - same_subject @ by_visit
-        others[others[:, 0] < 1e-4 * everyone[:, 0]] = np.nan  # Little but rounding error is left.
-        solution, singular = solve(regression.normal_equations(others.T), np.inf)
-        coefficients = np.where(singular, np.nan, solution)[:, visit]
+        kernels = regression.with_powers(gaussian((distance / bandwidth) ** 2), distance, bandwidth)
+        everyone = np.array([(kernel @ by_node)[node] for kernel in kernels])
+        others = everyone.copy()
+        for sums, kernel in zip(others, kernels, strict=True):
+            same_subject.data = kernel[node[same_subject.row], node[same_subject.col]]
+            sums -= same_subject @ by_visit
+        # Where the others weigh so little, not much but rounding error is left.
+        others[:, others[0, :, 0] < 1e-4 * everyone[0, :, 0]] = np.nan
+        solution, singular = solve(regression.normal_equations(others.swapaxes(1, 2)), np.inf)
+        coefficients = np.where(singular, np.nan, solution[:size])[:, visit]
         residual[:] = regression.y - (coefficients * regression.columns[:-1]).sum(axis=0)
     return residuals
 

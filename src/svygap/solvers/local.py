@@ -1,7 +1,8 @@
 """Kernel-weighted least squares in many windows at once, for a block of weights.
 
 All that a window's fit needs is Σ w k (x, y)(x, y)′. For every window and replicate together that
-is one matrix product, so the cost grows linearly with the rows.
+is one matrix product, so the cost grows linearly with the rows. A local-linear fit, of y on
+[x, x u] for the time u from the window's centre, needs the same sums with k u and k u² too.
 """
 
 from collections.abc import Iterator
@@ -29,6 +30,7 @@ class Windows:
 
     time: Floats
     bandwidth: float
+    """Zero where each window holds the rows of its own time alone."""
     modifier: Floats
     modifier_bandwidth: Floats
     """Infinite where the kernel is in time alone."""
@@ -43,6 +45,8 @@ class Windows:
 
     def in_time(self, time: Floats) -> Floats:
         """The squared distance in bandwidths from each window (rows) to each of these times."""
+        if not self.bandwidth:
+            return np.where(time == self.time.reshape(-1, 1), 0.0, np.inf)
         return _squared(time - self.time.reshape(-1, 1), self.bandwidth)
 
     def in_modifier(self, modifier: Floats) -> Floats:
@@ -61,10 +65,16 @@ class LocalFit:
     """b, with the columns of x on the last axis."""
     means: Floats
     """μ, likewise."""
+    solution: Floats
+    """b and then its slopes in u, in orthonormal coordinates on the first axis."""
     information: Floats
-    """Σ w k x x′ / Σ w k in orthonormal coordinates, on the first two axes."""
+    """Σ w k d d′ / Σ w k for d = (x, x u) in those coordinates, on the first two axes."""
+    drift: Floats
+    """The slope of μ in u."""
+    tilt: Floats
+    """α and β on the first axis, such that a row has the weight w k (α + β u) in μ."""
     totals: Floats
-    """Σ w k, and the same sum without the kernel in time, on the first axis."""
+    """Σ w k, and the sum of the weights of time-constant means, on the first axis."""
     singular: Booleans
     """The windows in which b is one solution of many, so that only some x′b mean anything."""
 
@@ -72,7 +82,10 @@ class LocalFit:
         return LocalFit(
             self.coefficients[index],
             self.means[index],
+            self.solution[:, index],
             self.information[:, :, index],
+            self.drift[index],
+            self.tilt[:, index],
             self.totals[:, index],
             self.singular[index],
         )
@@ -91,6 +104,10 @@ class LocalRegression:
     """In ascending order."""
     constant: Booleans
     """The columns of x whose mean is taken over all times."""
+    counted: Floats
+    """How far each row counts in those means."""
+    sloped: int
+    """How many leading columns of x have coefficients that are linear in time within a window."""
 
     @cached_property
     def basis(self) -> Basis:
@@ -109,48 +126,78 @@ class LocalRegression:
         columns = self.columns[:, rows]
         return np.vstack([columns[i] * columns[i:] for i in range(len(columns) - 1)])
 
+    @cached_property
+    def unknowns(self) -> tuple[Integers, Integers]:
+        """For each term of a local fit, its orthonormal column and its power of u.
+
+        A slope is left out if the other terms imply it, as when time is among the covariates.
+        """
+        x, size = self.columns[:-1].T, len(self.columns) - 1
+        kept = np.arange(size)
+        if sloped := np.count_nonzero(self.basis.kept < self.sloped):
+            u = (self.time - np.median(self.time))[:, None]
+            kept = Basis.of(np.hstack([x, x[:, :sloped] * u]), np.ones(len(x))).kept
+        return kept % size, kept // size
+
+    def with_powers(self, kernel: Floats, distance: Floats, bandwidth: float) -> list[Floats]:
+        """k, and for a local-linear fit k u and k u², from the distances in time."""
+        if not self.sloped:
+            return [kernel]
+        u = self.scaled(distance, bandwidth)
+        return [kernel, first := kernel * u, first * u]
+
+    def scaled(self, distance: Floats, bandwidth: float) -> Floats:
+        """u, in a unit that makes it of order 1 within a window, however wide."""
+        reach = np.sqrt(_LARGEST_SQUARE) * bandwidth
+        return np.asarray(np.clip(distance, -reach, reach) / min(bandwidth, self._span))
+
     def normal_equations(self, sums: Floats) -> Floats:
-        """The r × (r + 1) arrays [Σ xx′, Σ xy] / Σ 1 from sums of `products` on the first axis."""
+        """The arrays [Σ dd′, Σ dy] / Σ 1 from sums by power of u and by entry of `products`."""
         size = len(self.columns)
         place = np.zeros((size, size), dtype=np.intp)
         upper = np.triu_indices(size)
         place[upper] = place.T[upper] = np.arange(len(upper[0]))
+        column, power = self.unknowns
+        entries = place[column[:, None], np.append(column, -1)]
         with np.errstate(all="ignore"):
-            equations: Floats = (sums / sums[0])[place[:-1]]
+            equations: Floats = (sums / sums[0, 0])[power[:, None] + np.append(power, 0), entries]
         return equations
 
     def fit(self, windows: Windows, weights: Floats) -> LocalFit:
         """The coefficients and covariate means in every window, for b × n weights."""
-        count, size = len(weights), len(self.columns)
-        entries = size * (size + 1) // 2 - 1
-        sums = np.zeros((entries * count, windows.time.size))
+        count, size = len(weights), len(self.columns) - 1
+        entries = size * (size + 3) // 2
+        sums = np.zeros((3 if self.sloped else 1, entries * count, windows.time.size))
         overall = np.zeros((self.constant.sum() + 1, count, windows.time.size))
-        for rows, kernel, timeless in self._kernels(windows, entries * count):
-            table = self.products(rows)[:, None] * weights[:, rows]
-            sums += np.dot(table.reshape(len(sums), -1), kernel.T)
+        for rows, kernel, distance, timeless in self._kernels(windows, entries * count):
+            table = (self.products(rows)[:, None] * weights[:, rows]).reshape(entries * count, -1)
+            for power, factor in enumerate(self.with_powers(kernel, distance, windows.bandwidth)):
+                sums[power] += np.dot(table, factor.T)
             if self.constant.any():
                 x = self.x[rows]
                 table = np.vstack([x[:, 0], x[:, self.constant].T])[:, None] * weights[:, rows]
                 overall += table @ timeless.T
         shape = (count, *windows.time.shape)
-        sums, overall = sums.reshape(-1, *shape), overall.reshape(-1, *shape)
+        sums, overall = sums.reshape(len(sums), -1, *shape), overall.reshape(-1, *shape)
 
         equations = self.normal_equations(sums)
-        information = equations[:, :-1]
         solution, singular = solve(equations, np.inf)
-        coefficients = np.tensordot(solution, self.basis.transform, (0, 1))
-        means = np.tensordot(information[0], self._loadings, (0, 0))
+        coefficients = np.tensordot(solution[:size], self.basis.transform, (0, 1))
         with np.errstate(all="ignore"):
+            level, slope, tilt = _lines(sums[:, :size] / sums[0, 0])
+            means, drift = (np.tensordot(part, self._loadings, (0, 0)) for part in (level, slope))
             means[..., self.constant] = np.moveaxis(overall[1:] / overall[0], 0, -1)
-        totals = np.stack([sums[0], overall[0]])
-        return LocalFit(coefficients, means, information, totals, singular)
+        totals = np.stack([sums[0, 0], overall[0]])
+        information = equations[:, :-1]
+        return LocalFit(coefficients, means, solution, information, drift, tilt, totals, singular)
 
     def influence(
         self, windows: Windows, fit: LocalFit, on_coefficients: Floats, on_means: Floats
     ) -> Floats:
         """The n × T influence values of Σ_j (a′b + c′μ), for T × J windows and T × J × p a and c.
 
-        ∂b/∂w = k M⁻¹x (y − x′b), with M = Σ w k x x′, and ∂μ/∂w = k (x − μ)/Σ w k.
+        For d = (x, x u) and its coefficients θ, ∂θ/∂w = k M⁻¹d (y − d′θ) with M = Σ w k d d′.
+        ∂μ/∂w = k (α + β u)(x − μ − u ∂μ/∂u)/Σ w k. A constant fit has u = 0 and α = 1.
         """
 
         def flat(values: Floats) -> Floats:
@@ -162,15 +209,26 @@ class LocalRegression:
             return flat(gradient / total[..., None])
 
         with np.errstate(all="ignore"):
-            direction = flat(self._solved(fit, on_coefficients) / fit.totals[0][..., None])
+            total = fit.totals[0][..., None]
+            direction = flat(self._solved(fit, on_coefficients) / total)
+            drift = flat((on_means * ~self.constant * fit.drift).sum(-1, keepdims=True) / total)
             varying = centred(on_means * ~self.constant, fit.totals[0])
             constant = centred(on_means * self.constant, fit.totals[1])
-        coefficients = flat(fit.coefficients)
+        solution, (alpha, beta) = flat(np.moveaxis(fit.solution, 0, -1)), fit.tilt[..., None]
+        size = len(self.columns) - 1
         influence = np.empty((len(self.y), len(windows.time)))
-        for rows, kernel, timeless in self._kernels(windows):
-            x = self.x[rows].T
-            terms = (direction @ self.columns[:-1, rows]) * (self.y[rows] - coefficients @ x)
-            terms += varying @ x
+        for rows, kernel, distance, timeless in self._kernels(windows):
+            x, columns = self.x[rows].T, self.columns[self.unknowns[0], rows]
+            terms, fitted = (part[:, :size] @ columns[:size] for part in (direction, solution))
+            of_means = varying @ x
+            if self.sloped:
+                u = self.scaled(distance, windows.bandwidth)
+                terms += u * (direction[:, size:] @ columns[size:])
+                fitted += u * (solution[:, size:] @ columns[size:])
+                of_means -= drift * u
+                of_means *= flat(alpha) + flat(beta) * u
+            terms *= self.y[rows] - fitted
+            terms += of_means
             terms *= kernel
             if self.constant.any():
                 terms += timeless * (constant @ x)
@@ -182,7 +240,9 @@ class LocalRegression:
 
         It is NaN if the window cannot predict for the point.
         """
-        distance: Floats = (self._solved(fit, points) * self.basis.apply(points)).sum(axis=-1)
+        coordinates = self.basis.apply(points)
+        solved = self._solved(fit, points)[..., : coordinates.shape[-1]]
+        distance: Floats = (solved * coordinates).sum(axis=-1)
         return distance
 
     def inflation(self, fit: LocalFit) -> Floats:
@@ -218,18 +278,44 @@ class LocalRegression:
         """The r × p matrix that turns orthonormal coordinates back into x."""
         return self.columns[:-1] @ self.x / len(self.x)
 
+    @cached_property
+    def _span(self) -> float:
+        return float(np.ptp(self.time)) or np.inf
+
     def _solved(self, fit: LocalFit, vectors: Floats) -> Floats:
-        """information⁻¹ v in orthonormal coordinates, for a vector v in each window."""
-        right = np.moveaxis(self.basis.apply(vectors), -1, 0)
+        """information⁻¹ (v, 0) in orthonormal coordinates, for a vector v in each window."""
+        right = np.zeros(fit.solution.shape)
+        right[: len(self.columns) - 1] = np.moveaxis(self.basis.apply(vectors), -1, 0)
         equations = np.concatenate([fit.information, right[:, None]], axis=1)
         return np.moveaxis(solve(equations, 1e-7 * np.abs(right).max(axis=0))[0], 0, -1)
 
-    def _kernels(self, windows: Windows, table: int = 0) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Runs of rows, with each window's kernel and that kernel's factor in the modifier."""
+    def _kernels(
+        self, windows: Windows, table: int = 0
+    ) -> Iterator[tuple[slice, Floats, Floats, Floats]]:
+        """Runs of rows, with each window's kernel, distances in time, and kernel over all times."""
         for rows in chunks(len(self.y), max(128, _CACHED_ENTRIES // max(windows.time.size, table))):
-            across = windows.in_modifier(self.modifier[rows])
-            timeless = gaussian(across) if self.constant.any() else across[:0]
-            yield rows, gaussian(windows.in_time(self.time[rows]) + across), timeless
+            time, across = self.time[rows], windows.in_modifier(self.modifier[rows])
+            kernel = gaussian(windows.in_time(time) + across)
+            if not windows.bandwidth:
+                kernel[time != windows.time.reshape(-1, 1)] = 0
+            distance = time - windows.time.reshape(-1, 1) if self.sloped else kernel[:0]
+            timeless = gaussian(across) * self.counted[rows] if self.constant.any() else across[:0]
+            yield rows, kernel, distance, timeless
+
+
+def _lines(moments: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each column's line in u, from the means of x uᵏ: its value at 0, its slope, and (α, β)."""
+    one = moments[0, 0]
+    if len(moments) == 1:
+        return moments[0], 0 * moments[0], np.stack([one, 0 * one])
+    centre = moments[1, 0]
+    variance = moments[2, 0] - centre**2
+    # Rows of one time give no slope, and say nothing of any other time.
+    flat = np.where(centre**2 < _SMALLEST_PIVOT, np.inf, np.nan)
+    variance = np.where(variance < _SMALLEST_PIVOT, flat, variance)
+    slope = (moments[1] - centre * moments[0]) / variance
+    tilt = np.stack([one + centre**2 / variance, -centre / variance])
+    return moments[0] - centre * slope, slope, tilt
 
 
 def _squared(distance: Floats, bandwidth: Floats | float) -> Floats:

@@ -8,8 +8,13 @@ def coefficients(design, **options):
     return decompose(design, **options).coefficients()
 
 
+def in_waves(seed=0):
+    data = growth_data(seed, mothers=80, visits=3, groups="ab")
+    return data.assign(week=data["week"].gt(29).map({False: 26, True: 33}))
+
+
 def case(name, run, data, **options):
-    run = partial(run, times=[26, 33], bandwidth=3, time_constant="height", **options)
+    run = partial(run, **{"times": [26, 33], "bandwidth": 3, "time_constant": "height"} | options)
     return Case(f"longitudinal-{name}", run, data, unit="mother")
 
 
@@ -19,6 +24,9 @@ SMOOTH = {"modifier": "modifier", "modifier_kind": "continuous", "modifier_bandw
 
 CASES = [
     case("levels", decompose, DISCRETE, modifier="modifier"),
+    case("published", decompose, DISCRETE, modifier="modifier", smoother="constant"),
+    case("waves", decompose, in_waves, modifier="modifier", bandwidth=None),
+    case("time-in-formula", decompose, DISCRETE, formula="grams ~ week + height + gain"),
     case("continuous", decompose, CONTINUOUS, **SMOOTH),
     case("coefficients", coefficients, partial(DISCRETE, groups="ab"), modifier="modifier"),
     case("averaged-coefficients", coefficients, partial(DISCRETE, groups="ab"), **SMOOTH),

@@ -7,7 +7,7 @@ from tests.growth import growth_data
 from validation.benchmarks.harness import BLACK_WHITE, Python, R, Workload
 
 
-def wages():
+def wages(smoother):
     design = sg.SurveyDesign(sg.datasets.load("wages"), psu="id").bootstrap(500, seed=1)
     return partial(
         sg.decompose_longitudinal,
@@ -18,6 +18,7 @@ def wages():
         subject="id",
         times=[step / 10 for step in range(1, 101)],
         bandwidth=1.2,
+        smoother=smoother,
     )
 
 
@@ -25,7 +26,7 @@ def growth(rows):
     data = growth_data(mothers=rows // 10, groups="ab", continuous=True)
     return partial(
         sg.decompose_longitudinal,
-        "grams ~ height + gain + week",
+        "grams ~ height + gain",
         sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu"),
         group="group",
         reference="a",
@@ -39,10 +40,18 @@ def growth(rows):
 WORKLOADS = [
     Workload(
         "longitudinal",
-        "wages decomposed at 100 times, 4 columns, 500 bootstrap replicates",
+        "wages at 100 times by the constant smoother, 4 columns, 500 bootstrap replicates",
         (
-            Python("svygap", wages, runs=9),
+            Python("svygap", partial(wages, "constant"), runs=9),
             R("R lm.wfit, 100 replicates times 5", "longitudinal.R"),
+        ),
+    ),
+    Workload(
+        "longitudinal-linear",
+        "wages at 100 times by the linear smoother, 4 columns, 500 bootstrap replicates",
+        (
+            Python("svygap", partial(wages, "linear"), runs=9),
+            R("R lm.wfit, 25 replicates times 20", "longitudinal_linear.R"),
         ),
     ),
     Workload(

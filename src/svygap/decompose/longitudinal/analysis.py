@@ -2,20 +2,23 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from svygap.arrays import Floats, Numbers
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.longitudinal.bandwidth import choose_bandwidths
-from svygap.decompose.longitudinal.panel import Panel, chosen_times, read_modifier, read_panel
+from svygap.decompose.longitudinal.clock import Clock, read_clock
+from svygap.decompose.longitudinal.panel import Panel, read_modifier, read_panel
 from svygap.decompose.longitudinal.result import (
     MODIFIER_PARTS,
     CoefficientCurves,
     LongitudinalDecomposition,
 )
+from svygap.decompose.longitudinal.schedule import chosen_times, fixed_waves
 from svygap.decompose.longitudinal.statistic import Coefficients, Predictions
+from svygap.decompose.longitudinal.thin import warn_of_thin_times
 from svygap.decompose.longitudinal.trend import note_shared_trend
 from svygap.decompose.longitudinal.windows import Layout, lay_out
 from svygap.decompose.overlap import note_extrapolation, overlap_table
@@ -23,7 +26,7 @@ from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.design.survey import as_design
-from svygap.errors import Notes, SvygapError, listing, quoted
+from svygap.errors import Notes, SvygapError, listing, quoted, require_choice
 from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.parallel import single_threaded_blas
@@ -47,11 +50,13 @@ def decompose_longitudinal(
     time_constant: Any = (),
     modifier_kind: str | None = None,
     modifier_bandwidth: Any = None,
+    smoother: Literal["linear", "constant"] = "linear",
 ) -> LongitudinalDecomposition:
     """Split a gap into explained and unexplained parts that change over time.
 
-    Near each time, a linear model is fitted to each group with a Gaussian kernel. The reference
-    group's coefficients give what a comparison group would be *expected* to have at that time.
+    Near each time, a linear model is fitted to each group with a Gaussian kernel; fixed waves are
+    each fitted alone. The reference group's coefficients give what a comparison group would be
+    *expected* to have at that time.
 
     Parameters
     ----------
@@ -65,22 +70,26 @@ def decompose_longitudinal(
     compare
         One label or several; by default every other level.
     time, subject
-        The columns with the time of each visit, as a number, and with whose visit it is.
+        The columns with the time of each visit, as a number or a date, and with whose visit it is.
     times
-        Where to decompose. By default, up to 20 times within the range that the groups share.
+        Where to decompose. By default the waves, or up to 20 times that the groups share.
     bandwidth
-        The kernel's standard deviation in units of time; "plugin" (the default) for 1.5 times the
-        Ruppert-Sheather-Wand bandwidth; "cv" for leave-one-subject-out cross-validation; or a
-        mapping from each group to one of these.
+        The kernel's standard deviation in units of time (days for dates); "plugin" for one based
+        on that of Ruppert, Sheather and Wand; "cv" for leave-one-subject-out cross-validation; or
+        a mapping from each group to one of these. By default none for waves, else "plugin".
     modifier
         A column on which the coefficients depend too. The explained part is then split into
         `explained_covariates` and `explained_modifier`.
     time_constant
-        Covariates that are fixed for a subject, and whose mean is to be taken over all times.
+        Covariates that are fixed for a subject, and whose mean is to be taken over all subjects.
     modifier_kind
         "discrete" or "continuous". By default a number with over five values is continuous.
     modifier_bandwidth
         For a continuous modifier: a number in its units, or a mapping from each group to one.
+    smoother
+        "linear" lets coefficients and covariate means change linearly within a kernel. "constant"
+        is the estimator of Lee, Kim, Kim and Hong (2025), for replication: it is biased at the
+        ends of the range, when the groups' visit times differ, and when a covariate has a trend.
 
     Examples
     --------
@@ -90,8 +99,9 @@ def decompose_longitudinal(
     ...     group="race", reference="White", compare="Black",
     ...     time="experience", subject="id", times=[1, 5, 9], bandwidth=1.2)
     >>> gap.tidy().query("term == 'unexplained'").estimate.round(3).tolist()
-    [-0.031, -0.091, -0.203]
+    [-0.019, -0.09, -0.212]
     """
+    require_choice("smoother", smoother, ("linear", "constant"))
     design = as_design(design)._clustered_by(subject)
     model = Formula(formula, design._data.columns)
     require_group_outside(model, group)
@@ -108,20 +118,29 @@ def decompose_longitudinal(
         panel = read_panel(
             sample,
             model,
-            time=time,
+            clock=read_clock(sample.data[time]),
             subject=subject,
             modifier=read_modifier(sample, modifier, modifier_kind),
             time_constant=time_constant,
+            linear=smoother == "linear",
         )
-        grid = chosen_times(panel, times)
-        bandwidths = choose_bandwidths(panel, bandwidth, modifier_bandwidth)
+        waves = fixed_waves(panel, smoother) if bandwidth is None else np.array([])
+        grid = chosen_times(panel, times, waves)
+        if alone := bool(np.isin(grid, waves).all()):
+            panel = panel.without_slopes()
+        bandwidths = choose_bandwidths(panel, grid, bandwidth, modifier_bandwidth, waves=alone)
         layout = lay_out(panel, grid, bandwidths)
         statistic = _predictions(panel, layout)
         estimate, fieller = split(_inputs(statistic, panel, layout, grid))
-        note_shared_trend(panel, statistic, estimate)
+        if smoother == "linear" or alone:
+            warn_of_thin_times(panel, grid, bandwidths["bandwidth"].to_numpy(), layout.known)
+        else:
+            note_shared_trend(panel, statistic, estimate)
     note_extrapolation(sample, panel.coding)
 
-    outcome, facts = model.outcome.text, _model_facts(panel, time_constant)
+    kernel = f"local-{smoother} with a Gaussian kernel in {time}"
+    fitted = f"fitted at each {time} alone" if alone else kernel
+    outcome, facts = model.outcome.text, _model_facts(panel, fitted, time_constant)
     about = sample.about(
         f"Peters-Belson decomposition of {outcome} over {time}",
         (*gap_facts(sample, group), *facts),
@@ -136,7 +155,7 @@ def decompose_longitudinal(
         _reference=sample.reference.label,
         _overlap=Deferred(partial(overlap_table, sample, panel.coding)),
         bandwidths=bandwidths,
-        _time=time,
+        _clock=panel.clock,
         _modifier=modifier,
         _coefficients=Deferred(partial(_coefficient_curves, panel, layout, grid, facts)),
     )
@@ -167,9 +186,9 @@ def _predictions(panel: Panel, layout: Layout) -> Predictions:
 def _inputs(statistic: Predictions, panel: Panel, layout: Layout, times: Floats) -> Estimate:
     """The reference, observed and expected value, and what a modifier adds, by group and time."""
     sample, modified = panel.sample, panel.modifier.name is not None
-    labels = label_grid(time=np.resize(times, len(statistic.value)))
+    labels = label_grid(time=panel.clock.labels(np.resize(times, len(statistic.value))))
     joint = sample.estimate(statistic, labels, may_lose_values=True)
-    _report_lost(joint, sample)
+    _report_lost(joint, sample, panel.clock)
 
     def terms(values: Numbers) -> Numbers:
         reference = values[:, None, : len(times)]
@@ -182,7 +201,7 @@ def _inputs(statistic: Predictions, panel: Panel, layout: Layout, times: Floats)
 
     groups = [member.label for member in sample.comparisons]
     names = INPUTS + MODIFIER_PARTS * modified
-    labels = label_grid(group=groups, time=times.tolist(), term=names)
+    labels = label_grid(group=groups, time=panel.clock.labels(times), term=names)
     return sample.by_group(joint.on_one_scale().settled().apply(terms, labels))
 
 
@@ -195,14 +214,14 @@ def _coefficient_curves(
     )
     levels = {"modifier": modifier.nodes} if len(panel.cells[0]) > 1 else {}
     groups = [member.label for member in sample.groups]
-    labels = label_grid(group=groups, **levels, term=panel.names, time=times.tolist())
+    labels = label_grid(group=groups, **levels, term=panel.names, time=panel.clock.labels(times))
     labels = labels[["group", *levels, "time", "term"]]
     with single_threaded_blas():
         statistic = Coefficients(
             layout.smoothers, sample.weights, modifier.continuous, layout.known_coefficients
         )
         estimate = sample.estimate(statistic, labels, may_lose_values=True)
-    _report_lost(estimate, sample)
+    _report_lost(estimate, sample, panel.clock)
     if len(missing := labels["term"][np.isnan(estimate.values)].unique()):
         sample.notes.add(
             f"The coefficient of {listing(missing)} is missing where too few subjects lie near a "
@@ -210,25 +229,25 @@ def _coefficient_curves(
         )
     if modifier.continuous:
         sample.notes.add(f"Each group's coefficients are averaged over its {modifier.name}.")
-    about = sample.about(f"Coefficients over {panel.time_name}", facts, "Coefficient")
-    return CoefficientCurves(estimate, about, _time=panel.time_name)
+    about = sample.about(f"Coefficients over {panel.clock.name}", facts, "Coefficient")
+    return CoefficientCurves(estimate, about, _time=panel.clock.name)
 
 
-def _report_lost(estimate: Estimate, sample: Sample) -> None:
+def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
     lost = np.isfinite(estimate.values) & np.isnan(estimate.std_error) & (estimate.df > 0)
     lost &= ~estimate.unmeasured
     if lost.any():
         sample.notes.warn(
             "Standard errors are missing at time "
-            f"{listing(np.unique(estimate.labels['time'][lost]), most=6)}, where more than "
+            f"{clock.listing(clock.numbers(estimate.labels['time'][lost]))}, where more than "
             f"{MOST_FAILED:.0%} of the replicates cannot be fitted. Use Fay's method, as in "
             "design.brr(fay=0.3), or Taylor linearisation, which keep every row; or widen the "
             "bandwidth or merge rare levels."
         )
 
 
-def _model_facts(panel: Panel, time_constant: list[Any]) -> Facts:
-    facts = [("Model", f"{panel.coding.formula.text}, with a Gaussian kernel in {panel.time_name}")]
+def _model_facts(panel: Panel, fitted: str, time_constant: list[Any]) -> Facts:
+    facts = [("Model", f"{panel.coding.formula.text}, {fitted}")]
     if time_constant:
         facts.append(("Constant", ", ".join(time_constant)))
     if (modifier := panel.modifier).name is not None:

@@ -1,8 +1,9 @@
-"""Each group's bandwidths: the user's own, the plug-in, or by cross-validation."""
+"""The bandwidths: none for fixed waves, the user's own, the plug-in, or by cross-validation."""
 
+import datetime
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,25 +14,40 @@ from svygap.decompose.longitudinal.panel import Panel
 from svygap.errors import SvygapError, listing, quoted
 from svygap.solvers.bandwidth import FEWEST_TIMES, plug_in_bandwidth
 from svygap.solvers.cross_validation import cross_validation_errors
+from svygap.solvers.local import NEAR, LocalRegression
 
-_PLUG_IN_FACTOR = 1.5
+_PUBLISHED_FACTOR = 1.5
+_UNDERSMOOTHING = 0.75
+"""The bandwidth that predicts best has a bias of half a standard error. This makes it a quarter."""
+_OVERSMOOTHING = 1.5
+_FEWEST_SUBJECTS = 10
+_ROWS_IN_WINDOW = 100
+_ROWS_PER_UNKNOWN = 15
+_RULES = {"plugin": "plug-in", "cv": "cross-validation"}
 _NARROWEST = 0.05
 """In standard deviations of the modifier: half the spacing of the grid on which it is fitted."""
 
 
-def choose_bandwidths(panel: Panel, bandwidth: Any, modifier_bandwidth: Any) -> pd.DataFrame:
+def choose_bandwidths(
+    panel: Panel, times: Floats, bandwidth: Any, modifier_bandwidth: Any, *, waves: bool
+) -> pd.DataFrame:
     """A row for each group, with its bandwidths and the rule that gave the one in time."""
     sample = panel.sample
     labels = [member.label for member in sample.groups]
-    asked = _by_group("bandwidth", bandwidth, labels)
-    widths, rules = zip(*(_in_time(panel, *each) for each in enumerate(asked)), strict=True)
+    asked, everyone = _by_group("bandwidth", bandwidth, labels), range(len(labels))
+    if waves:
+        chosen = [(0.0, "each wave alone")] * len(labels)
+    elif _is_linear(panel) and not isinstance(bandwidth, Mapping | pd.Series):
+        chosen = [_in_time(panel, everyone, times, bandwidth)] * len(labels)
+    else:
+        chosen = [_in_time(panel, [group], times, asked[group]) for group in everyone]
+    widths, rules = zip(*chosen, strict=True)
     table = pd.DataFrame({"group": labels, "rule": rules, "bandwidth": widths})
-    if set(rules) != {"given"}:
+    if set(rules) != {"given"} and len(set(widths)) > 1:
         sample.notes.add(
             f"The data gave the groups bandwidths from {min(widths):.3g} to {max(widths):.3g}, so "
-            "their curves are smoothed unequally. Intervals leave that out, and in simulations "
-            "those of the unexplained part covered as little as 91%. Check the result with one "
-            "bandwidth for all."
+            "their curves are smoothed unequally, which intervals leave out. Check the result "
+            "with one bandwidth for all."
         )
     if panel.modifier.continuous:
         asked = _by_group("modifier_bandwidth", modifier_bandwidth, labels)
@@ -45,6 +61,11 @@ def choose_bandwidths(panel: Panel, bandwidth: Any, modifier_bandwidth: Any) -> 
             "modifier= with modifier_kind='continuous'."
         )
     return table
+
+
+def fewest_subjects(regression: LocalRegression) -> int:
+    """How many subjects a window needs."""
+    return max(_FEWEST_SUBJECTS, 2 * (regression.x.shape[1] + regression.sloped))
 
 
 def spread(values: Floats) -> float:
@@ -75,39 +96,77 @@ def _positive(name: str, given: Any, others: str = "") -> float:
     return float(given)
 
 
-def _in_time(panel: Panel, group: int, given: Any) -> tuple[float, str]:
-    rule = "plugin" if given is None else given if isinstance(given, str) else None
-    if rule == "plugin":
-        return _plug_in(panel, group), f"{_PLUG_IN_FACTOR} × plug-in"
-    if rule == "cv":
-        return _cross_validated(panel, group), "cross-validation"
-    return _positive("bandwidth", given, ", 'plugin' or 'cv'"), "given"
+def _is_linear(panel: Panel) -> bool:
+    return panel.cells[0][0][1].sloped > 0
 
 
-def _plug_in(panel: Panel, group: int) -> float:
-    regressions = [regression for _, regression in panel.cells[group]]
-    time = np.concatenate([regression.time for regression in regressions])
-    width = plug_in_bandwidth(time, np.concatenate([regression.y for regression in regressions]))
-    if not width > 0:
-        label = panel.sample.groups[group].label
+def _in_time(panel: Panel, groups: Sequence[int], times: Floats, given: Any) -> tuple[float, str]:
+    """One bandwidth for these groups, and its rule."""
+    given = "plugin" if given is None else given
+    if panel.clock.in_days and isinstance(given, datetime.timedelta | np.timedelta64):
+        given = pd.Timedelta(given) / pd.Timedelta(days=1)
+    if not isinstance(given, str) or given not in _RULES:
+        kind = " of days" * panel.clock.in_days
+        return _positive("bandwidth", given, f"{kind}, 'plugin' or 'cv'"), "given"
+    best = _plug_in(panel, groups) if given == "plugin" else _cross_validated(panel, groups)
+    if _is_linear(panel):
+        least = max(_filled(cell, times) for group in groups for _, cell in panel.cells[group])
+        if least > _OVERSMOOTHING * best:
+            panel.sample.notes.add(
+                f"To hold enough visits, the bandwidth is {least / best:.1f} times what the bend "
+                "of the curves calls for. That biases the reference, observed and expected values "
+                "alike, and mostly cancels from the gaps between them."
+            )
+        if least > _UNDERSMOOTHING * best:
+            return least, "narrowest with enough visits"
+        return _UNDERSMOOTHING * best, f"{_UNDERSMOOTHING} × {_RULES[given]}"
+    if given == "plugin":
+        return _PUBLISHED_FACTOR * best, f"{_PUBLISHED_FACTOR} × plug-in"
+    return best, _RULES[given]
+
+
+def _filled(regression: LocalRegression, times: Floats) -> float:
+    """The bandwidth from which most windows hold enough rows for a standard error."""
+    visits = np.sort(regression.time)
+    rows = max(_ROWS_IN_WINDOW, _ROWS_PER_UNKNOWN * len(regression.unknowns[0]))
+    rows = min(rows, len(visits) // 2)
+    spans = visits[rows:] - visits[: len(visits) - rows]
+    # Between the times of visits, a line needs those on both sides.
+    steps = np.diff(np.unique(visits))
+    step = np.median(steps) if len(steps) and not np.isin(times, visits).all() else 0.0
+    return float(max(np.median(spans) / (2 * NEAR), step / NEAR))
+
+
+def _plug_in(panel: Panel, groups: Sequence[int]) -> float:
+    """The least of the groups' plug-in bandwidths: that of the curve which bends the most."""
+    widths = []
+    for group in groups:
+        regressions = [regression for _, regression in panel.cells[group]]
+        time = np.concatenate([regression.time for regression in regressions])
+        widths.append(plug_in_bandwidth(time, np.concatenate([each.y for each in regressions])))
+    if not (found := [width for width in widths if width > 0]):
         raise SvygapError(
-            f"There is no plug-in bandwidth for the group {quoted(label)}: it needs at least "
-            f"{FEWEST_TIMES} distinct values of {quoted(panel.time_name)} and an outcome that "
-            "varies about its trend. Give bandwidth=; a fifth of the time between waves keeps "
-            "each wave to itself."
+            f"There is no plug-in bandwidth for the group {_named(panel, groups)}: it needs at "
+            f"least {FEWEST_TIMES} distinct values of {quoted(panel.clock.name)} and an outcome "
+            "that varies about its trend. Give bandwidth= as a number, or for fixed waves leave "
+            "it out and ask for the times of the waves."
         )
-    return _PLUG_IN_FACTOR * width
+    return min(found)
 
 
-def _cross_validated(panel: Panel, group: int) -> float:
-    member, (rows, regressions) = panel.sample.groups[group], zip(*panel.cells[group], strict=True)
+def _named(panel: Panel, groups: Sequence[int]) -> str:
+    return listing(panel.sample.groups[group].label for group in groups)
+
+
+def _cross_validated(panel: Panel, groups: Sequence[int]) -> float:
+    rows, regressions = zip(*(cell for group in groups for cell in panel.cells[group]), strict=True)
     weights = [panel.sample.weights[at] for at in rows]
     candidates, errors = np.zeros((2, 1))
-    if np.ptp(panel.time[member.rows]) > 0:
+    if np.ptp(panel.clock.values[np.concatenate(rows)]) > 0:
         candidates, errors = cross_validation_errors(regressions, weights)
     if not errors.any():
         raise SvygapError(
-            f"The group {quoted(member.label)} has too few subjects or times for "
+            f"The group {_named(panel, groups)} has too few subjects or times for "
             "cross-validation. Give bandwidth= as a number."
         )
     # With visits in waves all narrow kernels tie, to rounding error; the widest of them is taken.
@@ -115,7 +174,7 @@ def _cross_validated(panel: Panel, group: int) -> float:
     if best in (0, len(candidates) - 1):
         panel.sample.notes.add(
             f"Cross-validation chose the {'widest' if best else 'narrowest'} bandwidth that it "
-            f"tries for {quoted(member.label)}."
+            f"tries for {_named(panel, groups)}."
         )
     return float(candidates[best])
 

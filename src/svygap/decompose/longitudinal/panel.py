@@ -1,6 +1,6 @@
-"""Repeated measures as arrays: the checks on them, the modifier, and the times to report."""
+"""Repeated measures as arrays: the checks on them, the modifier, and each group's regressions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,19 +9,17 @@ from scipy import sparse, special
 
 from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers
+from svygap.decompose.longitudinal.clock import Clock
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis
 from svygap.design.units import require_nested
-from svygap.errors import SvygapError, counted, extent, listing, quoted, require_choice, suggestion
+from svygap.errors import SvygapError, counted, listing, quoted, require_choice, suggestion
 from svygap.formula.model import INTERCEPT, Coding, Formula
-from svygap.inference.estimate import as_list
 from svygap.solvers.local import LocalRegression
 
 _MOST_LEVELS = 5
 """A numeric modifier with more values than this is continuous unless the user says otherwise."""
 _NODE_QUANTILES = np.concatenate([[0], special.ndtr(np.linspace(-2.5, 2.5, 51)), [1]])
-_MOST_TIMES = 20
-_EDGE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +33,13 @@ class Modifier:
     nodes: list[Any]
     """Where the regressions are fitted: the levels, or a grid of values."""
 
-    def membership(self, rows: slice) -> sparse.csr_array:
-        """Each row's share in each node. Between two nodes, the shares interpolate linearly."""
+    def membership(self, rows: slice, counted: Floats) -> sparse.csr_array:
+        """What each row counts in each node. Between two nodes, it is shared out linearly."""
         count, position = len(self.nodes), self.values[rows]
         if self.continuous:
             position = np.interp(position, self.nodes, np.arange(count))
         below = position.astype(np.intp)
-        shares = np.concatenate([1 - (position - below), position - below])
+        shares = np.concatenate([1 - (position - below), position - below]) * np.tile(counted, 2)
         nodes = np.concatenate([below, np.minimum(below + 1, count - 1)])
         return sparse.csr_array(
             (shares, (np.tile(np.arange(len(below)), 2), nodes)), shape=(len(below), count)
@@ -53,9 +51,10 @@ class Panel:
     """A sample of repeated measures."""
 
     sample: Sample
-    time_name: Any
-    time: Floats
+    clock: Clock
     subject: Integers
+    counted: Floats
+    """How far each row counts in a modifier's shares and in the means of constant covariates."""
     modifier: Modifier
     coding: Coding
     names: list[str]
@@ -66,22 +65,27 @@ class Panel:
     def subjects_in(self, rows: slice) -> int:
         return int(np.count_nonzero(np.bincount(self.subject[rows])))
 
+    def without_slopes(self) -> "Panel":
+        """The panel for fits that are constant within a window, as at a single wave."""
+        cells = [[(at, replace(fit, sloped=0)) for at, fit in group] for group in self.cells]
+        return replace(self, cells=cells)
+
 
 def read_panel(
     sample: Sample,
     formula: Formula,
     *,
-    time: Any,
+    clock: Clock,
     subject: Any,
     modifier: Modifier,
     time_constant: list[Any],
+    linear: bool,
 ) -> Panel:
     """The model matrix and its regressions, once the sample is known to support them."""
     data = sample.data
     sizes = [member.rows.stop - member.rows.start for member in sample.groups]
     require_nested(data[subject], np.repeat(np.arange(len(sizes)), sizes), "group")
     subjects = pd.factorize(data[subject])[0]
-    times = columns.finite_numbers(data[time], f"The time column {quoted(time)}")
     outcome = formula.outcome
     y = columns.finite_numbers(outcome.evaluate(data), f"The outcome {quoted(outcome.text)}")
     x, coding = formula.model_matrix(data)
@@ -89,18 +93,25 @@ def read_panel(
         raise SvygapError(f"The formula {formula.text!r} needs its intercept; remove the 0 or -1.")
     constant = _constant_columns(data, coding, time_constant, subjects)
     kept = estimable_basis(sample, x, coding, sample.reference.rows).kept
+    sloped = np.full(len(coding.names), linear)
+    # A term in time already changes within a window; a slope as well would leave it undetermined.
+    for term, variables in formula.variables_by_term.items():
+        sloped[coding.terms[term]] &= clock.name not in variables
+    kept = kept[np.argsort(~sloped[kept], kind="stable")]
     x, constant, names = x[:, kept], constant[kept], [coding.names[i] for i in kept]
+    times, slopes = clock.values, int(sloped[kept].sum())
+    counts = _once_each(subjects, times, modifier.values) if linear else np.ones(len(y))
 
     def cell(at: Integers) -> tuple[Integers, LocalRegression]:
-        z = modifier.values[at]
-        return at, LocalRegression(x[at], y[at], times[at], z, subjects[at], constant)
+        rows = x[at], y[at], times[at], modifier.values[at], subjects[at]
+        return at, LocalRegression(*rows, constant, counts[at], slopes)
 
     cells = []
     for member in sample.groups:
         rows = member.rows.start + np.argsort(subjects[member.rows], kind="stable")
         level = np.zeros(len(rows)) if modifier.continuous else modifier.values[rows]
         cells.append([cell(rows[level == code]) for code in np.unique(level)])
-    panel = Panel(sample, time, times, subjects, modifier, coding, names, cells)
+    panel = Panel(sample, clock, subjects, counts, modifier, coding, names, cells)
     _require_predictable_levels(panel)
     return panel
 
@@ -135,47 +146,16 @@ def read_modifier(sample: Sample, name: Any, kind: str | None) -> Modifier:
     return Modifier(name, False, codes.astype(float), levels)
 
 
-def chosen_times(panel: Panel, asked: Any) -> Floats:
-    """The user's times in order, or else a grid, within the range that all the groups cover."""
-    groups = panel.sample.groups
-    ranges = np.array([np.quantile(panel.time[g.rows], [0, _EDGE, 1 - _EDGE, 1]) for g in groups])
-    (first, low, _, _), (_, _, high, last) = ranges.max(axis=0), ranges.min(axis=0)
-    spans = "; ".join(
-        f"{quoted(group.label)} from {quoted(span[0])} to {quoted(span[-1])}"
-        for group, span in zip(groups, ranges, strict=True)
-    )
-    covered = f"{quoted(panel.time_name)} runs in {spans}"
-    if first > last:
-        raise SvygapError(f"The groups have no time in common: {covered}. Compare other groups.")
-    if asked is None:
-        visits = np.unique(panel.time[(panel.time >= first) & (panel.time <= last)])
-        if 0 < len(visits) <= _MOST_TIMES:
-            return visits
-        return _round_grid(low, high) if low < high else _round_grid(first, last)
-    try:
-        times = np.unique(np.array(as_list(asked), dtype=float))
-    except (TypeError, ValueError):
-        times = np.array([])
-    if not len(times) or not np.isfinite(times).all():
-        raise SvygapError(f"times must be one or more finite numbers; got {asked!r}.")
-    if len(outside := times[(times < first) | (times > last)]):
-        raise SvygapError(
-            f"The time {listing(outside, most=5)} is outside the range that all the groups cover: "
-            f"{covered}. Choose times {extent(first, last)}."
-        )
-    return times
+def _once_each(subjects: Integers, times: Floats, modifier: Floats) -> Floats:
+    """Factors that sum to 1 over a subject's rows, so that dropping out loses nobody their share.
 
-
-def _round_grid(low: float, high: float) -> Floats:
-    """The multiples of the finest step of 1, 2 or 5 × 10ᵏ that gives few enough times."""
-    if low == high:
-        return np.array([low])
-    power = int(np.floor(np.log10((high - low) / _MOST_TIMES)))
-    step = next(s for s in (1, 2, 5, 10, 20) if (high - low) / (s * 10.0**power) < _MOST_TIMES)
-    unit = step * 10.0**power
-    multiples = np.arange(np.ceil(low / unit), np.floor(high / unit) + 1)
-    grid: Floats = np.clip(np.round(multiples * unit, max(0, -power)), low, high) + 0.0
-    return grid
+    They fall on the first visit, whose weight no adjustment for dropout has raised. If a subject's
+    modifier changes, each value has its share of the visits, on the first visit with that value.
+    """
+    spell = pd.factorize(subjects * len(subjects) + pd.factorize(modifier)[0])[0]
+    first = times == pd.Series(times).groupby(spell).transform("min").to_numpy()
+    share = np.bincount(spell)[spell] / np.bincount(subjects)[subjects]
+    return np.asarray(first * share / np.bincount(spell, first)[spell])
 
 
 def _constant_columns(

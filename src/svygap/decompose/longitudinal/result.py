@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Integers
 from svygap.decompose.components import PARTS, PERCENT
+from svygap.decompose.longitudinal.clock import Clock
 from svygap.decompose.overlap import PetersBelson
 from svygap.errors import SvygapError, listing, quoted
 from svygap.inference.estimate import as_list
@@ -64,7 +65,7 @@ class LongitudinalDecomposition(PetersBelson):
 
     bandwidths: pd.DataFrame
     """For each group: the rule, the bandwidth in time, and that in a continuous modifier."""
-    _time: Any
+    _clock: Clock
     _modifier: Any
     _coefficients: Deferred[CoefficientCurves]
 
@@ -85,6 +86,7 @@ class LongitudinalDecomposition(PetersBelson):
         if "time" not in keys:
             terms = self._default_terms() if term is None else as_list(term)
             keys = {**keys, "time": self._spread_times(self._estimate.find(term=terms, **keys))}
+        keys["time"] = self._clock.matching(keys["time"])
         return super().test(term, null=null, **keys)
 
     def test_constant(
@@ -102,8 +104,8 @@ class LongitudinalDecomposition(PetersBelson):
         estimate, keys = self._estimate, {} if group is None else {"group": group}
         if time is None:
             time = self._spread_times(estimate.find(term=term, **keys))
-        rows = estimate.find(term=term, time=time, **keys)
-        times = estimate.labels["time"].iloc[rows].unique()
+        rows = estimate.find(term=term, time=self._clock.matching(time), **keys)
+        times = self._clock.numbers(estimate.labels["time"].iloc[rows])
         if len(times) < 2 or len(as_list(term)) != 1:
             raise SvygapError(
                 "A test of constancy needs one term, with standard errors at two times or more."
@@ -114,7 +116,8 @@ class LongitudinalDecomposition(PetersBelson):
             lambda values: values[:, later] - values[:, earlier], estimate.labels.iloc[later]
         )
         scope = "" if group is None else f" for {listing(as_list(group))}"
-        return wald_test(changes, f"{term} is constant over time {listing(times)}{scope}")
+        over = self._clock.listing(times, most=10)
+        return wald_test(changes, f"{term} is constant over time {over}{scope}")
 
     def _plotted_terms(self) -> tuple[str, ...]:
         # In this order the common parts keep their colours with or without a modifier.
@@ -122,18 +125,18 @@ class LongitudinalDecomposition(PetersBelson):
         return PARTS if self._modifier is None else ("total", covariates, "unexplained", modifier)
 
     def _axis(self) -> tuple[str, str]:
-        return "time", str(self._time)
+        return "time", str(self._clock.name)
 
-    def _spread_times(self, rows: Integers) -> list[float]:
+    def _spread_times(self, rows: Integers) -> list[Any]:
         """A few times at which all these rows have standard errors, to suit the design's df."""
         estimate = self._estimate
-        time = estimate.labels["time"].to_numpy(float)[rows]
-        times = np.setdiff1d(time, time[np.isnan(estimate.std_error[rows])])
+        time = estimate.labels["time"].iloc[rows]
+        times = time[~time.isin(time[np.isnan(estimate.std_error[rows])])].unique()
         if not len(times):
             raise SvygapError("There is no time at which to test; the notes say what is missing.")
-        curves = len(rows) / len(np.unique(time))
+        curves = len(rows) / time.nunique()
         count = int(np.clip(estimate.df.min() / (2 * curves), 2, _MOST_TESTED))
-        return list(_thinned(times, count).tolist())
+        return _thinned(times, count)
 
     def _tables(self) -> tuple[Table, ...]:
         tidy = self.tidy()
@@ -165,8 +168,8 @@ class LongitudinalDecomposition(PetersBelson):
         remarks = []
         try:
             test = self.test()
-            times = listing(self._spread_times(self._estimate.find(term="unexplained")))
-            hypothesis = f"nothing is unexplained at time {times}"
+            times = self._spread_times(self._estimate.find(term="unexplained"))
+            hypothesis = f"nothing is unexplained at time {', '.join(map(label_text, times))}"
             remarks.append(f"{replace(test, hypothesis=hypothesis)!r}.")
             if self._estimate.labels["time"].nunique() > 1:
                 remarks.append(f"{self.test_constant()!r}.")
@@ -179,7 +182,7 @@ class LongitudinalDecomposition(PetersBelson):
         tidy, sentences = self.tidy(), []
         for _, part in tidy.groupby("group", sort=False):
             lost = part["time"][part["std_error"].isna() & (part["term"] != PERCENT)]
-            for time in _thinned(np.setdiff1d(part["time"], lost), 2):
+            for time in _thinned(part["time"][~part["time"].isin(lost)].unique(), 2):
                 sentences.append(self._sentences(part[part["time"] == time].set_index("term")))
         return " ".join(sentences)
 
@@ -190,9 +193,10 @@ class LongitudinalDecomposition(PetersBelson):
         return text.replace("The covariates", f"The covariates and {quoted(self._modifier)}")
 
     def _place(self, row: pd.Series) -> str:
-        return f"{label_text(row['group'])} at {self._time} {label_text(row['time'])}"
+        return f"{label_text(row['group'])} at {self._clock.name} {label_text(row['time'])}"
 
 
-def _thinned(times: Floats, most: int) -> Floats:
+def _thinned(times: Any, most: int) -> list[Any]:
     """At most this many of the times, with the first, the last and even steps between."""
-    return times[np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(np.intp)]
+    chosen = np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(np.intp)
+    return list(times[chosen].tolist())

@@ -51,15 +51,15 @@ class Smoother:
     rows: slice
     cells: tuple[Cell, ...]
     membership: Any
-    """A sparse matrix that shares each row out among the J values of the modifier."""
+    """A sparse matrix that shares out what each row counts among the J values of the modifier."""
     held: Booleans
     """The values of the modifier that have a share of the group."""
 
     def curves(self, weights: Floats) -> Curves:
         """For b × n weights of the whole sample."""
         fits = [cell.regression.fit(cell.windows, weights[:, cell.rows]) for cell in self.cells]
-        own = weights[:, self.rows]
-        return Curves(fits, (self.membership.T @ own.T).T / own.sum(axis=1, keepdims=True))
+        totals = (self.membership.T @ weights[:, self.rows].T).T
+        return Curves(fits, totals / totals.sum(axis=1, keepdims=True))
 
     def predict(self, curves: Curves, means: Floats) -> Floats:
         """μ′b for some group's means, or NaN where these weights leave it undetermined."""
@@ -97,7 +97,7 @@ class Smoother:
     def share_influence(self, curves: Curves, values: Floats, total: float, into: Floats) -> None:
         """Add the influence of Σ_z p(z) v(t, z), where v is held fixed: (v(t, zᵢ) − mean)/W."""
         values = np.nan_to_num(values)
-        into[self.rows] += (self.membership @ values.T - values @ curves.shares[0]) / total
+        into[self.rows] += self.membership @ (values.T - values @ curves.shares[0]) / total
 
 
 class _CurveStatistic:
@@ -106,7 +106,8 @@ class _CurveStatistic:
     def __init__(self, smoothers: Sequence[Smoother], weights: Floats) -> None:
         self.smoothers, self._weights = smoothers, weights
         self.curves = [smoother.curves(weights[None]) for smoother in smoothers]
-        self._shape = times, nodes, size = self.curves[0].coefficients.shape[1:]
+        self._shape = times, nodes, _ = self.curves[0].coefficients.shape[1:]
+        size = len(self.curves[0].fits[0].solution)
         self.largest_block = int(np.clip(_BLOCK_ENTRIES // (times * nodes * size**2), 1, 64))
 
     def _blank_influences(self) -> Iterator[tuple[slice, Floats]]:
@@ -114,7 +115,8 @@ class _CurveStatistic:
             yield times, np.zeros((len(self._weights), times.stop - times.start))
 
     def _total(self, group: int) -> float:
-        return float(self._weights[self.smoothers[group].rows].sum())
+        smoother = self.smoothers[group]
+        return float((self._weights[smoother.rows] @ smoother.membership).sum())
 
 
 class Predictions(_CurveStatistic):

@@ -1,4 +1,4 @@
-"""A check on the kernel fits: has a covariate been credited with the outcome's trend over time?
+"""A check on the constant smoother: has a covariate been credited with the outcome's trend?
 
 Within a window the model is constant in time. If the outcome and a covariate both rise across the
 window, the covariate's coefficient takes up the rise, and the explained part is biased.
@@ -21,7 +21,7 @@ _WARNED = 2.0
 
 def note_shared_trend(panel: Panel, statistic: Predictions, estimate: Estimate) -> None:
     """Say so if time, as a further term in each window, would move the explained part."""
-    if panel.time_name in panel.coding.formula.covariates:
+    if panel.clock.name in panel.coding.formula.covariates:
         return
     sample, reference = panel.sample, statistic.curves[0]
     adjusted = [_given_time(cell, sample.weights) for cell in statistic.smoothers[0].cells]
@@ -36,11 +36,10 @@ def note_shared_trend(panel: Panel, statistic: Predictions, estimate: Estimate) 
         size = np.sqrt(np.mean((shift[known] / error[known]) ** 2)) if known.any() else 0.0
         if size > _NOTED:
             (sample.notes.warn if size > _WARNED else sample.notes.add)(
-                f"The outcome and the covariates move together with {quoted(panel.time_name)} "
+                f"The outcome and the covariates move together with {quoted(panel.clock.name)} "
                 "within a bandwidth, so the covariates are credited with some of the outcome's "
                 f"trend. For {quoted(sample.groups[group].label)} that shifts the explained part "
-                f"by about {size:.1f} standard errors. Add {quoted(panel.time_name)} to the "
-                "formula, or narrow the bandwidth."
+                f"by about {size:.1f} standard errors. Use smoother='linear'."
             )
 
 

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Booleans, Floats, Integers
-from svygap.decompose.longitudinal.bandwidth import spread
+from svygap.decompose.longitudinal.bandwidth import fewest_subjects, spread
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.decompose.longitudinal.statistic import Cell, Smoother
-from svygap.errors import listing, quoted
+from svygap.errors import quoted
 from svygap.solvers.local import NEAR, LocalRegression, Windows
 
-_FEWEST_SUBJECTS = 10
 _WIDENINGS = (*1.5 ** np.arange(1, 9), 1e9)
 _MOST_BORROWED = 0.20
 _NOTED_BORROWED = 0.02
@@ -55,8 +54,8 @@ class _Support:
 def lay_out(panel: Panel, times: Floats, bandwidths: pd.DataFrame) -> Layout:
     """The windows of every group, with a note on the times that must stay missing."""
     groups, modifier = panel.sample.groups, panel.modifier
-    memberships = [modifier.membership(member.rows) for member in groups]
-    shares = np.array([membership.mean(axis=0) for membership in memberships])
+    memberships = [modifier.membership(g.rows, panel.counted[g.rows]) for g in groups]
+    shares = np.array([membership.sum(axis=0) / membership.sum() for membership in memberships])
     held = shares > 0
 
     smoothers: dict[int, Smoother] = {}
@@ -90,7 +89,7 @@ def lay_out(panel: Panel, times: Floats, bandwidths: pd.DataFrame) -> Layout:
             (borrowing[0] | borrowing[group]) @ shares[group], borrowing[0] @ shares[0]
         )
         known[group - 1] = enough & (borrowed <= _MOST_BORROWED)
-        _report(panel, groups[group].label, times, enough, borrowed)
+        _report(panel, groups[group].label, times, enough, borrowed, bandwidths)
 
     estimable = np.array([supports[group].estimable for group in range(len(groups))])
     if modifier.continuous:
@@ -106,15 +105,11 @@ def _windows(panel: Panel, times: Floats, bandwidths: pd.Series) -> Windows:
     return Windows(time, bandwidths["bandwidth"], modifier, across)
 
 
-def _fewest_subjects(columns: int) -> int:
-    return max(_FEWEST_SUBJECTS, 2 * columns)
-
-
 def _support(regression: LocalRegression, windows: Windows, targets: list[Floats]) -> _Support:
     """`targets` are other groups' covariate means, for which the fits have to predict."""
     fit = regression.fit(windows, np.ones((1, len(regression.y))))[0]
     near: Integers = regression.subjects_near(windows)
-    enough = near >= _fewest_subjects(regression.x.shape[1])
+    enough = near >= fewest_subjects(regression)
     # A leverage above the number of subjects makes a prediction worth less than one of them.
     usable = [enough & (regression.leverage(fit, x) <= near) for x in (fit.means, *targets)]
     inflation = regression.inflation(fit)
@@ -140,19 +135,30 @@ def _widen(
         support.usable[:, thin] = wider.usable
 
 
-def _report(panel: Panel, label: object, times: Floats, enough: Booleans, borrowed: Floats) -> None:
+def _report(
+    panel: Panel,
+    label: object,
+    times: Floats,
+    enough: Booleans,
+    borrowed: Floats,
+    bandwidths: pd.DataFrame,
+) -> None:
     notes, modifier = panel.sample.notes, panel.modifier
 
     def missing_at(lost: Booleans) -> str:
-        return f"The parts for {quoted(label)} are missing at time {listing(times[lost], most=6)}"
+        where = panel.clock.listing(times[lost])
+        return f"The parts for {quoted(label)} are missing at time {where}"
 
     if not enough.all():
         levels = "" if len(panel.cells[0]) == 1 else f" at every level of {quoted(modifier.name)}"
+        near, widen = f"within {NEAR:g} bandwidths", "Widen the bandwidth"
+        if not bandwidths["bandwidth"].any():
+            near, widen = "at a wave", "Give bandwidth= to draw on other waves"
         notes.warn(
             f"{missing_at(~enough)}: too little data lie near. That group and the reference group "
-            f"each need{levels} {_fewest_subjects(len(panel.names))} subjects within {NEAR:g} "
-            "bandwidths, with covariates that vary and overlap there. Widen the bandwidth, choose "
-            "other times, or merge rare levels."
+            f"each need{levels} {fewest_subjects(panel.cells[0][0][1])} subjects {near}, with "
+            f"covariates that vary and overlap there. {widen}, choose other times, or merge rare "
+            "levels."
         )
     apart = enough & (borrowed > _MOST_BORROWED)
     remedy = "Keep to the values that both groups have with subset(), or use a few bands of them."

@@ -1,0 +1,78 @@
+"""The schedule of visits: whether they come in fixed waves, and the times to report."""
+
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Floats
+from svygap.decompose.longitudinal.panel import Panel
+from svygap.errors import SvygapError, quoted
+from svygap.solvers.bandwidth import FEWEST_TIMES
+
+_MOST_TIMES = 20
+_EDGE = 0.05
+_FULL_WAVE = 30
+"""A group with this many visits at one time, or one for half its subjects, has a wave there."""
+_IN_WAVES = 0.9
+_ROUNDING = 1e-5
+"""As a share of the range: a time that is asked for this near a wave means that wave."""
+
+
+def fixed_waves(panel: Panel, smoother: str) -> Floats:
+    """The times of the waves, or none if the visits are spread out and need smoothing."""
+    time, groups = panel.clock.values, panel.sample.groups
+    waves, wave = np.unique(time, return_inverse=True)
+    if len(waves) < FEWEST_TIMES:
+        return waves
+    subjects = np.array([panel.subjects_in(group.rows) for group in groups])
+    visits = np.array([np.bincount(wave[group.rows], minlength=len(waves)) for group in groups])
+    full = (visits >= np.minimum(_FULL_WAVE, subjects / 2)[:, None]).all(axis=0)
+    shared = visits.all(axis=0)
+    filled = full.any() and visits[:, full].sum() >= _IN_WAVES * visits[:, shared].sum()
+    # Among many times, waves differ from rounded times in that a subject attends most of them.
+    attended = len(waves) <= max(_MOST_TIMES, 2 * len(time) / subjects.sum())
+    common = shared.sum() > len(waves) / 2
+    return waves if smoother == "linear" and filled and attended and common else waves[:0]
+
+
+def chosen_times(panel: Panel, asked: Any, waves: Floats) -> Floats:
+    """The user's times in order, or else a grid, within the range that all the groups cover."""
+    groups, clock, time = panel.sample.groups, panel.clock, panel.clock.values
+    ranges = np.array([np.quantile(time[g.rows], [0, _EDGE, 1 - _EDGE, 1]) for g in groups])
+    (first, low, _, _), (_, _, high, last) = ranges.max(axis=0), ranges.min(axis=0)
+    spans = "; ".join(
+        f"{quoted(group.label)} from {clock.listing(span[:1])} to {clock.listing(span[-1:])}"
+        for group, span in zip(groups, ranges, strict=True)
+    )
+    covered = f"{quoted(clock.name)} runs in {spans}"
+    if first > last:
+        raise SvygapError(f"The groups have no time in common: {covered}. Compare other groups.")
+    if asked is None:
+        visits = np.unique(time[(time >= first) & (time <= last)])
+        if len(waves) or len(visits) <= _MOST_TIMES:
+            return visits
+        return _round_grid(low, high) if low < high else _round_grid(first, last)
+    times = clock.numbers(asked)
+    if len(waves):
+        nearest = waves[np.abs(times[:, None] - waves).argmin(axis=1)]
+        times = np.unique(
+            np.where(abs(times - nearest) <= _ROUNDING * np.ptp(waves), nearest, times)
+        )
+    if len(outside := times[(times < first) | (times > last)]):
+        raise SvygapError(
+            f"The time {clock.listing(outside, most=5)} is outside the range that all the groups "
+            f"cover: {covered}. Choose times {clock.extent(first, last)}."
+        )
+    return times
+
+
+def _round_grid(low: float, high: float) -> Floats:
+    """The multiples of the finest step of 1, 2 or 5 × 10ᵏ that gives few enough times."""
+    if low == high:
+        return np.array([low])
+    power = int(np.floor(np.log10((high - low) / _MOST_TIMES)))
+    step = next(s for s in (1, 2, 5, 10, 20) if (high - low) / (s * 10.0**power) < _MOST_TIMES)
+    unit = step * 10.0**power
+    multiples = np.arange(np.ceil(low / unit), np.floor(high / unit) + 1)
+    grid: Floats = np.clip(np.round(multiples * unit, max(0, -power)), low, high) + 0.0
+    return grid
