@@ -61,6 +61,35 @@ def panel(seed=0, subjects=315, waves=3, binary=False):
     return pd.concat([people.assign(wave=t, **values) for t, values in each], ignore_index=True)
 
 
+def with_dropout(data, seed=0):
+    """A high outcome makes people leave for good, and a few miss single visits or cells."""
+    rng = np.random.default_rng(seed + 300)
+    before = data.groupby("id")["y"].shift()
+    leaves = rng.random(len(data)) < expit(-2.5 + 1.5 * before)
+    stays = ~leaves.groupby(data["id"]).cummax() & (rng.random(len(data)) > 0.04)
+    return data.assign(m=data["m"].mask(rng.random(len(data)) < 0.02))[stays]
+
+
+def cohort(subjects=4000):
+    """Lives from age 50 at the quantiles of their distribution, so without sampling error.
+
+    Smoking multiplies the hazard by 2.8. In "a" 20% smoke, and in "b" 60%.
+    """
+    parts = []
+    for group, smokers in (("a", 0.2), ("b", 0.6)):
+        for smoker, share in enumerate((1 - smokers, smokers)):
+            count = round(share * subjects / 2)
+            hazard = -np.log((np.arange(count) + 0.5) / count) / 2.8**smoker
+            years = np.log1p(hazard * 0.09 / 0.004) / 0.09
+            parts.append(pd.DataFrame({"group": group, "smoker": smoker, "years": years}))
+    return pd.concat(parts, ignore_index=True).assign(age=50, died=1)
+
+
+def cohort_survival(years, smokers):
+    never = np.exp(-0.004 / 0.09 * np.expm1(0.09 * years))
+    return (1 - smokers) * never + smokers * never**2.8
+
+
 def over_waves(design, binary=False, **options):
     """The decomposition with the models that made `panel`."""
     family = "binomial" if binary else "gaussian"

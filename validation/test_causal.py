@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import integrate
 
 import svygap as sg
+from tests.causal_data import cohort, cohort_survival
 from validation.support import assert_reproduces, data_file, nhanes_1999_2004, r_output
 
 decompose = partial(sg.decompose_causal, group="sex", reference="female")
@@ -21,13 +23,15 @@ def test_smoking_and_death_within_ten_years():
     assert_reproduces(result, "causal_smoking")
 
 
-def test_the_figures_in_the_readme_of_cfdecomp():
+@pytest.mark.parametrize("recipe", ["corrected", "published"])
+def test_the_figures_in_the_readme_of_cfdecomp(recipe):
     result = sg.decompose_causal(
         "out.gauss ~ SES + med.gauss + med.binom + age",
         sg.SurveyDesign(pd.read_csv(data_file("other/cfdecomp_example.csv"))).bootstrap(2000, 1),
         group="SES",
         reference=1,
         mediators="med.gauss ~ SES + age",
+        recipe=recipe,
     )
     found = result.tidy(interval="percentile").query("term == 'percent_explained'")
     # Theirs are the mean and the percentiles of 250 replicates, whose standard errors are
@@ -36,6 +40,31 @@ def test_the_figures_in_the_readme_of_cfdecomp():
     for column, noise in zip(published, (0.063, 0.17, 0.17), strict=True):
         distance = (found[column] - published[column]).abs()
         assert (distance < 3 * noise * found["std_error"] + 0.05).all(), found
+
+
+def test_life_expectancy_in_a_cohort_with_a_closed_form():
+    years = sg.person_years(cohort(), duration="years", event="died", age="age")
+    truth, _ = integrate.quad(cohort_survival, 0, 80, args=(0.6,))
+    errors = [
+        sg.decompose_causal(
+            "died ~ group + smoker + attained_age",
+            years,
+            group="group",
+            reference="a",
+            mediators=sg.Model("smoker ~ group", "binomial"),
+            family="poisson",
+            subject="subject",
+            exposure="exposure",
+            summary="life_expectancy",
+            age="attained_age",
+            breaks=range(50, 91),
+            recipe=recipe,
+        ).tidy()["estimate"][1]
+        - truth
+        for recipe in ("corrected", "published")
+    ]
+    assert abs(errors[0]) < 0.01
+    assert [round(truth, 2), round(errors[1], 2)] == [24.28, -1.21]  # As the manual quotes them.
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +89,8 @@ def assert_agrees_with_r(result, analysis, rtol):
 @pytest.mark.parametrize(
     ("summary", "contrast"), [("risk_ratio", "ratio"), ("life_expectancy", "difference")]
 )
-def test_person_years_against_r(nhefs_people, summary, contrast):
+@pytest.mark.parametrize("recipe", ["corrected", "published"])
+def test_person_years_against_r(nhefs_people, summary, contrast, recipe):
     years = sg.person_years(
         nhefs_people, duration="maximum(months, 0.5) / 12", event="died", age="entry", subject="id"
     )
@@ -75,8 +105,9 @@ def test_person_years_against_r(nhefs_people, summary, contrast):
         contrast=contrast,
         age="attained_age",
         breaks=[36, 50, 60, 70, 80],
+        recipe=recipe,
     )
-    assert_agrees_with_r(result, summary, 1e-6)
+    assert_agrees_with_r(result, f"{recipe}_{summary}", 1e-6)
 
 
 def test_two_mediators_against_r(nhefs_people):
@@ -126,7 +157,7 @@ def test_smokings_share_of_the_sex_gap_in_mortality(papers_analysis, summary, co
     assert (tidy.loc["total", "estimate"] > 0) == (summary == "risk_ratio")
     percent = tidy.loc["percent_explained"]
     assert 0 < percent["conf_low"] < percent["conf_high"] < 100
-    quoted_in_the_manual = {"risk_ratio": [28, 18, 41], "life_expectancy": [25, 16, 37]}[summary]
+    quoted_in_the_manual = {"risk_ratio": [28, 18, 40], "life_expectancy": [25, 16, 37]}[summary]
     assert [
         round(percent[c]) for c in ("estimate", "conf_low", "conf_high")
     ] == quoted_in_the_manual

@@ -1,10 +1,13 @@
 """Each remedy in a message of `decompose_causal` or `person_years`, carried out."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import svygap as sg
@@ -37,6 +40,12 @@ def standardised(outcome, stratum, data=D):
     """The mean of "b" with the distribution of strata in "a"."""
     a, b = (data[data.group == label].groupby(stratum) for label in "ab")
     return np.average([mean_of(rows, outcome) for _, rows in b], weights=a.weight.sum())
+
+
+def adjusted():
+    """As `equalised`, among people of the same age."""
+    moved = least_squares(D, "x", "group == 'b'", "age")[1]
+    return mean_of(B, "y") - moved * least_squares(D, "y", "x", "group == 'b'", "age")[1]
 
 
 X = {"mediators": "x ~ group"}
@@ -147,6 +156,12 @@ SWITCHED = PEOPLE.assign(
         {"new": {"group": lambda d: d.groupby("id").group.transform("first")}},
         equalised(PEOPLE),
     ),
+    (
+        "to the outcome's formula",
+        {"mediators": "x ~ group + age"},
+        lambda message: of(f"y ~ group + x {code_in(message)[0]}"),
+        adjusted(),
+    ),
     ("leave out time=", OVER_TIME | {"rows": "wave == 2"}, {"time": None}, equalised(SECOND)),
 )
 def test_mediators(advice, wrong, remedy, right):
@@ -162,6 +177,26 @@ def test_an_interaction_that_nobody_has_is_left_out():
     slope = least_squares(data, "y", "male", "z", "group == 'b'")[1]
     right = mean_of(B, "y") + slope * (mean_of(A, "male") - mean_of(B, "male"))
     gap = causal(formula="y ~ group + male + z", **options)
+    assert_allclose(estimates(gap, "counterfactual"), right, rtol=1e-6)
+
+
+def test_a_mediator_gets_a_link_that_keeps_to_its_range():
+    # Shares that add: 0.5 and 0.1 in "a", and 0.9 in "b", whose others then have 0.5.
+    # With the label of "a", those of "b" at z = 2 would have a share of -0.3.
+    cells = [("a", 0, 5), ("a", 1, 1), ("b", 0, 9), ("b", 1, 5), ("b", 2, 1)]
+    rows = [(group, z, 1 * (i < ones)) for group, z, ones in cells for i in range(10)]
+    data = pd.DataFrame(rows * 4, columns=["group", "z", "m"])
+    data["y"] = 2 * data.m + data.z + np.repeat([-1, 1], len(data) // 2)
+
+    def run(link):
+        mediator = sg.Model("m ~ group + z", "binomial", link=link)
+        return sg.decompose_causal(
+            "y ~ group + m + z", data, mediators=mediator, group="group", reference="a"
+        )
+
+    gap = followed(run, "a link that keeps to", {"link": "identity"}, {"link": "logit"})
+    shares = smf.logit("m ~ group + z", data).fit(disp=0).predict(data.assign(group="a"))
+    right = (2 * shares + data.z)[data.group == "b"].mean()
     assert_allclose(estimates(gap, "counterfactual"), right, rtol=1e-6)
 
 
@@ -190,6 +225,8 @@ def test_a_product_with_the_group_is_written_with_the_group():
 
 
 NAMED = WAVES.assign(wave=WAVES.wave.map({1: "start", 2: "middle", 3: "end"}))
+EXTRA = pd.concat([WAVES, SECOND[SECOND.group == "a"].assign(wave=4)])
+EARLY = pd.concat([WAVES, SECOND[::2].assign(wave=0)])
 LAGGED = OVER_TIME | {"formula": "y ~ group + x + lag(x)", "mediators": "x ~ group + lag(x)"}
 
 
@@ -209,6 +246,8 @@ LAGGED = OVER_TIME | {"formula": "y ~ group + x + lag(x)", "mediators": "x ~ gro
             {"new": {"wave": "ordered(wave, ['start', 'middle', 'end'])"}},
         ),
         ("number them 1, 2, 3", {"new": {"wave": "wave ** 2"}}, {"new": {}}),
+        ("Keep the waves that every group has", {"data": EXTRA}, {"rows": "wave < 4"}),
+        ("start at a later wave", {"data": EARLY}, {"rows": "wave > 0"}),
         ("Keep one row", {"data": pd.concat([WAVES, WAVES[:1]])}, {"data": WAVES}),
         (
             "Put any function outside",
@@ -220,6 +259,22 @@ LAGGED = OVER_TIME | {"formula": "y ~ group + x + lag(x)", "mediators": "x ~ gro
 def test_waves(advice, wrong, remedy):
     gap = followed(causal, advice, LAGGED | wrong, remedy)
     assert_allclose(estimates(gap), estimates(causal(**LAGGED)), rtol=1e-6)
+
+
+def test_waves_of_other_people_are_taken_one_at_a_time():
+    wrong = OVER_TIME | {"data": WAVES.assign(id=np.arange(len(WAVES)))}
+    remedy = {"subject": None, "time": None, "rows": "wave == 2"}
+    gap = followed(causal, "one wave at a time", wrong, remedy)
+    assert_allclose(estimates(gap, "counterfactual"), equalised(SECOND))
+
+
+def test_a_term_that_only_missed_visits_need_is_left_out():
+    data = WAVES.assign(z=1 * (WAVES.id % 20 == 0)).query("z == 0 or wave == 1")
+    with pytest.warns(sg.SvygapWarning), pytest.raises(sg.SvygapError, match="leave out that term"):
+        causal(**LAGGED | of("y ~ group + x + lag(x) + z", data=data))
+    gap = causal(**LAGGED | of("y ~ group + x + lag(x)", data=data))
+    first = data.query("wave == 1 and group == 'b'")
+    assert_allclose(estimates(gap, "natural")[0], mean_of(first, "y"))
 
 
 def own_mean(data, weights):
@@ -235,6 +290,7 @@ SIMULATED = {"draws": 20, "seed": 1, "summary": own_mean}
         ("numpy.average(data['y'], weights=weights)", {"summary": lambda data, _: data.y.mean()}),
         ("function(data, weights)", {"summary": lambda data: data.y.mean()}),
         ("one decomposition for each", {"summary": lambda data, _: [1, 2]}),
+        ("copes with missing values", {"summary": lambda data, w: own_mean(data.shift(), w)}),
         ("Make it a column", of("I(y + 0) ~ group + x")),
     ],
 )
@@ -246,6 +302,28 @@ def test_summary_functions(advice, wrong):
     right = of("y ~ group + x", **SIMULATED)
     gap = followed(run, advice, right | wrong, right)
     assert_allclose(estimates(gap, "counterfactual"), EQUAL, atol=0.05)
+
+
+def test_more_draws():
+    design = sg.SurveyDesign(
+        D.assign(N=0.95), weights="weight", strata="stratum", psu="psu", fpc="N"
+    )
+    options = {"group": "group", "reference": "a", "seed": 1, **X}
+    run = partial(sg.decompose_causal, "y ~ group + x", design.jackknife(), **options)
+    gap = followed(run, "Raise draws=", {"draws": 2}, {"draws": 512}).tidy().set_index("term")
+    found = gap.loc["counterfactual"]
+    assert abs(found.estimate - EQUAL) < 3 * found.monte_carlo_error < found.std_error
+
+
+def test_a_family_that_keeps_to_the_outcomes_range():
+    wrong = of("old ~ group + male + age", new={"old": "(age > 60) * binary"}, **LIFE)
+    wrong |= {"mediators": SEXES["mediators"], "exposure": None, "recipe": "published"}
+    gap = followed(causal, "family='binomial'", wrong, {"family": "binomial"})
+    data = D.assign(old=(D.age > 60) * D.binary)
+    fit = smf.glm(wrong["formula"], data, family=sm.families.Binomial(), var_weights=D.weight).fit()
+    men = mean_of(A, "male")
+    risk = men * fit.predict(B.assign(male=1)) + (1 - men) * fit.predict(B.assign(male=0))
+    assert_allclose(1 / estimates(gap, "counterfactual"), np.average(risk, weights=B.weight), 1e-6)
 
 
 # Person-years
@@ -293,10 +371,13 @@ rates = analysis(
 
 
 def death_rate(people):
-    """The rate of each sex, averaged over the people."""
-    sexes = people.groupby("male")
-    own = [mean_of(rows, "binary") / mean_of(rows, "months / 12") for _, rows in sexes]
-    return np.average(own, weights=sexes.weight.sum())
+    """−log S(t) over t, where S is the survival of the two sexes, each at its own rate."""
+    years = people.months / 12
+    survival = sum(
+        rows.weight.sum() * np.exp(-years * mean_of(rows, "binary") / mean_of(rows, "months / 12"))
+        for _, rows in people.groupby("male")
+    )
+    return -people.weight @ np.log(survival / people.weight.sum()) / (people.weight @ years)
 
 
 @pytest.mark.parametrize(
@@ -304,6 +385,11 @@ def death_rate(people):
     [
         ("with subject=", {"subject": None}, {"subject": "subject"}),
         ("with exposure=", {"exposure": None}, {"exposure": "exposure"}),
+        (
+            "with person_years()",
+            {"data": EXPANDED.assign(binary=EXPANDED.groupby("subject").binary.transform("max"))},
+            {"data": EXPANDED},
+        ),
         ("needs age=", {"age": None}, {"age": "age"}),
         ("Use wider bands", {"breaks": [20, 90]}, {"breaks": [20]}),
         ("add a band", {"breaks": [30]}, {"breaks": [20]}),

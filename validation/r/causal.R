@@ -36,15 +36,20 @@ mortality <- function(w) {
   outcome <- glm(died ~ sex * heavy + attained + race + offset(log(exposure)), quasipoisson, years,
     weights = w, control = tight
   )
-  pseudo <- function(own, like) {
+  pseudo <- function(own, like, survivors) {
     rows <- years[years$sex == own, ]
-    p <- predict(mediator, transform(rows, sex = like), type = "response")
-    given <- function(m) predict(outcome, transform(rows, heavy = m), type = "response")
-    transform(rows, died = p * given(1) + (1 - p) * given(0))
+    share <- function(as) {
+      p <- predict(mediator, transform(rows, sex = as), type = "response")
+      cbind(1 - p, p)
+    }
+    hazard <- sapply(0:1, function(m) predict(outcome, transform(rows, heavy = m), type = "response"))
+    mass <- share(like)
+    if (survivors) { # Bayes's rule, for being alive in the middle of the row.
+      alive <- exp(hazard / 2 - apply(hazard, 2, function(h) ave(h, rows$person, FUN = cumsum)))
+      mass <- mass * alive / rowSums(share(own) * alive)
+    }
+    transform(rows, died = rowSums(mass * hazard), exposure = exposure * rowSums(mass))
   }
-  women <- pseudo("female", "female")
-  natural <- pseudo("male", "male")
-  equalised <- pseudo("male", "female")
   ratio <- function(men, women) {
     fit <- glm(died ~ sex + band + offset(log(exposure)), quasipoisson, rbind(women, men),
       weights = w, control = tight
@@ -52,9 +57,20 @@ mortality <- function(w) {
     exp(coef(fit)[["sexmale"]])
   }
   gap <- function(men, women) life_expectancy(men) - life_expectancy(women)
+  both <- function(survivors) {
+    women <- pseudo("female", "female", survivors)
+    natural <- pseudo("male", "male", survivors)
+    equalised <- pseudo("male", "female", survivors)
+    list(
+      ratio = parts(women, natural, equalised, ratio, 1),
+      gap = parts(women, natural, equalised, gap, 0)
+    )
+  }
+  corrected <- both(TRUE)
+  published <- both(FALSE)
   c(
-    risk_ratio = parts(women, natural, equalised, ratio, 1),
-    life_expectancy = parts(women, natural, equalised, gap, 0)
+    corrected_risk_ratio = corrected$ratio, corrected_life_expectancy = corrected$gap,
+    published_risk_ratio = published$ratio, published_life_expectancy = published$gap
   )
 }
 

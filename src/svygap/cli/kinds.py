@@ -221,6 +221,11 @@ KINDS = {
             *(_SUBJECT, _TIME, _STANDARDIZE, _QUANTILES, _AGE, _BREAKS),
             Option("exposure", COLUMN, "each row's years at risk"),
             Option("draws", count(2, limits.SIMULATION_DRAWS), "simulate, with this many draws"),
+            Option(
+                "recipe",
+                choice("corrected", "published"),
+                "published takes the paper's biased shortcuts, for replication",
+            ),
         ),
         (_PERSON_YEARS,),
     ),

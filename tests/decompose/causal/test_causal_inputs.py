@@ -1,5 +1,6 @@
 """What the causal decomposition accepts, refuses and cautions about."""
 
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -56,7 +57,7 @@ REFUSED = [
     ({"contrast": "ratio", "formula": "score - 5 ~ group + y"}, "needs positive values"),
     ({"quantiles": 0.5}, "quantiles= applies only when summary is 'quantile'"),
     ({"summary": "quantile", "quantiles": 50}, "between 0 and 1"),
-    ({"summary": "quantile", "formula": "event ~ y", "family": "binomial"}, "is 0 or 1"),
+    ({"summary": "quantile", "formula": "event ~ group + y", "family": "binomial"}, "is 0 or 1"),
     ({"standardize": "age"}, "takes a Standard"),
     ({"summary": "life_expectancy"}, "needs age="),
     ({**LIFE, "summary": "risk_ratio", "contrast": "difference"}, "leave out contrast="),
@@ -74,6 +75,7 @@ REFUSED = [
     ({"summary": lambda data: 1.0}, r"is called as function\(data, weights\)"),
     ({"summary": mean_score, "formula": "2 * score ~ group + y"}, "would stay as observed"),
     ({"time": "age"}, "time= needs subject="),
+    ({"recipe": "paper"}, "recipe must be one of"),
     ({"draws": 1}, "draws must be a whole number of at least 2"),
     ({"seed": -1}, "seed must be a whole number"),
     ({"compare": "d"}, "equal to 'd'"),
@@ -89,8 +91,6 @@ def test_bad_input_is_refused(options, message):
 WAVES = panel()
 BAD_WAVES = [
     (pd.concat([WAVES, WAVES[:2]]), {}, r"duplicated in 2 subjects \(id"),
-    (WAVES.drop(index=400), {}, r"Waves are missing in 1 subject \(id 85\)"),
-    (WAVES.assign(m=WAVES["m"].mask(WAVES.index == 7)), {}, "Waves are missing in 1 subject"),
     (WAVES[WAVES["wave"] == 1], {}, "only one wave"),
     (WAVES.assign(wave=WAVES["wave"].map({1: "one", 2: "two", 3: "three"})), {}, "no stated order"),
     (WAVES.assign(group=np.where(WAVES["m"] > 0, "a", "b")), {}, "'group' changes within"),
@@ -170,7 +170,8 @@ def test_overlap_is_measured_and_extrapolation_is_cautioned():
 
 def test_a_natural_course_far_from_the_data_is_noted():
     data = PEOPLE.assign(score=PEOPLE["score"] + 3 * (PEOPLE["group"] == "c"))
-    assert any("models may not fit" in note for note in decompose("score ~ y", data).notes)
+    with pytest.warns(sg.SvygapWarning, match="depend on 'group'"):
+        assert any("models may not fit" in note for note in decompose("score ~ y", data).notes)
     assert not any("models may not fit" in note for note in decompose(data=data).notes)
 
 
@@ -182,6 +183,32 @@ def test_a_function_that_ignores_its_weights_is_cautioned():
     with pytest.warns(sg.SvygapWarning) as caught:
         run(summary=lambda data, weights: data["score"].mean(), draws=2, seed=1)
     assert "seems to ignore its weights" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "mediator", "lacking"),
+    [
+        ("age", "age + sex + x", "'sex', 'x'"),
+        ("band", "age", "'age'"),
+        ("positive", "x", "'x'"),
+        ("age", "band", None),
+        ("log(age)", "square", None),
+        ("level", "is_low", None),
+    ],
+)
+def test_a_confounder_is_cautioned_unless_the_outcome_has_it_in_some_form(
+    outcome, mediator, lacking
+):
+    data = PEOPLE.assign(
+        band=pd.cut(PEOPLE["age"], [0, 40, 60, 99], labels=["young", "middle", "old"]),
+        square=PEOPLE["age"] ** 2,
+        is_low=PEOPLE["level"] == "low",
+    )
+    with pytest.warns(sg.SvygapWarning, match=f"on {lacking}, which") if lacking else nullcontext():
+        result = decompose(
+            f"score ~ group + y + {outcome}", data, mediators=f"y ~ group + {mediator}"
+        )
+    assert any("confounding" in note for note in result.notes) == bool(lacking)
 
 
 def test_a_binary_mediator_left_gaussian_is_cautioned_unless_its_mean_will_do():
@@ -196,7 +223,7 @@ def test_a_binary_mediator_left_gaussian_is_cautioned_unless_its_mean_will_do():
 def test_a_column_computed_from_the_group_is_cautioned(term):
     data = PEOPLE.assign(is_b=1 * (PEOPLE["group"] == "b"), b_age=lambda d: d["is_b"] * d["age"])
     with pytest.warns(sg.SvygapWarning, match="looks computed from the group"):
-        decompose(data=data, mediators=f"y ~ group + age + {term}")
+        decompose(f"score ~ group + y + age + {term}", data, mediators=f"y ~ group + age + {term}")
 
 
 def test_negative_death_rates_from_a_linear_model_are_cautioned():

@@ -43,6 +43,11 @@ def fitted(formula, data, family=None):
     return smf.glm(formula, data, family=family, var_weights=weights).fit(tol=1e-13)
 
 
+def variance(model, data, groups):
+    weights = data["weight"] * data["group"].isin(groups)
+    return np.average(model.resid_response**2, weights=weights)
+
+
 def populations(data):
     """The rows of each pseudo-population, and the same rows as the mediator models see them."""
     a, b = (data[data["group"] == label] for label in "ab")
@@ -106,13 +111,13 @@ def test_a_binary_mediator_is_summed_over_and_contrasted_on_each_scale(people):
     assert result.plot().has_data()
 
 
-def test_a_normal_mediator_is_integrated_over(people):
-    result = decompose(
-        "event ~ group + y + I(y**2)", design_of(people), mediators="y ~ group", family="binomial"
-    )
+@pytest.mark.parametrize(("recipe", "pooled"), [("corrected", ["a"]), ("published", list("abc"))])
+def test_a_normal_mediator_is_integrated_over(people, recipe, pooled):
+    options = {"mediators": "y ~ group", "family": "binomial", "recipe": recipe}
+    result = decompose("event ~ group + y + I(y**2)", design_of(people), **options)
     outcome = fitted("event ~ group + y + I(y**2)", people, sm.families.Binomial()).params
     mediator = fitted("y ~ group", people)
-    sigma = np.sqrt(np.average(mediator.resid_response**2, weights=people["weight"]))
+    sigma = np.sqrt(variance(mediator, people, pooled))
 
     def integrand(y):
         eta = outcome.to_numpy() @ [1, 1, 0, y, y**2]
@@ -124,7 +129,7 @@ def test_a_normal_mediator_is_integrated_over(people):
 
 def test_a_poisson_mediator_under_a_log_link_gives_its_generating_function(people):
     count = sg.Model("count ~ group + x", "poisson")
-    formula = "positive ~ group + count"
+    formula = "positive ~ group + count + x"
     result = decompose(formula, design_of(people), mediators=count, family="gamma", link="log")
     outcome = fitted(formula, people, sm.families.Gamma(sm.families.links.Log()))
     mediator = fitted(count.formula, people, sm.families.Poisson())
@@ -170,11 +175,14 @@ def test_a_standardised_mean_weights_the_bands(people):
 SMOOTH = {
     "multinomial": (sg.Model("level ~ group + x", "multinomial"), "event ~ group + level * x"),
     "poisson": (sg.Model("count ~ group", "poisson"), "event ~ group + count"),
-    "ordinal": (sg.Model("grade ~ group + x", "ordinal"), "event ~ group + C(grade)"),
+    "ordinal": (sg.Model("grade ~ group + x", "ordinal"), "event ~ group + C(grade) + x"),
     "probit": (sg.Model("binary ~ group", "binomial", link="probit"), "event ~ group * binary"),
     "square": (sg.Model("y ~ group + x"), "score ~ group + y + I(y**2):x"),
-    "gamma": (sg.Model("positive ~ group + x", "gamma", link="log"), "score ~ group * positive"),
-    "resampled number": (sg.Model("y ~ level", "resample"), "score ~ group + y * x"),
+    "gamma": (
+        sg.Model("positive ~ group + x", "gamma", link="log"),
+        "score ~ group * positive + x",
+    ),
+    "resampled number": (sg.Model("y ~ level", "resample"), "score ~ group + y * x + level"),
     "resampled residuals": (sg.Model("y ~ group", residuals="resample"), "score ~ group * y"),
 }
 
@@ -193,13 +201,15 @@ def test_simulation_agrees_with_summation_and_its_influence_with_a_derivative(pe
 
 
 def test_the_monte_carlo_error_is_the_spread_over_seeds(people):
-    run = partial(decompose, "score ~ group + binary", quick(people), mediators=BINARY, draws=20)
+    run = partial(
+        decompose, "score ~ group + binary + x", quick(people), mediators=BINARY, draws=20
+    )
     rows = pd.DataFrame([row(run(seed=seed), "explained") for seed in range(12)])
     assert 0.6 < rows["estimate"].std() / rows["monte_carlo_error"].mean() < 1.5
 
 
 def test_a_taylor_design_gets_a_bootstrap_that_the_seed_repeats(people):
-    run = partial(decompose, "score ~ group + binary", design_of(people), mediators=BINARY)
+    run = partial(decompose, "score ~ group + binary + x", design_of(people), mediators=BINARY)
     simulated = run(draws=30, seed=5)
     assert any("its own bootstrap" in note for note in simulated.notes)
     assert "MC error" in repr(simulated)
@@ -232,9 +242,7 @@ def test_quantiles_of_normal_models_are_normal_quantiles(people):
         seed=1,
     )
     outcome, mediator = fitted("score ~ group + y", people), fitted("y ~ group", people)
-    variances = [
-        np.average(m.resid_response**2, weights=people["weight"]) for m in (outcome, mediator)
-    ]
+    variances = [variance(outcome, people, ["b"]), variance(mediator, people, ["a"])]
     spread = np.sqrt(variances[0] + outcome.params["y"] ** 2 * variances[1])
     centre = outcome.params.to_numpy() @ [1, 1, 0, mediator.params["Intercept"]]
     for level in (0.25, 0.5):
@@ -293,7 +301,7 @@ def test_the_life_table_worked_by_hand():
     assert life_expectancy(np.array([0.0, 0.5]), np.array([50.0, 60.0])) == 12
 
 
-def test_the_risk_ratio_is_that_of_a_poisson_regression_on_person_years(years):
+def test_the_published_risk_ratio_is_that_of_a_poisson_regression_on_person_years(years):
     formula = "died ~ group + binary + attained_age"
     result = decompose(
         formula,
@@ -304,6 +312,7 @@ def test_the_risk_ratio_is_that_of_a_poisson_regression_on_person_years(years):
         summary="risk_ratio",
         age="attained_age",
         breaks=[20, 40, 60],
+        recipe="published",
         exposure="exposure",
     )
     mediator = fitted("binary ~ group + age", years[years["year"] == 0], sm.families.Binomial())
@@ -332,7 +341,7 @@ def test_a_mediator_is_drawn_once_for_each_subject(years):
         return data.groupby("subject")["binary"].nunique().max() + share / 1000
 
     result = decompose(
-        "died ~ group + binary",
+        "died ~ group + binary + x",
         quick(years),
         mediators=BINARY,
         family="binomial",
@@ -400,8 +409,11 @@ def test_a_cross_lagged_model_starts_from_the_observed_wave():
     outcome = fitted("later ~ group + m + I(m**2) + stress", first.assign(later=second["y"]))
     mediator = fitted("m ~ group", first)
     own = first[first["group"] == "b"]
-    # The mediator's variance adds the same to both redrawn courses, so only its means matter.
-    redrawn = [outcome.predict(own.assign(m=mediator.predict(own.assign(group=g)))) for g in "ab"]
+    redrawn = [
+        outcome.predict(own.assign(m=mediator.predict(own.assign(group=g))))
+        + outcome.params["I(m ** 2)"] * variance(mediator, first, [g])
+        for g in "ab"
+    ]
     equalised = outcome.predict(own) + redrawn[0] - redrawn[1]
     expected = [own["y"], own["y"], outcome.predict(own), equalised]
     expected = np.average(expected, axis=1, weights=own["weight"])

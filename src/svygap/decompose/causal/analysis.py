@@ -1,5 +1,6 @@
 """`decompose_causal`: how much of a gap would go if the groups had the same mediators."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.decompose.causal.assembly import causal_result
+from svygap.decompose.causal.confounding import check_confounders, check_dropout
 from svygap.decompose.causal.course import Population, groups_of
 from svygap.decompose.causal.diagnostics import check_models
 from svygap.decompose.causal.equations import (
@@ -26,6 +28,7 @@ from svygap.decompose.causal.result import (
 )
 from svygap.decompose.causal.statistic import GFormula, MonteCarlo, exact_statistic
 from svygap.decompose.causal.system import System, fit_system
+from svygap.decompose.causal.visits import with_every_wave
 from svygap.design.sample import Sample
 from svygap.design.schemes import settled_seed
 from svygap.design.selection import select_groups
@@ -68,6 +71,7 @@ def decompose_causal(
     exposure: str | None = None,
     draws: int | None = None,
     seed: int | None = None,
+    recipe: str = "corrected",
 ) -> CausalDecomposition:
     """Find how much of a gap would go if a group had the reference group's mediators.
 
@@ -99,7 +103,7 @@ def decompose_causal(
         mediators are fitted and drawn once for each subject.
     time
         The column of waves, through which all modelled variables are stepped. Formulas may then
-        use ``lag(x)``.
+        use ``lag(x)``. Subjects may miss visits or drop out.
     standardize
         A `Standard`, for a standardised mean.
     quantiles
@@ -115,6 +119,10 @@ def decompose_causal(
         otherwise has 50 draws.
     seed
         For the draws. Without one, a simulated result states the seed that it drew.
+    recipe
+        "published" takes two shortcuts of Sudharsanan and Bijlsma's, to replicate an analysis that
+        did: all groups share each model's residual spread, and the mediators do not change who
+        survives to later person-years. Both bias the result.
 
     Examples
     --------
@@ -132,6 +140,7 @@ def decompose_causal(
     if isinstance(contrast, _Default):
         contrast = "ratio" if summary == "risk_ratio" else "difference"
     _check_options(measure, contrast, subject, time, draws, seed)
+    require_choice("recipe", recipe, ("corrected", "published"))
     outcome = Model(formula, family, link=link, residuals=residuals)
     equations = _read_equations(outcome, offset, exposure, mediators, confounders, design._data)
     equations = in_causal_order(equations, group, time is not None)
@@ -152,13 +161,18 @@ def decompose_causal(
             "person. Say whose they are with subject=."
         )
     panel = read_panel(sample, group, subject, time)
+    panel = with_every_wave(panel, _covariates(equations, measure, {group, subject}))
     with single_threaded_blas():
-        system = fit_system(equations, panel, group, measure.draws_outcome)
+        system = fit_system(equations, panel, group, measure.draws_outcome, recipe == "published")
+        if recipe != "published":
+            system = replace(system, survivors=measure.survivors(system))
         check_models(system, measure.draws_outcome)
+        check_confounders(system)
+        check_dropout(system)
         populations = _populations(panel.sample, group, compare, time is not None)
         with np.errstate(all="ignore"):
             statistic = _statistic(system, measure, populations, draws, seed)
-        return causal_result(statistic, contrast)
+        return causal_result(statistic, contrast, recipe)
 
 
 def _check_options(
@@ -201,6 +215,15 @@ def _read_equations(
     for name in (name for equation in equations for name in equation.variables):
         columns.column(data, name)  # A misspelt name would otherwise look like an unused mediator.
     return equations
+
+
+def _covariates(equations: list[Equation], measure: Measure, keys: set[Any]) -> list[str]:
+    """The columns that the models and the summary read, but that no model gives."""
+    offsets = (offset for each in equations if each.spec for offset in each.spec.offsets)
+    read = [name for each in equations for name in each.parents]
+    read += [*(name for offset in offsets for name in offset.variables), *measure.variables]
+    given = keys | {equation.name for equation in equations}
+    return [name for name in dict.fromkeys(read) if name not in given]
 
 
 def _populations(sample: Sample, group: str, compare: Any, has_waves: bool) -> list[Population]:

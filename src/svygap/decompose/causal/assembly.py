@@ -9,6 +9,7 @@ import pandas as pd
 from svygap.arrays import Floats
 from svygap.decompose.causal import diagnostics
 from svygap.decompose.causal.course import groups_of
+from svygap.decompose.causal.panel import Panel
 from svygap.decompose.causal.result import (
     INPUTS,
     MONTE_CARLO,
@@ -16,6 +17,7 @@ from svygap.decompose.causal.result import (
     causal_parts,
 )
 from svygap.decompose.causal.statistic import GFormula, MonteCarlo
+from svygap.decompose.causal.visits import MANY_MISSED
 from svygap.decompose.components import gap_facts, split
 from svygap.design.sample import Sample
 from svygap.design.survey import SurveyDesign
@@ -28,7 +30,7 @@ from svygap.results.document import Facts, label_text
 _REPLICATES = 200
 
 
-def causal_result(statistic: GFormula, contrast: str) -> CausalDecomposition:
+def causal_result(statistic: GFormula, contrast: str, recipe: str) -> CausalDecomposition:
     _check_values(statistic, contrast)
     system, summary, sample = statistic.system, statistic.summary, _sample_for(statistic)
     with np.errstate(all="ignore"):
@@ -47,14 +49,18 @@ def causal_result(statistic: GFormula, contrast: str) -> CausalDecomposition:
     if isinstance(statistic, MonteCarlo):
         noise = with_parts(replace(inputs, uncertainty=statistic.noise))[0].std_error
         _check_noise(noise, estimate, sample)
-    _check_fit(tables[0], inputs, sample)
+    _check_fit(tables[0], inputs, system.panel)
 
     ((_, gap),) = gap_facts(replace(sample, groups=shown), system.group)
     if null:
         gap = gap.replace(" minus ", " over ", 1) + (
             ", in odds" if contrast == "odds_ratio" else ""
         )
-    facts = (("Gap", gap), ("Summary", summary.unit.removeprefix("the ")), *_facts(statistic))
+    facts = (
+        ("Gap", gap),
+        ("Summary", summary.unit.removeprefix("the ")),
+        *_facts(statistic, recipe),
+    )
     return CausalDecomposition(
         estimate,
         sample.about(f"Causal decomposition of {system.outcome.name}", facts, summary.unit),
@@ -87,7 +93,7 @@ def _check_values(statistic: GFormula, contrast: str) -> None:
 
 def _sample_for(statistic: GFormula) -> Sample:
     """The sample, under a design whose variance suits the statistic."""
-    sample = statistic.system.panel.sample
+    sample = statistic.system.panel.source
     design = sample.design
     if isinstance(statistic, MonteCarlo) and isinstance(design, SurveyDesign):
         replicated = design.bootstrap(_REPLICATES, statistic.seed)
@@ -102,14 +108,21 @@ def _sample_for(statistic: GFormula) -> Sample:
     return sample
 
 
-def _facts(statistic: GFormula) -> Facts:
+def _facts(statistic: GFormula, recipe: str) -> Facts:
     system, panel = statistic.system, statistic.system.panel
     facts = [(equation.role.capitalize(), equation.description) for equation in system.equations]
     firsts = (law.equation for law in system.laws if law.equation not in system.equations)
     facts += [("First wave", equation.description) for equation in firsts]
     if panel.subject is not None:
-        each = "" if panel.time is None else f", each at {panel.time} {listing(panel.waves, 6)}"
+        how = "each" if panel.origin is None else "not all seen"
+        each = "" if panel.time is None else f", {how} at {panel.time} {listing(panel.waves, 6)}"
         facts.append(("Subjects", f"{len(panel.starts) - 1:,} ({panel.subject}){each}"))
+    if panel.origin is not None:
+        facts.append(("Missed visits", "the models were fitted to the transitions that were seen"))
+    if recipe == "published":
+        facts.append(("Recipe", "one residual spread for all groups, and person-years as observed"))
+    if system.survivors is not None:
+        facts.append(("At risk", "those whom the outcome's model leaves without the event"))
     method = "exact summation, without Monte Carlo error"
     if isinstance(statistic, MonteCarlo):
         method = f"simulation, {statistic.draws:,} draws (seed {statistic.seed})"
@@ -126,12 +139,15 @@ def _check_noise(noise: Floats, estimate: Estimate, sample: Sample) -> None:
         )
 
 
-def _check_fit(course: pd.DataFrame, inputs: Estimate, sample: Sample) -> None:
+def _check_fit(course: pd.DataFrame, inputs: Estimate, panel: Panel) -> None:
     triples = inputs.std_error.reshape(inputs.labels["group"].nunique(), -1, 3)
     errors = np.append(triples[0, :, 0], triples[..., 1])
+    # Those who stay need not be like everyone, so a wave that many missed is no test of the fit.
+    missed = np.resize(panel.missed, len(errors)) if "time" in course else panel.missed.max()
+    errors = np.where(missed > MANY_MISSED, np.inf, errors)
     if (astray := (course["natural"] - course["observed"]).abs() > 2 * errors).any():
         groups = ", ".join(map(label_text, course.loc[astray, "group"].unique()))
-        sample.notes.add(
+        panel.sample.notes.add(
             f"The natural course is over two standard errors from the data for {groups}, so the "
             "models may not fit. See natural_course(), and try interactions with the group."
         )

@@ -19,6 +19,9 @@ from svygap.solvers.basis import chunks
 EXPECTED = " expected outcome"
 """The key of the outcome's conditional mean among the values of a path."""
 
+AT_RISK = " at risk"
+"""The key of the factor by which who survives changes a row's weight; see `survivors`."""
+
 CACHED_ENTRIES = 1 << 16
 
 
@@ -113,7 +116,7 @@ class Course(ABC):
                 as_reference = population.equalised and law.equation.role == "mediator"
                 label = np.full((1, 1, 1), 0 if as_reference else population.position)
                 given = {**paths.values, system.group: label}
-                if is_outcome and not draws_outcome:
+                if is_outcome and (system.survivors is not None or not draws_outcome):
                     paths = _with(paths, EXPECTED, law.mean(self._parameters[law], rows, given))
                 if not is_outcome or draws_outcome or feeds_wave or feeds_later:
                     paths = self._advance(step, rows, paths, given)

@@ -9,6 +9,7 @@ from svygap.arrays import Floats, Numbers
 from svygap.decompose.causal.course import EXPECTED, Population, both_courses, groups_of
 from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.laws import GeneralizedLaw
+from svygap.decompose.causal.panel import Extract, Panel
 from svygap.decompose.causal.statistic import GFormula
 from svygap.decompose.causal.summaries import AdjustedRate, LifeExpectancy
 from svygap.decompose.causal.summation import averaged_variables
@@ -74,7 +75,7 @@ def summary_course(statistic: GFormula) -> pd.DataFrame:
     system, summary = statistic.system, statistic.summary
     groups = groups_of(statistic.populations)
     seen = {**system.observed, EXPECTED: system.observed[system.outcome.name]}
-    weights = system.panel.sample.weights[None]
+    weights = system.panel.every_row().sample.weights[None]
     features = [
         summary.features(g, {k: v[None, None, g.rows] for k, v in seen.items()}, weights[:, g.rows])
         for g in groups
@@ -94,7 +95,10 @@ def variable_course(statistic: GFormula) -> pd.DataFrame:
     """The same for the mean, or each category's share, of the mediators and confounders."""
     system, panel = statistic.system, statistic.system.panel
     items = _items(system)
-    weights = _person_weights(system)
+    weights, as_seen = (
+        _person_weights(panel, panel.population),
+        _person_weights(panel, panel.every_row()),
+    )
     populations = statistic.populations
     totals = [_modelled_totals(statistic, population, weights) for population in populations]
     means: dict[Group, Floats] = {}
@@ -107,7 +111,7 @@ def variable_course(statistic: GFormula) -> pd.DataFrame:
         for wave in range(len(panel.waves)):
             rows = panel.rows_of(panel.subjects_of(group), wave)
             seen = [_measured(system.observed[name][rows], scores) for _, name, scores in items]
-            found[0, wave] = np.average(seen, axis=1, weights=weights[rows])
+            found[0, wave] = np.average(seen, axis=1, weights=as_seen[rows])
             found[1:, wave] /= weights[rows].sum()
     times = {} if panel.time is None else {"time": panel.waves}
     labels = label_grid(
@@ -165,16 +169,16 @@ def _measured(values: Numbers, scores: Floats | None) -> Numbers:
     return values if scores is None else np.asarray(scores[values])
 
 
-def _person_weights(system: System) -> Floats:
+def _person_weights(panel: Panel, rows: Extract) -> Floats:
     """Weights under which a subject counts once, however many person-years that subject has."""
-    panel = system.panel
     rows_each = np.diff(panel.starts)[panel.owner] if panel.has_person_years else 1
-    return np.asarray(panel.sample.weights / rows_each)
+    return np.asarray(rows.sample.weights / rows_each)
 
 
 def overlap(statistic: GFormula) -> pd.DataFrame:
     """How far each mediator's observed values in a comparison group cover the reference's."""
-    system, weights = statistic.system, _person_weights(statistic.system)
+    system, panel = statistic.system, statistic.system.panel
+    weights = _person_weights(panel, panel.every_row())
     reference = statistic.populations[0].group
     records: list[tuple[Any, ...]] = []
     for equation in (each for each in system.equations if each.role == "mediator"):
@@ -182,7 +186,9 @@ def overlap(statistic: GFormula) -> pd.DataFrame:
         values, is_number = system.observed[name], levels is None or _is_quantity(equation, levels)
         codes = values
         if is_number:
-            edges = np.quantile(values, np.arange(1, _BINS) / _BINS, method="inverted_cdf")
+            edges = np.quantile(
+                values[panel.seen], np.arange(1, _BINS) / _BINS, method="inverted_cdf"
+            )
             codes = np.searchsorted(edges, values)
         theirs = values[reference.rows]
         for group in (each.group for each in statistic.populations if each.equalised):

@@ -6,9 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from svygap.arrays import Floats, Numbers
+from svygap import columns
+from svygap.arrays import Floats, Integers, Numbers
 from svygap.decompose.causal.distributions import normal_quadrature, poisson_mass, poisson_quantile
 from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.panel import Extract
@@ -23,6 +25,9 @@ Support = tuple[Numbers, Floats]
 
 Sampler = Callable[[slice, Values, np.random.Generator, tuple[int, ...]], Numbers]
 """Draws for some rows, from random numbers of the given shape that all replicates share."""
+
+_Pool = tuple[Floats, Floats]
+"""Centred residuals in order, and their distribution function."""
 
 DRAWN_FAMILIES = ("gaussian", "binomial", "poisson", "gamma", "multinomial", "ordinal", "resample")
 
@@ -120,20 +125,29 @@ class _Regression(Law):
     def _require_estimable(self, levels: Levels) -> None:
         """A column that is redundant in the data must stay so when a variable is altered."""
         basis, coding, data = self._model.basis, self._model.coding, self.extract.sample.data
+        if len(basis.dropped) and len(at := self._unsupported(data)):
+            raise SvygapError(
+                f"The visits that were seen say nothing about {listing(at)} in "
+                f"{self.equation.description}, but those that were missed need it. Merge levels, "
+                "or leave out that term."
+            )
         for name in coding.formula.covariates if len(basis.dropped) else ():
             if name not in levels:
                 continue
             known = levels[name]
             for value in range(len(known)) if known else (data[name].min(), data[name].max()):
                 altered = data.assign(**{name: decoded(np.full(len(data), value), known)})
-                if len(
-                    at := np.flatnonzero(basis.outside_span(coding.matrix(altered)).any(axis=0))
-                ):
+                if at := self._unsupported(altered):
                     raise SvygapError(
-                        f"The data say nothing about {listing(coding.names[i] for i in at)} in "
+                        f"The data say nothing about {listing(at)} in "
                         f"{self.equation.description}, but it is needed once {quoted(name)} is "
                         "altered (positivity fails). Merge levels, or leave out that interaction."
                     )
+
+    def _unsupported(self, data: pd.DataFrame) -> list[str]:
+        coding = self._model.coding
+        outside = self._model.basis.outside_span(coding.matrix(data)).any(axis=0)
+        return [coding.names[i] for i in np.flatnonzero(outside)]
 
 
 class CategoricalLaw(_Regression):
@@ -161,34 +175,60 @@ class CategoricalLaw(_Regression):
 
 
 class GeneralizedLaw(_Regression):
-    """A generalised linear model. A gaussian or gamma one has √dispersion as its last parameter."""
+    """A generalised linear model.
+
+    A gaussian or gamma one has, after its coefficients, the √dispersion of each group. `group` is
+    the column whose label chooses among them; without one, all groups share their dispersion.
+    """
 
     def __init__(
-        self, equation: Equation, extract: Extract, levels: Levels, observed: Values
+        self,
+        equation: Equation,
+        extract: Extract,
+        levels: Levels,
+        observed: Values,
+        group: str | None,
     ) -> None:
         super().__init__(equation, extract, levels, observed)
         assert isinstance(self._model.spec.family, Family)
         self.family: Family = self._model.spec.family
-        self._size = len(self.parameters)
+        self._size, self._group = len(self.parameters), group
+        self._member: Integers = np.zeros(len(self._model.x), dtype=np.intp)
+        if group is not None:
+            self._member = columns.levels(extract.sample.data[group])[0]
+        self._members = np.eye(self._member.max() + 1)[self._member]
         if self.family.name in ("gaussian", "gamma"):
-            spread = self._spread(self.parameters[None], extract.sample.weights[None])[0]
-            self.parameters = np.append(self.parameters, spread)
-            self.scales = np.append(self.scales, spread if spread > 0 else 1.0)
+            spreads = self._spreads(self.parameters[None], extract.sample.weights[None])[0]
+            self.parameters = np.append(self.parameters, spreads)
+            self.scales = np.append(self.scales, np.where(spreads > 0, spreads, 1.0))
 
     def refit(self, weights: Floats) -> Floats:
         coefficients = super().refit(weights)
         if len(self.parameters) == self._size:
             return coefficients
-        return np.hstack([coefficients, self._spread(coefficients, weights)])
+        # A group that a replicate leaves out has no dispersion, and nobody who needs one.
+        spreads, absent = self._spreads(coefficients, weights), weights @ self._members == 0
+        return np.hstack([coefficients, np.where(absent, self.parameters[self._size :], spreads)])
 
     def influence(self, gradient: Floats) -> Floats:
-        influence = super().influence(gradient[: self._size])
-        if self.family.name == "gaussian" and (sigma := self.parameters[-1]) > 0:
-            # β minimises Σ w r², so σ moves with a weight only through that row's own r².
-            squares = self._residuals(self.parameters[None])[0] ** 2
-            change = (squares - sigma**2) / (2 * sigma * self.extract.sample.weights.sum())
-            influence += np.outer(change, gradient[-1])
-        return influence
+        of_coefficients, of_spreads = gradient[: self._size], gradient[self._size :]
+        if self.family.name != "gaussian" or not of_spreads.any():
+            return super().influence(of_coefficients)
+        # A group's σ² = Σ w r²/Σ w moves with a weight through that row's r², and through β.
+        model, weights, sigma = (
+            self._model,
+            self.extract.sample.weights,
+            self.parameters[self._size :],
+        )
+        residuals = self.residuals(self.parameters[None])[0]
+        shares = self._members / (np.where(sigma > 0, sigma, np.inf) * (weights @ self._members))
+        direct = shares * (residuals[:, None] ** 2 - sigma**2) / 2
+        slopes = [
+            model.regression.gradient(model.x, model.offset, -(weights * residuals * own)[None])
+            for own in shares.T
+        ]
+        through = super().influence(of_coefficients + np.transpose(slopes) @ of_spreads)
+        return np.asarray(through + direct @ of_spreads)
 
     def mean(self, parameters: Floats, rows: slice, values: Values) -> Floats:
         eta = self._linear(parameters[:, : self._size], rows, values)
@@ -204,7 +244,7 @@ class GeneralizedLaw(_Regression):
             counts = np.arange(self.support_size(order), dtype=float)[None, :, None, None]
             return counts, poisson_mass(counts, mean)
         nodes, shares = (part[None, :, None, None] for part in normal_quadrature(order))
-        return mean + parameters[:, -1, None, None, None] * nodes, shares
+        return mean + self._spread(parameters, values)[:, None] * nodes, shares
 
     def support_size(self, order: int) -> int:
         """The number of values that `support` gives."""
@@ -213,39 +253,36 @@ class GeneralizedLaw(_Regression):
         return math.ceil(self._largest_mean + order * math.sqrt(self._largest_mean + 1) / 2)
 
     def sampler(self, parameters: Floats, weights: Floats) -> Sampler:
-        pools = []
+        pools: list[list[_Pool]] = [[] for _ in self._members.T]
         if self.equation.resamples_residuals:
-            for residuals, row in zip(self._residuals(parameters), weights, strict=True):
-                order = np.argsort(residuals)
-                centred = residuals[order] - residuals @ row / row.sum()
-                # Some replicate schemes have negative weights.
-                pools.append(
-                    (centred, np.maximum.accumulate(np.cumsum(row[order]))[:-1] / row.sum())
-                )
+            residuals, whole = self.residuals(parameters), self.extract.sample.weights
+            for index, own in enumerate(pools):
+                at = (self._member == index) & (whole > 0)
+                for values, row in zip(residuals[:, at], weights[:, at], strict=True):
+                    own.append(_pool(values, row if row.any() else whole[at]))
         return functools.partial(self._draw_number, parameters, pools)
 
     def _draw_number(
         self,
         parameters: Floats,
-        pools: list[tuple[Floats, Floats]],
+        pools: list[list[_Pool]],
         rows: slice,
         values: Values,
         generator: np.random.Generator,
         shape: tuple[int, ...],
     ) -> Numbers:
-        mean, spread = self._possible_mean(parameters, rows, values), parameters[:, -1, None, None]
-        if self.family.name == "gaussian" and not pools:
-            return mean + spread * generator.standard_normal(shape)
+        mean, own = self._possible_mean(parameters, rows, values), pools[self._position(values)]
+        if self.family.name == "gaussian" and not own:
+            return mean + self._spread(parameters, values) * generator.standard_normal(shape)
         uniform = generator.random(shape)
         if self.family.name == "binomial":
             return (uniform < mean).astype(np.intp)
         if self.family.name == "poisson":
             return poisson_quantile(uniform, mean)
         if self.family.name == "gamma":
+            spread = self._spread(parameters, values)
             return np.asarray(mean * spread**2 * special.gammaincinv(spread**-2, uniform))
-        drawn = [
-            pool[np.searchsorted(reached, uniform[0], side="right")] for pool, reached in pools
-        ]
+        drawn = [pool[np.searchsorted(reached, uniform[0], side="right")] for pool, reached in own]
         return np.asarray(mean + np.array(drawn))
 
     @functools.cached_property
@@ -265,12 +302,26 @@ class GeneralizedLaw(_Regression):
         model = self._model
         return model.regression.predict(parameters[:, : self._size], model.x, model.offset)[:, 0]
 
-    def _residuals(self, parameters: Floats) -> Floats:
-        """Pearson's."""
+    def residuals(self, parameters: Floats) -> Floats:
+        """The data less their means, for each row of parameters; a gamma's are relative."""
         fitted = self._fitted(parameters)
         residuals: Floats = self._model.y - fitted
         return residuals / fitted if self.family.name == "gamma" else residuals
 
-    def _spread(self, parameters: Floats, weights: Floats) -> Floats:
-        squares = np.einsum("bn,bn->b", weights, self._residuals(parameters) ** 2)
-        return np.asarray(np.sqrt(squares / weights.sum(axis=1)))[:, None]
+    def _position(self, values: Values) -> int:
+        return 0 if self._group is None else int(values[self._group].item())
+
+    def _spread(self, parameters: Floats, values: Values) -> Floats:
+        return parameters[:, self._size + self._position(values), None, None]
+
+    def _spreads(self, parameters: Floats, weights: Floats) -> Floats:
+        squares = (weights * self.residuals(parameters) ** 2) @ self._members
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.sqrt(squares / (weights @ self._members)))
+
+
+def _pool(residuals: Floats, weights: Floats) -> _Pool:
+    order, total = np.argsort(residuals), weights.sum()
+    # Some replicate schemes have negative weights.
+    reached = np.maximum.accumulate(np.cumsum(weights[order]))[:-1] / total
+    return residuals[order] - residuals @ weights / total, reached

@@ -9,6 +9,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers
+from svygap.decompose.causal.follow_up import is_person_years
 from svygap.decompose.causal.panel import Panel
 from svygap.decompose.causal.summaries import (
     AdjustedRate,
@@ -18,6 +19,7 @@ from svygap.decompose.causal.summaries import (
     Rate,
     Summary,
 )
+from svygap.decompose.causal.survivors import Survivors, find_survivors
 from svygap.decompose.causal.system import System
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
@@ -67,6 +69,24 @@ class Measure:
     def variables(self) -> list[str]:
         band = self.standardize.variable if self.standardize else self.age
         return [name for name in (band, self.exposure) if name is not None]
+
+    def survivors(self, system: System) -> Survivors | None:
+        """Who is left at risk, if the outcome is an event that ends follow-up."""
+        if self.summary == "quantile":
+            return None
+        panel, outcome, sample = system.panel, system.outcome, system.panel.sample
+        table, rows = sample.design._data, np.searchsorted(sample.design._rows, sample.positions)
+        names = [*(["year"] if is_person_years(table) else []), *self.variables, *outcome.parents]
+        clocks = (table[n].iloc[rows] for n in names if n not in (self.exposure, *system.levels))
+        exposure = None if self.exposure is None else read_exposure(sample.data, self.exposure)
+        events, is_rate = system.observed[outcome.name], outcome.family == "poisson"
+        found = find_survivors(panel, events, is_rate, exposure, clocks)
+        if found is None and panel.has_person_years and self.summary == "life_expectancy":
+            sample.notes.warn(
+                f"Life expectancy takes {quoted(outcome.name)} for a death, but it is not 0 until "
+                "each subject's last row and 0 or 1 there. Make the rows with person_years()."
+            )
+        return found
 
     def build(self, system: System, groups: tuple[Group, ...]) -> Summary:
         """The summary of `groups`, which are the reference and those to report."""

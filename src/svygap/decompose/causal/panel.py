@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from svygap import columns
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers
 from svygap.design.sample import Group, Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 
@@ -35,6 +35,8 @@ class Panel:
     """A sample sorted by group, subject and wave. Without a subject column, each row is one."""
 
     sample: Sample
+    source: Sample
+    """The rows that were seen, whose weights the design varies. `sample` adds missed visits."""
     subject: str | None
     owner: Integers
     """The subject of each row, numbered from 0."""
@@ -42,6 +44,24 @@ class Panel:
     """The first row of each subject, and then the number of rows."""
     time: str | None = None
     waves: tuple[Any, ...] = (None,)
+    origin: Integers | None = None
+    """If visits were missed, each row's place in `source`, or −1."""
+    pooling: Any = None
+    """If visits were missed, the sparse matrix from the weights of `source` to `sample`'s."""
+
+    @property
+    def population(self) -> Extract:
+        """The rows that are summarised."""
+        return Extract(self.sample, self.pooling)
+
+    @property
+    def seen(self) -> Booleans:
+        return np.ones(len(self.owner), dtype=bool) if self.origin is None else self.origin >= 0
+
+    @property
+    def missed(self) -> Floats:
+        """The share of subjects who were not seen, in each wave."""
+        return np.asarray(1 - self.seen.reshape(-1, len(self.waves)).mean(axis=0))
 
     @property
     def has_person_years(self) -> bool:
@@ -56,6 +76,8 @@ class Panel:
         return slice(int(first) + wave, int(end), len(self.waves))
 
     def every_row(self) -> Extract:
+        if self.origin is not None:
+            return self._some_rows(np.arange(len(self.owner)), {})
         return Extract(replace(self.sample, groups=()))
 
     def one_row_each(self, variables: Collection[str], model: str) -> Extract:
@@ -83,14 +105,20 @@ class Panel:
             raise SvygapError(f"{quoted(name)} changes within {self._named(varying)}. {remedy}")
 
     def _some_rows(self, rows: Integers, lags: Mapping[str, str]) -> Extract:
-        return self._extract(rows, sparse.eye_array(len(self.owner), format="csr")[rows], lags)
+        """A row has weight only if it was seen and, where there are lags, the one before it."""
+        seen = self.seen
+        used = np.flatnonzero(seen[rows] & seen[rows - bool(lags)])
+        origin = rows[used] if self.origin is None else self.origin[rows[used]]
+        shape = (len(rows), len(self.source.weights))
+        pooling = sparse.csr_array((np.ones(len(used)), (used, origin)), shape)
+        return self._extract(rows, pooling, lags)
 
     def _extract(self, rows: Integers, pooling: Any, lags: Mapping[str, str]) -> Extract:
         sample = self.sample
         taken = {name: values.iloc[rows] for name, values in sample.data.items()}
         taken |= {lag: sample.data[name].iloc[rows - 1] for lag, name in lags.items()}
         data = pd.DataFrame({name: columns.plain(values).array for name, values in taken.items()})
-        weights, positions = pooling @ sample.weights, sample.positions[rows]
+        weights, positions = pooling @ self.source.weights, sample.positions[rows]
         return Extract(
             replace(sample, data=data, weights=weights, positions=positions, groups=()), pooling
         )
@@ -101,7 +129,7 @@ class Panel:
 
 
 def read_panel(sample: Sample, group: str, subject: str | None, time: str | None) -> Panel:
-    """Sort the sample, and check that its waves are complete. The group becomes a factor."""
+    """Sort the sample, and check that no wave is repeated. The group becomes a factor."""
     sizes = [member.rows.stop - member.rows.start for member in sample.groups]
     member = np.repeat(np.arange(len(sizes)), sizes)
     labels = pd.Index([each.label for each in sample.groups], dtype=object)
@@ -109,7 +137,8 @@ def read_panel(sample: Sample, group: str, subject: str | None, time: str | None
     data[group] = pd.Categorical.from_codes(member, labels)
     if subject is None:
         rows = np.arange(len(data) + 1)
-        return Panel(replace(sample, data=data), None, rows[:-1], rows)
+        sample = replace(sample, data=data)
+        return Panel(sample, sample, None, rows[:-1], rows)
 
     person, people = columns.levels(data[subject])
     if len(
@@ -131,9 +160,9 @@ def read_panel(sample: Sample, group: str, subject: str | None, time: str | None
     )
     is_first = np.diff(person[order], prepend=-1) != 0
     starts = np.append(np.flatnonzero(is_first), len(order))
-    panel = Panel(sample, subject, np.cumsum(is_first) - 1, starts, time, tuple(waves))
+    panel = Panel(sample, sample, subject, np.cumsum(is_first) - 1, starts, time, tuple(waves))
     if time is not None:
-        _require_every_wave_once(panel, wave[order])
+        _require_no_wave_twice(panel, wave[order])
     return panel
 
 
@@ -155,18 +184,11 @@ def _waves(values: pd.Series) -> tuple[Integers, list[Any]]:
     return codes, waves
 
 
-def _require_every_wave_once(panel: Panel, wave: Integers) -> None:
+def _require_no_wave_twice(panel: Panel, wave: Integers) -> None:
     repeated = (np.diff(wave) == 0) & (np.diff(panel.owner) == 0)
     if repeated.any():
         raise SvygapError(
             f"A wave of {quoted(panel.time)} is duplicated in "
             f"{panel._named(np.unique(panel.owner[1:][repeated]))}. Keep one row for each subject "
             "and wave."
-        )
-    if len(short := np.flatnonzero(np.diff(panel.starts) < len(panel.waves))):
-        raise SvygapError(
-            f"Waves are missing in {panel._named(short)}: each needs a complete row with a "
-            f"positive weight at {panel.time} {listing(panel.waves, most=6)}. Impute what is "
-            "missing, or keep the subjects seen in every wave and use their panel weight. For "
-            "person-years with a fixed mediator, leave out time=."
         )

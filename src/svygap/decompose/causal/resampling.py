@@ -123,8 +123,9 @@ class Resampling(Law):
         return np.asarray(means).ravel()
 
     def _require_donors(self) -> None:
-        held = np.diff(self._members.indptr).reshape(self._shape) > 0
-        present = held.any(axis=tuple(range(1, held.ndim - 1)), keepdims=True)
+        held = (self._members @ self.extract.sample.weights).reshape(self._shape) > 0
+        present = np.diff(self._members.indptr).reshape(self._shape) > 0
+        present = present.any(axis=tuple(range(1, held.ndim - 1)), keepdims=True)
         if self.equation.role == "mediator":
             present[0] = present.any(axis=0)
         if len(empty := np.argwhere(present & ~held)):

@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from svygap.arrays import Floats, Numbers
 from svygap.decompose.causal.course import (
+    AT_RISK,
     CACHED_ENTRIES,
     EXPECTED,
     Population,
@@ -20,16 +22,20 @@ from svygap.decompose.causal.course import (
     groups_of,
 )
 from svygap.decompose.causal.laws import Law
+from svygap.decompose.causal.predictor import Values
 from svygap.decompose.causal.summaries import Rate, Summary
 from svygap.decompose.causal.summation import averaged_variables, infinite_sums
+from svygap.decompose.causal.survivors import Survivors
 from svygap.decompose.causal.system import Parameters, System
-from svygap.errors import SvygapError
+from svygap.design.sample import Group
 from svygap.inference.uncertainty import Linearized
 from svygap.solvers.basis import chunks
 
 _MOST_PATHS = 300
-_ORDERS = (4, 8, 16, 32, 64, 128)
-_SUM_TOLERANCE = 1e-9
+_FIRST_ORDER = 4
+_TOLERANCES = {8: 1e-9, 16: 1e-9, 32: 1e-7, 64: 1e-5, 128: 1e-4}
+"""How little the result may move on going to each order. The dearer a sum, the less is asked of
+it, since the alternative is a simulation whose error is larger still."""
 _STEP = 2e-5
 
 
@@ -44,7 +50,7 @@ class GFormula(ABC):
 
     def __init__(self, system: System, summary: Summary, populations: Sequence[Population]) -> None:
         self.system, self.summary, self.populations = system, summary, populations
-        self._weights = system.panel.sample.weights[None]
+        self._weights = system.panel.source.weights[None]
 
     def replicate(self, weights: Floats) -> Floats:
         parameters, failed = self.system.refit(weights)
@@ -98,14 +104,14 @@ class Exact(GFormula):
         # A weight acts on the totals directly, and through the parameters of each model.
         directions = Linearized(np.eye(self._totals.shape[1]))
         slopes = directions.through(self._finish, self._totals[0]).deviations
-        influence = np.zeros((self._weights.shape[1], len(self.value)))
+        influence = np.zeros((len(self.system.panel.owner), len(self.value)))
         by_population = np.split(slopes, len(self.populations))
-        for population, own in zip(self.populations, by_population, strict=True):
-            rows, cells = population.group.rows, self.summary.cells[population.group]
-            expected = self._expected(population, self.system.parameters)[0]
-            amounts = (expected, self.summary.exposure[rows])
+        each = zip(self._values(self.system.parameters), by_population, strict=True)
+        for (group, values), own in each:
+            amounts, cells = self.summary.amounts(group, values), self.summary.cells[group]
             for amount, slope in zip(amounts, np.split(own, 2), strict=True):
-                influence[rows] += amount[:, None] * (cells.T @ slope)
+                influence[group.rows] += amount[0].T * (cells.T @ slope)
+        influence = self.system.panel.population.spread(influence)
         for law in self.system.laws:
             influence += law.extract.spread(law.influence(self._gradient(law) @ slopes))
         yield influence
@@ -121,21 +127,48 @@ class Exact(GFormula):
         return np.vstack(parts)
 
     def _features(self, parameters: Parameters, weights: Floats) -> Floats:
-        parts = []
-        for population in self.populations:
-            values = {EXPECTED: self._expected(population, parameters)[:, None]}
-            own = weights[:, population.group.rows]
-            parts.append(self.summary.features(population.group, values, own)[:, 0])
+        weights = self.system.panel.population.weights(weights)
+        parts = [
+            self.summary.features(group, values, weights[:, group.rows])[:, 0]
+            for group, values in self._values(parameters)
+        ]
         return np.hstack(parts)
+
+    def _values(self, parameters: Parameters) -> Iterator[tuple[Group, Values]]:
+        """The expected outcome in each row of each population, as one path for each replicate."""
+        survivors = self.system.survivors
+        for population in self.populations:
+            if survivors is None:
+                yield population.group, {EXPECTED: self._expected(population, parameters)}
+                continue
+            alive, events = self._surviving(population, parameters, survivors)
+            if not population.equalised:
+                natural = alive
+            at_risk = survivors.relative(alive, natural)
+            expected = survivors.relative(events, natural) / at_risk
+            yield population.group, {EXPECTED: expected, AT_RISK: at_risk}
 
     def _expected(self, population: Population, parameters: Parameters) -> Floats:
         """E(y) = Σ P(path) · E(y | path), for each replicate and each row of the group."""
         rows = population.group.rows
-        expected = np.empty((max(map(len, parameters.values())), rows.stop - rows.start))
+        expected = np.empty((max(map(len, parameters.values())), 1, rows.stop - rows.start))
         for visit in Summed(self.system, population, parameters, self.plan).visits():
             terms = visit.paths.probability * visit.paths.values[EXPECTED]
-            expected[:, _within(visit.rows, rows)] = terms.sum(axis=1)
+            expected[:, 0, _within(visit.rows, rows)] = terms.sum(axis=1)
         return expected
+
+    def _surviving(
+        self, population: Population, parameters: Parameters, survivors: Survivors
+    ) -> tuple[Floats, Floats]:
+        """Σ P(path) · S(t | path) at each moment of each row, and the same times E(y | path)."""
+        alive, events = [], []
+        for visit in Summed(self.system, population, parameters, self.plan).visits():
+            expected = visit.paths.values[EXPECTED]
+            terms = visit.paths.probability * survivors.alive(expected, visit.rows)
+            alive.append(terms.sum(axis=2, keepdims=True))
+            terms *= expected
+            events.append(terms.sum(axis=2, keepdims=True))
+        return np.concatenate(alive, axis=3), np.concatenate(events, axis=3)
 
 
 def exact_statistic(
@@ -147,14 +180,16 @@ def exact_statistic(
     if infinite is None or not isinstance(summary, Rate):
         return None
     try:
-        statistic = Exact(system, summary, populations, Summing(averaged, _ORDERS[0], _MOST_PATHS))
+        statistic = Exact(
+            system, summary, populations, Summing(averaged, _FIRST_ORDER, _MOST_PATHS)
+        )
         if not infinite:
             return statistic
-        for order in _ORDERS[1:]:
+        for order, tolerance in _TOLERANCES.items():
             # A sum is complete once twice as many values no longer change it.
             finer = Exact(system, summary, populations, Summing(averaged, order, 8 * _MOST_PATHS))
             change = np.abs(finer.value - statistic.value).max()
-            if change <= _SUM_TOLERANCE * np.abs(finer.value).max():
+            if change <= tolerance * np.abs(finer.value).max():
                 return statistic if statistic.covers_every_row() else None
             if finer.plan.most_paths > _MOST_PATHS:
                 break
@@ -178,14 +213,8 @@ class MonteCarlo(GFormula):
         super().__init__(system, summary, populations)
         self.draws, self.seed = draws, seed
         self.largest_block = min(max(4 * CACHED_ENTRIES // self._weights.shape[1], 1), 16)
-        each_draw = np.hstack(
-            [
-                np.vstack(
-                    [part[0] for part in self._batches(each, system.parameters, self._weights)]
-                )
-                for each in populations
-            ]
-        )
+        batches = self._batches(system.parameters, self._weights)
+        each_draw = np.hstack([np.vstack([part[0] for part in own]) for own in batches])
         mean = each_draw.mean(axis=0)
         self.value = self._finish(mean[None])[0]
         noise = Linearized.from_root((each_draw - mean) / np.sqrt(draws * (draws - 1)))
@@ -193,7 +222,7 @@ class MonteCarlo(GFormula):
         """The Monte Carlo uncertainty of `value`."""
 
     def influence(self) -> Iterator[Floats]:
-        raise SvygapError("A simulated statistic needs replicates; use design.bootstrap().")
+        raise NotImplementedError("A simulated statistic is always given replicates.")
 
     def visits(self, population: Population) -> Iterator[Visit]:
         for batch in self._course(population, self.system.parameters, self._weights):
@@ -206,17 +235,27 @@ class MonteCarlo(GFormula):
         return course.batches(self.draws, EXPECTED not in self.summary.variables)
 
     def _features(self, parameters: Parameters, weights: Floats) -> Floats:
-        sums = [
-            sum(part.sum(axis=1) for part in self._batches(population, parameters, weights))
-            for population in self.populations
-        ]
+        batches = self._batches(parameters, weights)
+        sums = [sum(part.sum(axis=1) for part in own) for own in batches]
         return np.asarray(np.hstack(sums) / self.draws)
 
-    def _batches(
-        self, population: Population, parameters: Parameters, weights: Floats
+    def _batches(self, parameters: Parameters, weights: Floats) -> Iterator[Iterator[Floats]]:
+        """For each population, the replicates × draws × features arrays of a few draws at once."""
+        natural = None
+        for population in self.populations:
+            if self.system.survivors is not None and not population.equalised:
+                visits = (v for part in self._course(population, parameters, weights) for v in part)
+                alive = self.system.survivors.alive
+                chances = (alive(v.paths.values[EXPECTED], v.rows) for v in visits)
+                natural = sum(each.sum(axis=2, keepdims=True) for each in chances) / self.draws
+            yield self._drawn_features(population, parameters, weights, natural)
+
+    def _drawn_features(
+        self, population: Population, parameters: Parameters, weights: Floats, natural: Any
     ) -> Iterator[Floats]:
-        """The replicates × draws × features arrays of a few draws at a time."""
-        rows = population.group.rows
+        """`natural` is the group's S(t) in each row, if the outcome ends follow-up."""
+        rows, survivors = population.group.rows, self.system.survivors
+        own = self.system.panel.population.weights(weights)[:, rows]
         for batch in self._course(population, parameters, weights):
             values: dict[str, Numbers] = {}
             for visit in batch:
@@ -226,7 +265,10 @@ class MonteCarlo(GFormula):
                         is_code = self.system.levels.get(name) is not None
                         values[name] = np.empty(shape, dtype=np.intp if is_code else float)
                     values[name][..., _within(visit.rows, rows)] = visit.paths.values[name]
-            yield self.summary.features(population.group, values, weights[:, rows])
+                if survivors is not None:
+                    alive = survivors.alive(visit.paths.values[EXPECTED], visit.rows)
+                    values[AT_RISK] = np.broadcast_to(survivors.relative(alive, natural), shape)
+            yield self.summary.features(population.group, values, own)
 
 
 def _within(rows: slice, group: slice) -> slice:

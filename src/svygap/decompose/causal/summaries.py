@@ -11,7 +11,7 @@ from scipy import sparse
 
 from svygap import columns
 from svygap.arrays import Floats, Integers, Numbers
-from svygap.decompose.causal.course import EXPECTED
+from svygap.decompose.causal.course import AT_RISK, EXPECTED
 from svygap.decompose.causal.demography import life_expectancy, poisson_rate_ratio
 from svygap.decompose.causal.panel import Panel
 from svygap.decompose.causal.predictor import Values, decoded
@@ -70,15 +70,24 @@ class Rate(Summary):
             )
 
     def features(self, group: Group, values: Values, weights: Floats) -> Floats:
-        cells, expected = self.cells[group], values[EXPECTED]
+        amounts = self.amounts(group, values)
+        totals = (self._summed(self.cells[group], amount, weights) for amount in amounts)
+        return np.concatenate(np.broadcast_arrays(*totals), axis=2)
+
+    def amounts(self, group: Group, values: Values) -> tuple[Floats, Floats]:
+        """The events and the time at risk that each row stands for."""
+        events, time = values[EXPECTED], self.exposure[None, None, group.rows]
+        if AT_RISK in values:
+            return events * values[AT_RISK], time * values[AT_RISK]
+        return events, time
+
+    @staticmethod
+    def _summed(cells: Any, amount: Floats, weights: Floats) -> Floats:
         if cells.shape[0] == 1:
-            events = expected @ weights[:, :, None]
-        else:
-            weighted = expected * weights[:, None]
-            events = (cells @ weighted.reshape(-1, cells.shape[1]).T).T
-            events = events.reshape(*weighted.shape[:2], -1)
-        time = (cells @ (weights * self.exposure[group.rows]).T).T[:, None]
-        return np.concatenate(np.broadcast_arrays(events, time), axis=2)
+            return amount @ weights[:, :, None]
+        weighted = amount * weights[:, None]
+        totals = (cells @ weighted.reshape(-1, cells.shape[1]).T).T
+        return np.asarray(totals.reshape(*weighted.shape[:2], -1))
 
     def finish(self, features: Numbers, reference: Numbers) -> Numbers:
         events, time = self._totals(features)
@@ -151,8 +160,10 @@ class OwnSummary(Summary):
                 "expression, whose columns would stay as observed. Make it a column with "
                 "design.assign(), and use that name."
             )
-        rows = np.searchsorted(sample.design._rows, sample.positions)
-        self._data = {group: sample.design._data.iloc[rows[group.rows]] for group in sample.groups}
+        data = sample.design._data.iloc[np.searchsorted(sample.design._rows, sample.positions)]
+        if system.panel.origin is not None:  # A missed visit is a copy of another, at its own wave.
+            data = data.assign(**{n: v.array for n, v in sample.data.items() if n != system.group})
+        self._data = {group: data.iloc[group.rows] for group in sample.groups}
         self._check_weights(system)
 
     def _check_weights(self, system: System) -> None:
@@ -176,8 +187,9 @@ class OwnSummary(Summary):
             data = columns.copy_of(self._data[group])
             for name, levels in self._levels.items():
                 data[name] = decoded(values[name][replicate, draw], levels)
+            at_risk = values[AT_RISK][replicate, draw] if AT_RISK in values else 1.0
             try:
-                output = self._function(data, weights[replicate].copy())
+                output = self._function(data, weights[replicate] * at_risk)
             except (ArithmeticError, np.linalg.LinAlgError):
                 output = np.nan
             except TypeError as error:

@@ -11,6 +11,8 @@ _POLYNOMIAL_FUNCTIONS = ("I", "poly", "center", "scale", "standardize")
 
 def averaged_variables(system: System) -> set[str]:
     """The numbers in which the expected outcome is linear, so that their means will do."""
+    if system.survivors is not None:  # Survival is linear in nothing.
+        return set()
     averaged = {name for name, levels in system.levels.items() if levels is None}
     while lost := {name for name in averaged if not _acts_linearly(name, averaged, system)}:
         averaged -= lost

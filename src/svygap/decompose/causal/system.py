@@ -13,6 +13,7 @@ from svygap.decompose.causal.laws import DRAWN_FAMILIES, CategoricalLaw, General
 from svygap.decompose.causal.panel import Extract, Panel
 from svygap.decompose.causal.predictor import Levels
 from svygap.decompose.causal.resampling import Resampling
+from svygap.decompose.causal.survivors import Survivors
 from svygap.errors import SvygapError, listing, quoted
 
 _MOST_CATEGORIES = 30
@@ -48,6 +49,8 @@ class System:
     """Their values in each row of the sample."""
     steps: Sequence[Sequence[Step]]
     """Those of each wave. The first of several waves has only what equalising would change."""
+    survivors: Survivors | None = None
+    """Who is left at risk, if the outcome ends follow-up."""
 
     @property
     def laws(self) -> list[Law]:
@@ -70,7 +73,7 @@ class System:
 
 
 def fit_system(
-    equations: Sequence[Equation], panel: Panel, group: str, draws_outcome: bool
+    equations: Sequence[Equation], panel: Panel, group: str, draws_outcome: bool, pools_spread: bool
 ) -> System:
     """Fit each of the equations, which are in causal order, to all the groups together."""
     outcome = next(equation for equation in equations if equation.role == "outcome")
@@ -85,7 +88,7 @@ def fit_system(
         levels[equation.name], observed[equation.name] = _read_variable(equation, panel)
 
     def fit(equation: Equation, extract: Extract) -> Law:
-        return _fit_law(equation, extract, levels, group, panel)
+        return _fit_law(equation, extract, levels, group, panel, pools_spread)
 
     if panel.time is not None:
         steps = [_first_steps(equations, panel, group, fit), *_later_steps(equations, panel, fit)]
@@ -147,7 +150,12 @@ def _read_variable(equation: Equation, panel: Panel) -> tuple[list[object] | Non
 
 
 def _fit_law(
-    equation: Equation, extract: Extract, modelled: Levels, group: str, panel: Panel
+    equation: Equation,
+    extract: Extract,
+    modelled: Levels,
+    group: str,
+    panel: Panel,
+    pools_spread: bool,
 ) -> Law:
     levels = {**modelled, **{lag: modelled[n] for lag, n in equation.lags.items() if n in modelled}}
     if equation.role == "mediator" or equation.spec is None:
@@ -162,8 +170,9 @@ def _fit_law(
         return Resampling(
             equation, extract, levels, observed, group, [panel.time] if panel.time else []
         )
-    kind = CategoricalLaw if isinstance(equation.spec.family, str) else GeneralizedLaw
-    return kind(equation, extract, levels, observed)
+    if isinstance(equation.spec.family, str):
+        return CategoricalLaw(equation, extract, levels, observed)
+    return GeneralizedLaw(equation, extract, levels, observed, None if pools_spread else group)
 
 
 def _encoded(values: pd.Series, known: list[object] | None) -> Numbers:
