@@ -1,11 +1,16 @@
 """How a statistic joins the contract suite: a module in `cases/` with a list called CASES."""
 
 import importlib
+import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.support import survey_data
+import svygap as sg
+from tests.support import design_of, survey_data
+
+DECOMPOSITIONS = [getattr(sg, name) for name in sg.__all__ if name.startswith("decompose_")]
 
 
 @dataclass(frozen=True)
@@ -27,3 +32,43 @@ def all_cases():
     names = sorted(path.stem for path in (Path(__file__).parent / "cases").glob("*.py"))
     modules = (importlib.import_module(f"tests.contract.cases.{name}") for name in names)
     return [case for module in modules for case in module.CASES]
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call of a decomposition with all its arguments, which a test can read and change."""
+
+    function: Callable
+    arguments: dict
+    data: object
+
+    def run(self, data, **changes):
+        return self.function(**self.arguments | changes | {"design": design_of(data)})
+
+
+class _CalledError(Exception):
+    pass
+
+
+def decomposition_in(case):
+    """The call of a `decompose_` function that a case makes, if any.
+
+    The case is stopped as it enters that function, so it need not declare its groups or outcome.
+    """
+    functions = {inspect.unwrap(function).__code__: function for function in DECOMPOSITIONS}
+    data, earlier = case.data(0), sys.getprofile()
+    design = design_of(data)
+
+    def watch(frame, event, _):
+        if event == "call" and (function := functions.get(frame.f_code)):
+            names = inspect.signature(function).parameters
+            raise _CalledError(Call(function, {name: frame.f_locals[name] for name in names}, data))
+
+    sys.setprofile(watch)
+    try:
+        case.run(design)
+    except _CalledError as called:
+        return called.args[0]
+    finally:
+        sys.setprofile(earlier)
+    return None
