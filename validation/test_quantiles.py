@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import svygap as sg
@@ -30,20 +31,54 @@ def assert_as_svyquantile(table, case, columns=(*LIMITS, "std_error")):
     np.testing.assert_allclose(table[list(columns)], expected[list(columns)], rtol=1e-9)
 
 
-def test_quantiles_agree_with_svyquantile():
+def zinc():
+    """Zinc is rounded, and so has standard errors of our own. `untied` has R's."""
     design = example_design("nhanes2")
-    assert_as_svyquantile(sg.quantile("zinc", design, quantiles=LEVELS).tidy(), "zinc")
-    by_race = sg.quantile("zinc", design.subset("race != 'Other'"), quantiles=LEVELS, by="race")
-    assert_as_svyquantile(by_race.tidy().query("race == 'Black'"), "zinc, Black")
+    return design.assign(untied=lambda data: data["zinc"] + np.sin(1 + np.arange(len(data))) / 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"), [("untied", [*LIMITS, "std_error"]), ("zinc", LIMITS)]
+)
+def test_quantiles_agree_with_svyquantile(name, columns):
+    assert_as_svyquantile(sg.quantile(name, zinc(), quantiles=LEVELS).tidy(), name, columns)
+    by_race = sg.quantile(name, zinc().subset("race != 'Other'"), quantiles=LEVELS, by="race")
+    assert_as_svyquantile(by_race.tidy().query("race == 'Black'"), f"{name}, Black", columns)
+
+
+def test_quantiles_with_slight_ties_agree_with_svyquantile():
     by_person = sg.SurveyDesign(wages(), weights="weight", psu="id")
     assert_as_svyquantile(sg.quantile("log_wage", by_person, quantiles=LEVELS).tidy(), "wages")
 
 
-@pytest.mark.filterwarnings("ignore:There is no standard error")
-def test_woodruff_intervals_from_replicates_agree_with_svyquantile():
+@pytest.mark.parametrize("name", ["untied", "zinc"])
+def test_woodruff_intervals_from_replicates_agree_with_svyquantile(name):
     with pytest.warns(sg.SvygapWarning, match="jackknife"):
-        result = sg.quantile("zinc", example_design("nhanes2").jackknife(), quantiles=LEVELS)
-    assert_as_svyquantile(result.tidy(), "zinc, jackknife", LIMITS)
+        result = sg.quantile(name, zinc().jackknife(), quantiles=LEVELS)
+    assert_as_svyquantile(result.tidy(), f"{name}, jackknife", LIMITS)
+
+
+@pytest.mark.filterwarnings("ignore:.*is rounded")
+def test_rounding_invents_no_gap():
+    """Both medians lie between two steps, which is the worst case."""
+    place, p_values, covered = np.arange(4000), [], []
+    data = pd.DataFrame({"stratum": place % 15, "psu": place // 15 % 2, "g": place // 30 % 2})
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        x, noise = rng.integers(2, size=4000), 17 * rng.normal(size=4000)
+        own = data.assign(x=x, y=2 * np.round(0.5 + noise / 2))
+        taylor = sg.SurveyDesign(own, strata="stratum", psu="psu")
+        for design in (taylor, taylor.brr(fay=0.5)):
+            medians = sg.quantile("y", design, by="g")
+            gap = sg.decompose_quantile(
+                "y ~ x", design, group="g", reference=0, quantiles=0.5, grid=11
+            )
+            tests = (medians.contrast(1, 0), sg.quantreg("y ~ g", design), gap)
+            p_values.append([result.test().p_value for result in tests])
+            covered.append(medians.tidy().eval("conf_low <= 0 <= conf_high"))
+    # A test of size 5% rejects in over 10 of 100 samples once in a hundred times.
+    assert ((np.reshape(p_values, (100, -1)) < 0.05).sum(axis=0) <= 10).all()
+    assert np.mean(covered) > 0.925
 
 
 def test_coefficients_and_their_replicates_agree_with_rq():

@@ -45,6 +45,42 @@ def test_identical_groups_have_no_explained_part_except_by_plug_in():
     assert "not the counterfactual" in plugin.notes[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*(no standard error|is rounded)")
+@pytest.mark.parametrize("step", [None, 0.1])
+def test_a_copy_is_explained_by_no_more_than_half_a_step_of_the_grid(step):
+    # Each cell's K fits give its distribution function to within 1/(2K), and so does their mixture.
+    one, levels = survey_data(rows_per_psu=120), np.array([0.1, 0.5, 0.9])
+    one["y"] = step * np.round(one["y"] / step) if step else one["y"]
+    twins = design_of(pd.concat([one.assign(group="a"), one.assign(group="b")]))
+    gap = decompose("y ~ level * sex", twins, quantiles=levels)
+    low, high = (
+        np.quantile(one["y"], levels + half, weights=one["weight"], method="inverted_cdf")
+        for half in (-0.005, 0.005)
+    )
+    assert (low <= column(gap, "expected")).all() and (column(gap, "expected") <= high).all()
+    assert not column(gap, "total").any() and not column(gap, "total", "std_error").any()
+    modelled = decompose("y ~ x", twins, grid=20, group_quantiles="model")
+    np.testing.assert_allclose(column(modelled, "explained"), 0, atol=1e-12)
+
+
+def test_a_level_rare_in_the_reference_group_is_named_if_the_other_group_leans_on_it():
+    def with_level(rows):
+        z = np.concatenate([np.arange(1500) < 45, np.arange(1000) < rows])
+        y = z + np.random.default_rng(0).normal(size=2500)
+        return pd.DataFrame({"group": np.repeat(["a", "b"], [1500, 1000]), "z": 1 * z, "y": y})
+
+    decompose("y ~ z", with_level(30), quantiles=0.9)
+    data = with_level(500)
+    with pytest.warns(sg.SvygapWarning, match="reference group 'a' .* 0.9 where z is 1.*nearer"):
+        decompose("y ~ z", data, quantiles=0.9)
+    # Half of b has each level, so the reference group's rows are reweighted to that.
+    known = data[:1500]
+    weights = np.where(known["z"], 1 / 45, 1 / 1455)
+    low, high = np.quantile(known["y"], [0.495, 0.505], weights=weights, method="inverted_cdf")
+    assert low <= column(decompose("y ~ z", data, quantiles=0.5), "expected")[0] <= high
+
+
+@pytest.mark.filterwarnings("ignore:Fewer than 10 rows")
 def test_expected_is_the_quantile_of_the_reference_groups_predictions(design):
     options = {"formula": "y ~ x + level", "design": design, "quantiles": [0.25, 0.65]}
     fit = sg.quantreg(

@@ -126,9 +126,16 @@ def test_negative_replicate_weights_count_as_zero(method, data):
     assert_same(result, run(factors.clip(0)), columns=("estimate", "std_error", "conf_low"))
 
 
+def test_unequal_weights_leave_fewer_rows_beyond_a_level():
+    data = pd.DataFrame({"y": np.arange(200), "w": np.tile([1, 1, 1, 20], 50)})
+    assert row(sg.quantile("y", data, quantiles=0.9), "quantile").estimate == 179
+    with caution(match="Fewer than 10 rows lie beyond quantile 0.9.*their weights"):
+        sg.quantile("y", sg.SurveyDesign(data, weights="w"), quantiles=0.9)
+
+
 def test_coarse_steps_of_the_outcome_get_a_note():
     data = pd.DataFrame({"y": np.arange(5000) % 25})
-    assert "to within a step" in sg.quantile("y", data).notes[-1]
+    assert "is rounded" in sg.quantile("y", data).notes[-1]
 
 
 def test_a_quantile_at_a_top_code_has_no_interval():

@@ -18,10 +18,27 @@ quantiles <- function(case, formula, design) {
     estimate = found[, 1], conf_low = found[, 2], conf_high = found[, 3], std_error = found[, 4]
   )
 }
+# Zinc is in whole numbers. For tied values the interval is around the level, and not around F(q).
+tied <- function(case, design) {
+  at <- function(levels) svyquantile(~zinc, design, levels, ci = FALSE)[[1]][1, ]
+  estimate <- at(levels)
+  errors <- sapply(estimate, function(q) SE(svymean(~below, update(design, below = 1 * (zinc <= q)))))
+  reach <- qt(0.975, degf(design)) * errors
+  data.frame(
+    case, quantile = levels, estimate,
+    conf_low = at(levels - reach), conf_high = at(levels + reach), std_error = NA, row.names = NULL
+  )
+}
+# The same values with their ties broken, in a way that svygap's tests can repeat.
+design <- update(design, untied = zinc + sin(seq_along(zinc)) / 2)
+jackknife <- as.svrepdesign(design, mse = TRUE)
 store(rbind(
-  quantiles("zinc", ~zinc, subset(design, !is.na(zinc))),
-  quantiles("zinc, Black", ~zinc, subset(design, !is.na(zinc) & race == "Black")),
-  quantiles("zinc, jackknife", ~zinc, subset(as.svrepdesign(design, mse = TRUE), !is.na(zinc))),
+  quantiles("untied", ~untied, subset(design, !is.na(zinc))),
+  quantiles("untied, Black", ~untied, subset(design, !is.na(zinc) & race == "Black")),
+  quantiles("untied, jackknife", ~untied, subset(jackknife, !is.na(zinc))),
+  tied("zinc", subset(design, !is.na(zinc))),
+  tied("zinc, Black", subset(design, !is.na(zinc) & race == "Black")),
+  tied("zinc, jackknife", subset(jackknife, !is.na(zinc))),
   quantiles("wages", ~log_wage, by_person)
 ), "quantiles")
 

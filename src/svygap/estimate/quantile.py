@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from svygap.arrays import Floats
 from svygap.design.selection import select
 from svygap.design.survey import as_design
 from svygap.estimate import quantile_checks as checks
 from svygap.estimate.domains import Domains, by_columns
+from svygap.estimate.quantile_rounding import Outcome, moved_to
 from svygap.estimate.quantile_statistic import SampleQuantiles, half_width
 from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
@@ -17,6 +19,7 @@ from svygap.results import plots
 from svygap.results.document import label_text
 from svygap.results.result import Result
 from svygap.solvers.distribution import Distribution
+from svygap.solvers.ties import Ties
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,13 +57,25 @@ def quantile(
     sample = select(design, [outcome, *keys])
     y, domains = checks.numeric_outcome(outcome, sample), Domains.of(sample, keys)
     named = {domains.name(index): rows for index, rows in enumerate(domains.rows)}
+    rounding = Outcome.of(sample, y, domains.rows)
     checks.caution_design(sample)
-    checks.caution_outcome(sample, outcome.text, y, named, levels)
+    checks.caution_tails(sample, named, levels)
+    stuck = checks.caution_ties(sample, outcome.text, rounding, named, levels)
 
     df = np.repeat(domains.df, len(levels))
+    labels = domains.labels(quantile=levels, term=["quantile"])
     statistic = SampleQuantiles(sample, y, domains.rows, levels, df)
-    estimate = sample.estimate(statistic, domains.labels(quantile=levels, term=["quantile"]), df)
-    rule = Woodruff(np.arange(len(df)), statistic.shares, statistic.distributions)
+    if rounding.is_rounded:
+        spread = SampleQuantiles(sample, rounding.spread, domains.rows, levels, df)
+        estimate = moved_to(sample.estimate(spread, labels, df), statistic.value)
+    else:
+        estimate = sample.estimate(statistic, labels, df)
+    estimate = checks.without_errors(estimate, stuck.ravel())
+    # A tie carries F(q) past the level, and an interval around F(q) would miss the value below q.
+    is_tied = np.repeat([Ties.of(y[rows]).matter for rows in domains.rows], len(levels))
+    reached = [d.share(d.quantile(levels)) for d in statistic.distributions]
+    centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
+    rule = Woodruff(np.arange(len(df)), statistic.shares, statistic.distributions, centres)
     about = sample.about(f"Quantiles of {outcome.text}", (("Intervals", "Woodruff"),), outcome.text)
     return QuantileResult(estimate, about, (rule,))
 
@@ -72,15 +87,19 @@ class Woodruff(Rule):
     shares: Estimate
     distributions: list[Distribution]
     """One for each domain, whose rows are a run of `rows`."""
+    centres: Floats
+    """F(q), or for an outcome with ties the level itself."""
 
     def limits(self, estimate: Estimate, confidence: float) -> Limits:
         shape = len(self.distributions), -1
         values = estimate.values[self.rows].reshape(shape)
         reaches = half_width(self.shares, confidence).reshape(shape)
         limits = []
-        for distribution, at, reach in zip(self.distributions, values, reaches, strict=True):
+        for distribution, at, centre, reach in zip(
+            self.distributions, values, self.centres.reshape(shape), reaches, strict=True
+        ):
             reach = np.where(at < distribution.values[-1], reach, np.nan)
-            levels = distribution.share(at) + np.outer([-1, 1], reach)
+            levels = centre + np.outer([-1, 1], reach)
             inside = distribution.quantile(levels)
             limits.append(np.select([levels < 0, levels > 1], [-np.inf, np.inf], inside))
         low, high = np.hstack(limits)

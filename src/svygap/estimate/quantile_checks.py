@@ -1,23 +1,31 @@
 """The input checks and cautions that all the quantile methods share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers
 from svygap.design.replicate import ReplicateDesign
 from svygap.design.replicate_weights import Supplied
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted, require_share
+from svygap.estimate.quantile_rounding import Outcome
 from svygap.formula.expression import Expression
-from svygap.inference.estimate import as_list
+from svygap.formula.model import Coding
+from svygap.inference.estimate import Estimate, as_list
 from svygap.solvers.distribution import SLACK, Distribution
 
 FEW_BEYOND = 10
 _FEW_VALUES = 20
 _LARGE_TIE = 0.10
+_NOTABLE_PART = 0.25
+"""The share of a variance from which one level's part in it matters."""
+
+OTHER_SUMMARIES = "Analyse its mean, or the proportion above a threshold."
 
 
 def quantile_levels(quantiles: Any) -> Floats:
@@ -63,49 +71,128 @@ def caution_design(sample: Sample) -> None:
         )
 
 
-def caution_outcome(
+def caution_tails(
     sample: Sample,
-    name: str,
-    y: Floats,
     groups: Mapping[str, slice | Integers],
     levels: Floats,
     least_beyond: int = FEW_BEYOND,
 ) -> None:
-    """Warn of sparse tails and of ties in the `groups`, which are keyed by their names in words."""
-    sparse, discrete, heaped = [], [], []
+    """Warn of sparse tails in the `groups`, which are keyed by their names in words."""
+    sparse = []
     for whom, rows in groups.items():
         weights = sample.weights[rows]
-        distribution = Distribution.of(y[rows], weights)
-        values, count = distribution.values, len(weights)
-        if (extreme := count * (np.minimum(levels, 1 - levels) + SLACK) < least_beyond).any():
+        count = weights.sum() ** 2 / (weights @ weights)
+        if (extreme := _beyond(count, levels) < least_beyond).any():
             sparse.append(f"quantile {listing(levels[extreme], 4)} in {whom}")
-        at = distribution.quantile(levels)
-        is_tied = np.searchsorted(values, at, "right") - np.searchsorted(values, at) >= 5
-        tie = is_tied * (distribution.share(at) - distribution.share(np.nextafter(at, -np.inf)))
-        distinct = len(np.unique(values))
-        if distinct < min(_FEW_VALUES, count / 2):
-            discrete.append(f"only {counted(distinct, 'distinct value')} in {whom}")
-        elif (large := (tie > _LARGE_TIE) | (is_tied & (at == values[-1]))).any():
-            share, value = tie[large][0], quoted(at[large][0])
-            discrete.append(f"{share:.1%} of its weight on the one value {value} in {whom}")
-        elif (tie**2 > 4 * levels * (1 - levels) * (weights @ weights) / weights.sum() ** 2).any():
-            heaped.append(whom)
     if sparse:
         sample.notes.warn(
-            f"Fewer than {least_beyond} rows lie beyond {_some(sparse)}, so the estimate and its "
-            "interval are unreliable there. Choose levels nearer 0.5, or pool more years."
+            f"Fewer than {least_beyond} rows lie beyond {_some(sparse)}, allowing for their "
+            "weights, so the estimate and its interval are unreliable there. Choose levels nearer "
+            "0.5, or pool more years."
         )
-    if discrete:
+
+
+def caution_levels(sample: Sample, coding: Coding, levels: Floats) -> None:
+    """Warn of the levels of factors that have too few of the fitted rows beyond a quantile.
+
+    In a decomposition, a level counts only if a comparison group's `expected` leans on it.
+    """
+    fitted = sample.reference.rows if sample.groups else slice(None)
+    weights, sparse = sample.weights, []
+    for cells, names in _cells(sample, coding):
+        totals, squares = (
+            np.bincount(cells[fitted], weights[fitted] ** power, len(names)) for power in (1, 2)
+        )
+        counts = totals**2 / np.where(squares > 0, squares, 1.0)
+        # Where all the rows together are too few, `caution_tails` has said so.
+        enough = _beyond(totals.sum() ** 2 / squares.sum(), levels) >= FEW_BEYOND
+        matters = np.full(len(names), not sample.groups)
+        for group in sample.comparisons:
+            shares = np.bincount(cells[group.rows], weights[group.rows], len(names))
+            parts = shares**2 / np.where(counts > 0, counts, np.inf)
+            matters |= parts > _NOTABLE_PART * parts.sum()
+        for cell in np.flatnonzero(matters):
+            if (extreme := enough & (_beyond(counts[cell], levels) < FEW_BEYOND)).any():
+                sparse.append(f"the quantile {listing(levels[extreme], 4)} where {names[cell]}")
+    if sparse:
+        whose = f" of the reference group {quoted(sample.reference.label)}" if sample.groups else ""
+        what = "expected quantiles" if sample.groups else "coefficients"
         sample.notes.warn(
-            f"The outcome {quoted(name)} has {_some(discrete)}. Its quantiles move in jumps, so "
-            "standard errors are unreliable and may be zero or missing. Analyse its mean, or the "
-            "proportion above a threshold."
+            f"Fewer than {FEW_BEYOND} rows{whose} lie beyond {_some(sparse)}, allowing for their "
+            f"weights, so the {what} that rest on that level are unreliable there, and so are "
+            "their intervals. Merge the level with another, or choose quantiles nearer 0.5."
         )
-    if heaped:
+
+
+def caution_ties(
+    sample: Sample,
+    name: str,
+    outcome: Outcome,
+    groups: Mapping[str, slice | Integers],
+    levels: Floats,
+) -> Booleans:
+    """Warn of large ties. Marks, by group and level, those that no spreading has undone."""
+    discrete, stuck = [], []
+    for whom, rows in groups.items():
+        y = outcome.recorded[rows]
+        distribution = Distribution.of(y, sample.weights[rows])
+        values, at = distribution.values, distribution.quantile(levels)
+        is_tied = np.searchsorted(values, at, "right") - np.searchsorted(values, at) >= 5
+        tie = distribution.share(at) - distribution.share(np.nextafter(at, -np.inf))
+        large = is_tied & ((tie > _LARGE_TIE) | (at == values[-1]))
+        stuck.append(large & np.isin(at, y[outcome.steps[rows] == 0]))
+        if (distinct := len(np.unique(values))) < min(_FEW_VALUES, len(y) / 2):
+            discrete.append(f"only {counted(distinct, 'distinct value')} in {whom}")
+        elif large.any():
+            share, value = tie[large][0], quoted(at[large][0])
+            discrete.append(f"{share:.1%} of its weight on the one value {value} in {whom}")
+    if discrete:
+        lost = listing(levels[np.any(stuck, axis=0)], 4)
+        effect = f"there is no standard error or test at quantile {lost}" if lost else "say little"
+        sample.notes.warn(
+            f"The outcome {quoted(name)} has {_some(discrete)}. Its quantiles move in jumps, and "
+            f"so {effect}. {OTHER_SUMMARIES}"
+        )
+    if outcome.is_rounded:
         sample.notes.add(
-            f"The steps between values of {quoted(name)} are coarse beside the sampling error in "
-            f"{_some(heaped)}, so intervals hold only to within a step."
+            f"The outcome {quoted(name)} is rounded, so its quantiles move in steps. Standard "
+            "errors and tests allow for that."
         )
+    return np.array(stuck)
+
+
+def without_errors(estimate: Estimate, rows: Booleans) -> Estimate:
+    """The estimate with no standard error, and so no test, in rows that have been warned of."""
+    return replace(estimate, df=np.where(rows, 0.0, estimate.df))
+
+
+def _beyond(count: float, levels: Floats) -> Floats:
+    return count * (np.minimum(levels, 1 - levels) + SLACK)
+
+
+def _cells(sample: Sample, coding: Coding) -> Iterator[tuple[Integers, list[str]]]:
+    """For each term with factors or two-valued covariates, the rows' cells and their names."""
+    factors = {
+        values.name: values.reset_index(drop=True)
+        for values, is_factor in coding.inputs(sample.data)
+        if is_factor or values.nunique() == 2
+    }
+    crossed = (
+        tuple(
+            {
+                part.text: None
+                for regressor in term
+                for part in regressor.inputs
+                if part.text in factors
+            }
+        )
+        for term in coding.formula.terms.values()
+    )
+    for names in filter(None, dict.fromkeys(crossed)):
+        table = pd.DataFrame({name: factors[name] for name in names})
+        cells = table.groupby(list(names), observed=True, sort=True).ngroup().to_numpy()
+        firsts = table.iloc[np.unique(cells, return_index=True)[1]].to_dict("records")
+        yield cells, [" and ".join(f"{n} is {quoted(v)}" for n, v in f.items()) for f in firsts]
 
 
 def _some(phrases: list[str], most: int = 3) -> str:

@@ -14,6 +14,7 @@ from svygap.design.support import estimable_basis, lone_columns
 from svygap.design.survey import as_design
 from svygap.estimate import quantile_checks as checks
 from svygap.estimate.coefficients import Coefficients, predictable_rows
+from svygap.estimate.quantile_rounding import Outcome, moved_to
 from svygap.formula.model import Formula
 from svygap.inference.estimate import label_grid
 from svygap.inference.parallel import single_threaded_blas
@@ -52,14 +53,22 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
     with single_threaded_blas():
         x, coding = model.model_matrix(sample.data)
         basis = estimable_basis(sample, x, coding, slice(None))
-        least = max(checks.FEW_BEYOND, len(basis.kept))
+        domain, rounding = {"the domain": slice(None)}, Outcome.of(sample, y, [slice(None)], x)
         checks.caution_design(sample)
-        checks.caution_outcome(sample, outcome, y, {"the domain": slice(None)}, levels, least)
+        checks.caution_tails(sample, domain, levels, max(checks.FEW_BEYOND, len(basis.kept)))
+        stuck = checks.caution_ties(sample, outcome, rounding, domain, levels)
         x = basis.apply(x)
         lone = frozenset(compress(coding.names, lone_columns(sample, x, basis, coding.names)))
-        regression = QuantileRegression(x, y, sample.weights, levels)
-        statistic = _Coefficients(regression, basis)
-        estimate = sample.estimate(statistic, label_grid(quantile=levels, term=coding.names))
+        checks.caution_levels(sample, coding, levels)
+
+        def fit(values: Floats) -> _Coefficients:
+            return _Coefficients(QuantileRegression(x, values, sample.weights, levels), basis)
+
+        labels = label_grid(quantile=levels, term=coding.names)
+        estimate = sample.estimate(fit(rounding.spread), labels)
+        if rounding.is_rounded:
+            estimate = moved_to(estimate, fit(y).value)
+    estimate = checks.without_errors(estimate, np.repeat(stuck, len(coding.names)))
     about = sample.about(
         f"Quantile regression of {outcome}", (("Model", model.text),), "Coefficient"
     )

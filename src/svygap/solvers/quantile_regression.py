@@ -1,8 +1,10 @@
 """Exact weighted quantile regression at many levels, for many weight vectors."""
 
+from functools import cached_property
+
 import numpy as np
 
-from svygap.arrays import Booleans, Floats
+from svygap.arrays import Booleans, Floats, Integers
 from svygap.errors import SvygapError
 from svygap.solvers.basis import chunks
 from svygap.solvers.distribution import SLACK, hall_sheather
@@ -11,16 +13,21 @@ _SHAKES = (1e-8, 1e-12)
 """How far y is moved to break its ties, relative to its size: at first, and where that failed."""
 _ROUNDING = 1e-11
 _RANK_TOLERANCE = 1e-11
+_WIDENINGS = 1.4 ** np.arange(7)
+"""The multiples of Hall and Sheather's half-width from which each row takes its own."""
 
 
 class QuantileRegression:
     """The minimisers of Σ w ρ_τ(y − x′β) at rising `levels`, for orthonormal x (see `Basis`).
 
-    Each level is tried by the simplex, once for each of `_SHAKES`, and then by HiGHS.
+    Each level is tried by the simplex, once for each of `_SHAKES`, and then by HiGHS. If the levels
+    are a grid over (0, 1), their fits also serve to find the densities.
     """
 
-    def __init__(self, x: Floats, y: Floats, weights: Floats, levels: Floats) -> None:
-        self.x, self.levels = x, levels
+    def __init__(
+        self, x: Floats, y: Floats, weights: Floats, levels: Floats, is_grid: bool = False
+    ) -> None:
+        self.x, self.levels, self._is_grid = x, levels, is_grid
         self._weights, self._shares = weights, weights / weights.sum()
         # Tolerances are relative to y, so y is centred if the model has a constant to take that up.
         constant = np.dot(self._shares, x)
@@ -37,14 +44,9 @@ class QuantileRegression:
         # Where several planes are optimal, each row's level is lowered by its own tiny amount.
         # That picks one whatever the order of rows, and the lowest if there is a lowest.
         self._shading = SLACK * (1.5 + 0.5 * np.sin(np.abs(x) @ np.sqrt(2 + np.arange(x.shape[1]))))
-        self._centred = self._solve(self._shares, np.zeros(x.shape[1]))
+        self._centred = self._fitted(levels, np.zeros(x.shape[1]))
         self.coefficients: Floats = self._centred + self._origin
         """levels × p."""
-        if np.isnan(self.coefficients).any():
-            raise SvygapError(
-                "The quantile regression could not be solved. Look for extreme values in the "
-                "outcome and the covariates, or simplify the formula."
-            )
 
     def refit(self, weights: Floats) -> Floats:
         """The coefficients under other weights; NaN if these do not determine them all."""
@@ -52,44 +54,85 @@ class QuantileRegression:
         if total > 0:
             shares = weights / total
             if np.linalg.eigvalsh(self._cross_product(shares))[0] > _RANK_TOLERANCE:
-                return np.asarray(self._solve(shares, self._centred[0]) + self._origin)
+                return np.asarray(self._solve(shares, self.levels, self._centred[0]) + self._origin)
         return np.full_like(self.coefficients, np.nan)
 
     def influence(self, index: int, gradient: Floats) -> Floats:
         """The n × j influence values ψ x′J⁻¹g of quantities whose p × j gradient in one fit is g.
 
-        ψ = τ − 1[y < x′β], and J = Σ w K(y − x′β) x x′ is Powell's kernel estimate of the Hessian.
+        ψ = τ − 1[y < x′β], and the Hessian is J = Σ w f x x′ for each row's density f at its fit.
         """
-        level = self.levels[index]
-        residuals = self._y - self.x @ self._centred[index]
-        on_plane = np.abs(residuals) <= 10 * _ROUNDING * self._sizes
-        residuals[on_plane] = 0.0
-        bandwidth = self._bandwidth(residuals, level)
-        if bandwidth == 0:  # The plane passes through every row.
-            return np.zeros((len(residuals), gradient.shape[1]))
-        kernel = np.exp(-0.5 * np.minimum(np.abs(residuals) / bandwidth, 8.0) ** 2)
-        hessian = self._cross_product(self._weights * kernel) / (bandwidth * np.sqrt(2 * np.pi))
-        scores = level - (residuals < 0) - 0.5 * on_plane
+        sides = self._sides(np.dot(self.x, self._centred[index]))
+        densities = self._densities(index, sides != 0)
+        if not densities.any():  # The fit is the same at the levels on either side.
+            return np.zeros((len(sides), gradient.shape[1]))
+        hessian = self._cross_product(self._weights * densities)
+        scores = self.levels[index] - (1 - sides) / 2
         influence: Floats = scores[:, None] * (self.x @ np.linalg.solve(hessian, gradient))
         return influence
 
-    def _bandwidth(self, residuals: Floats, level: float) -> float:
-        """The standard deviation of a uniform kernel on Hall and Sheather's share of residuals."""
-        share = 2 * hall_sheather(level, 1 / np.dot(self._shares, self._shares))
-        distances = np.abs(residuals[residuals != 0])
-        if not len(distances):
-            return 0.0
-        rank = min(int(share * len(residuals)), len(distances) - 1)
-        return float(np.partition(distances, rank)[rank] / np.sqrt(3))
+    def _densities(self, index: int, off_plane: Booleans) -> Floats:
+        """1[y is between the row's fits at τ ± h] over the distance between those fits.
+
+        The window is Hendricks and Koenker's, and so follows the row's own spread. Counting the
+        rows in it, as Powell does, in place of taking their share to be 2h, needs no right model.
+        """
+        level = self.levels[index]
+        # h spans at least Woodruff's interval for the rows that the row's fit rests on.
+        narrowest = hall_sheather(level, 1 / np.dot(self._shares, self._shares))
+        reach = np.maximum(narrowest, 2 * np.sqrt(level * (1 - level) * self._leverages))
+        if self._is_grid:
+            levels, fits, place = self.levels, self._centred, index
+        else:
+            widths = narrowest * _WIDENINGS[narrowest * _WIDENINGS < _WIDENINGS[1] * reach.max()]
+            around = level + np.concatenate([-widths, [0.0], widths])
+            levels = np.unique(around.clip(level / 5, 1 - (1 - level) / 5))
+            fits, place = self._fitted(levels, self._centred[index]), np.searchsorted(levels, level)
+        below = np.minimum(_nearest(levels, level - reach), max(place - 1, 0))
+        above = np.maximum(_nearest(levels, level + reach), min(place + 1, len(levels) - 1))
+        low, high = (np.einsum("ij,ij->i", self.x, fits[at]) for at in (below, above))
+        apart = high - low > 10 * _ROUNDING * self._scale
+        if not apart.any():
+            return np.zeros(len(low))
+        # A row on an outer fit counts half. One on the fit itself is there by construction.
+        inside = (self._sides(low) - self._sides(high)) / 2 * (apart & off_plane)
+        usual = np.median((high - low)[apart])
+        distances = np.where(apart, high - low, usual)
+        # In its place the rows behind each fit share half a row, so that no window is empty.
+        spare = 0.5 * self._leverages / np.maximum(distances, usual / 2)
+        densities: Floats = inside / distances + spare
+        return densities
+
+    def _sides(self, fitted: Floats) -> Floats:
+        """1 for a row above its fitted value, −1 for one below it and 0 for one on it."""
+        residuals = self._y - fitted
+        sides: Floats = np.sign(residuals) * (np.abs(residuals) > 10 * _ROUNDING * self._sizes)
+        return sides
+
+    @cached_property
+    def _leverages(self) -> Floats:
+        """One over the effective number of rows behind each row's fitted value."""
+        return np.asarray(
+            np.einsum("ij,ij->i", self.x @ self._cross_product(self._shares**2), self.x)
+        )
 
     def _cross_product(self, multipliers: Floats) -> Floats:
         x = self.x
         return np.asarray(sum(np.dot(x[at].T * multipliers[at], x[at]) for at in chunks(len(x))))
 
-    def _solve(self, shares: Floats, start: Floats) -> Floats:
-        coefficients, solved = self._walk(shares, self.levels, start, _SHAKES[0])
+    def _fitted(self, levels: Floats, start: Floats) -> Floats:
+        coefficients = self._solve(self._shares, levels, start)
+        if np.isnan(coefficients).any():
+            raise SvygapError(
+                "The quantile regression could not be solved. Look for extreme values in the "
+                "outcome and the covariates, or simplify the formula."
+            )
+        return coefficients
+
+    def _solve(self, shares: Floats, levels: Floats, start: Floats) -> Floats:
+        coefficients, solved = self._walk(shares, levels, start, _SHAKES[0])
         for index in np.flatnonzero(~solved):
-            level = self.levels[index : index + 1]
+            level = levels[index : index + 1]
             again, optimal = self._walk(shares, level, coefficients[index], _SHAKES[1])
             if not optimal[0]:
                 again[0] = self._scale * by_highs(self.x, self._y / self._scale, shares, level[0])
@@ -135,6 +178,10 @@ class QuantileRegression:
             solved,
         )
         return coefficients, solved
+
+
+def _nearest(levels: Floats, wanted: Floats) -> Integers:
+    return np.searchsorted((levels[1:] + levels[:-1]) / 2, wanted)
 
 
 def by_highs(x: Floats, y: Floats, weights: Floats, level: float) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from svygap.arrays import Floats, Integers
-from svygap.decompose.components import INPUTS, gap_facts, split
+from svygap.decompose.components import INPUTS, PARTS, gap_facts, split
 from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
 from svygap.decompose.quantile.statistic import PredictedQuantiles
 from svygap.design.sample import Sample
@@ -16,6 +16,7 @@ from svygap.design.support import estimable_basis, require_group_outside
 from svygap.design.survey import as_design
 from svygap.errors import SvygapError, listing, quoted, require_choice, require_count
 from svygap.estimate import quantile_checks as checks
+from svygap.estimate.quantile_rounding import Outcome, moved_to
 from svygap.estimate.quantile_statistic import SampleQuantiles
 from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, label_grid
@@ -25,9 +26,12 @@ from svygap.inference.statistic import Stacked, Statistic
 from svygap.results.result import Deferred
 from svygap.solvers.basis import Basis
 from svygap.solvers.distribution import SLACK
+from svygap.solvers.ties import Ties
 
 _GRID = 100
 _FINEST_GRID = 10_000
+_COARSE_STEP = 0.025
+"""The share of the rows on one value from which a step is large beside the outcome's spread."""
 _PLUGIN_CAUTION = (
     "method='plugin' takes a quantile of the predictions from one regression, which is not the "
     "counterfactual quantile: two identical groups get a non-zero explained part. Use it only to "
@@ -92,19 +96,32 @@ def decompose_quantile(
     with single_threaded_blas():
         x, coding = model.model_matrix(sample.data)
         basis = estimable_basis(sample, x, coding, sample.reference.rows)
-        _caution(sample, outcome, y, levels, grid if method == "process" else None)
-        if method == "plugin":
-            fit = _plugin(sample, basis.apply(x), y, levels)
-        elif group_quantiles == "model":
-            fit = _process_in_every_group(sample, x, basis, y, levels, grid)
-        else:
-            fit = _process(sample, basis.apply(x), y, levels, grid)
+        named = {f"the group {quoted(member.label)}": member.rows for member in sample.groups}
+        rounding = Outcome.of(sample, y, list(named.values()), x)
+        _caution_method(sample, levels, grid if method == "process" else None)
+        checks.caution_design(sample)
+        checks.caution_tails(sample, named, levels)
+        checks.caution_levels(sample, coding, levels)
+        stuck = checks.caution_ties(sample, outcome, rounding, named, levels)
+
+        def fit_to(values: Floats) -> _Fit:
+            if method == "plugin":
+                return _plugin(sample, basis.apply(x), values, levels)
+            if group_quantiles == "model":
+                return _process_in_every_group(sample, x, basis, values, levels, grid)
+            return _process(sample, basis.apply(x), values, levels, grid)
+
+        fit = fit_to(rounding.spread)
         joint = sample.estimate(fit.statistic, label_grid(term=range(len(fit.statistic.value))))
+        if rounding.is_rounded:
+            joint = moved_to(joint, fit_to(y).statistic.value)
     labels = label_grid(group=[g.label for g in sample.comparisons], quantile=levels, term=INPUTS)
     if not model.covariates:  # The expected is the reference, which a grid would only approximate.
         fit = _Fit(fit.statistic, fit.rows.reshape(-1, 3)[:, [0, 1, 0]].ravel())
     inputs = joint.apply(lambda values: values[:, fit.rows], labels)
-    estimate, fieller = split(sample.by_group(inputs))
+    inputs = checks.without_errors(sample.by_group(inputs), np.repeat(stuck[0] | stuck[1:], 3))
+    estimate, fieller = split(inputs)
+    _caution_steps(sample, outcome, rounding, estimate)
     _note_misfit(sample, estimate, levels, fit.misfit)
     note_extrapolation(sample, coding)
 
@@ -211,7 +228,7 @@ def _check_options(method: str, grid: int, group_quantiles: str) -> None:
         )
 
 
-def _caution(sample: Sample, outcome: str, y: Floats, levels: Floats, grid: int | None) -> None:
+def _caution_method(sample: Sample, levels: Floats, grid: int | None) -> None:
     """`grid` is None for the plug-in method."""
     tails = np.minimum(levels, 1 - levels) + SLACK
     if grid is None:
@@ -222,6 +239,17 @@ def _caution(sample: Sample, outcome: str, y: Floats, levels: Floats, grid: int 
             f"A grid of {grid} regressions is too coarse for quantile {listing(levels[coarse])}, "
             f"so the expected value is biased there. Use grid={finer:.0f}, or levels nearer 0.5."
         )
-    checks.caution_design(sample)
-    named = {f"the group {quoted(member.label)}": member.rows for member in sample.groups}
-    checks.caution_outcome(sample, outcome, y, named, levels)
+
+
+def _caution_steps(sample: Sample, name: str, rounding: Outcome, estimate: Estimate) -> None:
+    """Warn if the parts owe more to where the steps fall than to sampling."""
+    rows = sample.reference.rows
+    ties, step = Ties.of(rounding.recorded[rows]), np.median(rounding.steps[rows])
+    errors = estimate.std_error[estimate.find(term=PARTS)]
+    is_coarse = np.median(ties.counts[ties.codes] - 1) > _COARSE_STEP * len(ties.codes)
+    if is_coarse and (step > errors[errors > 0]).any():
+        sample.notes.warn(
+            f"The outcome {quoted(name)} is rounded to steps of about {step:.3g}, which is coarse "
+            "beside the sampling error, so each part of the gap may be off by a step. Intervals "
+            f"and tests hold for the outcome before rounding. {checks.OTHER_SUMMARIES}"
+        )

@@ -33,7 +33,9 @@ class PredictedQuantiles:
         levels: Floats,
     ) -> None:
         self._sample, self._fitted, self._groups, self._levels = sample, fitted, groups, levels
-        self._regression = QuantileRegression(x[fitted], y[fitted], sample.weights[fitted], grid)
+        self._regression = QuantileRegression(
+            x[fitted], y[fitted], sample.weights[fitted], grid, is_grid=len(grid) > 1
+        )
         self._predictions = [
             Predictions(x[rows], sample.weights[rows], self._regression.coefficients)
             for rows in groups
