@@ -38,6 +38,7 @@ def decompose(design, formula=FORMULA, **options):
 @few_rows
 @pytest.mark.filterwarnings("ignore:The times have too many ties")
 @pytest.mark.parametrize("published", TABLE_2)
+@pytest.mark.filterwarnings("ignore:.*such events")
 def test_the_papers_table_2(published):
     # Weighted rows with these three proportions. Under Breslow's ties the reference rows with x = 0
     # and x = 1 have the hazards h and 2h, whose mean is their risk; the others all have one x.
@@ -60,6 +61,7 @@ def test_the_papers_table_2(published):
 
 @few_rows
 @pytest.mark.filterwarnings("ignore:.*(rests on the rows of one PSU|too many ties)")
+@pytest.mark.filterwarnings("ignore:.*such events")
 def test_a_small_case_with_ties_by_hand():
     # Efron's fit to the first three rows has r = √6 and one jump, h, at time 1. Of the others, one
     # is censored before that jump, one leaves at 0, and none gets a constant added.

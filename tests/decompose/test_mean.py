@@ -127,6 +127,7 @@ def test_categories_sum_to_one_and_are_tested_once(design, vary):
 
 
 @pytest.mark.filterwarnings("ignore:With only")
+@pytest.mark.filterwarnings("ignore:.*such events")
 def test_too_many_quantities_to_test(design):
     gap = sg.decompose_mean(
         "grade ~ x", design.subset("stratum in [1, 2, 3]"), family="ordinal", **GROUPS
@@ -143,6 +144,7 @@ def test_a_column_that_is_redundant_everywhere_only_warns(design):
     assert gap.by_covariate().tidy().covariate.unique().tolist() == ["x", "months + age"]
 
 
+@pytest.mark.filterwarnings("ignore:.*such events")
 def test_a_separated_reference_model_still_predicts_its_limit():
     data = cells(("a", 0, 50, 0), ("a", 1, 50, 20), ("b", 0, 25, 5), ("b", 1, 75, 45))
     with pytest.warns(sg.SvygapWarning, match="no standard error for 'Intercept'"):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Floats, Numbers
+from svygap.arrays import Numbers
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.inference.estimate import Estimate
@@ -61,10 +61,10 @@ def split(
     percent, explained, total = (estimate.find(term=t) for t in (PERCENT, "explained", "total"))
     rule = Fieller(percent, explained, total, null)
     # Settling first keeps a percentage from being one rounding error over another.
-    return _with_percent(estimate.settled(), rule, estimate.df), rule
+    return _with_percent(estimate.settled(), rule), rule
 
 
-def _with_percent(estimate: Estimate, rule: Fieller, df: Floats) -> Estimate:
+def _with_percent(estimate: Estimate, rule: Fieller) -> Estimate:
     """The estimate with the percentages of its parts in the rows of the rule."""
 
     def filled(values: Numbers) -> Numbers:
@@ -73,7 +73,7 @@ def _with_percent(estimate: Estimate, rule: Fieller, df: Floats) -> Estimate:
         values[:, rule.rows] = 100 * values[:, rule.numerator] / whole
         return values
 
-    return estimate.apply(filled, estimate.labels, df)
+    return estimate.apply(filled, estimate.labels, estimate.df)
 
 
 def gap_facts(sample: Sample, group: Any) -> Facts:
@@ -148,9 +148,7 @@ class Decomposition(Result):
     def _after_pooling(self) -> Self:
         # The percentage is that of the pooled gap: a mean of ratios could be ruled by one of them.
         rule = next(rule for rule in self._rules if isinstance(rule, Fieller))
-        df = self._estimate.df.copy()
-        df[rule.rows] = np.minimum(df[rule.numerator], df[rule.denominator])
-        return replace(self, _estimate=_with_percent(self._estimate, rule, df))
+        return replace(self, _estimate=_with_percent(self._estimate, rule))
 
     def _default_terms(self) -> list[str]:
         return ["unexplained"]

@@ -9,6 +9,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Booleans, Floats
 from svygap.decompose.components import Decomposition
+from svygap.decompose.sparse import warn_of_rare_levels, warn_of_unequal_weights
 from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
 from svygap.formula.model import Coding
@@ -34,8 +35,10 @@ class PetersBelson(Decomposition):
         return self._overlap.value.copy()
 
 
-def note_extrapolation(sample: Sample, coding: Coding) -> None:
-    """Add a note for each comparison group with a large share outside the reference's range."""
+def note_extrapolation(sample: Sample, coding: Coding, subject: str | None = None) -> None:
+    """Say where predictions for a comparison group rest on few rows, or on none like them."""
+    warn_of_unequal_weights(sample, subject)
+    warn_of_rare_levels(sample, coding)
     quantities = {
         values.name: values.to_numpy(float)
         for values, is_factor in coding.inputs(sample.data)

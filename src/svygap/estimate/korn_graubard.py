@@ -50,6 +50,7 @@ class KornGraubard(Rule):
 
     def verdicts(self, estimate: Estimate) -> pd.DataFrame:
         """NCHS's decision for each proportion, which always rests on the 95% interval."""
+        estimate = estimate.marginal
         p, effective = estimate.values[self.rows], self.effective_n(estimate)
         with np.errstate(all="ignore"):
             low, high = self.limits(estimate, 0.95)

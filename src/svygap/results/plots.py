@@ -130,6 +130,9 @@ def curves(
     parts = _series(tidy, series)
     numeric = pd.api.types.is_numeric_dtype(tidy[x].infer_objects())
     position = tidy[x].to_numpy(float) if numeric else pd.factorize(tidy[x])[0].astype(float)
+    dated = pd.api.types.is_datetime64_any_dtype(tidy[x].infer_objects())
+    if dated:
+        position = tidy[x].infer_objects().to_numpy()
     drawn: dict[str, Any] = {"drawstyle": "steps-post" if steps else "default"}
     handles = []
     for index, (_, chosen) in enumerate(parts):
@@ -153,7 +156,9 @@ def curves(
             markersize=4,
             **drawn,
         )
-    if not numeric:
+    if dated:
+        ax.tick_params(axis="x", labelrotation=30)
+    elif not numeric:
         ax.set_xticks(np.unique(position), [plain(label) for label in tidy[x].unique()])
     elif (position % 1 == 0).all():
         ax.locator_params(axis="x", integer=True, nbins=6)

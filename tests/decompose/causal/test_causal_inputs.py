@@ -226,6 +226,7 @@ def test_a_column_computed_from_the_group_is_cautioned(term):
         decompose(f"score ~ group + y + age + {term}", data, mediators=f"y ~ group + age + {term}")
 
 
+@pytest.mark.filterwarnings("ignore:.*such events")
 def test_negative_death_rates_from_a_linear_model_are_cautioned():
     data = PEOPLE.assign(event=PEOPLE["event"] * (PEOPLE["age"] > 60))
     with pytest.warns(sg.SvygapWarning, match="predicts an impossible mean"):

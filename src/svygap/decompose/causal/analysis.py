@@ -29,6 +29,7 @@ from svygap.decompose.causal.result import (
 from svygap.decompose.causal.statistic import GFormula, MonteCarlo, exact_statistic
 from svygap.decompose.causal.system import System, fit_system
 from svygap.decompose.causal.visits import with_every_wave
+from svygap.decompose.sparse import warn_of_rare_outcome, warn_of_unequal_weights
 from svygap.design.sample import Sample
 from svygap.design.schemes import settled_seed
 from svygap.design.selection import select_groups
@@ -160,6 +161,9 @@ def decompose_causal(
             "The rows look like those of person_years(), but each was taken for a different "
             "person. Say whose they are with subject=."
         )
+    warn_of_unequal_weights(sample, subject)
+    observed = next(e for e in equations if e.role == "outcome").formula.outcome
+    warn_of_rare_outcome(sample, observed.evaluate(sample.data))
     panel = read_panel(sample, group, subject, time)
     panel = with_every_wave(panel, _covariates(equations, measure, {group, subject}))
     with single_threaded_blas():

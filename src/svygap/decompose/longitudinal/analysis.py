@@ -136,7 +136,7 @@ def decompose_longitudinal(
             warn_of_thin_times(panel, grid, bandwidths["bandwidth"].to_numpy(), layout.known)
         else:
             note_shared_trend(panel, statistic, estimate)
-    note_extrapolation(sample, panel.coding)
+    note_extrapolation(sample, panel.coding, subject)
 
     kernel = f"local-{smoother} with a Gaussian kernel in {time}"
     fitted = f"fitted at each {time} alone" if alone else kernel

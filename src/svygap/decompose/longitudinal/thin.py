@@ -4,6 +4,7 @@ import numpy as np
 
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.decompose.longitudinal.panel import Panel
+from svygap.decompose.sparse import effective_size
 from svygap.errors import quoted
 from svygap.solvers.local import gaussian
 
@@ -43,5 +44,4 @@ def _shares(distance: Floats, weights: Floats, bandwidth: float) -> Floats:
 
 def _effective_size(weights: Floats, subject: Integers) -> float:
     """Kish's, over subjects."""
-    totals = np.bincount(subject, weights)
-    return float(totals.sum() ** 2 / (totals @ totals))
+    return effective_size(np.bincount(subject, weights).astype(float))

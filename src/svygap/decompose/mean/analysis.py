@@ -13,6 +13,7 @@ from svygap.decompose.mean.contributions import Contributions, contributions
 from svygap.decompose.mean.naive import naive_tests
 from svygap.decompose.mean.statistic import GroupMeans
 from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
+from svygap.decompose.sparse import warn_of_rare_outcome
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
@@ -83,6 +84,7 @@ def decompose_mean(
     facts = (*gap_facts(sample, group), ("Model", spec.description))
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
     reference_model = model_result(model, parameters, sample, fitted_to)
+    warn_of_rare_outcome(sample, spec.formula.outcome.evaluate(sample.data), model.categories)
     note_extrapolation(sample, model.coding)
     return MeanDecomposition(
         estimate,

@@ -10,6 +10,7 @@ from svygap import columns
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.overlap import note_extrapolation, overlap_table
+from svygap.decompose.sparse import warn_of_few_events
 from svygap.decompose.survival.bias import check_late_start, check_ties
 from svygap.decompose.survival.clusters import in_matched_strata, in_shared_clusters
 from svygap.decompose.survival.reach import from_first_entry, note_early_ends
@@ -119,6 +120,7 @@ def decompose_survival(
     facts = (*gap_facts(sample, group), ("Model", spec.description), ("Expected", method))
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
     reference_model = cox_result(model, joint.take(statistic.positions()[2]), sample, fitted_to)
+    warn_of_few_events(sample, model.follow_up.event)
     note_extrapolation(sample, model.coding)
     title = f"Peters-Belson decomposition of {spec.surv.text}"
     return SurvivalDecomposition(

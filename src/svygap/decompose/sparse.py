@@ -1,0 +1,87 @@
+"""Warnings of data too thin for a decomposition's intervals to hold their level.
+
+The limits are where intervals in the coverage study begin to fall short.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from svygap import columns
+from svygap.arrays import Booleans, Floats
+from svygap.design.sample import Sample
+from svygap.errors import counted, quoted
+from svygap.formula.model import Coding
+
+FEW_EVENTS = 30
+FEW_IN_LEVEL = 35
+FEW_EFFECTIVE = 120
+_DESIGN_EFFECT = 3
+_COMMON = 0.1
+_TIMES_AS_COMMON = 3
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's (Σw)²/Σw²: the number of equally weighted rows that would say as much."""
+    return float(weights.sum() ** 2 / (weights**2).sum()) if len(weights) else 0.0
+
+
+def warn_of_few_events(sample: Sample, events: Booleans, which: str = "the event") -> None:
+    """`events` marks the sample's rows that have it. The model sees the reference group's."""
+    count = int(events[sample.reference.rows].sum())
+    if 0 < count < FEW_EVENTS:
+        sample.notes.warn(
+            f"The reference group {quoted(sample.reference.label)} has only "
+            f"{counted(count, 'row')} with {which}. With fewer than {FEW_EVENTS} such events, the "
+            "interval of the explained part is too narrow. Pool more years, or widen the domain."
+        )
+
+
+def warn_of_rare_outcome(
+    sample: Sample, outcome: pd.Series, categories: Sequence[object] | None = None
+) -> None:
+    """Each category of the outcome is an event, as are both values of one that is 0 or 1."""
+    if categories is None:
+        categories = (1, 0) if outcome.dropna().isin([0, 1]).all() else ()
+    for category in categories:
+        has_it = (outcome == category).to_numpy(dtype=bool, na_value=False)
+        warn_of_few_events(sample, has_it, f"{quoted(outcome.name)} equal to {quoted(category)}")
+
+
+def warn_of_rare_levels(sample: Sample, coding: Coding) -> None:
+    """A level that few of the reference group have, though many predictions rest on it."""
+    fitted, weights = sample.reference.rows, sample.weights
+    for values, is_factor in coding.inputs(sample.data):
+        if not (is_factor or values.isin(values.agg(["min", "max"])).all()):
+            continue
+        codes, labels = columns.levels(values)
+        shares = [
+            np.bincount(codes[g.rows], weights[g.rows], len(labels)) / weights[g.rows].sum()
+            for g in sample.groups
+        ]
+        most = np.max(shares[1:], axis=0)
+        for code in np.flatnonzero((most > _COMMON) & (most > _TIMES_AS_COMMON * shares[0])):
+            own = weights[fitted][codes[fitted] == code]
+            if effective_size(own) < FEW_IN_LEVEL:
+                group = sample.comparisons[int(np.argmax(shares[1:], axis=0)[code])]
+                sample.notes.warn(
+                    f"{quoted(values.name)} is {quoted(labels[code])} for {most[code]:.0%} of "
+                    f"{quoted(group.label)}, but in only {counted(len(own), 'row')} of the "
+                    "reference group. Their expected outcome rests on those few, so the intervals "
+                    "are too narrow. Merge that level with another, or pool more years."
+                )
+
+
+def warn_of_unequal_weights(sample: Sample, subject: str | None = None) -> None:
+    """A group of which a few people carry most of the weight. Each subject counts once."""
+    counts = ~sample.data[subject].duplicated() if subject else np.ones(len(sample.weights), bool)
+    for group in sample.groups:
+        weights = sample.weights[group.rows][np.asarray(counts)[group.rows]]
+        size = effective_size(weights)
+        if size < min(FEW_EFFECTIVE, len(weights) / _DESIGN_EFFECT):
+            sample.notes.warn(
+                f"The weights of {quoted(group.label)} are so unequal that its {len(weights):,} "
+                f"people say only as much as {size:.0f} of equal weight would, and its intervals "
+                "may be too narrow. Pool more years, widen the domain, or merge it with another."
+            )
