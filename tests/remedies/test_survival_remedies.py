@@ -6,6 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import svygap as sg
+from svygap.solvers.cox import Cox
+from svygap.solvers.grouped_times import GroupedFit
+from svygap.solvers.risk_sets import FollowUp, RiskSets, Steps
 from tests.remedies.groups import A, B, D
 from tests.remedies.support import analysis, code_in, estimates, followed, product_limit, said
 from tests.support import assert_same, design_of, row
@@ -56,6 +59,49 @@ def test_times_in_whole_years(cohort, advice, wrong, remedy):
         error = row(risks(**wrong), "expected").estimate - truth
     assert abs(error) > 0.025
     assert ("too high" if error > 0 else "too low") in str(caught[0].message)
+
+
+def yearly(rate, slope, rows=10_000):
+    """Hazards of rate · exp(slope · x) a year in both groups, and the risk of "b" at one year."""
+    rng, n = np.random.default_rng(1), np.arange(rows)
+    x = rng.normal(size=rows) + 0.5 * (n % 2)
+    t = rng.exponential(np.exp(-slope * x) / rate)
+    data = pd.DataFrame({"group": np.where(n % 2, "b", "a"), "x": x, "t": np.minimum(t, 8)})
+    data = data.assign(died=t < 8, weight=1.0, stratum=0, psu=n, years=np.ceil(data.t))
+    options = {"formula": "Surv(years, died) ~ x", "data": data}
+    return options, np.mean(1 - np.exp(-rate * np.exp(slope * x[1::2])))
+
+
+def test_whole_years_with_a_high_risk_and_a_strong_covariate():
+    wrong, truth = yearly(0.15, 1.5, rows=40_000)
+    with pytest.warns(sg.SvygapWarning, match="ties for Efron's .* about 0.02. too low"):
+        assert estimates(risks(**wrong), "expected") < truth - 0.015
+    finer = followed(risks, "Use times in a finer unit", wrong, FINER)
+    assert_allclose(estimates(finer, "expected"), truth, atol=0.007)
+    assert "decompose_mean with family='binomial' and link='cloglog'" in said(risks, **wrong)
+    options = {"group": "group", "reference": "a", "family": "binomial", "link": "cloglog"}
+    binary = sg.decompose_mean("I(years <= 1 and died) ~ x", design_of(wrong["data"]), **options)
+    assert_allclose(estimates(binary, "expected"), truth, atol=0.007)
+
+
+@pytest.mark.parametrize(("rate", "slope"), [(0.05, 1), (0.15, 0.7)])
+def test_whole_years_with_milder_risks_bring_no_warning(rate, slope):
+    options, _ = yearly(rate, slope)
+    coarse, fine = (row(risks(**options | unit), "expected") for unit in ({}, FINER))
+    assert coarse.estimate == pytest.approx(fine.estimate, abs=fine.std_error / 2)
+
+
+def test_the_exact_fit_to_one_tied_time_is_the_complementary_log_log_model():
+    data = yearly(0.15, 1.5, rows=2000)[0]["data"]
+    x, died = (data.x > 0).to_numpy(float), (data.years == 1).to_numpy()
+    follow_up = FollowUp(np.full(2000, -np.inf), np.ones(2000), died, np.zeros(2000, int))
+    sets, weights = RiskSets(Steps.of(follow_up), follow_up), 1.0 + np.arange(2000) % 3
+    exact = GroupedFit(Cox(x[:, None], sets, weights, "efron"))
+    r = np.exp(x * exact.parameters)
+    for rows in (x == 0, x == 1):
+        risk = np.average(died[rows], weights=weights[rows])
+        assert_allclose(1 - np.exp(-r[rows] * exact.jumps[0]), risk, rtol=0.002)
+    assert_allclose(weights @ exact.expected_events(follow_up, r), weights @ died)
 
 
 def test_a_group_whose_every_level_lacks_a_baseline():

@@ -1,5 +1,6 @@
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 import svygap as sg
@@ -13,6 +14,11 @@ TERMS = " ~ x + level"
 def predicted(design):
     people = pd.DataFrame({"x": [0, 1], "level": ["low", "mid"], "sex": ["male", "female"]})
     return sg.cox(TIED + TERMS, design, baseline_by="sex").survival(people, times=[10, 30])
+
+
+def in_whole_years(seed):
+    data = follow_up_data(seed)
+    return data.assign(years=np.ceil(data["exact"] / 12))
 
 
 def gap(outcome, **options):
@@ -32,3 +38,5 @@ RUNS = {
     ),
 }
 CASES = [Case(name, run, follow_up_data) for name, run in RUNS.items()]
+yearly = partial(gap("Surv(years, died)"), times=[1, 3])
+CASES.append(Case("decompose_survival-years", yearly, in_whole_years))
