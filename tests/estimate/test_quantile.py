@@ -98,7 +98,7 @@ def test_the_outcome_must_be_numeric_and_finite(method, design):
     [
         ("y", 0.995, None, "Fewer than 10 rows lie beyond quantile 0.995"),
         ("grade", 0.5, None, "'grade' has only 3 distinct values"),
-        ("floored", 0.25, None, "of its weight on the one value 3"),
+        ("floored", 0.25, None, "the one value 3"),
         ("y", 0.5, sg.SurveyDesign.jackknife, "jackknife gives unreliable"),
     ],
 )
@@ -135,7 +135,7 @@ def test_unequal_weights_leave_fewer_rows_beyond_a_level():
 
 def test_coarse_steps_of_the_outcome_get_a_note():
     data = pd.DataFrame({"y": np.arange(5000) % 25})
-    assert "is rounded" in sg.quantile("y", data).notes[-1]
+    assert "is rounded" in sg.quantile("y", data).notes[-2]
 
 
 def test_a_quantile_at_a_top_code_has_no_interval():

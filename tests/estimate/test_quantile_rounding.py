@@ -66,6 +66,14 @@ def test_woodruffs_interval_reaches_the_value_below_a_near_miss():
     assert found == [[124, 122, 124], [122, 122, 124]]
 
 
+def test_a_note_leads_to_the_interval_for_the_quantile_before_rounding():
+    result = sg.quantile("y", design_of(pressures((122.2, 122.2))))
+    assert "use tidy(interval='wald')" in result.notes[-1]
+    woodruff, wald = (row(result.tidy(interval=kind), "quantile") for kind in (None, "wald"))
+    assert woodruff.conf_low == woodruff.conf_high == 122
+    assert wald.conf_low < 122.2 < wald.conf_high
+
+
 def test_the_remedies_for_coarse_steps():
     data = pressures((122.9, 123.1))
     with coarse() as caught:

@@ -68,6 +68,11 @@ def quantile(
     if rounding.is_rounded:
         spread = SampleQuantiles(sample, rounding.spread, domains.rows, levels, df)
         estimate = moved_to(sample.estimate(spread, labels, df), statistic.value)
+        sample.notes.add(
+            "The standard error is for the quantile before rounding, and Woodruff's interval for "
+            "that of the recorded values, so it can be a single value. For an interval that goes "
+            "with the standard error, use tidy(interval='wald')."
+        )
     else:
         estimate = sample.estimate(statistic, labels, df)
     estimate = checks.without_errors(estimate, stuck.ravel())

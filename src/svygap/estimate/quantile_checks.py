@@ -18,6 +18,7 @@ from svygap.formula.expression import Expression
 from svygap.formula.model import Coding
 from svygap.inference.estimate import Estimate, as_list
 from svygap.solvers.distribution import SLACK, Distribution
+from svygap.solvers.ties import FEWEST_TIED, Ties
 
 FEW_BEYOND = 10
 _FEW_VALUES = 20
@@ -130,25 +131,32 @@ def caution_ties(
     outcome: Outcome,
     groups: Mapping[str, slice | Integers],
     levels: Floats,
+    are_reported: bool = True,
 ) -> Booleans:
-    """Warn of large ties. Marks, by group and level, those that no spreading has undone."""
+    """Warn of large ties. Marks, by group and level, the quantiles that are on a heap.
+
+    Those lose their standard errors if they `are_reported`, as a regression's are not.
+    """
     discrete, stuck = [], []
     for whom, rows in groups.items():
         y = outcome.recorded[rows]
         distribution = Distribution.of(y, sample.weights[rows])
         values, at = distribution.values, distribution.quantile(levels)
-        is_tied = np.searchsorted(values, at, "right") - np.searchsorted(values, at) >= 5
+        is_tied = np.searchsorted(values, at, "right") - np.searchsorted(values, at) >= FEWEST_TIED
         tie = distribution.share(at) - distribution.share(np.nextafter(at, -np.inf))
-        large = is_tied & ((tie > _LARGE_TIE) | (at == values[-1]))
-        stuck.append(large & np.isin(at, y[outcome.steps[rows] == 0]))
+        stuck.append(np.isin(at, Ties.of(outcome.spread[rows]).heaps(sample.weights[rows])))
+        large = stuck[-1] | (is_tied & (tie > _LARGE_TIE))
         if (distinct := len(np.unique(values))) < min(_FEW_VALUES, len(y) / 2):
             discrete.append(f"only {counted(distinct, 'distinct value')} in {whom}")
         elif large.any():
-            share, value = tie[large][0], quoted(at[large][0])
+            first = np.argmax(stuck[-1] if stuck[-1].any() else large)
+            share, value = tie[first], quoted(at[first])
             discrete.append(f"{share:.1%} of its weight on the one value {value} in {whom}")
     if discrete:
         lost = listing(levels[np.any(stuck, axis=0)], 4)
-        effect = f"there is no standard error or test at quantile {lost}" if lost else "say little"
+        effect = "say little"
+        if lost and are_reported:
+            effect = f"what rests on a heap has no standard error or test at quantile {lost}"
         sample.notes.warn(
             f"The outcome {quoted(name)} has {_some(discrete)}. Its quantiles move in jumps, and "
             f"so {effect}. {OTHER_SUMMARIES}"
@@ -159,6 +167,29 @@ def caution_ties(
             "errors and tests allow for that."
         )
     return np.array(stuck)
+
+
+def caution_heaped_fits(
+    sample: Sample, name: str, coding: Coding, levels: Floats, heaped: Floats
+) -> None:
+    """Warn of fits that lie on a heap. `heaped` is levels × rows, and NaN for a row in none."""
+    places = []
+    for level, values in zip(levels, heaped, strict=True):
+        for value in np.unique(values[np.isfinite(values)]):
+            # The heap is named by the term that needs the fewest rows to cover it.
+            where, fewest = "", len(values)
+            for cells, names in _cells(sample, coding):
+                own = np.unique(cells[values == value])
+                if (count := int(np.isin(cells, own).sum())) < fewest:
+                    where, fewest = " where " + " or ".join(names[cell] for cell in own), count
+            places.append(f"the one value {value:.10g} at quantile {level:g}{where}")
+    if places:
+        lost = listing(levels[np.isfinite(heaped).any(axis=1)], 4)
+        sample.notes.warn(
+            f"The fit lies on a heap of the outcome {quoted(name)}, such as a floor or a top code: "
+            f"{_some(places)}. It does not move with the weights there, so the coefficients that "
+            f"rest on it have no standard error or test at quantile {lost}. {OTHER_SUMMARIES}"
+        )
 
 
 def without_errors(estimate: Estimate, rows: Booleans) -> Estimate:

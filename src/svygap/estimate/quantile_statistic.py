@@ -10,7 +10,8 @@ from svygap.arrays import Floats, Integers, Numbers
 from svygap.design.sample import Sample
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import t_quantile
-from svygap.solvers.distribution import Distribution, sparsity
+from svygap.solvers.distribution import Distribution, Heaps, sparsity
+from svygap.solvers.ties import Ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +85,15 @@ class SampleQuantiles:
     def influence(self) -> Iterator[Floats]:
         # z(q) = −z(F(q)) dQ/dτ, with the slope taken across Woodruff's 95% interval.
         shape = len(self._groups), -1
-        for distribution, at, reach, influence in zip(
+        for rows, distribution, at, reach, influence in zip(
+            self._groups,
             self.distributions,
             self.value.reshape(shape),
             half_width(self.shares).reshape(shape),
             self._shares.influence(),
             strict=True,
         ):
-            slope = sparsity(distribution, distribution.share(at), reach)
+            heaps = Heaps(Ties.of(distribution.values).heaps(self._shares.sample.weights[rows]))
+            slope = sparsity(distribution, distribution.share(at), reach, heaps)
             # At the largest value F(q) is 1 under any weights, which says nothing of q's error.
             yield -influence * np.where(at < distribution.values[-1], slope, np.nan)

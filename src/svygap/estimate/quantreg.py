@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Floats
+from svygap.arrays import Booleans, Floats
 from svygap.design.selection import select
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.design.survey import as_design
@@ -24,6 +24,9 @@ from svygap.solvers.quantile_regression import QuantileRegression
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_HELD_PART = 0.05
+"""The share of a coefficient's variance that a heap may hold still without spoiling its error."""
 
 
 def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileRegressionResult":
@@ -56,7 +59,6 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
         domain, rounding = {"the domain": slice(None)}, Outcome.of(sample, y, [slice(None)], x)
         checks.caution_design(sample)
         checks.caution_tails(sample, domain, levels, max(checks.FEW_BEYOND, len(basis.kept)))
-        stuck = checks.caution_ties(sample, outcome, rounding, domain, levels)
         x = basis.apply(x)
         lone = frozenset(compress(coding.names, lone_columns(sample, x, basis, coding.names)))
         checks.caution_levels(sample, coding, levels)
@@ -65,10 +67,16 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
             return _Coefficients(QuantileRegression(x, values, sample.weights, levels), basis)
 
         labels = label_grid(quantile=levels, term=coding.names)
-        estimate = sample.estimate(fit(rounding.spread), labels)
+        spread = fit(rounding.spread)
+        heaped = np.array([spread.regression.heaped(index) for index in range(len(levels))])
+        in_heap = np.isfinite(heaped)
+        checks.caution_heaped_fits(sample, outcome, coding, levels, heaped)
+        free = levels[~in_heap.any(axis=1)]
+        checks.caution_ties(sample, outcome, rounding, domain, free, are_reported=False)
+        estimate = sample.estimate(spread, labels)
         if rounding.is_rounded:
             estimate = moved_to(estimate, fit(y).value)
-    estimate = checks.without_errors(estimate, np.repeat(stuck, len(coding.names)))
+    estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, in_heap)]))
     about = sample.about(
         f"Quantile regression of {outcome}", (("Model", model.text),), "Coefficient"
     )
@@ -93,6 +101,14 @@ class _Coefficients:
 
     def replicate(self, weights: Floats) -> Floats:
         return np.array([self._named(self.regression.refit(own)) for own in np.maximum(weights, 0)])
+
+    def resting_on(self, in_heap: Booleans) -> Booleans:
+        """The coefficients that lean on the fitted values of these rows."""
+        x, directions = self.regression.x[in_heap], self.basis.transform
+        # In orthonormal x, a squared length is a variance under errors of equal spread.
+        sizes, axes = np.linalg.eigh(x.T @ x)
+        held = np.square(directions @ axes[:, sizes > 1e-11 * sizes[-1]]).sum(axis=1)
+        return np.asarray(held > _HELD_PART * np.square(directions).sum(axis=1))
 
     def _named(self, parameters: Floats) -> Floats:
         coefficients = parameters @ self.basis.transform.T

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers
 from svygap.solvers.basis import chunks
 
 SLACK = 1e-10
@@ -94,26 +94,57 @@ class Predictions:
         shares = [[(block <= at).mean(axis=0) for at in points] for _, block in self.blocks()]
         return np.hstack(shares).T
 
-    def gradient(self, levels: Floats, window: float) -> Floats:
-        """Fits × p × levels: ∂q/∂β_k = E[x, fit k | prediction = q], over `levels` ± `window`."""
+    def share(self, points: Floats) -> Floats:
+        """The share of the weight at or below each point."""
+        return np.asarray(self.weights @ self.below(points) / self.weights.sum())
+
+    def gradient(self, levels: Floats, window: float, heaps: "Heaps") -> Floats:
+        """Fits × p × levels: ∂q/∂β_k = E[x, fit k | prediction = q], over `levels` ± `window`.
+
+        Predictions on a heap do not move, and so say nothing of a quantile beside it.
+        """
         limits = self.quantile(np.concatenate([levels - window, levels + window])).reshape(2, -1)
         margin = 1e-12 * np.abs(limits).max()  # Predictions that are equal but for rounding.
         gradient = np.zeros((*self.coefficients.shape, len(levels)))
         masses = np.zeros(len(levels))
         for rows, predicted in self.blocks():
+            is_free = ~heaps.hold(predicted)
             for index, (low, high) in enumerate(limits.T):
-                near = (predicted >= low - margin) & (predicted <= high + margin)
+                near = (predicted >= low - margin) & (predicted <= high + margin) & is_free
                 weights = near * self.weights[rows]
                 gradient[:, :, index] += np.dot(weights, self.x[rows])
                 masses[index] += weights.sum()
-        return gradient / masses
+        return gradient / np.where(masses > 0, masses, 1.0)
 
 
-def sparsity(distribution: Distribution | Predictions, centres: Floats, reach: Floats) -> Floats:
-    """dQ/dτ, the inverse of the density, as the slope of the quantiles over `centres` ± `reach`."""
+@dataclass(frozen=True, eq=False)
+class Heaps:
+    """Values on which a quantile stands still, and how far rounding error may miss them."""
+
+    values: Floats
+    rounding: float = 0.0
+
+    def hold(self, points: Floats) -> Booleans:
+        held = np.zeros(points.shape, dtype=bool)
+        for value in self.values:
+            held |= np.abs(points - value) <= self.rounding
+        return held
+
+
+def sparsity(
+    distribution: Distribution | Predictions, centres: Floats, reach: Floats, heaps: Heaps
+) -> Floats:
+    """dQ/dτ, the inverse of the density, as the slope of the quantiles over `centres` ± `reach`.
+
+    A range that ends on a heap stops at its edge, since the quantiles are flat from there on.
+    """
     limits = np.clip([centres - reach, centres + reach], 0.0, 1.0)
     low, high = distribution.quantile(limits.ravel()).reshape(2, -1)
-    slope: Floats = (high - low) / np.maximum(limits[1] - limits[0], SLACK)
+    if (held := heaps.hold(np.array([low, high]))).any():
+        before = np.nextafter(high - 2 * heaps.rounding, -np.inf)
+        edges = distribution.share(np.concatenate([low + 2 * heaps.rounding, before]))
+        limits = np.where(held, edges.reshape(2, -1), limits)
+    slope: Floats = (high - low) / np.where(limits[1] > limits[0], limits[1] - limits[0], np.inf)
     return slope
 
 

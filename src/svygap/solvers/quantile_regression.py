@@ -8,6 +8,7 @@ from svygap.arrays import Booleans, Floats, Integers
 from svygap.errors import SvygapError
 from svygap.solvers.basis import chunks
 from svygap.solvers.distribution import SLACK, hall_sheather
+from svygap.solvers.ties import FEWEST_TIED, Ties, sampling_range
 
 _SHAKES = (1e-8, 1e-12)
 """How far y is moved to break its ties, relative to its size: at first, and where that failed."""
@@ -15,6 +16,8 @@ _ROUNDING = 1e-11
 _RANK_TOLERANCE = 1e-11
 _WIDENINGS = 1.4 ** np.arange(7)
 """The multiples of Hall and Sheather's half-width from which each row takes its own."""
+_UNBOUNDED = 1e6
+"""The density of a heap, as a multiple of the usual one."""
 
 
 class QuantileRegression:
@@ -33,7 +36,7 @@ class QuantileRegression:
         constant = np.dot(self._shares, x)
         has_constant = np.abs(x @ constant - 1).max() < 1e-12
         centre = float(np.quantile(y, 0.5, method="lower")) if has_constant else 0.0
-        self._y, self._origin = y - centre, centre * constant
+        self._y, self._centre, self._origin = y - centre, centre, centre * constant
         distances = np.abs(self._y)
         self._scale = float(np.median(distances[distances > 0])) if distances.any() else 1.0
         self.rounding = _ROUNDING * self._scale + 1e-14 * abs(centre)
@@ -71,6 +74,32 @@ class QuantileRegression:
         influence: Floats = scores[:, None] * (self.x @ np.linalg.solve(hessian, gradient))
         return influence
 
+    def heaped(self, index: int) -> Floats:
+        """The outcome of each row that is in a heap on one fit, and NaN for the other rows."""
+        fitted, heaped = np.dot(self.x, self._centred[index]), np.full(len(self.x), np.nan)
+        rows = self._in_heaps(fitted, self.levels[index], self._sides(fitted) == 0)
+        heaped[rows] = self._y[rows] + self._centre
+        return heaped
+
+    def _in_heaps(self, fitted: Floats, level: float, among: Booleans) -> Integers:
+        """The rows that share their outcome and their fitted value with so many others that they
+        span the sampling range of that fit, or its whole tail."""
+        rows = np.flatnonzero(among & self._is_tied)
+        if len(rows) < FEWEST_TIED:
+            return rows[:0]
+        rows = rows[np.lexsort([fitted[rows], self._y[rows]])]
+        x, shares = self.x[rows], self._shares[rows]
+        is_first = np.diff(self._y[rows], prepend=-np.inf) > 0
+        is_first |= np.diff(fitted[rows], prepend=-np.inf) > 10 * _ROUNDING * self._sizes[rows]
+        starts, tie = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        # A tie's share of the rows behind its fit is the regression of its indicator on x.
+        totals = np.bincount(tie, shares)
+        own = np.square(np.add.reduceat(x * shares[:, None], starts)).sum(axis=1) / totals
+        count = totals / np.bincount(tie, shares * self._leverages[rows]).clip(1e-300)
+        least = np.minimum(sampling_range(level, count), min(level, 1 - level) - SLACK)
+        is_heap = (own > least) & (np.bincount(tie) >= FEWEST_TIED)
+        return np.compress(is_heap[tie], rows)
+
     def _densities(self, index: int, off_plane: Booleans) -> Floats:
         """1[y is between the row's fits at τ ± h] over the distance between those fits.
 
@@ -96,6 +125,11 @@ class QuantileRegression:
             return np.zeros(len(low))
         # A row on an outer fit counts half. One on the fit itself is there by construction.
         inside = (self._sides(low) - self._sides(high)) / 2 * (apart & off_plane)
+        # A heap beside the fit is no part of the density at it. One on the fit holds it still.
+        fitted, is_inside = np.dot(self.x, self._centred[index]), inside != 0
+        for plane in (low, fitted, high):
+            inside[self._in_heaps(plane, level, is_inside)] = 0
+        inside[self._in_heaps(fitted, level, ~off_plane)] = _UNBOUNDED
         usual = np.median((high - low)[apart])
         distances = np.where(apart, high - low, usual)
         # In its place the rows behind each fit share half a row, so that no window is empty.
@@ -108,6 +142,11 @@ class QuantileRegression:
         residuals = self._y - fitted
         sides: Floats = np.sign(residuals) * (np.abs(residuals) > 10 * _ROUNDING * self._sizes)
         return sides
+
+    @cached_property
+    def _is_tied(self) -> Booleans:
+        ties = Ties.of(self._y)
+        return ties.counts[ties.codes] >= FEWEST_TIED
 
     @cached_property
     def _leverages(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Undoing the rounding of an outcome, by spreading the rows of each value over its step."""
+"""Ties in an outcome: steps of rounding, which can be spread out, and heaps, which cannot."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +8,13 @@ import numpy as np
 from svygap.arrays import Floats, Integers
 
 _GOLDEN = (5**0.5 - 1) / 2
+FEWEST_TIED = 5
+"""Fewer rows on one value are no heap, whatever their weight."""
+
+
+def sampling_range(level: Floats | float, count: Floats | float) -> Floats:
+    """The width, in levels, of a 95% interval for a quantile of `count` effective rows."""
+    return np.asarray(4 * np.sqrt(level * (1 - level) / count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,15 @@ class Ties:
         """
         others = np.average((self.counts - 1.0) ** 2, weights=self.counts)
         return bool(others > 0.3**2 * len(self.codes))
+
+    def heaps(self, weights: Floats) -> Floats:
+        """The values that hold a quantile still: a floor, a top code, or a tie wider than the
+        sampling range of its own levels."""
+        shares = np.bincount(self.codes, weights) / weights.sum()
+        middles = (np.cumsum(shares) - shares / 2).clip(0, 1)
+        is_wide = shares > sampling_range(middles, weights.sum() ** 2 / (weights @ weights))
+        is_wide[[0, -1]] = True
+        return np.compress(is_wide & (self.counts >= FEWEST_TIED), self.values)
 
     def steps(self) -> Floats:
         """The width that each value was rounded from: the way to the nearer of its neighbours.

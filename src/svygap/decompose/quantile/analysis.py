@@ -1,13 +1,14 @@
 """`decompose_quantile`: the Peters-Belson decomposition of the gap in quantiles."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from svygap.arrays import Floats, Integers
-from svygap.decompose.components import INPUTS, PARTS, gap_facts, split
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.decompose.components import INPUTS, PARTS, PERCENT, gap_facts, split
 from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
 from svygap.decompose.quantile.statistic import PredictedQuantiles
 from svygap.design.sample import Sample
@@ -22,7 +23,7 @@ from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import t_quantile
 from svygap.inference.parallel import single_threaded_blas
-from svygap.inference.statistic import Stacked, Statistic
+from svygap.inference.statistic import Stacked
 from svygap.results.result import Deferred
 from svygap.solvers.basis import Basis
 from svygap.solvers.distribution import SLACK
@@ -112,15 +113,16 @@ def decompose_quantile(
             return _process(sample, basis.apply(x), values, levels, grid)
 
         fit = fit_to(rounding.spread)
-        joint = sample.estimate(fit.statistic, label_grid(term=range(len(fit.statistic.value))))
+        statistic = Stacked(fit.parts)
+        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
         if rounding.is_rounded:
-            joint = moved_to(joint, fit_to(y).statistic.value)
+            joint = moved_to(joint, Stacked(fit_to(y).parts).value)
     labels = label_grid(group=[g.label for g in sample.comparisons], quantile=levels, term=INPUTS)
     if not model.covariates:  # The expected is the reference, which a grid would only approximate.
-        fit = _Fit(fit.statistic, fit.rows.reshape(-1, 3)[:, [0, 1, 0]].ravel())
+        fit = replace(fit, rows=fit.rows.reshape(-1, 3)[:, [0, 1, 0]].ravel(), misfit=0.0)
     inputs = joint.apply(lambda values: values[:, fit.rows], labels)
-    inputs = checks.without_errors(sample.by_group(inputs), np.repeat(stuck[0] | stuck[1:], 3))
-    estimate, fieller = split(inputs)
+    estimate, fieller = split(sample.by_group(inputs))
+    estimate = _without_heaps(sample, outcome, estimate, stuck, fit)
     _caution_steps(sample, outcome, rounding, estimate)
     _note_misfit(sample, estimate, levels, fit.misfit)
     note_extrapolation(sample, coding)
@@ -151,9 +153,9 @@ class QuantileDecomposition(PetersBelson):
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    statistic: Statistic
+    parts: Sequence[SampleQuantiles | PredictedQuantiles]
     rows: Integers
-    """Where the reference, observed and expected value of each group and level are in it."""
+    """Where the reference, observed and expected value of each group and level are in them."""
     misfit: Floats | float = 0.0
     """At each level, the quantile of the reference group's predictions less its `reference`."""
 
@@ -164,7 +166,7 @@ def _process(sample: Sample, x: Floats, y: Floats, levels: Floats, size: int) ->
     expected = PredictedQuantiles(sample, x, y, groups[0], _grid(size), groups[1:], levels)
     own, predicted = _places(len(groups), levels)
     misfit = expected.of_fitted_rows() - sampled.value[own[0]]
-    return _Fit(Stacked([sampled, expected]), _triples(own[0], own[1:], predicted), misfit)
+    return _Fit([sampled, expected], _triples(own[0], own[1:], predicted), misfit)
 
 
 def _process_in_every_group(
@@ -176,16 +178,16 @@ def _process_in_every_group(
         own_x = Basis.of(x[rows], sample.weights[rows]).apply(x)
         parts.append(PredictedQuantiles(sample, own_x, y, rows, grid, [rows], levels))
     predicted, own = _places(len(groups), levels)
-    return _Fit(Stacked(parts), _triples(predicted[0], own, predicted[1:]))
+    return _Fit(parts, _triples(predicted[0], own, predicted[1:]))
 
 
 def _plugin(sample: Sample, x: Floats, y: Floats, levels: Floats) -> _Fit:
     groups = [member.rows for member in sample.groups]
-    parts: list[Statistic] = [SampleQuantiles(sample, y, groups, levels)]
+    parts: list[SampleQuantiles | PredictedQuantiles] = [SampleQuantiles(sample, y, groups, levels)]
     for level in levels[:, None]:
         parts.append(PredictedQuantiles(sample, x, y, groups[0], level, groups[1:], level))
     own, predicted = _places(len(groups), levels)
-    return _Fit(Stacked(parts), _triples(own[0], own[1:], predicted.reshape(len(levels), -1).T))
+    return _Fit(parts, _triples(own[0], own[1:], predicted.reshape(len(levels), -1).T))
 
 
 def _grid(size: int) -> Floats:
@@ -200,6 +202,39 @@ def _places(groups: int, levels: Floats) -> tuple[Integers, Integers]:
 
 def _triples(reference: Integers, observed: Integers, expected: Integers) -> Integers:
     return np.stack(np.broadcast_arrays(reference, observed, expected), axis=-1).ravel()
+
+
+def _without_heaps(
+    sample: Sample, name: str, estimate: Estimate, stuck: Booleans, fit: _Fit
+) -> Estimate:
+    """No standard error for a quantile on a heap, or for the parts that it enters.
+
+    `stuck` marks the groups' sample quantiles, which have been warned of.
+    """
+    predicted = [
+        part.heaps.hold(part.value)
+        if isinstance(part, PredictedQuantiles)
+        else np.zeros(len(part.value), dtype=bool)
+        for part in fit.parts
+    ]
+    sampled = np.stack(np.broadcast_arrays(stuck[0], stuck[1:], False), axis=-1).reshape(-1, 3)
+    held = np.concatenate(predicted)[fit.rows].reshape(-1, 3) | sampled
+    held[:, 2] |= held[:, 0] & (fit.rows[::3] == fit.rows[2::3])
+    reference, observed, expected = held.T
+    parts = observed | reference, expected | reference, observed | expected, held.any(axis=1)
+    lost = np.zeros(len(estimate.values), dtype=bool)
+    for term, rows in zip((*INPUTS, *PARTS, PERCENT), (*held.T, *parts), strict=True):
+        lost[estimate.find(term=term)] = rows
+    unsaid = np.zeros_like(lost)
+    for term, rows in zip(INPUTS, held.T, strict=True):
+        unsaid[estimate.find(term=term)] = rows & ~sampled.any(axis=1)
+    if unsaid.any():
+        sample.notes.warn(
+            f"The model puts {estimate.names(unsaid)} on a heap of the outcome {quoted(name)}, "
+            "such as a floor or a top code, so that and the parts that rest on it have no "
+            f"standard error or test. {checks.OTHER_SUMMARIES}"
+        )
+    return checks.without_errors(estimate, lost)
 
 
 def _note_misfit(

@@ -1,13 +1,14 @@
 """Quantiles of predicted distributions as a function of the weights (Hong and others 2024)."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
 from svygap.estimate.quantile_statistic import Shares, half_width
-from svygap.solvers.distribution import Predictions, sparsity
+from svygap.solvers.distribution import Heaps, Predictions, sparsity
 from svygap.solvers.quantile_regression import QuantileRegression
 
 _WINDOW = 0.015
@@ -43,6 +44,13 @@ class PredictedQuantiles:
         self._outcomes = np.unique(y[fitted])
         self.value = self._snapped(np.concatenate([p.quantile(levels) for p in self._predictions]))
 
+    @cached_property
+    def heaps(self) -> Heaps:
+        """The outcomes on which some of the fits stand still."""
+        heaped = map(self._regression.heaped, range(len(self._regression.levels)))
+        values = np.concatenate([np.unique(y[np.isfinite(y)]) for y in heaped])
+        return Heaps(np.unique(values), 10 * self._regression.rounding)
+
     def of_fitted_rows(self) -> Floats:
         """The quantiles of the predictions for the very rows that the fits come from."""
         regression, weights = self._regression, self._sample.weights[self._fitted]
@@ -70,7 +78,9 @@ class PredictedQuantiles:
         window = max(_WINDOW, 1.5 / fits) if fits > 1 else _WINDOW
         reaches = np.maximum(half_width(shares.estimate()), window).reshape(count, -1)
 
-        gradients = np.concatenate([p.gradient(self._levels, window) for p in self._predictions], 2)
+        gradients = np.concatenate(
+            [p.gradient(self._levels, window, self.heaps) for p in self._predictions], axis=2
+        )
         through_fits = np.zeros((len(self._regression.x), gradients.shape[2]))
         for index, gradient in enumerate(gradients):
             if (moved := gradient.any(axis=0)).any():
@@ -83,7 +93,7 @@ class PredictedQuantiles:
             np.hsplit(through_fits, count),
             strict=True,
         ):
-            influence = -direct * sparsity(predictions, self._levels, reach)
+            influence = -direct * sparsity(predictions, self._levels, reach, self.heaps)
             influence[self._fitted] += indirect
             yield influence
 
