@@ -38,7 +38,7 @@ def thin(trouble, strata):
         *(("weights", name, "weights of '.' are so unequal") for name in GAPS),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*positivity")
+@pytest.mark.filterwarnings("ignore:.*(positivity|too many ties)")
 def test_a_warning_that_more_years_remove(trouble, name, message):
     with pytest.warns(sg.SvygapWarning, match=f"{message}.*[Pp]ool more years"):
         GAPS[name](design_of(thin(trouble, 12)))
