@@ -57,12 +57,12 @@ def test_every_bootstrap_replicate_is_converged():
     design = nhanes_1999_2004().subset("age >= 20").bootstrap(500, seed=1)
     formula = f"obese ~ sex + {COVARIATES}"
     gap = sg.decompose_mean(formula, design, family="binomial", compare="Black", **RACE)
-    data = design.data.assign(position=design._rows).dropna(
+    data = design.data.assign(position=design._internal.rows).dropna(
         subset=["obese", "poverty", "education", "insured", "smoking"]
     )
     data = data[(data.race == "White") & (data.weight > 0)]
     x = gap.model._coding.matrix(data)
-    block = design._source.block(range(500), data.position.to_numpy())
+    block = design._internal.variance.block(range(500), data.position.to_numpy())
     for weights, beta in zip(block, gap.model._estimate.uncertainty.samples, strict=True):
         p = 1 / (1 + np.exp(-x @ beta))
         step = np.linalg.solve(

@@ -57,7 +57,9 @@ def test_generated_weights(make, arguments, tmp_path):
     if not shutil.which("Rscript"):
         pytest.skip("needs R with the package survey")
     design = make(example_design("nhanes").subset("notna(high_cholesterol)"))
-    block = design._source.block(range(design._source.count), design._rows)
+    block = design._internal.variance.block(
+        range(design._internal.variance.count), design._internal.rows
+    )
     design.data.to_csv(tmp_path / "data.csv")
     np.savetxt(tmp_path / "weights.txt", block.T)
     script = f"""if (!requireNamespace("survey", quietly=TRUE)) quit(status=3)

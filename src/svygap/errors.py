@@ -7,7 +7,7 @@ import numbers
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import Any
+from typing import Any, Self
 
 
 class SvygapError(ValueError):
@@ -15,34 +15,55 @@ class SvygapError(ValueError):
 
 
 class SvygapWarning(UserWarning):
-    """The result stands, but should be read with the stated caution."""
+    """The result stands, but should be read with the stated caution. `args[0]` is its `Note`."""
 
 
-def warn(message: str) -> None:
-    """Raise a `SvygapWarning` that points at the user's own line of code."""
+class Note(str):
+    """A remark for the reader, with a `code` by which a program can tell its kind."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Self:
+        note = super().__new__(cls, text)
+        note.code = code
+        return note
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, self.text
+
+    @property
+    def text(self) -> str:
+        return str(self)
+
+
+def warn(code: str, text: str) -> Note:
+    """Raise a note as a `SvygapWarning` that points at the user's own line of code."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("svygap."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SvygapWarning, stacklevel=level)
+    warnings.warn(SvygapWarning(note := Note(code, text)), stacklevel=level)
+    return note
 
 
 class Notes:
     """The remarks gathered during one analysis, in order and without repeats."""
 
-    def __init__(self, earlier: Iterable[str] = ()) -> None:
+    def __init__(self, earlier: Iterable[Note] = ()) -> None:
         self._notes = dict.fromkeys(earlier)
 
-    def add(self, *notes: str) -> None:
-        """Keep remarks for the result."""
+    def add(self, code: str, text: str) -> None:
+        """Keep a remark for the result."""
+        self.extend([Note(code, text)])
+
+    def warn(self, code: str, text: str) -> None:
+        """Keep a remark for the result, and raise it as a warning too."""
+        if text not in self._notes:
+            self.extend([warn(code, text)])
+
+    def extend(self, notes: Iterable[Note]) -> None:
         self._notes.update(dict.fromkeys(notes))
 
-    def warn(self, note: str) -> None:
-        """Keep a remark for the result, and raise it as a warning too."""
-        if note not in self._notes:
-            self.add(note)
-            warn(note)
-
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[Note]:
         return iter(self._notes)
 
 

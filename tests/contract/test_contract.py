@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import svygap as sg
-from svygap.design import replicate
+from svygap.design.replicates import methods as replicate_weights
 from tests.contract.case import all_cases
 from tests.support import assert_same, design_of, nudged
 
@@ -86,7 +86,7 @@ def test_a_replicate_is_the_statistic_at_its_weights(case):
 def test_a_block_equals_its_replicates_one_at_a_time(case, monkeypatch):
     design = design_of(case.data(0)).brr(fay=0.3)
     together = case.run(design)
-    monkeypatch.setattr(replicate, "_block_size", lambda *_: 1)
+    monkeypatch.setattr(replicate_weights, "_block_size", lambda *_: 1)
     assert_same(case.run(design), together, rtol=1e-7)
 
 

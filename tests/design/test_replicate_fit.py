@@ -35,7 +35,7 @@ from tests.support import design_of, survey_data
 def test_right_weights_are_not_doubted(kind, change):
     data = change(supplied(kind))
     names = [name for name in data.filter(regex=r"w\d") if name not in ("w0", "w99")]
-    assert build(data, replicates=names, **OPTIONS[kind])._source.doubt is None
+    assert build(data, replicates=names, **OPTIONS[kind])._internal.variance.doubt is None
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,9 @@ def test_right_weights_are_not_doubted(kind, change):
 def test_generated_replicates_pass_as_supplied_ones(make, options):
     data = survey_data()
     design = make(design_of(data))
-    weights = design._source.block(range(design._source.count), design._rows).T
+    weights = design._internal.variance.block(
+        range(design._internal.variance.count), design._internal.rows
+    ).T
     again = build(with_columns(data, weights), **options)
     assert_allclose(error_of_total(again), error_of_total(design))
 

@@ -14,7 +14,7 @@ def variance(design):
 
 
 def factors(design):
-    return design._source.scheme.factors(range(design._source.count))
+    return design._internal.variance.scheme.factors(range(design._internal.variance.count))
 
 
 @pytest.mark.filterwarnings("ignore:With only")

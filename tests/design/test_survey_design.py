@@ -200,6 +200,8 @@ def test_subjects_become_psus_under_every_variance_method(data):
     data["subject"] = np.arange(len(data)) // 5
     rows, subjects = sg.SurveyDesign(data), sg.SurveyDesign(data, psu="subject")
     for vary in (lambda d: d.subset("subject > 20"), lambda d: d.bootstrap(20, seed=1)):
-        assert_same(sg.mean("y", vary(rows)._clustered_by("subject")), sg.mean("y", vary(subjects)))
+        assert_same(
+            sg.mean("y", vary(rows)._internal.clustered_by("subject")), sg.mean("y", vary(subjects))
+        )
     with pytest.raises(sg.SvygapError, match="more than one PSU"):
-        design_of(data)._clustered_by("age")
+        design_of(data)._internal.clustered_by("age")

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import svygap as sg
-from svygap.solvers.ties import Ties
+from svygap.solvers.quantile.ties import Ties
 from tests.support import assert_same, design_of, row, survey_data
 
 decompose = partial(sg.decompose_quantile, "y ~ x", group="group", reference="a", quantiles=0.5)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import svygap as sg
-from svygap.solvers import quantile_regression
+from svygap.solvers.quantile import regression as quantile_regression
 from tests.support import row
 
 LEVELS = [0.25, 0.5]

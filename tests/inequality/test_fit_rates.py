@@ -7,7 +7,7 @@ from scipy import special
 
 import svygap as sg
 from svygap.inference.estimate import label_grid
-from svygap.solvers import trend
+from svygap.solvers.rates import trend
 from tests.support import assert_same, row
 
 

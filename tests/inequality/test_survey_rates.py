@@ -98,9 +98,10 @@ def test_caveats_see_the_variable_and_wait_for_counts(data):
         if use.totalled is not None:
             cycles = use.whole["cycle"].iloc[use.rows].groupby(use.totalled).nunique()
             if cycles.min() < 2:
-                notes.warn("A total of one cycle.")
+                notes.warn("one_cycle", "A total of one cycle.")
 
-    design = design_of(data.assign(cycle=1 + data.index % 2))._with_caveats(caveat)
+    design = design_of(data.assign(cycle=1 + data.index % 2))
+    design = sg.SurveyDesign(design._internal.annotated(caveats=[caveat]))
     sg.survey_rates("y > 2", design, group="sex").group_diff("male")
     assert "y" in seen[0]
     by_period = sg.survey_rates("y > 2", design, group="sex", time="cycle")

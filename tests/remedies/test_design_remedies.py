@@ -461,8 +461,8 @@ def test_the_finite_population_correction(wrong):
 
 def test_identifiers_that_repeat_across_psus():
     data = sample().assign(subject=lambda d: d.index % 8 // 2)
-    assert "make them unique" in said(design_of(data)._clustered_by, "subject")
-    unique = design_of(data.assign(subject=data.index // 2))._clustered_by("subject")
+    assert "make them unique" in said(design_of(data)._internal.clustered_by, "subject")
+    unique = design_of(data.assign(subject=data.index // 2))._internal.clustered_by("subject")
     assert_allclose(error_of_total(unique), by_hand(data))
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import svygap as sg
-from svygap.solvers import trend
+from svygap.solvers.rates import trend
 from tests.remedies.support import said
 from tests.support import design_of, row
 from tests.wonder_support import export, steady

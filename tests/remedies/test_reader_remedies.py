@@ -86,7 +86,12 @@ def test_both_decimal_marks(write):
         (GOOD, {"sheet": "a"}, "Leave it out", {}),
         (GOOD.replace(b",", b"\t"), {"separator": "tab"}, r"'\t'", {"separator": "\t"}),
         (GOOD, {"encoding": "windows"}, "'cp1252' (Windows)", {"encoding": "cp1252"}),
-        (gzip.compress(GOOD), {"max_unpacked": 5}, "raise max_unpacked", {"max_unpacked": 50}),
+        (
+            gzip.compress(GOOD, mtime=0),
+            {"max_unpacked": 5},
+            "raise max_unpacked",
+            {"max_unpacked": 50},
+        ),
     ],
 )
 def test_options_that_the_message_names(write, content, given, advice, options):
@@ -124,8 +129,12 @@ def test_words_that_mean_missing(write, types):
         (b"RDX3\n", "write.csv()", b'"","g","y"\n"1","a",1\n"2",NA,2\n'),
         (b"", "Fetch or export it again", GOOD),
         (b"<html>", "fetch the file again", GOOD),
-        (gzip.compress(GOOD)[:-9], "fetch it again", gzip.compress(GOOD)),
-        (gzip.compress(gzip.compress(gzip.compress(gzip.compress(GOOD)))), "Unpack it", GOOD),
+        (gzip.compress(GOOD, mtime=0)[:-9], "fetch it again", gzip.compress(GOOD)),
+        (
+            gzip.compress(gzip.compress(gzip.compress(gzip.compress(GOOD), mtime=0))),
+            "Unpack it",
+            GOOD,
+        ),
     ],
     ids=range(16),
 )

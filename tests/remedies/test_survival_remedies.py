@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import svygap as sg
-from svygap.solvers.cox import Cox
-from svygap.solvers.grouped_times import GroupedFit
-from svygap.solvers.risk_sets import FollowUp, RiskSets, Steps
+from svygap.solvers.survival.cox import Cox
+from svygap.solvers.survival.grouped_times import GroupedFit
+from svygap.solvers.survival.risk_sets import FollowUp, RiskSets, Steps
 from tests.remedies.groups import A, B, D
 from tests.remedies.support import analysis, code_in, estimates, followed, product_limit, said
 from tests.support import assert_same, design_of, row

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from svygap.solvers.bandwidth import plug_in_bandwidth
-from svygap.solvers.cross_validation import left_out_residuals
-from svygap.solvers.local import LocalRegression, solve
+from svygap.solvers.smoothing.bandwidth import plug_in_bandwidth
+from svygap.solvers.smoothing.cross_validation import left_out_residuals
+from svygap.solvers.smoothing.local import LocalRegression, solve
 from tests.growth import decompose, growth_data
 
 

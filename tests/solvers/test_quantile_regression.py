@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from svygap.solvers import quantile_regression, simplex
 from svygap.solvers.basis import Basis
-from svygap.solvers.distribution import Distribution, Predictions
-from svygap.solvers.quantile_regression import QuantileRegression
+from svygap.solvers.quantile import regression as quantile_regression
+from svygap.solvers.quantile import simplex
+from svygap.solvers.quantile.distribution import Distribution, Predictions
+from svygap.solvers.quantile.regression import QuantileRegression
 
 GRID = (np.arange(20) + 0.5) / 20
 seeds = st.integers(0, 10**6)

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from svygap.solvers.expected_survival import Hakulinen
-from svygap.solvers.risk_sets import FollowUp, RiskSets, Steps
+from svygap.solvers.survival.expected import Hakulinen
+from svygap.solvers.survival.risk_sets import FollowUp, RiskSets, Steps
 
 
 def random_follow_up(rng, rows, strata, delayed):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from svygap.solvers.counts import Counts
-from svygap.solvers.random_walk import GaussianWalk
-from svygap.solvers.trend import Prior, sample_trend
+from svygap.solvers.rates.counts import Counts
+from svygap.solvers.rates.random_walk import GaussianWalk
+from svygap.solvers.rates.trend import Prior, sample_trend
 
 NAN = np.nan
 

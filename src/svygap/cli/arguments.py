@@ -16,9 +16,9 @@ from svygap.cli.specification import Analysis
 from svygap.decompose.causal.equations import Model, read_equation, read_models
 from svygap.design.support import require_group_outside
 from svygap.errors import SvygapError, quoted, suggestion
-from svygap.estimate.fitting import ModelSpec
-from svygap.estimate.follow_up import Surv
-from svygap.estimate.standard import Standard
+from svygap.estimate.descriptive.standard import Standard
+from svygap.estimate.regression.fitting import ModelSpec
+from svygap.estimate.survival.follow_up import Surv
 from svygap.formula.expression import Expression
 from svygap.formula.model import Formula
 from svygap.formula.notation import sides

@@ -13,7 +13,7 @@ from svygap.cli.analysis_file import read_analysis_file
 from svygap.cli.options import Place, RequestError, checked, flag, path_of
 from svygap.cli.remedies import with_counterparts
 from svygap.cli.specification import specify
-from svygap.errors import counted
+from svygap.errors import Note, counted
 from svygap.report.export import Entry, as_csv, as_json
 from svygap.report.folder import require_writable
 from svygap.report.provenance import Input, Provenance
@@ -46,7 +46,7 @@ def analyse(given: dict[str, Any]) -> None:
 
 def run_file(given: dict[str, Any]) -> None:
     """`svygap run`."""
-    path, cautions = path_of(given["file"]), list[str]()
+    path, cautions = path_of(given["file"]), list[Note]()
     told: set[str] = set()
     with run.collected(cautions):
         specification, text = read_analysis_file(path)

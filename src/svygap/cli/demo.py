@@ -9,7 +9,7 @@ from svygap import datasets
 from svygap.cli.options import path_of
 from svygap.cli.remedies import shell_word
 from svygap.decompose.mean.analysis import decompose_mean
-from svygap.design.survey import SurveyDesign
+from svygap.design.public import SurveyDesign
 from svygap.errors import SvygapError
 
 _CODE = """\

@@ -12,7 +12,7 @@ from svygap.cli.arguments import resolved
 from svygap.cli.kinds import MEASURES, WITHOUT_DESIGN
 from svygap.cli.specification import Analysis, Specification, blamed_on
 from svygap.cli.spelling import respelled
-from svygap.errors import SvygapError, SvygapWarning
+from svygap.errors import Note, SvygapError, SvygapWarning
 from svygap.formula.regressor import without_python
 from svygap.report.export import Entry
 from svygap.report.freedom import with_degrees_used
@@ -27,7 +27,7 @@ class Job:
     name: str | None
     """What messages call it, if it comes from a file."""
     data: sources.Loaded
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     """On the reading and recoding of its data."""
 
 
@@ -41,13 +41,15 @@ class _WithheldWeights:
 
 
 @contextmanager
-def collected(notes: list[str]) -> Iterator[None]:
+def collected(notes: list[Note]) -> Iterator[None]:
     """Add svygap's warnings to `notes` in place of showing them. An error takes them along."""
     show: Callable[..., None] = warnings.showwarning
 
     def keep(message: Warning | str, category: type[Warning], *rest: Any) -> None:
         if issubclass(category, SvygapWarning):
-            notes.append(str(message))
+            notes.append(
+                message.args[0] if isinstance(message, Warning) else Note("warning", message)
+            )
         else:
             show(message, category, *rest)
 
@@ -65,12 +67,12 @@ def collected(notes: list[str]) -> Iterator[None]:
 @without_python()
 def prepare(specification: Specification, *, numbered: bool = False) -> list[Job]:
     """Read each source once, and build and check the design and arguments of every analysis."""
-    loaded: dict[str, tuple[sources.Loaded, list[str]]] = {}
+    loaded: dict[str, tuple[sources.Loaded, list[Note]]] = {}
     jobs = []
     for number, analysis in enumerate(specification.analyses, start=1):
         name = f"analysis {number} ({analysis.title or analysis.kind})" if numbered else None
         if (key := repr(analysis.source)) not in loaded:
-            cautions: list[str] = []
+            cautions: list[Note] = []
             with collected(cautions):
                 loaded[key] = sources.load(analysis.source), cautions
         data, cautions = loaded[key]
@@ -102,7 +104,7 @@ def fit(job: Job) -> list[Entry]:
     for result in results:
         about = result._about
         all_notes = tuple(
-            note.replace("pass a SurveyDesign with", "name")
+            Note(note.code, note.replace("pass a SurveyDesign with", "name"))
             for note in dict.fromkeys([*notes, *about.notes])
         )
         about = replace(about, facts=(*about.facts, *facts), notes=all_notes)
@@ -123,7 +125,7 @@ def _call(
         first = {"table": rows}
     else:
         design = sources.design_of(recoded, analysis, loaded)
-        rows, first = design._data, {"design": design}
+        rows, first = design.data, {"design": design}
     arguments, extras = resolved(analysis, rows)
     return first | arguments, extras
 
@@ -131,7 +133,7 @@ def _call(
 def _rehearse(kind: str, arguments: dict[str, Any]) -> None:
     """Have the function check its options, and stop it at its first look at the weights."""
     if "design" in arguments:
-        design = arguments["design"]._replace(_weights=_WithheldWeights())
+        design = replace(arguments["design"], weights=_WithheldWeights())
         with suppress(_WeightsWantedError):
             getattr(sg, kind)(**arguments | {"design": design})
 

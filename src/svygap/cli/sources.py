@@ -1,7 +1,7 @@
 """From a source to tables, and from a table to the design that an analysis asks for."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from typing import Any
 
@@ -11,11 +11,11 @@ import svygap as sg
 from svygap.cli import limits, settings
 from svygap.cli.labels import labels_of, with_matched_keys
 from svygap.cli.specification import Analysis, Source, blamed_on
-from svygap.design.base import Design
 from svygap.design.caveats import Caveat
-from svygap.design.replicate import ReplicateDesign
-from svygap.design.survey import SurveyDesign, as_design
-from svygap.errors import SvygapError, quoted, warn
+from svygap.design.internal import InternalDesign
+from svygap.design.public import ReplicateDesign, SurveyDesign, as_design
+from svygap.design.replicates.methods import Replication
+from svygap.errors import Note, SvygapError, quoted, warn
 from svygap.inference.estimate import as_list
 from svygap.report.provenance import Input
 
@@ -27,7 +27,7 @@ class Loaded:
     tables: list[pd.DataFrame]
     """One, or one for each imputation."""
     inputs: list[Input]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     structure: dict[str, str] = field(default_factory=dict)
     """The columns of the design, if the source knows them."""
     caveats: tuple[Caveat, ...] = ()
@@ -45,73 +45,76 @@ def load(source: Source) -> Loaded:
         table = sg.read(source.value, **source.options)
         return Loaded([table], [Input.of(source.value)], tuple(table.attrs.get("notes", ())))
     designs = as_list(getattr(sg.nchs, source.name)(source.value, **source.options))
-    tables, first = [design.data for design in designs], designs[0]
+    tables, first = [design.data for design in designs], as_design(designs[0])
     inputs = list(map(Input.of, tables[0].attrs["files"]))
-    return Loaded(tables, inputs, first._notes, first._design_columns, first._caveats)
+    return Loaded(tables, inputs, first.notes, dict(first.columns), first.caveats)
 
 
-def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> Design:
+def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> InternalDesign:
     """The rows with their new columns, and expanded to person-years if that is asked for."""
     named = (analysis.design | structure).items()
     of_design = {name for key, name in named if key in ("weights", "strata", "psu", "fpc")}
-    rows = SurveyDesign(table)
+    rows = as_design(SurveyDesign(table))
     for name, text in analysis.recodes:
         with blamed_on(f"the recode {quoted(name)}"):
-            if name in of_design and name in rows._data:
+            if name in of_design and name in rows.data:
                 raise SvygapError(
                     "That column defines the design. Give the new one another name, and name that "
                     "in the design."
                 )
-            rows = rows._assigned({name: text})
+            rows = rows.assign({name: text})
     if "person_years" in analysis.extras:
-        years = sg.person_years(rows._data, **analysis.extras["person_years"])
-        return SurveyDesign(years)._replace(_recipes=rows._recipes)
+        years = sg.person_years(rows.data, **analysis.extras["person_years"])
+        return replace(as_design(SurveyDesign(years)), recipes=rows.recipes)
     return rows
 
 
-def counts_table(rows: Design, analysis: Analysis) -> pd.DataFrame:
+def counts_table(rows: InternalDesign, analysis: Analysis) -> pd.DataFrame:
     """The chosen rows of a table that has no design."""
     for condition in subsets(analysis):
         rows = rows.subset(condition)
-    for note in rows._notes:
-        warn(note)
-    return rows._data
+    for note in rows.notes:
+        warn(note.code, note)
+    return rows.data
 
 
 def subsets(analysis: Analysis) -> list[str]:
     return list(filter(None, [analysis.design.get("subset"), analysis.subset]))
 
 
-def design_of(rows: Design, analysis: Analysis, loaded: Loaded) -> Design:
+def design_of(rows: InternalDesign, analysis: Analysis, loaded: Loaded) -> InternalDesign:
     """Replicates, the design's subset, calibration and the analysis's subset, in that order."""
-    table = rows._data
+    table = rows.data
     options: dict[str, Any] = analysis.design | loaded.structure
     is_supplied = "replicate_weights" in options
-    design = _supplied(table, options) if is_supplied else _made(table, options, analysis)
-    design = design._replace(_recipes=rows._recipes, _caveats=(*loaded.caveats, *rows._caveats))
+    made = _supplied(table, options) if is_supplied else _made(table, options, analysis)
+    design = replace(
+        as_design(made), recipes=rows.recipes, caveats=(*loaded.caveats, *rows.caveats)
+    )
     # A subject column makes each subject, not each row, a unit of the jackknife.
     subject = analysis.arguments.get("subject")
-    counted = design if subject is None else design._clustered_by(subject)
-    if isinstance(counted, ReplicateDesign) and counted._source.count > limits.REPLICATES:
+    counted = design if subject is None else design.clustered_by(subject)
+    if isinstance(counted.variance, Replication) and counted.variance.count > limits.REPLICATES:
         raise SvygapError(
-            f"The design has {counted._source.count:,} replicates, and the limit is "
+            f"The design has {counted.variance.count:,} replicates, and the limit is "
             f"{limits.REPLICATES:,}. Name its PSUs, or use the variance 'taylor' or 'bootstrap'."
         )
     if "subset" in options:
         design = design.subset(options["subset"])
     if "poststratify" in options:
         by, totals = options["poststratify"]["by"], options["poststratify"]["totals"]
-        design = design.poststratify(by, dict(_cells(totals, by, table)))
+        design = design.calibrate({tuple(by): dict(_cells(totals, by, table))})
     if "rake" in options:
         margins = options["rake"].items()
-        design = design.rake({n: with_matched_keys(t, labels_of(table, n)) for n, t in margins})
+        design = design.calibrate(
+            {n: with_matched_keys(t, labels_of(table, n)) for n, t in margins}
+        )
     return design if analysis.subset is None else design.subset(analysis.subset)
 
 
-def _made(table: pd.DataFrame, options: dict[str, Any], analysis: Analysis) -> Design:
+def _made(table: pd.DataFrame, options: dict[str, Any], analysis: Analysis) -> object:
     structure = {o.name: options[o.name] for o in settings.STRUCTURE if o.name in options}
-    design = SurveyDesign(table, **structure) if structure else as_design(table)
-    assert isinstance(design, SurveyDesign)
+    design = SurveyDesign(table, **structure) if structure else SurveyDesign(as_design(table))
     size = {key: options[key] for key in options.keys() & {"replicates"}}
     match options.get("variance"):
         case "jackknife":
@@ -125,7 +128,7 @@ def _made(table: pd.DataFrame, options: dict[str, Any], analysis: Analysis) -> D
     return design
 
 
-def _supplied(table: pd.DataFrame, options: dict[str, Any]) -> Design:
+def _supplied(table: pd.DataFrame, options: dict[str, Any]) -> ReplicateDesign:
     def one_or_all(values: list[Any] | None) -> Any:
         return values[0] if values and len(values) == 1 else values
 

@@ -43,7 +43,7 @@ def respelled(table: pd.DataFrame, analysis: Analysis, fixed: Iterable[str]) -> 
             renamed[found[0]] = name
     if renamed:
         pairs = ", ".join(f"{quoted(old)} for {quoted(new)}" for old, new in renamed.items())
-        warn(f"Columns were matched in another letter case: {pairs}.")
+        warn("letter_case", f"Columns were matched in another letter case: {pairs}.")
     return table.rename(columns=renamed) if renamed else table
 
 

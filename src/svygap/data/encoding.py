@@ -84,9 +84,10 @@ def _windows_text(raw: bytes, name: str) -> str:
     word = _WORD_BEYOND_ASCII.search(text, max(first - 20, 0))
     assert word is not None
     warn(
+        "encoding",
         f"{name} is not UTF-8 and was read as Windows-1252, which gives {quoted(word[0])} on line "
         f"{text.count(chr(10), 0, first) + 1:,}. If that is right, encoding='cp1252' says so; if "
-        "not, name its encoding, such as 'cp1250', 'cp850' or 'mac_roman'."
+        "not, name its encoding, such as 'cp1250', 'cp850' or 'mac_roman'.",
     )
     return text
 

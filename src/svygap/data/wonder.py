@@ -76,11 +76,12 @@ def read_wonder(path: str | os.PathLike[str], *, encoding: str | None = None) ->
     hidden = _hidden_rows(frame, totals, footer)
     frame.attrs |= {key: _periods(frame, key) for key in MARKS} | {"hidden_rows": bool(hidden)}
     if hidden:
-        warn(f"{path.name} was exported {hidden}")
+        warn("hidden_rows", f"{path.name} was exported {hidden}")
     if not any(frame.attrs[key] for key in MARKS) and (last := _unlabelled_end(frame, footer)):
         warn(
+            "partial_period",
             f"{path.name} sums over a partial year, whose deaths end on {last}, so its rates are "
-            "too low. Export it again without that year, or grouped by year."
+            "too low. Export it again without that year, or grouped by year.",
         )
     return frame
 

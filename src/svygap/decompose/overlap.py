@@ -8,7 +8,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Booleans, Floats
-from svygap.decompose.components import Decomposition
+from svygap.decompose.result import Decomposition
 from svygap.decompose.sparse import warn_of_rare_levels, warn_of_unequal_weights
 from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
@@ -51,9 +51,10 @@ def note_extrapolation(sample: Sample, coding: Coding, subject: str | None = Non
         )
         if share > LARGE_SHARE:
             sample.notes.add(
+                "extrapolation",
                 f"{share:.0%} of {quoted(group.label)} lie outside the reference group's range of "
                 f"{listing(name for name, rows in outside.items() if rows.any())}, so their "
-                "expected outcome is an extrapolation; see overlap()."
+                "expected outcome is an extrapolation; see overlap().",
             )
 
 

@@ -32,9 +32,10 @@ def warn_of_few_events(sample: Sample, events: Booleans, which: str = "the event
     count = int(events[sample.reference.rows].sum())
     if 0 < count < FEW_EVENTS:
         sample.notes.warn(
+            "few_events",
             f"The reference group {quoted(sample.reference.label)} has only "
             f"{counted(count, 'row')} with {which}. With fewer than {FEW_EVENTS} such events, the "
-            "interval of the explained part is too narrow. Pool more years, or widen the domain."
+            "interval of the explained part is too narrow. Pool more years, or widen the domain.",
         )
 
 
@@ -66,10 +67,11 @@ def warn_of_rare_levels(sample: Sample, coding: Coding) -> None:
             if effective_size(own) < FEW_IN_LEVEL:
                 group = sample.comparisons[int(np.argmax(shares[1:], axis=0)[code])]
                 sample.notes.warn(
+                    "rare_level",
                     f"{quoted(values.name)} is {quoted(labels[code])} for {most[code]:.0%} of "
                     f"{quoted(group.label)}, but in only {counted(len(own), 'row')} of the "
                     "reference group. Their expected outcome rests on those few, so the intervals "
-                    "are too narrow. Merge that level with another, or pool more years."
+                    "are too narrow. Merge that level with another, or pool more years.",
                 )
 
 
@@ -81,7 +83,8 @@ def warn_of_unequal_weights(sample: Sample, subject: str | None = None) -> None:
         size = effective_size(weights)
         if size < min(FEW_EFFECTIVE, len(weights) / _DESIGN_EFFECT):
             sample.notes.warn(
+                "unequal_weights",
                 f"The weights of {quoted(group.label)} are so unequal that its {len(weights):,} "
                 f"people say only as much as {size:.0f} of equal weight would, and its intervals "
-                "may be too narrow. Pool more years, widen the domain, or merge it with another."
+                "may be too narrow. Pool more years, widen the domain, or merge it with another.",
             )

@@ -5,49 +5,38 @@ from collections.abc import Callable
 import numpy as np
 
 from svygap.arrays import Booleans, Floats, Integers
-from svygap.design.base import Design
-from svygap.design.replicate import ReplicateDesign
-from svygap.design.replicate_weights import Generated
-from svygap.design.survey import SurveyDesign
-from svygap.design.units import Units
+from svygap.design.internal import InternalDesign
 
 
-def is_census(design: Design, rows: Integers) -> bool:
+def is_census(design: InternalDesign, rows: Integers) -> bool:
     """Whether everyone whom these rows stand for is in the sample."""
     certain, subsampled = _certainty(design, rows)
     return bool(certain.all() and not subsampled.any())
 
 
 def is_held(
-    design: Design, rows: Integers, values_at: Callable[[Floats], Floats], rounding: Floats
+    design: InternalDesign, rows: Integers, values_at: Callable[[Floats], Floats], rounding: Floats
 ) -> Booleans:
     """Which values move when PSUs are reweighted freely, as those of a constant outcome do not.
 
     If such a value has no variance, the strata or the calibration hold it fixed.
     """
-    units = _units(design)
+    units = design.variance.units
     unit = np.arange(len(rows)) if units is None else units.psu[rows]
     factors = np.random.default_rng(0).uniform(0.5, 1.5, unit.max() + 1)[unit]
     # No design knows the variance within a certainty PSU, so none can vouch for its being zero.
     factors[_certainty(design, rows)[1]] = 1.0
     with np.errstate(all="ignore"):
-        full, moved = values_at(design._weights[rows] * np.vstack([np.ones(len(rows)), factors]))
+        full, moved = values_at(design.weights[rows] * np.vstack([np.ones(len(rows)), factors]))
         held: Booleans = np.abs(moved - full) > 100 * rounding
     return held
 
 
-def _certainty(design: Design, rows: Integers) -> tuple[Booleans, Booleans]:
+def _certainty(design: InternalDesign, rows: Integers) -> tuple[Booleans, Booleans]:
     """The rows whose PSU was certain to be drawn, and those of them that are a sample of it."""
-    units = _units(design)
+    units = design.variance.units
     if units is None:
         return np.zeros(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
     psu = units.psu[rows]
     certain = units.fraction[units.stratum[psu]] >= 1
-    return certain, certain & (np.bincount(units.psu)[psu] > 1) & (design._weights[rows] != 1)
-
-
-def _units(design: Design) -> Units | None:
-    if isinstance(design, SurveyDesign):
-        return design._units
-    assert isinstance(design, ReplicateDesign)
-    return design._source.scheme.units if isinstance(design._source, Generated) else None
+    return certain, certain & (np.bincount(units.psu)[psu] > 1) & (design.weights[rows] != 1)

@@ -34,10 +34,11 @@ def note_refusal_codes(
         if len(coded) and not any(_sets_apart(e, name, top, codes[0]) for e in expressions):
             column, least = spelled(name), quoted(codes[0])
             notes.warn(
+                "refusal_codes",
                 f"{quoted(name)} is taken as a quantity, but holds {listing(np.unique(coded))} in "
                 f"{counted(len(coded), 'row')}, well above its other values, which end at "
                 f"{quoted(top)}. Surveys code a refusal or an unknown answer so. To make them "
-                f'missing, write "where({column} < {least}, {column}, nan)" in its place.'
+                f'missing, write "where({column} < {least}, {column}, nan)" in its place.',
             )
 
 

@@ -8,9 +8,8 @@ import pandas as pd
 
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.design import exactness
-from svygap.design.base import Design
 from svygap.design.caveats import Use
-from svygap.design.replicate import ReplicateDesign
+from svygap.design.internal import InternalDesign
 from svygap.errors import Notes, counted, listing
 from svygap.inference.estimate import Estimate
 from svygap.inference.failures import Retried, failed_replicates, report_failures
@@ -38,7 +37,7 @@ class Group:
 class Sample:
     """The rows of a domain that have a positive weight and every variable of the analysis."""
 
-    design: Design
+    design: InternalDesign
     positions: Integers
     """Where the rows are in the design's whole sample."""
     data: pd.DataFrame
@@ -60,7 +59,7 @@ class Sample:
 
     def df(self, rows: slice | Integers | Booleans = slice(None)) -> float:
         """The degrees of freedom of an estimate from some of the rows."""
-        return self.design._df_of(self.positions[rows])
+        return self.design.variance.df(self.positions[rows])
 
     def estimate(
         self,
@@ -81,7 +80,7 @@ class Sample:
         df = np.full(len(labels), float(self.df())) if df is None else df
         value = statistic.value
         retried = Retried(statistic, value, self.weights)
-        uncertainty = self.design._uncertainty(retried, self.positions)
+        uncertainty = self.design.uncertainty(retried, self.positions)
         if isinstance(uncertainty, Replicates):
             uncertainty = Retried.separated(uncertainty)
         resolution = Resolution.of(value, uncertainty, len(self.weights))
@@ -103,8 +102,9 @@ class Sample:
         if not lone or estimate.df.max() <= 0:
             return estimate
         self.notes.warn(
+            "no_df",
             f"The group {listing(lone)} has no degrees of freedom, {_NO_DF}, so its gaps have no "
-            "standard errors. Merge it with another, or leave it out with compare=."
+            "standard errors. Merge it with another, or leave it out with compare=.",
         )
         labels = estimate.labels
         lacking = labels["group"].isin(lone) & (labels["term"] != "reference")
@@ -119,8 +119,7 @@ class Sample:
             values = statistic.replicate(weights)
             return values if then is None else then(values)
 
-        if isinstance(design, ReplicateDesign):
-            estimate = design._without_rounding(estimate, rows, values_at)
+        estimate = design.variance.without_rounding(estimate, self.weights, values_at)
         fixed = estimate.is_flat
         if fixed.any() and not exactness.is_census(design, rows):
             # Strata and calibration fix totals, and so functions of them, but no fit or quantile.
@@ -141,24 +140,26 @@ class Sample:
 
         if (none := df <= 0).any():
             self.notes.warn(
+                "no_df",
                 f"There are no degrees of freedom for {subject(none)}, {_NO_DF}; its standard "
-                "error and interval are missing. Widen the domain."
+                "error and interval are missing. Widen the domain.",
             )
         if (few := ~none & (df < FEW_DF)).any():
             # Intervals allow for few degrees of freedom, and some domains of most tables have few.
             (self.notes.warn if df.max() < FEW_DF else self.notes.add)(
+                "few_df",
                 f"With only {counted(df[few].min(), 'degree')} of freedom for {subject(few)}, "
                 f"fewer than the {FEW_DF} that NCHS asks for, standard errors are themselves "
-                "imprecise. Pool more years or widen the domain."
+                "imprecise. Pool more years or widen the domain.",
             )
 
     def check_totals(self, totalled: Integers) -> None:
         """Raise the design's caveats on counts of people; `totalled` codes each row's total."""
-        for caveat in self.design._caveats:
+        for caveat in self.design.caveats:
             caveat(replace(self.use, totalled=totalled), self.notes)
 
     def about(self, title: str, facts: Facts = (), unit: str = "Estimate") -> About:
         """The description of a result: `facts`, then the design, with the notes made so far."""
-        variance = f"{self.design._variance_method()}, {self.df():g} degrees of freedom"
-        facts = (*facts, *self.design._facts(), ("Variance", variance))
+        variance = f"{self.design.variance.description}, {self.df():g} degrees of freedom"
+        facts = (*facts, *self.design.facts(), ("Variance", variance))
         return About(title, facts, self.counts, unit, tuple(self.notes))

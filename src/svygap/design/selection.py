@@ -8,12 +8,12 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Booleans, Integers
-from svygap.design.base import Design
 from svygap.design.caveats import Use
 from svygap.design.deaths import dead_alone
+from svygap.design.internal import InternalDesign
+from svygap.design.public import as_design
 from svygap.design.refusals import note_refusal_codes
 from svygap.design.sample import FEW_DF, Group, Sample
-from svygap.design.survey import as_design
 from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggestion
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.inference.estimate import as_list, is_label
@@ -26,7 +26,7 @@ def select(design: Any, needs: Iterable[Any]) -> Sample:
     A need is the name of a column of labels, or an `Expression`, whose columns may be missing.
     """
     design = as_design(design)
-    return _sample(design, needs, np.zeros(len(design._data), dtype=np.intp), None)
+    return _sample(design, needs, np.zeros(len(design.data), dtype=np.intp), None)
 
 
 def select_groups(
@@ -34,20 +34,24 @@ def select_groups(
 ) -> Sample:
     """The sample for a decomposition, sorted into the reference and the comparison groups."""
     design = as_design(design)
-    codes, found = columns.levels(columns.column(design._data, group, "group column"))
-    sampled = design._weights[design._rows] > 0
+    codes, found = columns.levels(columns.column(design.data, group, "group column"))
+    sampled = design.weights[design.rows] > 0
     present = [found[code] for code in np.unique(codes[sampled & (codes >= 0)])]
     labels = _chosen_groups(group, present, reference, compare)
     order = np.array([labels.index(label) if label in labels else -1 for label in found] + [-1])
     sample = _sample(design, [*needs, group], order[codes], labels)
     if unknown := int((sampled & (codes < 0)).sum()):
-        sample.notes.add(f"Left out: {counted(unknown, 'row')} without a value of {quoted(group)}.")
+        sample.notes.add(
+            "unknown_group",
+            f"Left out: {counted(unknown, 'row')} without a value of {quoted(group)}.",
+        )
     for member in sample.groups if sample.df() >= FEW_DF else ():
         if sample.df(member.rows) < FEW_DF:
             sample.notes.warn(
+                "few_df",
                 f"The group {quoted(member.label)} is in so few PSUs that it has only "
                 f"{sample.df(member.rows):g} degrees of freedom of its own, so its intervals may "
-                "be too narrow. Pool more years, or merge groups."
+                "be too narrow. Pool more years, or merge groups.",
             )
     return sample
 
@@ -76,14 +80,14 @@ def _chosen_groups(group: Any, present: list[Any], reference: Any, compare: Any)
 
 
 def _sample(
-    design: Design, needs: Iterable[Any], member: Integers, labels: list[Any] | None
+    design: InternalDesign, needs: Iterable[Any], member: Integers, labels: list[Any] | None
 ) -> Sample:
     """`member` gives each row's place in `labels`, or −1 if it takes no part."""
     needs = list(needs)
     read = (need.variables if isinstance(need, Expression) else [need] for need in needs)
-    source = {name: columns.column(design._data, name) for names in read for name in names}
-    zero = design._weights[design._rows] == 0
-    missing = {name: gone & ~zero for name, gone in missing_inputs(needs, design._data).items()}
+    source = {name: columns.column(design.data, name) for names in read for name in names}
+    zero = design.weights[design.rows] == 0
+    missing = {name: gone & ~zero for name, gone in missing_inputs(needs, design.data).items()}
     incomplete = np.logical_or.reduce([np.zeros_like(zero), *missing.values()])
     names = ["all"] if labels is None else labels
 
@@ -110,9 +114,9 @@ def _sample(
             "left out: zero weight": by_group(zero),
         }
     )
-    notes = Notes(design._notes)
+    notes = Notes(design.notes)
     if lost := reasons(member >= 0):
-        notes.add(f"Rows with a missing value are left out (missing: {lost}).")
+        notes.add("missing_values", f"Rows with a missing value are left out (missing: {lost}).")
 
     rows = np.flatnonzero(used)
     rows = rows[np.argsort(member[rows], kind="stable")]
@@ -126,14 +130,14 @@ def _sample(
     )
     ends = np.cumsum(sizes).tolist()
     groups = map(Group, labels or (), map(slice, [0, *ends], ends))
-    positions = design._rows[rows]
+    positions = design.rows[rows]
     use = _checked_use(design, needs, ~zero & (member >= 0), rows, missing, notes)
-    weights = design._weights[positions]
+    weights = design.weights[positions]
     return Sample(design, positions, data, weights, counts, notes, use, tuple(groups))
 
 
 def _checked_use(
-    design: Design,
+    design: InternalDesign,
     needs: list[Any],
     domain: Booleans,
     rows: Integers,
@@ -143,31 +147,33 @@ def _checked_use(
     """What the analysis takes from the design, once all that this calls for is in the notes."""
     values = [need for need in needs if isinstance(need, Expression)]
     labels = [Expression.of_column(need) for need in needs if isinstance(need, str)]
-    expressions = (*design._behind([*values, *labels]), *design._conditions)
+    expressions = (*design.behind([*values, *labels]), *design.conditions)
     for asked in (*values, *labels):
-        if asked.text.lstrip().startswith("~") and asked.text not in design._whole:
-            asked.evaluate(design._data)  # What is no condition is an error instead.
+        if asked.text.lstrip().startswith("~") and asked.text not in design.whole:
+            asked.evaluate(design.data)  # What is no condition is an error instead.
             plain = asked.text.strip(" ~")
             notes.warn(
+                "leading_tilde",
                 f'"{asked.text}" is read as "not {plain}". For what R writes as {asked.text}, '
-                f'write "{plain}"; if you mean the opposite, write "not {plain}".'
+                f'write "{plain}"; if you mean the opposite, write "not {plain}".',
             )
     quantities = (name for e in expressions for name in e.quantities(e in values))
-    note_refusal_codes(dict.fromkeys(quantities), expressions, design._data, rows, notes)
+    note_refusal_codes(dict.fromkeys(quantities), expressions, design.data, rows, notes)
     for name, gone in missing.items():
-        if dead := dead_alone(design._data, domain, gone, expressions):
+        if dead := dead_alone(design.data, domain, gone, expressions):
             notes.warn(
+                "dead_alone",
                 f"{quoted(name)} is missing for people who did not die, so they are left out. To "
                 f'count them, start the condition with "{dead} and ...". If you mean the dead '
-                f'alone, say so with subset("{dead}").'
+                f'alone, say so with subset("{dead}").',
             )
     use = Use(
-        design._whole,
-        design._rows[domain],
-        design._rows[rows],
+        design.whole,
+        design.rows[domain],
+        design.rows[rows],
         expressions,
-        recipes=design._recipes,
+        recipes=design.recipes,
     )
-    for caveat in design._caveats:
+    for caveat in design.caveats:
         caveat(use, notes)
     return use

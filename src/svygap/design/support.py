@@ -3,7 +3,6 @@
 import numpy as np
 
 from svygap.arrays import Booleans, Floats
-from svygap.design import exactness
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.model import Coding, Formula
@@ -41,9 +40,10 @@ def estimable_basis(sample: Sample, x: Floats, coding: Coding, fitted: slice) ->
                 "levels, simplify the formula, or leave those rows out with subset()."
             )
     sample.notes.warn(
+        "redundant_term",
         f"The other terms determine {listing(coding.names[i] for i in basis.dropped)}, so the "
         "model leaves that out. No prediction changes. Take it out of the formula, or merge "
-        "levels if it is a combination that nobody has."
+        "levels if it is a combination that nobody has.",
     )
     return basis
 
@@ -55,7 +55,7 @@ def lone_columns(sample: Sample, x: Floats, basis: Basis, names: list[str]) -> B
     fitted rows, which are the sample's first, in the coordinates of `basis`.
     """
     weights, positions = sample.weights[: len(x)], sample.positions[: len(x)]
-    units = exactness._units(sample.design)
+    units = sample.design.variance.units
     psu = np.arange(len(x)) if units is None else units.psu[positions]
     z = x * np.sqrt(weights / weights.sum())[:, None]
     if np.abs(mean := np.average(x, axis=0, weights=weights)).max() < 1e-8:
@@ -71,9 +71,10 @@ def lone_columns(sample: Sample, x: Floats, basis: Basis, names: list[str]) -> B
             lone |= pull > 1e-6 * pull.max()
     if lone.any():
         sample.notes.warn(
+            "one_psu",
             f"The coefficient of {listing(np.array(names)[lone])} rests on the rows of one PSU, as "
             "that of a level with one person does, so its variance cannot be measured. Merge that "
-            "level with another, or leave its rows out with subset()."
+            "level with another, or leave its rows out with subset().",
         )
     return lone
 

@@ -116,7 +116,8 @@ class Undefined:
             lost = np.setdiff1d(np.intersect1d(self.rows, use.domain), use.rows)
             if len(lost):
                 notes.warn(
+                    "undefined_values",
                     f"{quoted(self.expression.text)} is undefined in {counted(len(lost), 'row')}, "
                     "as 0 / 0 or the logarithm of a negative number is, so they are left out. Give "
-                    "them a value with where(), or leave them out with subset()."
+                    "them a value with where(), or leave them out with subset().",
                 )

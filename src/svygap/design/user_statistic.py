@@ -8,7 +8,28 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats
-from svygap.errors import SvygapError, listing
+from svygap.design.internal import InternalDesign
+from svygap.errors import Notes, SvygapError, listing
+from svygap.inference.estimate import Estimate
+from svygap.inference.failures import report_failures
+from svygap.results.result import About, Result
+
+
+def user_result(design: InternalDesign, function: Callable[[pd.DataFrame, Floats], Any]) -> Result:
+    rows, notes = design.rows[design.sampled], Notes(design.notes)
+    weights, df = design.weights[rows], design.variance.df(rows)
+    statistic = UserStatistic(function, design.data.loc[design.sampled], weights)
+    estimate = Estimate(
+        pd.DataFrame({"term": statistic.terms}),
+        statistic.value,
+        design.uncertainty(statistic, rows),
+        np.full(len(statistic.value), float(df)),
+    )
+    estimate = design.variance.without_rounding(estimate, weights, statistic.replicate)
+    report_failures(estimate, notes)
+    variance = ("Variance", f"{design.variance.description}, {df:g} degrees of freedom")
+    about = About("Your own statistic", (*design.facts(), variance), notes=tuple(notes))
+    return Result(estimate, about)
 
 
 class UserStatistic:
@@ -20,7 +41,7 @@ class UserStatistic:
         if not callable(function):
             raise SvygapError("estimate() takes a function of (data, weights).")
         self._function, self._data = function, data
-        self.terms, self.value = _named_numbers(function(columns.own_frame(data), weights.copy()))
+        self.terms, self.value = _named_numbers(function(columns.copy_of(data), weights.copy()))
         if not np.isfinite(self.value).all():
             raise SvygapError(
                 f"Your function gives {listing(self.value)} on the full sample. If a column has "
@@ -35,7 +56,7 @@ class UserStatistic:
 
     def _one(self, weights: Floats) -> Floats:
         try:
-            output = self._function(columns.own_frame(self._data), weights)
+            output = self._function(columns.copy_of(self._data), weights)
         except (ArithmeticError, np.linalg.LinAlgError):
             return np.full(len(self.value), np.nan)
         terms, values = _named_numbers(output)

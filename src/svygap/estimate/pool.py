@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from svygap.errors import SvygapError, listing
-from svygap.estimate.coefficients import Coefficients
+from svygap.errors import Note, SvygapError, listing
+from svygap.estimate.regression.coefficients import Coefficients
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.rubin import combine
@@ -83,7 +83,7 @@ def _particulars(result: Result) -> Iterator[tuple[str, Any]]:
         if name not in _COUNTS:
             yield name, _INCIDENTAL.sub("", text)
     # NCHS's loaders always name their column "weight", and say in a note which it is and of when.
-    yield from (("weights", n) for n in result._about.notes if n.startswith("The weight is "))
+    yield from (("weights", n) for n in result._about.notes if n.code == "weight")
     # Some options are stated in no fact: an interval's variant, and the columns behind rates.
     yield from ((name, value) for name, value in vars(result).items() if isinstance(value, str))
     for rule in result._rules:
@@ -106,7 +106,11 @@ def _pooled(parts: Sequence[Any]) -> Any:
         pooled = {name: _pooled([getattr(part, name) for part in parts]) for name in names}
         if isinstance(first, Coefficients) and (moved := _recoded_terms(parts)):
             pooled["_about"] = dataclasses.replace(
-                pooled["_about"], notes=(*pooled["_about"].notes, _RECODED.format(listing(moved)))
+                pooled["_about"],
+                notes=(
+                    *pooled["_about"].notes,
+                    Note("moved_knots", _RECODED.format(listing(moved))),
+                ),
             )
         result = dataclasses.replace(first, **pooled)
         return result._after_pooling() if isinstance(result, Result) else result

@@ -128,7 +128,10 @@ def check_labels(values: pd.Series, found: list[Any], wanted: list[Any]) -> None
             )
         is_code = not isinstance(label, str) and any(isinstance(f, Real) for f in found)
         if found and label not in found and not is_code:
-            warn(f"{quoted(name)} is never {quoted(label)}. {suggestion(label, found)}")
+            warn(
+                "unknown_label",
+                f"{quoted(name)} is never {quoted(label)}. {suggestion(label, found)}",
+            )
 
 
 def named_label(given: Any, labels: list[Any]) -> Any:

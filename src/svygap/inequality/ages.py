@@ -9,7 +9,7 @@ import pandas as pd
 
 from svygap.arrays import Floats, Integers
 from svygap.errors import Notes, SvygapError, listing, quoted
-from svygap.estimate.standard import Standard
+from svygap.estimate.descriptive.standard import Standard
 
 Span = tuple[float, float]
 """The ages from the first number up to, but not including, the second."""
@@ -36,15 +36,17 @@ def match_standard(bands: list[Any], standard: Standard, notes: Notes) -> tuple[
     used, codes = np.unique(places, return_inverse=True)
     if unused := [level for place, level in enumerate(levels) if place not in used]:
         notes.warn(
+            "ages_lacking",
             f"The data have no ages {listing(unused)}, so the standard is rescaled over its other "
-            "levels. The rates are not comparable with rates standardised over all of them."
+            "levels. The rates are not comparable with rates standardised over all of them.",
         )
     for place in used:
         inside, whole = [bands[i] for i in np.flatnonzero(places == place)], levels[place]
         if (wanted := _span(whole)) and not _fills(inside, wanted):
             notes.warn(
+                "ages_misfit",
                 f"The age bands do not fill the standard's level {quoted(whole)} exactly once, yet "
-                "they get its whole share. Check that the bands and the standard belong together."
+                "they get its whole share. Check that the bands and the standard belong together.",
             )
     shares = standard._shares[used]
     return codes, shares / shares.sum()

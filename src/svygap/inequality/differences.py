@@ -107,8 +107,9 @@ def _pairs(layout: Layout, reference: Any, compare: Any, notes: Notes) -> tuple[
         )
     if lacking:
         notes.warn(
+            "no_reference",
             f"Left out: {counted(len(lacking), 'area')} without {quoted(reference)} "
-            f"({listing(lacking)})."
+            f"({listing(lacking)}).",
         )
     compared, against = np.array(pairs).T
     return compared, against

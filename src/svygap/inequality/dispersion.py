@@ -94,8 +94,9 @@ def _compared_units(
         if len(alone) == len(sets):
             raise SvygapError("No area has two groups. by_area=False pools the areas.")
         notes.warn(
+            "one_group",
             f"Left out: {counted(len(alone), 'area')} with only one group "
-            f"({listing(units['area'].iloc[alone])})."
+            f"({listing(units['area'].iloc[alone])}).",
         )
     sets = [members for members in sets if len(members) > 1]
     return sets, units.iloc[[members[0] for members in sets]].drop(columns=key)

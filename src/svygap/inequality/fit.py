@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from svygap.arrays import Booleans, Floats
-from svygap.design.schemes import settled_seed
+from svygap.design.replicates.schemes import settled_seed
 from svygap.errors import Notes, SvygapError, counted, quoted, require_choice, require_count
 from svygap.inequality.cells import Cells
 from svygap.inequality.layout import key_columns
@@ -18,8 +18,8 @@ from svygap.inference.parallel import run_blocks
 from svygap.inference.uncertainty import Draws
 from svygap.results.document import Facts, label_text
 from svygap.results.result import About
-from svygap.solvers.counts import MOST_CENSORED, Counts
-from svygap.solvers.trend import Prior, Trend, sample_trend
+from svygap.solvers.rates.counts import MOST_CENSORED, Counts
+from svygap.solvers.rates.trend import Prior, Trend, sample_trend
 
 _LEAST_EFFECTIVE_SHARE = 0.25
 _ENOUGH_EFFECTIVE_DRAWS = 1000
@@ -132,9 +132,10 @@ def fit_rates(
     effective = diagnostics["effective_draws"].to_numpy()
     if (poor := effective < min(_LEAST_EFFECTIVE_SHARE * draws, _ENOUGH_EFFECTIVE_DRAWS)).any():
         notes.warn(
+            "few_draws",
             f"The {draws:,} draws for {data.describe_series(poor)} are worth as few as "
             f"{effective.min():,.0f} independent ones, so intervals are imprecise. See "
-            "diagnostics(); raise draws=, or merge periods or age bands."
+            "diagnostics(); raise draws=, or merge periods or age bands.",
         )
     link = "logit" if binomial else "log"
     facts = (
@@ -201,24 +202,28 @@ def _check_counts(data: CountTable, censored: Booleans, hidden: range, notes: No
         )
     if unobserved.any() and not hidden:
         notes.warn(
+            "missing_counts",
             f"{counted(unobserved.sum(), 'missing count')} taken as unobserved. If small counts "
-            "were suppressed, that overstates the rates: give the threshold as suppressed_below=."
+            "were suppressed, that overstates the rates: give the threshold as suppressed_below=.",
         )
     if small := int(((data.count >= hidden.start) & (data.count < hidden.stop)).sum()):
         notes.warn(
+            "not_suppressed",
             f"The table shows {counted(small, 'count')} from {hidden.start} to {hidden[-1]}, the "
-            "range that is said to be suppressed. Check suppressed_below= and zeros_shown=."
+            "range that is said to be suppressed. Check suppressed_below= and zeros_shown=.",
         )
     has_cases = (data.count > 0) | (censored & (hidden.start > 0))
     if (bare := ~np.asarray(has_cases.any(axis=1))).any():
         notes.add(
+            "no_case",
             f"No case is known for {data.describe_series(bare)}. The counts bound such a rate "
-            "from above, and how far below that it lies is decided by the prior."
+            "from above, and how far below that it lies is decided by the prior.",
         )
     if (excessive := np.nansum(data.count, axis=1) > data.population.sum(axis=1)).any():
         notes.warn(
+            "cases_above_population",
             f"There are more cases than people for {data.describe_series(excessive)}. Check that "
-            "count= and population= are not swapped, and that the population is not in thousands."
+            "count= and population= are not swapped, and that the population is not in thousands.",
         )
     parts = [f"{unobserved.sum():,} unobserved"] if unobserved.any() else []
     if censored.any():

@@ -42,14 +42,19 @@ def check_complete(table: pd.DataFrame, time: str, notes: Notes) -> None:
 
     if partial := having("partial_periods"):
         notes.warn(
+            "partial_period",
             f"The counts for {', '.join(partial)} are partial, so against a whole period's "
             "population the rate is too low, and the trend bends towards it. Leave those rows out: "
-            f"table[~table[{quoted(time)}].astype(str).isin({partial})]."
+            f"table[~table[{quoted(time)}].astype(str).isin({partial})].",
         )
     if provisional := [period for period in having("provisional_periods") if period not in partial]:
-        notes.add(f"The counts for {', '.join(provisional)} are provisional, and may still rise.")
+        notes.add(
+            "provisional_period",
+            f"The counts for {', '.join(provisional)} are provisional, and may still rise.",
+        )
     if table.attrs.get("hidden_rows"):
         notes.add(
+            "hidden_rows",
             "The export left out rows with zero or suppressed counts, so a count or a population "
-            "that was summed over its rows is too low."
+            "that was summed over its rows is too low.",
         )

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from svygap.errors import Notes, SvygapError, quoted, require_choice
-from svygap.estimate.standard import Standard
+from svygap.errors import Note, Notes, SvygapError, quoted, require_choice
+from svygap.estimate.descriptive.standard import Standard
 from svygap.inequality.ages import match_standard
 from svygap.inequality.cells import Cells
 from svygap.inequality.change import PercentChange, changes
@@ -29,11 +29,11 @@ _MOST_PANELS = 24
 class Remark(NamedTuple):
     """A note or a warning that concerns only some measures of the rates."""
 
-    text: str
+    note: Note
     warns: bool
 
     def add_to(self, notes: Notes) -> None:
-        (notes.warn if self.warns else notes.add)(self.text)
+        (notes.warn if self.warns else notes.add)(self.note.code, self.note)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -211,15 +211,19 @@ class Rates(RateResult):
             if not {"area", "group"} <= set(cells.layout.names):
                 raise SvygapError("by_area=False is for rates that have both area= and group=.")
             cells = cells.across_areas()
-            notes.add("Each group's cases and population are pooled over the areas that hold it.")
+            notes.add(
+                "pooled_areas",
+                "Each group's cases and population are pooled over the areas that hold it.",
+            )
         if len(cells.layout.units) == 1:
             raise SvygapError(f"{method} needs at least two groups or areas; these rates have one.")
         for remark in self._on_populations:
             remark.add_to(notes)
         if self._kind == "crude rate":
             notes.add(
+                "crude_rates",
                 "These are crude rates of all ages together, so differences in age structure count "
-                "as inequality. Call standardize() first to remove them."
+                "as inequality. Call standardize() first to remove them.",
             )
         return cells, notes
 

@@ -64,15 +64,18 @@ def described(about: About, estimate: Estimate, title: str, facts: Facts, notes:
     """`about` for a new result, with the cautions that its numbers call for."""
     terms, source = estimate.labels["term"], estimate.uncertainty
     if (undefined := np.isnan(estimate.values)).any():
-        notes.add(f"{listing(terms[undefined].unique())} is missing where a rate is zero.")
+        notes.add(
+            "zero_rate", f"{listing(terms[undefined].unique())} is missing where a rate is zero."
+        )
     if isinstance(source, Draws):
         below = (source.samples < estimate.values).mean(axis=0)
         lopsided = (np.abs(below - 0.5) > 0.4) & (estimate.std_error > 1e-12)
         if lopsided.any():
             notes.add(
+                "extreme_draws",
                 f"There are so few cases that the posterior mean of "
                 f"{listing(terms[lopsided].unique())} rests on a few extreme draws in "
-                f"{lopsided.sum():,} of the rows. Report the interval, or pool areas or age bands."
+                f"{lopsided.sum():,} of the rows. Report the interval, or pool areas or age bands.",
             )
     return replace(about, title=title, facts=(*facts, *about.facts), notes=tuple(notes))
 
@@ -234,8 +237,9 @@ def first_few(tidy: pd.DataFrame, key: str, most: int) -> pd.DataFrame:
     labels = tidy[key].unique()
     if len(labels) > most:
         warn(
+            "many_series",
             f"The plot shows the first {most} of {len(labels):,} series. Choose others by their "
-            "labels, as in plot(group=...) or plot(area=[...])."
+            "labels, as in plot(group=...) or plot(area=[...]).",
         )
     return tidy[tidy[key].isin(labels[:most])]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from svygap.arrays import Floats, Integers
-from svygap.estimate.korn_graubard import KornGraubard
+from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.inequality.cells import Cells
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, LogScale, Rule

@@ -7,10 +7,10 @@ import numpy as np
 
 from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers
+from svygap.design.public import as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
-from svygap.design.survey import as_design
-from svygap.errors import Notes, SvygapError, counted, listing, quoted
+from svygap.errors import Note, Notes, SvygapError, counted, listing, quoted
 from svygap.estimate.domains import CellTotals, Domains
 from svygap.formula.expression import Expression
 from svygap.inequality.cells import Cells, Degrees
@@ -61,9 +61,9 @@ def survey_rates(
     """
     require_number("scale", scale)
     design, names = as_design(design), key_columns(area=area, group=group, age=age, time=time)
-    is_column = isinstance(variable, str) and variable in design._data.columns
+    is_column = isinstance(variable, str) and variable in design.data.columns
     if not is_column:
-        design = design.assign(**{Expression(variable, design._data.columns).text: variable})
+        design = design.assign({Expression(variable, design.data.columns).text: variable})
     sample = select(design, [Expression.of_column(variable), *names.values()])
     y = _outcome(sample, variable, is_column)
     layout, cell, _ = lay_out(sample.data, names)
@@ -107,18 +107,18 @@ def _with_unknown_outcomes(
 ) -> tuple[Sample, Integers]:
     """The sample with the other rows of the domain that lie in its cells, and each row's cell."""
     design = sample.design
-    data = design._data[keys]
-    usable = design._weights[design._rows] > 0
+    data = design.data[keys]
+    usable = design.weights[design.rows] > 0
     for key in keys:
         usable &= ~columns.is_missing(data[key])
-    data, positions = data[usable], design._rows[usable]
+    data, positions = data[usable], design.rows[usable]
     codes, found = columns.combined_levels(data, keys)
     cell_of_code = np.full(len(found), -1)
     cell_of_code[codes[np.isin(positions, sample.positions)]] = cell
     inside = cell_of_code[codes] >= 0
     positions = positions[inside]
     everyone = replace(
-        sample, positions=positions, data=data[inside], weights=design._weights[positions]
+        sample, positions=positions, data=data[inside], weights=design.weights[positions]
     )
     return everyone, cell_of_code[codes[inside]]
 
@@ -132,8 +132,9 @@ def _unknown_outcomes(everyone: Sample, known: Booleans, variable: str) -> tuple
         f"{quoted(variable)} ({share:.1%} of the people), at the rates of the others."
     )
     if share <= _MOST_UNKNOWN:
-        return (Remark(text, warns=False),)
-    return (Remark(f"{text} If it does not apply to them, leave them out with subset().", True),)
+        return (Remark(Note("unknown_outcomes", text), warns=False),)
+    text += " If it does not apply to them, leave them out with subset()."
+    return (Remark(Note("unknown_outcomes", text), warns=True),)
 
 
 class _HeldBack(Notes):
@@ -143,9 +144,9 @@ class _HeldBack(Notes):
         super().__init__()
         self.warnings: set[str] = set()
 
-    def warn(self, note: str) -> None:
-        self.add(note)
-        self.warnings.add(note)
+    def warn(self, code: str, text: str) -> None:
+        self.add(code, text)
+        self.warnings.add(text)
 
 
 def _caveats_on_counts(sample: Sample, cell: Integers, layout: Layout) -> tuple[Remark, ...]:
@@ -166,9 +167,10 @@ def _outcome(sample: Sample, variable: str, is_column: bool) -> Floats:
     if {1, 2} <= set(found := np.unique(y)) <= {1, 2, 7, 8, 9}:
         typed = f"`{variable}`" if is_column and not variable.isidentifier() else variable
         sample.notes.warn(
+            "coded_outcome",
             f"{quoted(variable)} holds only {listing(found)}, and is averaged as an amount. If "
             f"these are codes for yes, no and unknown, use "
-            f"{quoted(f'recode({typed}, {{1: 1, 2: 0}})')}."
+            f"{quoted(f'recode({typed}, {{1: 1, 2: 0}})')}.",
         )
     return y
 
@@ -189,13 +191,16 @@ def _check_cells(sample: Sample, cells: Cells, rates: Estimate, sizes: Integers)
     describe = cells.layout.describe
     if len(lone := np.flatnonzero(rates.df <= 0)):
         sample.notes.warn(
+            "no_df",
             f"No stratum has {describe(lone)} in two PSUs, so that rate has no standard error, and "
-            "measures that use it have too small a one. Merge levels."
+            "measures that use it have too small a one. Merge levels.",
         )
     if len(small := np.flatnonzero(sizes < 30)):
-        sample.notes.add(f"There are fewer than 30 rows with {describe(small)}.")
+        sample.notes.add("small_cell", f"There are fewer than 30 rows with {describe(small)}.")
     if len(zero := np.flatnonzero(rates.values == 0)):
         sample.notes.add(
+            "zero_rate",
             f"The sample has no case with {describe(zero)}. A rate of zero has no estimated "
-            "variance, so a difference from it has no interval, and that of an index is too narrow."
+            "variance, so a difference from it has no interval, and that of an index is too "
+            "narrow.",
         )

@@ -85,4 +85,4 @@ def report_failures(estimate: Estimate, notes: Notes, may_lose_values: bool = Fa
     )
     if failed.mean(axis=0).max() > MOST_FAILED:
         raise SvygapError(f"{what} That is more than {MOST_FAILED:.0%}. {KEEP_EVERY_ROW}")
-    notes.warn(f"{what} The variance is rescaled over the rest.")
+    notes.warn("replicates_failed", f"{what} The variance is rescaled over the rest.")

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from svygap.decompose.mean.contributions import Contributions
+from svygap.decompose.mean.contributions_result import Contributions
 from svygap.errors import counted
-from svygap.estimate.coefficients import Coefficients
-from svygap.estimate.survival_curves import SurvivalCurves
+from svygap.estimate.regression.coefficients import Coefficients
+from svygap.estimate.survival.curves import SurvivalCurves
 from svygap.inequality.result import joined, stated
 from svygap.report.ratios import ratio_name, ratio_scale
 from svygap.results.document import label_text

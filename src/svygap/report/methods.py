@@ -1,18 +1,18 @@
 """The methods paragraph of each kind of result. Its particulars are the result's own facts."""
 
 from svygap.decompose.causal.result import CausalDecomposition
-from svygap.decompose.components import Decomposition
 from svygap.decompose.longitudinal.result import CoefficientCurves, LongitudinalDecomposition
-from svygap.decompose.mean.analysis import MeanDecomposition
-from svygap.decompose.mean.contributions import Contributions
-from svygap.decompose.quantile.analysis import QuantileDecomposition
+from svygap.decompose.mean.contributions_result import Contributions
+from svygap.decompose.mean.result import MeanDecomposition
+from svygap.decompose.quantile.result import QuantileDecomposition
+from svygap.decompose.result import Decomposition
 from svygap.decompose.survival.result import SurvivalDecomposition
-from svygap.estimate.cox import CoxResult
-from svygap.estimate.descriptive_result import Descriptive, Proportions
-from svygap.estimate.glm import GLMResult
-from svygap.estimate.quantile import QuantileResult
-from svygap.estimate.quantreg import QuantileRegressionResult
-from svygap.estimate.survival_curves import SurvivalCurves
+from svygap.estimate.descriptive.result import Descriptive, Proportions
+from svygap.estimate.quantile.quantreg_result import QuantileRegressionResult
+from svygap.estimate.quantile.result import QuantileResult
+from svygap.estimate.regression.result import GLMResult
+from svygap.estimate.survival.cox_result import CoxResult
+from svygap.estimate.survival.curves import SurvivalCurves
 from svygap.inequality.change import PercentChange
 from svygap.inequality.differences import GroupDifferences
 from svygap.inequality.dispersion import Indices

@@ -5,9 +5,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from svygap.estimate.coefficients import Coefficients
-from svygap.estimate.cox import CoxResult
-from svygap.estimate.glm import GLMResult
+from svygap.estimate.regression.coefficients import Coefficients
+from svygap.estimate.regression.result import GLMResult
+from svygap.estimate.survival.cox_result import CoxResult
 from svygap.formula.model import INTERCEPT
 
 _BY_FAMILY = {

@@ -10,12 +10,12 @@ import pandas as pd
 
 from svygap.decompose.causal.result import CausalDecomposition
 from svygap.decompose.longitudinal.result import LongitudinalDecomposition
-from svygap.decompose.mean.analysis import MeanDecomposition
+from svygap.decompose.mean.result import MeanDecomposition
 from svygap.decompose.overlap import PetersBelson
 from svygap.decompose.survival.result import SurvivalDecomposition
-from svygap.errors import SvygapError, SvygapWarning, warn
-from svygap.estimate.coefficients import Coefficients
-from svygap.estimate.cox import CoxResult
+from svygap.errors import Note, SvygapError, SvygapWarning, warn
+from svygap.estimate.regression.coefficients import Coefficients
+from svygap.estimate.survival.cox_result import CoxResult
 from svygap.inequality.rates import Rates
 from svygap.report.export import Entry
 from svygap.report.figures import Figure, draw
@@ -40,7 +40,7 @@ class Diagnostic:
     guide: str = ""
     """How to read it."""
     figure: Figure | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Section:
     figures: tuple[Figure, ...]
     counts: Table | None
     exclusions: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     diagnostics: tuple[Diagnostic, ...]
     cautions: tuple[str, ...]
     """Those of the diagnostics, beyond the result's own."""
@@ -103,9 +103,9 @@ def _with_warnings(compute: Callable[[], Diagnostic | None]) -> Diagnostic | Non
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SvygapWarning)
         diagnostic = compute()
-    raised = [str(each.message) for each in caught if each.category is SvygapWarning]
+    raised = [each.message.args[0] for each in caught if isinstance(each.message, SvygapWarning)]
     for caution in raised:
-        warn(caution)
+        warn(caution.code, caution)
     if diagnostic is None:
         return None
     return replace(diagnostic, notes=tuple(dict.fromkeys([*diagnostic.notes, *raised])))

@@ -11,20 +11,23 @@ def add_cautions(estimate: Estimate, ordinary: Booleans, notes: Notes) -> None:
     unmeasured = estimate.unmeasured
     if (rows := unmeasured & ordinary).any():
         notes.add(
+            "no_variation",
             f"There is no standard error for {estimate.names(rows)}, where nobody or everybody "
-            "has the outcome, or nothing else varies between PSUs."
+            "has the outcome, or nothing else varies between PSUs.",
         )
     if (rows := unmeasured & ~ordinary).any():
         notes.warn(
+            "no_variation",
             f"There is no standard error for {estimate.names(rows)}: the data show no sampling "
             "variation in it, or in something it rests on. That happens with no events (yet), one "
             "outcome for everybody, a perfect fit, or rows from one PSU or from certainty PSUs "
-            "only. Merge groups, widen the domain or choose another time."
+            "only. Merge groups, widen the domain or choose another time.",
         )
     if (rows := carried_by_failures(estimate)).any():
         failed = failed_replicates(estimate)
         notes.warn(
+            "carried_by_failures",
             f"{failed.any(axis=1).sum():,} of {len(failed):,} replicates failed, and carried much "
             f"of the variance of {estimate.names(rows)}, so that standard error is too small. "
-            f"{KEEP_EVERY_ROW}"
+            f"{KEEP_EVERY_ROW}",
         )

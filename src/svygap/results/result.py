@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Booleans
-from svygap.errors import Notes, SvygapError, listing, quoted, require_choice, require_share
+from svygap.errors import Note, Notes, SvygapError, listing, quoted, require_choice, require_share
 from svygap.inference.bands import simultaneous_limits
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
@@ -41,7 +41,7 @@ class About:
     """Rows used and left out; the first column names the groups."""
     unit: str = "Estimate"
     """What the numbers measure, for the axis of a plot."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     imputations: int = 1
 
 
@@ -72,17 +72,21 @@ class Result:
         vars(self)["_about"] = replace(self._about, notes=tuple(notes))
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Cautions and remarks that belong with the numbers."""
         # A term derived from the others, such as a ratio, can be undefined in further replicates.
         failed = failed_replicates(self._estimate)
-        if not failed.any() or any("replicates failed" in note for note in self._about.notes):
+        if not failed.any() or any(note.code == "replicates_failed" for note in self._about.notes):
             return self._about.notes
         terms = listing(self._estimate.labels["term"][failed.any(axis=0)].unique())
         return (
             *self._about.notes,
-            f"{terms} is undefined in {failed.any(axis=1).sum():,} of {len(failed):,} replicates. "
-            f"Its standard error uses the rest, or is missing if over {MOST_FAILED:.0%} fail.",
+            Note(
+                "undefined_in_replicates",
+                f"{terms} is undefined in {failed.any(axis=1).sum():,} of {len(failed):,} "
+                f"replicates. Its standard error uses the rest, or is missing if over "
+                f"{MOST_FAILED:.0%} fail.",
+            ),
         )
 
     def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:

@@ -38,7 +38,9 @@ def svy_glm(filtered):
     if filtered:
         design, where = design.subset("race == 'White' and age >= 20"), None
         design = design.subset(design.data[needed].notna().all(axis=1))
-    block = design.bootstrap(500, seed=1)._source.block(range(500), design._rows)
+    block = design.bootstrap(500, seed=1)._internal.variance.block(
+        range(500), design._internal.rows
+    )
     data = pl.from_pandas(design.data[needed])
     data = data.with_columns(pl.Series(f"rep{r + 1}", weights) for r, weights in enumerate(block))
     replicates = svy.RepWeights(method="bootstrap", prefix="rep", n_reps=500)

@@ -63,11 +63,12 @@ def _check_top_codes(
                 continue
             if distinct == len(above) or at_most:
                 if reached:
-                    notes.add(fact)
+                    notes.add("top_code", fact)
             elif reached or left_out[0]:
                 notes.warn(
+                    "limit_above_top_code",
                     f"{fact} So {quoted(text)} puts some of these people on the wrong side of a "
-                    f"limit. Keep them in one group, as '{name} >= {top}' does."
+                    f"limit. Keep them in one group, as '{name} >= {top}' does.",
                 )
 
 
@@ -95,7 +96,8 @@ def _check_causes(periods: Periods, few_causes: list[Any], use: Use, notes: Note
     if late and any(result.nunique(dropna=False) > 1 for _, result in readings):
         early = [period for period in periods.names if period not in few_causes]
         notes.warn(
+            "causes_not_coded",
             f"In {', '.join(late)}, UCOD_LEADING has only 1 (heart disease), 2 (cancer) and 10 "
             "(all else): deaths from causes 3 to 9 are coded 10. Take those causes as one, with "
-            "'UCOD_LEADING >= 3'" + f", or load just {early!r}" * bool(early) + "."
+            "'UCOD_LEADING >= 3'" + f", or load just {early!r}" * bool(early) + ".",
         )

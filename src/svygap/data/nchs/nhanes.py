@@ -14,8 +14,9 @@ from svygap.data.nchs.mortality import read_mortality
 from svygap.data.nchs.periods import Periods
 from svygap.data.nchs.subsamples import find_subsamples
 from svygap.data.nchs.weights import choose_weights, read_request
-from svygap.design.survey import SurveyDesign
-from svygap.errors import Notes, SvygapError, counted, listing
+from svygap.design.caveats import Caveat
+from svygap.design.public import SurveyDesign, as_design
+from svygap.errors import Note, Notes, SvygapError, counted, listing
 
 _DESIGN = ("SDMVSTRA", "SDMVPSU")
 _MORTALITY = ("ELIGSTAT", "MORTSTAT", "PERMTH_INT", "PERMTH_EXM")
@@ -108,12 +109,14 @@ def nhanes(
         "absent": dict(absent),
         "renamed": merged.renamed,
     }
-    design = SurveyDesign(data, weights="weight", strata="SDMVSTRA", psu="SDMVPSU")
-    return design._with_notes(weighting.description(), *subsamples.notes(), *notes)._with_caveats(
+    design = as_design(SurveyDesign(data, weights="weight", strata="SDMVSTRA", psu="SDMVPSU"))
+    remarks = [Note("weight", weighting.description()), *subsamples.notes(), *notes]
+    caveats: list[Caveat] = [
         subsamples,
         *periods.caveats(absent),
         *codes.of_nhanes(periods, chosen),
-    )
+    ]
+    return SurveyDesign(design.annotated(remarks, caveats))
 
 
 def _periods(cycles: list[Cycle], pool: bool) -> Periods:
@@ -134,7 +137,9 @@ def _check_cycles(cycles: list[Cycle], pool: bool, mortality: bool, notes: Notes
             "'1999-2000' to '2017-2018'."
         )
     if pool and len(cycles) > 1 and cycles[-1].name == "2021-2023":
-        notes.warn(f"{_GAP} Load them with pool=False, and compare them with by='cycle'.")
+        notes.warn(
+            "periods_apart", f"{_GAP} Load them with pool=False, and compare them with by='cycle'."
+        )
 
 
 def _component_names(files: Any, cycles: list[Cycle]) -> dict[str, dict[Cycle, list[str]]]:
@@ -205,7 +210,10 @@ def _component(
         others = {c: table.loc[rows] for c, rows in known.items() if rows.any()}
         parts = others | parts | {cycle: others[cycle]}
         if strangers := len(table) - sum(map(len, others.values())):
-            notes.add(f"Left out of {path.name}: {counted(strangers, 'row')} of other cycles.")
+            notes.add(
+                "other_cycles",
+                f"Left out of {path.name}: {counted(strangers, 'row')} of other cycles.",
+            )
     return Component(name, {cycle: parts[cycle] for cycle in demo if cycle in parts})
 
 

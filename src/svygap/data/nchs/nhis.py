@@ -11,8 +11,8 @@ from svygap import columns as design_columns
 from svygap.data.nchs import codes, tables
 from svygap.data.nchs.files import ADDRESSES, Files, Folder
 from svygap.data.nchs.periods import Periods
-from svygap.design.survey import SurveyDesign
-from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice
+from svygap.design.public import SurveyDesign, as_design
+from svygap.errors import Note, Notes, SvygapError, counted, listing, quoted, require_choice
 
 _DESIGN = ("PSTRAT", "PPSU")
 _LETTERS = {"adult": "A", "child": "C"}
@@ -130,16 +130,21 @@ def nhis(
     data.attrs = {"labels": {}, "files": source.used, "absent": dict(absent)}
     followed = {(2019, 2020): ""} if sample == "adult" else {}
     periods = Periods("year", "SRVY_YR", dict.fromkeys(chosen, 1.0), pool, followed)
-    design = SurveyDesign(data, weights="weight", strata="PSTRAT", psu="PPSU")
-    design = design._with_notes(_description(chosen, weight, divisor, partial), *notes)
-    design = design._with_caveats(*periods.caveats(absent), *codes.of_nhis(periods))
-    if imputed_income:
-        return [design.assign(**income) for income in _imputations(incomes, people)]
-    if income := [n for n in kept if n.startswith(("POVRATTC", "RATCAT", "FAMINCTC", "INCGRP"))]:
-        return design._with_notes(
-            f"Income ({', '.join(income)}) is the first of NCHS's imputations. To analyse it, "
-            "load with imputed_income=True and pool the results."
+    remarks = [Note("weight", _description(chosen, weight, divisor, partial)), *notes]
+    income = [n for n in kept if n.startswith(("POVRATTC", "RATCAT", "FAMINCTC", "INCGRP"))]
+    if income and not imputed_income:
+        remarks.append(
+            Note(
+                "first_imputation",
+                f"Income ({', '.join(income)}) is the first of NCHS's imputations. To analyse it, "
+                "load with imputed_income=True and pool the results.",
+            )
         )
+    caveats = [*periods.caveats(absent), *codes.of_nhis(periods)]
+    plain = as_design(SurveyDesign(data, weights="weight", strata="PSTRAT", psu="PPSU"))
+    design = SurveyDesign(plain.annotated(remarks, caveats))
+    if imputed_income:
+        return [design.assign(**imputed) for imputed in _imputations(incomes, people)]
     return design
 
 
@@ -241,8 +246,9 @@ def _read_years(given: Any, notes: Notes) -> list[int]:
         raise SvygapError(f"The years repeat {listing(repeated)}. Give each once.")
     if years[0] <= _LAST_YEAR_OF_DESIGN < years[-1]:
         notes.warn(
+            "redesigned_sample",
             f"Strata and PSUs are taken to be the same before and after {_LAST_YEAR_OF_DESIGN}, "
-            f"when the sample design of 2016 was due to end. Check NCHS's advice for {years[-1]}."
+            f"when the sample design of 2016 was due to end. Check NCHS's advice for {years[-1]}.",
         )
     return years
 

@@ -68,8 +68,9 @@ class Periods:
         if causes or (lost and self._no_accident(len(use.rows), covered, asked)):
             why = f"there is no {listing(causes)}" if causes else "nobody has all the variables"
             notes.warn(
+                "periods_lacking",
                 f"In {_span(sorted(lost))} {why}, so this analysis covers {_span(covered)} only. "
-                f"Load just {covered!r}, so that the weights are those of these {self.column}s."
+                f"Load just {covered!r}, so that the weights are those of these {self.column}s.",
             )
 
         # Variables that take turns, as when one is renamed, leave no period without. Nor does an
@@ -83,8 +84,9 @@ class Periods:
                 there = [p for p in self.years if all(p not in lack for lack in gaps.values())]
                 remedy = f" Load just {there!r}." if there else ""
                 notes.warn(
+                    "variable_filled_in",
                     f"In {_span(filled)} there is no {listing(gaps)}, yet the people of that time "
-                    f"are in this analysis, as if they had only not answered.{remedy}"
+                    f"are in this analysis, as if they had only not answered.{remedy}",
                 )
 
     def _check_pooled(self, use: Use, notes: Notes) -> None:
@@ -98,8 +100,9 @@ class Periods:
                     else f"Load just {covered!r}."
                 )
                 notes.warn(
+                    "total_of_one_period",
                     f"The weights are pooled over {_span(self.names)}, so a total or count for "
-                    f"{_span(covered)} alone is only about {share:.0%} of the true one. {remedy}"
+                    f"{_span(covered)} alone is only about {share:.0%} of the true one. {remedy}",
                 )
                 return
 
@@ -108,19 +111,21 @@ class Periods:
         together = [covered for covered, _ in self._totals(use) if len(covered) > 1]
         if together:
             notes.warn(
+                "total_over_periods",
                 f"Each {self.column} has its own weight, so a total or count over "
                 f"{_span(together[0])} takes the population {len(together[0])} times. Estimate "
-                f"by={self.column!r}, or load with pool=True for the average."
+                f"by={self.column!r}, or load with pool=True for the average.",
             )
         elif use.totalled is None and not self.are_read(use):
             covered = set(self.of(use, use.rows))
             if reasons := [why for pair, why in self.apart.items() if covered >= set(pair)]:
                 notes.warn(
+                    "periods_apart",
                     f"{max(reasons)} Compare them with by={self.column!r}."
                     if any(reasons)
                     else f"NCHS's rules combine {_span(sorted(covered))} with other weights than "
                     f"each {self.column}'s own. Load with pool=True, or estimate "
-                    f"by={self.column!r}."
+                    f"by={self.column!r}.",
                 )
 
     def _totals(self, use: Use) -> list[tuple[list[Any], int]]:

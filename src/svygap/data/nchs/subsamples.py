@@ -11,7 +11,7 @@ from svygap.data.nchs.cycles import Cycle
 from svygap.data.nchs.merge import Component, Merged
 from svygap.data.nchs.weights import Weighting, forms, four_year_cycles, weight_columns
 from svygap.design.caveats import Use
-from svygap.errors import Notes
+from svygap.errors import Note, Notes
 
 _EXAM = "WTMEC2YR"
 _ENOUGH_ROWS = 30
@@ -54,12 +54,12 @@ class Subsamples:
     used: dict[Cycle, _Weight]
     together: list[Cycle]
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What the printed design says, for variables whose source cannot be followed."""
         return [
-            f"The variables of {file.name} need weights={self._advice([file])}."
+            Note("subsample_weight", f"The variables of {file.name} need weights={advice}.")
             for file in self.files
-            if self._smaller(file, self.used)
+            if self._smaller(file, self.used) and (advice := self._advice([file]))
         ]
 
     def __call__(self, use: Use, notes: Notes) -> None:
@@ -71,9 +71,10 @@ class Subsamples:
         read = [file for file in self.files if file.is_read(use)]
         if narrower := [file for file in read if self._smaller(file, cycles)]:
             notes.warn(
+                "subsample_weight",
                 f"This analysis uses {', '.join(file.name for file in narrower)}, with fewer "
                 "people than the weight in use stands for. Take the weight of the smallest sample "
-                f"involved: weights={self._advice(narrower)}."
+                f"involved: weights={self._advice(narrower)}.",
             )
             return
         for file in (file for file in read if file.variables & use.columns):
@@ -81,9 +82,10 @@ class Subsamples:
             rows = use.domain[np.isin(periods[use.domain], shared)]
             if len(rows) and (share := file.holds[rows].mean()) < _MOST:
                 notes.warn(
+                    "other_subsample",
                     f"{file.name} is another subsample than the weight's, and holds only "
                     f"{share:.0%} of its people. NCHS has no weight for the overlap of two "
-                    "subsamples, so totals are too small and other estimates may be biased."
+                    "subsamples, so totals are too small and other estimates may be biased.",
                 )
 
     def _smaller(self, file: _File, cycles: Collection[Cycle]) -> bool:

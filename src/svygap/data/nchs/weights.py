@@ -111,15 +111,17 @@ def choose_weights(
         )
     if any(spans[cycle] == cycle.years for cycle in together):
         notes.warn(
+            "no_four_year_weight",
             "1999-2000 and 2001-2002 are pooled without a four-year weight, which NCHS requires "
-            "because their two-year weights rest on different censuses."
+            "because their two-year weights rest on different censuses.",
         )
     for cycle, name in names.items():
         years = sum(c.years for c in cycles if names[c] == name) if pool else cycle.years
         if years < spans[cycle]:
             notes.add(
+                "weight_of_more_years",
                 f"NCHS made {name} for {spans[cycle]:g} years together. Scaled up for fewer, it "
-                "matches their population only roughly."
+                "matches their population only roughly.",
             )
     return Weighting(names, spans, pool)
 

@@ -63,8 +63,9 @@ def typed_frame(
     unnamed = [c.name for c in columns if c.name in header.unnamed - {"column_1"}]
     if unnamed and request.header is None and request.columns is None:
         request.notes.warn(
+            "unnamed_columns",
             f"{request.name}: the header on line {header.line} leaves columns unnamed, which are "
-            f"called {listing(unnamed, 3)}. If the names are on another line, give it as header=."
+            f"called {listing(unnamed, 3)}. If the names are on another line, give it as header=.",
         )
     candidates = {c.name: c.values for c in columns if types.get(c.name) != "text"}
     decimal = numerals.decimal_mark(candidates, separator, sample, request)
@@ -77,15 +78,16 @@ def typed_frame(
         ("markers such as NA were read as missing", "markers"),
     ):
         if found[key]:
-            request.notes.add(f"{request.name}, {_named(found[key])}: {remark}.")
+            request.notes.add("missing_codes", f"{request.name}, {_named(found[key])}: {remark}.")
     if found["NA"] and not na_is_label and (found["markers"] or not has_gaps):
         request.notes.warn(
+            "na_as_label",
             f"{request.name}: 'NA' was kept as a label in {_named(found['NA'])}. If it means "
             f"missing, give missing=['NA']; if it is a label, types={{{quoted(found['NA'][0])}: "
-            "'text'} confirms it."
+            "'text'} confirms it.",
         )
     if frame.empty:
-        request.notes.warn(f"{request.name} has a header but no rows.")
+        request.notes.warn("no_rows", f"{request.name} has a header but no rows.")
     return frame
 
 
@@ -182,8 +184,9 @@ def _warn_of_numbers(column: _Column, numeric: np.ndarray, decimal: str, request
     if np.flatnonzero(np.append(~numeric, False)[column.codes]).tolist() == [0]:
         remedy += ". If that row holds units, delete it; if it holds the names, give header="
     request.notes.warn(
+        "kept_as_text",
         f"{request.name}: {_strays(column, numeric)}, so it was kept as text. {remedy}; if it is "
-        f"text, types={{{quoted(column.name)}: 'text'}} confirms it."
+        f"text, types={{{quoted(column.name)}: 'text'}} confirms it.",
     )
     return True
 
@@ -197,8 +200,9 @@ def _warn_of_spellings(column: _Column, request: Request) -> None:
         key = unicodedata.normalize("NFKC", label).casefold().replace("’", "'").rstrip(".")
         if spellings.setdefault(key, label) != label:
             request.notes.warn(
+                "similar_labels",
                 f"{request.name}: column {quoted(column.name)} holds both {quoted(spellings[key])} "
                 f"and {quoted(label)}, which count as different labels. Recode one if they mean "
-                f"the same; if not, types={{{quoted(column.name)}: 'text'}} confirms it."
+                f"the same; if not, types={{{quoted(column.name)}: 'text'}} confirms it.",
             )
             return

@@ -78,10 +78,11 @@ def _find_separator(data: bytes, request: Request) -> str:
     is_spaced = sum(bool(re.search(r"\S +[-\d.]+( |$)", line)) for line in lines) > len(lines) / 2
     if is_spaced or _are_records(lines):
         request.notes.warn(
+            "one_column",
             f"{request.name} was read as one column, since it has no commas, semicolons, tabs or "
             "bars between cells. If its columns have fixed widths, take their positions from its "
             "codebook, and use pandas.read_fwf(path, colspecs=positions, names=names). If "
-            "spaces separate them, give separator=' '; if it is one column, separator=','."
+            "spaces separate them, give separator=' '; if it is one column, separator=','.",
         )
     return ","
 
@@ -113,9 +114,10 @@ def _rows(data: bytes, separator: str, request: Request) -> Iterator[Row]:
                 list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
                 if len(row) > 1 and all(line.count(separator) == len(row) - 1 for line in lines):
                     request.notes.warn(
+                        "quoted_lines",
                         f"{request.name}: lines {end + 1:,} to {end + len(lines):,} were read as "
                         "one row, since a quoted cell spans them. If they are rows of their own, "
-                        "remove the quotes."
+                        "remove the quotes.",
                     )
             end += len(lines)
             lines.clear()

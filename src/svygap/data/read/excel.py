@@ -144,8 +144,9 @@ def _choose_sheet(ranks: dict[str, int], request: Request) -> str:
     first = max(used, key=ranks.__getitem__)
     if others := [name for name in used if name != first and ranks[name] > 1]:
         request.notes.warn(
+            "chosen_sheet",
             f"{request.name}: read the sheet {quoted(first)} and not {listing(others)}. "
-            "Choose one with sheet=."
+            "Choose one with sheet=.",
         )
     return first
 
@@ -157,7 +158,9 @@ def _table(grid: _Grid, merged: _Merged, request: Request) -> pd.DataFrame:
     by_line = {row.line: row.cells for row in filled}
     for at, top, bottom in merged:
         if header.line < top < bottom and top in by_line and at < header.width:
-            request.notes.add(f"{request.name}: a merged cell gave its value to each of its rows.")
+            request.notes.add(
+                "merged_cells", f"{request.name}: a merged cell gave its value to each of its rows."
+            )
             for line in range(top + 1, bottom + 1):
                 if line in by_line:
                     by_line[line][at] = by_line[top][at]

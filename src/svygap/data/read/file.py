@@ -147,8 +147,9 @@ def _restore_zeros(frame: pd.DataFrame, request: Request) -> None:
         for name in names:
             frame.loc[zeros[name], name] = 0.0
         request.notes.add(
+            "sas_zeros",
             f"{request.name}: 5.4e-79, which pandas.read_sas makes of a zero, was read as 0 in "
-            f"{listing(names, 5)}."
+            f"{listing(names, 5)}.",
         )
 
 

@@ -84,15 +84,17 @@ def _guess_header(rows: Sequence[Row], request: Request) -> Row:
             break  # The data have begun.
     if above := [" ".join(row.filled())[:60] for row in rows if row.line < found.line]:
         request.notes.warn(
+            "chosen_header",
             f"{request.name}: line {found.line} was taken as the header, leaving out "
             f"{counted(len(above), 'line')} above it ({listing(above, 2)}). header={found.line} "
-            "confirms that; another number corrects it."
+            "confirms that; another number corrects it.",
         )
     if numbers(found):
         request.notes.warn(
+            "numeric_header",
             f"{request.name}: the header on line {found.line} holds numbers "
             f"({listing(numbers(found), 3)}). If that line is data, add a line of column names "
-            f"above it; if not, header={found.line} confirms it."
+            f"above it; if not, header={found.line} confirms it.",
         )
     return found
 
@@ -133,12 +135,15 @@ def _records(rows: Iterable[Row], width: int, request: Request) -> Iterator[Row]
             break
     empty += sum(len(row.cells) > 1 and not row.filled() for row in held)
     if empty:
-        request.notes.add(f"{request.name}: left out {counted(empty, 'empty row')}.")
+        request.notes.add(
+            "skipped_lines", f"{request.name}: left out {counted(empty, 'empty row')}."
+        )
     if remarks := [row for row in held if row.filled()]:
         request.notes.warn(
+            "footnotes",
             f"{request.name}: left out {counted(len(remarks), 'line')} below the table, from line "
             f"{remarks[0].line:,} ({quoted(remarks[0].filled()[0][:60])}), as footnotes. "
-            f"rows={taken} confirms that."
+            f"rows={taken} confirms that.",
         )
 
 
@@ -167,6 +172,7 @@ def check_last_row(row: Row, request: Request) -> None:
     label = next(iter(row.filled()), "")
     if request.rows is None and _TOTAL.fullmatch(label):
         request.notes.warn(
+            "total_row",
             f"{request.name}: the last row (line {row.line:,}) is labelled {quoted(label)} and was "
-            "kept. If it sums the others, leave it out by giving their number as rows=."
+            "kept. If it sums the others, leave it out by giving their number as rows=.",
         )

@@ -75,11 +75,14 @@ def decimal_mark(
     if len(settled) == 1:
         ((mark, proof),) = settled.items()
         if mark == ",":
-            request.notes.add(f"{request.name} was read with decimal commas, as in {proof}.")
+            request.notes.add(
+                "decimal_commas", f"{request.name} was read with decimal commas, as in {proof}."
+            )
         if example := doubtful.get("." if mark == "," else ","):
             request.notes.warn(
+                "thousands_mark",
                 f"{request.name}: the mark in {example} was taken to set off thousands, since "
-                f"{proof} has the other. decimal={quoted(mark)} confirms that."
+                f"{proof} has the other. decimal={quoted(mark)} confirms that.",
             )
         return mark
     if settled:

@@ -51,7 +51,8 @@ def read_spss(file: Path, request: Request) -> pd.DataFrame:
         limits = [dict.fromkeys((span["lo"], span["hi"])) for span in spans]
         if codes := [" to ".join(map(quoted, ends)) for ends in limits]:
             request.notes.add(
-                f"{request.name} declares {', '.join(codes)} missing in column {quoted(name)}."
+                "declared_missing",
+                f"{request.name} declares {', '.join(codes)} missing in column {quoted(name)}.",
             )
     return frame
 
@@ -187,11 +188,12 @@ def _remark_on_encoding(frame: pd.DataFrame, request: Request) -> None:
     for name in frame.select_dtypes(exclude="number"):
         if words := [w for w in frame[name].dropna().unique() if not str(w).isascii()]:
             request.notes.warn(
+                "encoding",
                 f"{remark}, which gives {listing(words, 2)} in column {quoted(name)}. If that is "
-                "right, encoding='cp1252' says so; if not, name its encoding."
+                "right, encoding='cp1252' says so; if not, name its encoding.",
             )
             return
-    request.notes.add(f"{remark}.")
+    request.notes.add("encoding", f"{remark}.")
 
 
 def _renamed(by_column: dict[str, Any], chosen: dict[str, str]) -> dict[str, Any]:

@@ -30,12 +30,12 @@ from svygap.decompose.causal.statistic import GFormula, MonteCarlo, exact_statis
 from svygap.decompose.causal.system import System, fit_system
 from svygap.decompose.causal.visits import with_every_wave
 from svygap.decompose.sparse import warn_of_rare_outcome, warn_of_unequal_weights
+from svygap.design.public import as_design
+from svygap.design.replicates.schemes import settled_seed
 from svygap.design.sample import Sample
-from svygap.design.schemes import settled_seed
 from svygap.design.selection import select_groups
-from svygap.design.survey import as_design
 from svygap.errors import SvygapError, require_choice, require_count
-from svygap.estimate.standard import Standard
+from svygap.estimate.descriptive.standard import Standard
 from svygap.inference.parallel import single_threaded_blas
 
 _DRAWS = 50
@@ -136,19 +136,19 @@ def decompose_causal(
     ['reference', 'natural', 'counterfactual']
     """
     design = as_design(design)
-    columns.column(design._data, group, "group column")
+    columns.column(design.data, group, "group column")
     measure = Measure(summary, quantiles, standardize, age, breaks, exposure)
     if isinstance(contrast, _Default):
         contrast = "ratio" if summary == "risk_ratio" else "difference"
     _check_options(measure, contrast, subject, time, draws, seed)
     require_choice("recipe", recipe, ("corrected", "published"))
     outcome = Model(formula, family, link=link, residuals=residuals)
-    equations = _read_equations(outcome, offset, exposure, mediators, confounders, design._data)
+    equations = _read_equations(outcome, offset, exposure, mediators, confounders, design.data)
     equations = in_causal_order(equations, group, time is not None)
     needs: list[Any] = [need for equation in equations for need in equation.needs]
     needs += [*measure.variables, *(name for name in (subject, time) if name is not None)]
     sample = select_groups(
-        design if subject is None else design._clustered_by(subject),
+        design if subject is None else design.clustered_by(subject),
         needs,
         group,
         reference,
@@ -156,10 +156,11 @@ def decompose_causal(
     )
     if exposure is not None:
         read_exposure(sample.data, exposure)
-    if subject is None and is_person_years(design._data):
+    if subject is None and is_person_years(design.data):
         sample.notes.warn(
+            "person_years",
             "The rows look like those of person_years(), but each was taken for a different "
-            "person. Say whose they are with subject=."
+            "person. Say whose they are with subject=.",
         )
     warn_of_unequal_weights(sample, subject)
     observed = next(e for e in equations if e.role == "outcome").formula.outcome

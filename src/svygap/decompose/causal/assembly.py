@@ -20,9 +20,8 @@ from svygap.decompose.causal.statistic import GFormula, MonteCarlo
 from svygap.decompose.causal.visits import MANY_MISSED
 from svygap.decompose.components import gap_facts, split
 from svygap.design.sample import Sample
-from svygap.design.survey import SurveyDesign
 from svygap.errors import SvygapError, listing
-from svygap.estimate.quantile_checks import caution_design
+from svygap.estimate.quantile.checks import caution_design
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import LogScale, Rule
 from svygap.results.document import Facts, label_text
@@ -95,13 +94,16 @@ def _sample_for(statistic: GFormula) -> Sample:
     """The sample, under a design whose variance suits the statistic."""
     sample = statistic.system.panel.source
     design = sample.design
-    if isinstance(statistic, MonteCarlo) and isinstance(design, SurveyDesign):
-        replicated = design.bootstrap(_REPLICATES, statistic.seed)
+    replicated = design
+    if isinstance(statistic, MonteCarlo):
+        replicated = design.with_replicates(_REPLICATES, statistic.seed)
+    if replicated is not design:
         sample.notes.add(
+            "own_bootstrap",
             "A simulated result has no Taylor variance, so the design was given its own bootstrap "
             f"of {_REPLICATES} replicates. To choose another, pass design.bootstrap() or .brr().",
-            *replicated._notes,
         )
+        sample.notes.extend(replicated.notes)
         return replace(sample, design=replicated)
     if "quantile" in statistic.summary.keys:
         caution_design(sample)
@@ -134,8 +136,9 @@ def _check_noise(noise: Floats, estimate: Estimate, sample: Sample) -> None:
     rounding = 1e-12 * np.abs(estimate.values[rows]).max()
     if (noise[rows] > 0.5 * estimate.std_error[rows] + rounding).any():
         sample.notes.warn(
+            "monte_carlo_error",
             "The Monte Carlo error is more than half of a standard error, and the intervals do "
-            "not allow for it. Raise draws=: four times as many halve it."
+            "not allow for it. Raise draws=: four times as many halve it.",
         )
 
 
@@ -148,6 +151,7 @@ def _check_fit(course: pd.DataFrame, inputs: Estimate, panel: Panel) -> None:
     if (astray := (course["natural"] - course["observed"]).abs() > 2 * errors).any():
         groups = ", ".join(map(label_text, course.loc[astray, "group"].unique()))
         panel.sample.notes.add(
+            "natural_course",
             f"The natural course is over two standard errors from the data for {groups}, so the "
-            "models may not fit. See natural_course(), and try interactions with the group."
+            "models may not fit. See natural_course(), and try interactions with the group.",
         )

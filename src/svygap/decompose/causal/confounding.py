@@ -25,10 +25,11 @@ def check_confounders(system: System) -> None:
     if lacking:
         terms = (f"lag({spelled(n)})" if n == system.outcome.name else spelled(n) for n in lacking)
         system.panel.sample.notes.warn(
+            "omitted_confounder",
             f"The mediators depend on {listing(lacking)}, which the outcome's model "
             f"{system.outcome.description} lacks. Any effect of that on the outcome is taken for "
             "the mediators' own (confounding), which can even turn the sign of the explained "
-            f'part. Add "+ {" + ".join(terms)}" to the outcome\'s formula.'
+            f'part. Add "+ {" + ".join(terms)}" to the outcome\'s formula.',
         )
 
 
@@ -80,9 +81,10 @@ def check_dropout(system: System) -> None:
         persists = _correlated(residuals[:, :-1][both], residuals[:, 1:][both])
         if persists and _correlated(residuals[:, :-1][now], returns[now].astype(float)):
             panel.sample.notes.warn(
+                "informative_dropout",
                 f"Who drops out depends on the past of {quoted(name)}, which its model "
                 f"{law.equation.description} lacks, so those who stay do not stand for the rest. "
-                f'Add "+ lag({spelled(name)})" to that formula.'
+                f'Add "+ lag({spelled(name)})" to that formula.',
             )
 
 

@@ -32,8 +32,9 @@ def check_models(system: System, draws_outcome: bool) -> None:
         is_drawn = equation.family == "gaussian" and name not in averaged
         if is_drawn and len(np.unique(system.observed[name])) == 2:
             system.panel.sample.notes.warn(
+                "binary_mediator",
                 f"{quoted(name)} has only two values, but {equation.description} draws it from a "
-                "continuous distribution. Code it 0/1 and give it the family 'binomial'."
+                "continuous distribution. Code it 0/1 and give it the family 'binomial'.",
             )
         _check_not_from_modelled(equation, system)
         if equation.role == "mediator" and equation.spec is not None:
@@ -46,12 +47,13 @@ def _check_not_from_modelled(equation: Equation, system: System) -> None:
     """A column that `assign` made from a modelled variable does not follow it when it is drawn."""
     sample = system.panel.sample
     for name in (name for name in equation.parents if name not in system.levels):
-        recipe = sample.design._recipes.get(name, ())
+        recipe = sample.design.recipes.get(name, ())
         if sources := [v for v in system.levels if any(v in step.variables for step in recipe)]:
             sample.notes.warn(
+                "made_from_modelled",
                 f"{quoted(name)} in {equation.description} was computed from {listing(sources)}, "
                 "which is modelled, but it keeps its observed values. Write its expression in the "
-                f'formula instead, as in "I({recipe[0].text})", or give it a model of its own.'
+                f'formula instead, as in "I({recipe[0].text})", or give it a model of its own.',
             )
 
 
@@ -64,9 +66,10 @@ def _check_not_from_group(name: str, equation: Equation, system: System) -> None
     is_product = 0 in constant and sample.data[name].nunique() > 2
     if is_copy or is_product:
         sample.notes.warn(
+            "made_from_group",
             f"{quoted(name)} in {equation.description} looks computed from the group, but it keeps "
             f"its observed values, so {quoted(equation.name)} is not fully equalised. Write such "
-            f"terms with the group itself, as in {system.group}:age."
+            f"terms with the group itself, as in {system.group}:age.",
         )
 
 
@@ -137,9 +140,10 @@ def _modelled_totals(statistic: GFormula, population: Population, weights: Float
             impossible = (values[EXPECTED] < lowest) | (values[EXPECTED] > highest)
             if (mass * impossible).sum() > 1e-6 * mass.sum():
                 system.panel.sample.notes.warn(
+                    "impossible_mean",
                     f"{law.equation.description} predicts an impossible mean for some of "
                     f"{quoted(population.group.label)}. Choose a family and link that keep to "
-                    "the outcome's range, such as family='binomial' or 'poisson' for events."
+                    "the outcome's range, such as family='binomial' or 'poisson' for events.",
                 )
     return totals
 
@@ -204,8 +208,9 @@ def overlap(statistic: GFormula) -> pd.DataFrame:
             records.append((group.label, name, np.min(shares, axis=0).sum(), outside))
             if outside > _MOST_OUTSIDE:
                 system.panel.sample.notes.warn(
+                    "positivity",
                     f"{outside:.0%} of {quoted(reference.label)} have values of {quoted(name)} "
                     f"beyond any seen in {quoted(group.label)}, so the counterfactual rests on "
-                    "extrapolation (positivity). Restrict the domain, or coarsen the mediator."
+                    "extrapolation (positivity). Restrict the domain, or coarsen the mediator.",
                 )
     return pd.DataFrame(records, columns=["group", "mediator", "shared", "outside"])

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
 from svygap.errors import SvygapError, listing, quoted, require_choice
-from svygap.estimate.fitting import ModelSpec
+from svygap.estimate.regression.fitting import ModelSpec
 from svygap.formula.expression import Expression
 from svygap.formula.model import Formula
 from svygap.formula.notation import spelled

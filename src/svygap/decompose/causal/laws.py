@@ -16,9 +16,9 @@ from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.panel import Extract
 from svygap.decompose.causal.predictor import Levels, Predictor, Values, decoded
 from svygap.errors import SvygapError, listing, quoted
-from svygap.estimate.fitting import fit_model
+from svygap.estimate.regression.fitting import fit_model
 from svygap.solvers.basis import chunks
-from svygap.solvers.families import Family, expit
+from svygap.solvers.regression.families import Family, expit
 
 Support = tuple[Numbers, Floats]
 """Values and their probabilities, as replicates × values × paths × rows arrays."""

@@ -23,8 +23,8 @@ from svygap.decompose.causal.survivors import Survivors, find_survivors
 from svygap.decompose.causal.system import System
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
-from svygap.estimate.quantile_checks import quantile_levels
-from svygap.estimate.standard import Standard
+from svygap.estimate.descriptive.standard import Standard
+from svygap.estimate.quantile.checks import quantile_levels
 from svygap.inference.estimate import as_list
 
 _OPTIONS = {
@@ -75,7 +75,7 @@ class Measure:
         if self.summary == "quantile":
             return None
         panel, outcome, sample = system.panel, system.outcome, system.panel.sample
-        table, rows = sample.design._data, np.searchsorted(sample.design._rows, sample.positions)
+        table, rows = sample.design.data, np.searchsorted(sample.design.rows, sample.positions)
         names = [*(["year"] if is_person_years(table) else []), *self.variables, *outcome.parents]
         clocks = (table[n].iloc[rows] for n in names if n not in (self.exposure, *system.levels))
         exposure = None if self.exposure is None else read_exposure(sample.data, self.exposure)
@@ -83,8 +83,9 @@ class Measure:
         found = find_survivors(panel, events, is_rate, exposure, clocks)
         if found is None and panel.has_person_years and self.summary == "life_expectancy":
             sample.notes.warn(
+                "event_before_last_row",
                 f"Life expectancy takes {quoted(outcome.name)} for a death, but it is not 0 until "
-                "each subject's last row and 0 or 1 there. Make the rows with person_years()."
+                "each subject's last row and 0 or 1 there. Make the rows with person_years().",
             )
         return found
 
@@ -133,10 +134,11 @@ class Measure:
         if self.exposure is not None:
             return read_exposure(sample.data, self.exposure)
         has_offset = outcome.spec is not None and outcome.spec.offset is not None
-        if self.summary != "mean" and (has_offset or "exposure" in sample.design._data):
+        if self.summary != "mean" and (has_offset or "exposure" in sample.design.data):
             sample.notes.warn(
+                "no_exposure",
                 "Each row was counted as one year at risk. If some are shorter, as those of "
-                "person_years() are, give their length with exposure=."
+                "person_years() are, give their length with exposure=.",
             )
         return np.ones(len(sample.data))
 
@@ -163,7 +165,9 @@ class Measure:
         ends = [*(f"to under {end:g}" for end in starts[1:]), "and over"]
         names = [f"{start:g} {end}" for start, end in zip(starts, ends, strict=True)]
         _require_exposure(panel, band, names, self.age)
-        panel.sample.notes.add(f"The age bands start at {listing(starts, 30)}; the last is open.")
+        panel.sample.notes.add(
+            "age_bands", f"The age bands start at {listing(starts, 30)}; the last is open."
+        )
         return starts, band
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Numbers
-from svygap.decompose.components import PERCENT, Decomposition
+from svygap.decompose.components import PERCENT
+from svygap.decompose.result import Decomposition
 from svygap.results import plots
 from svygap.results.document import Table, decimals, estimate_text, label_text, number_text
 

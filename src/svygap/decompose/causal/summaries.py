@@ -160,7 +160,7 @@ class OwnSummary(Summary):
                 "expression, whose columns would stay as observed. Make it a column with "
                 "design.assign(), and use that name."
             )
-        data = sample.design._data.iloc[np.searchsorted(sample.design._rows, sample.positions)]
+        data = sample.design.data.iloc[np.searchsorted(sample.design.rows, sample.positions)]
         if system.panel.origin is not None:  # A missed visit is a copy of another, at its own wave.
             data = data.assign(**{n: v.array for n, v in sample.data.items() if n != system.group})
         self._data = {group: data.iloc[group.rows] for group in sample.groups}
@@ -176,9 +176,10 @@ class OwnSummary(Summary):
         high, low = self.features(group, seen, tilted).ravel()
         if high == low:
             sample.notes.warn(
+                "weights_ignored",
                 "The summary function seems to ignore its weights. They carry the design and its "
                 "replicates even for a plain table, so without them the standard errors are wrong. "
-                "Use them, as in numpy.average(data['y'], weights=weights)."
+                "Use them, as in numpy.average(data['y'], weights=weights).",
             )
 
     def features(self, group: Group, values: Values, weights: Floats) -> Floats:

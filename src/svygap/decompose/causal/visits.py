@@ -112,20 +112,23 @@ def _report(panel: Panel, seen: Booleans, guessed: list[str]) -> None:
     notes, missed = panel.sample.notes, ~seen[seen[:, 0]]
     if missed.any():
         notes.add(
+            "missed_visits",
             f"Missed or incomplete: {counted(missed.sum(), 'visit')} of {missed.size:,}. The "
             "models were fitted to what was seen and take everyone from the first wave to the "
             "last, which assumes that missing a visit depends only on their covariates. The "
-            "observed course is that of the people who were seen."
+            "observed course is that of the people who were seen.",
         )
     if late := int((~seen[:, 0]).sum()):
         (notes.warn if late > 4 * MANY_MISSED * len(seen) else notes.add)(
+            "later_entrants",
             f"The gaps are those among the people seen at {panel.time} {quoted(panel.waves[0])}; "
             f"the other {counted(late, 'subject')} of {len(seen):,} only help to fit the models. "
-            "To count them, start at a later wave with subset()."
+            "To count them, start at a later wave with subset().",
         )
     if guessed and missed.any():
         (notes.warn if missed.mean() > MANY_MISSED else notes.add)(
+            "carried_forward",
             f"{listing(guessed)} changes over the waves but has no model, so it was carried "
             f"forward to the {missed.mean():.1%} of visits that were missed. Give it a model in "
-            "confounders=."
+            "confounders=.",
         )

@@ -22,10 +22,10 @@ from svygap.decompose.longitudinal.thin import warn_of_thin_times
 from svygap.decompose.longitudinal.trend import note_shared_trend
 from svygap.decompose.longitudinal.windows import Layout, lay_out
 from svygap.decompose.overlap import note_extrapolation, overlap_table
+from svygap.design.public import as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
-from svygap.design.survey import as_design
 from svygap.errors import Notes, SvygapError, listing, quoted, require_choice
 from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, as_list, label_grid
@@ -102,8 +102,8 @@ def decompose_longitudinal(
     [-0.019, -0.09, -0.212]
     """
     require_choice("smoother", smoother, ("linear", "constant"))
-    design = as_design(design)._clustered_by(subject)
-    model = Formula(formula, design._data.columns)
+    design = as_design(design).clustered_by(subject)
+    model = Formula(formula, design.data.columns)
     require_group_outside(model, group)
     roles = {"group": group, "time": time, "subject": subject}
     if modifier is not None:
@@ -209,7 +209,7 @@ def _coefficient_curves(
     panel: Panel, layout: Layout, times: Floats, facts: Facts
 ) -> CoefficientCurves:
     sample, modifier = (
-        replace(panel.sample, notes=Notes(panel.sample.design._notes)),
+        replace(panel.sample, notes=Notes(panel.sample.design.notes)),
         panel.modifier,
     )
     levels = {"modifier": modifier.nodes} if len(panel.cells[0]) > 1 else {}
@@ -224,11 +224,15 @@ def _coefficient_curves(
     _report_lost(estimate, sample, panel.clock)
     if len(missing := labels["term"][np.isnan(estimate.values)].unique()):
         sample.notes.add(
+            "thin_coefficient",
             f"The coefficient of {listing(missing)} is missing where too few subjects lie near a "
-            "time, or the term hardly varies among them."
+            "time, or the term hardly varies among them.",
         )
     if modifier.continuous:
-        sample.notes.add(f"Each group's coefficients are averaged over its {modifier.name}.")
+        sample.notes.add(
+            "averaged_over_modifier",
+            f"Each group's coefficients are averaged over its {modifier.name}.",
+        )
     about = sample.about(f"Coefficients over {panel.clock.name}", facts, "Coefficient")
     return CoefficientCurves(estimate, about, _time=panel.clock.name)
 
@@ -238,11 +242,12 @@ def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
     lost &= ~estimate.unmeasured
     if lost.any():
         sample.notes.warn(
+            "replicates_failed",
             "Standard errors are missing at time "
             f"{clock.listing(clock.numbers(estimate.labels['time'][lost]))}, where more than "
             f"{MOST_FAILED:.0%} of the replicates cannot be fitted. Use Fay's method, as in "
             "design.brr(fay=0.3), or Taylor linearisation, which keep every row; or widen the "
-            "bandwidth or merge rare levels."
+            "bandwidth or merge rare levels.",
         )
 
 

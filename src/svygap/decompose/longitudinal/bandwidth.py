@@ -12,9 +12,9 @@ import pandas as pd
 from svygap.arrays import Floats
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.errors import SvygapError, listing, quoted
-from svygap.solvers.bandwidth import FEWEST_TIMES, plug_in_bandwidth
-from svygap.solvers.cross_validation import cross_validation_errors
-from svygap.solvers.local import NEAR, LocalRegression
+from svygap.solvers.smoothing.bandwidth import FEWEST_TIMES, plug_in_bandwidth
+from svygap.solvers.smoothing.cross_validation import cross_validation_errors
+from svygap.solvers.smoothing.local import NEAR, LocalRegression
 
 _PUBLISHED_FACTOR = 1.5
 _UNDERSMOOTHING = 0.75
@@ -45,9 +45,10 @@ def choose_bandwidths(
     table = pd.DataFrame({"group": labels, "rule": rules, "bandwidth": widths})
     if set(rules) != {"given"} and len(set(widths)) > 1:
         sample.notes.add(
+            "unlike_bandwidths",
             f"The data gave the groups bandwidths from {min(widths):.3g} to {max(widths):.3g}, so "
             "their curves are smoothed unequally, which intervals leave out. Check the result "
-            "with one bandwidth for all."
+            "with one bandwidth for all.",
         )
     if panel.modifier.continuous:
         asked = _by_group("modifier_bandwidth", modifier_bandwidth, labels)
@@ -113,9 +114,10 @@ def _in_time(panel: Panel, groups: Sequence[int], times: Floats, given: Any) -> 
         least = max(_filled(cell, times) for group in groups for _, cell in panel.cells[group])
         if least > _OVERSMOOTHING * best:
             panel.sample.notes.add(
+                "bandwidth_widened",
                 f"To hold enough visits, the bandwidth is {least / best:.1f} times what the bend "
                 "of the curves calls for. That biases the reference, observed and expected values "
-                "alike, and mostly cancels from the gaps between them."
+                "alike, and mostly cancels from the gaps between them.",
             )
         if least > _UNDERSMOOTHING * best:
             return least, "narrowest with enough visits"
@@ -173,8 +175,9 @@ def _cross_validated(panel: Panel, groups: Sequence[int]) -> float:
     best = np.flatnonzero(errors <= errors.min() * (1 + 1e-9))[-1]
     if best in (0, len(candidates) - 1):
         panel.sample.notes.add(
+            "bandwidth_at_limit",
             f"Cross-validation chose the {'widest' if best else 'narrowest'} bandwidth that it "
-            f"tries for {_named(panel, groups)}."
+            f"tries for {_named(panel, groups)}.",
         )
     return float(candidates[best])
 

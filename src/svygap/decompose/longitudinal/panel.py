@@ -15,7 +15,7 @@ from svygap.design.support import estimable_basis
 from svygap.design.units import require_nested
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice, suggestion
 from svygap.formula.model import INTERCEPT, Coding, Formula
-from svygap.solvers.local import LocalRegression
+from svygap.solvers.smoothing.local import LocalRegression
 
 _MOST_LEVELS = 5
 """A numeric modifier with more values than this is continuous unless the user says otherwise."""

@@ -7,7 +7,7 @@ import numpy as np
 from svygap.arrays import Floats
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.errors import SvygapError, quoted
-from svygap.solvers.bandwidth import FEWEST_TIMES
+from svygap.solvers.smoothing.bandwidth import FEWEST_TIMES
 
 _MOST_TIMES = 20
 _EDGE = 0.05

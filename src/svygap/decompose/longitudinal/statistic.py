@@ -12,7 +12,7 @@ import numpy as np
 
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.solvers.basis import chunks
-from svygap.solvers.local import LocalFit, LocalRegression, Windows
+from svygap.solvers.smoothing.local import LocalFit, LocalRegression, Windows
 
 _BLOCK_ENTRIES = 1 << 21
 

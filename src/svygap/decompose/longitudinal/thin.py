@@ -6,7 +6,7 @@ from svygap.arrays import Booleans, Floats, Integers
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.decompose.sparse import effective_size
 from svygap.errors import quoted
-from svygap.solvers.local import gaussian
+from svygap.solvers.smoothing.local import gaussian
 
 _ENOUGH = 25
 _SHARE = 1 / 3
@@ -25,10 +25,11 @@ def warn_of_thin_times(panel: Panel, times: Floats, bandwidths: Floats, known: B
         thin = effective < min(_ENOUGH, _SHARE * _effective_size(weights, subject))
         if thin.any():
             sample.notes.warn(
+                "thin_time",
                 f"At time {panel.clock.listing(times[wanted][thin])}, {quoted(member.label)} has "
                 f"so few visits that its estimates rest in effect on under {_ENOUGH} subjects, and "
                 "intervals there are too short. Choose times with more visits, or give a wider "
-                "bandwidth."
+                "bandwidth.",
             )
 
 

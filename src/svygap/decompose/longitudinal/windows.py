@@ -14,7 +14,7 @@ from svygap.decompose.longitudinal.bandwidth import fewest_subjects, spread
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.decompose.longitudinal.statistic import Cell, Smoother
 from svygap.errors import quoted
-from svygap.solvers.local import NEAR, LocalRegression, Windows
+from svygap.solvers.smoothing.local import NEAR, LocalRegression, Windows
 
 _WIDENINGS = (*1.5 ** np.arange(1, 9), 1e9)
 _MOST_BORROWED = 0.20
@@ -155,22 +155,25 @@ def _report(
         if not bandwidths["bandwidth"].any():
             near, widen = "at a wave", "Give bandwidth= to draw on other waves"
         notes.warn(
+            "no_data_near",
             f"{missing_at(~enough)}: too little data lie near. That group and the reference group "
             f"each need{levels} {fewest_subjects(panel.cells[0][0][1])} subjects {near}, with "
             f"covariates that vary and overlap there. {widen}, choose other times, or merge rare "
-            "levels."
+            "levels.",
         )
     apart = enough & (borrowed > _MOST_BORROWED)
     remedy = "Keep to the values that both groups have with subset(), or use a few bands of them."
     if apart.any():
         notes.warn(
+            "modifier_unsupported",
             f"{missing_at(apart)}: over {_MOST_BORROWED:.0%} of the rows have values of "
             f"{quoted(modifier.name)} near which that group or the reference group has too few "
-            f"subjects. {remedy}"
+            f"subjects. {remedy}",
         )
     if (most := borrowed[enough & ~apart].max(initial=0)) > _NOTED_BORROWED:
         notes.add(
+            "modifier_thin",
             f"For {quoted(label)}, up to {most:.0%} of the rows have values of "
             f"{quoted(modifier.name)} with so few subjects near that the fits there borrow from "
-            f"distant values, which understates what the modifier explains. {remedy}"
+            f"distant values, which understates what the modifier explains. {remedy}",
         )

@@ -1,7 +1,5 @@
 """`decompose_mean`: the Peters-Belson decomposition of a mean, a proportion or category shares."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from svygap.decompose.components import INPUTS, gap_facts, split
-from svygap.decompose.mean.contributions import Contributions, contributions
-from svygap.decompose.mean.naive import naive_tests
+from svygap.decompose.mean.contributions import contributions
+from svygap.decompose.mean.result import MeanDecomposition
 from svygap.decompose.mean.statistic import GroupMeans
-from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
+from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.sparse import warn_of_rare_outcome
+from svygap.design.public import as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
-from svygap.design.survey import as_design
 from svygap.errors import SvygapError, counted, quoted
-from svygap.estimate.fitting import FittedModel, ModelSpec, fit_model
-from svygap.estimate.glm import GLMResult, model_result
+from svygap.estimate.regression.analysis import model_result
+from svygap.estimate.regression.fitting import FittedModel, ModelSpec, fit_model
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.document import label_text
@@ -67,7 +65,7 @@ def decompose_mean(
     ['total', 'explained', 'unexplained', 'percent_explained']
     """
     design = as_design(design)
-    spec = ModelSpec.parse(formula, design._data.columns, family, link, offset)
+    spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
     require_group_outside(spec.formula, group)
     sample = select_groups(design, spec.needs, group, reference, compare)
     with single_threaded_blas():
@@ -97,41 +95,6 @@ def decompose_mean(
         _spread=Deferred(partial(_spread, model, sample)),
         _is_share=is_share,
     )
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MeanDecomposition(PetersBelson):
-    """The result of `decompose_mean`."""
-
-    model: GLMResult
-    """The regression in the reference group."""
-    _contributions: Deferred[Contributions]
-    _spread: Deferred[pd.DataFrame]
-    _is_share: bool
-
-    def by_covariate(self, sets: Mapping[str, Any] | None = None) -> Contributions:
-        """Each term's contribution to the explained part. A factor or a spline is one term.
-
-        `sets` adds terms up under your own names, as in ``{"socioeconomic": ["poverty",
-        "education"]}``. The name of a variable stands for all the terms that use it.
-        """
-        by_term = self._contributions.value
-        return by_term if sets is None else by_term._in_sets(sets)
-
-    def naive_test(self, method: str = "normal") -> pd.DataFrame:
-        """Observed against expected, by the "normal" or the "exact" binomial test.
-
-        These take the expected value as known and the rows as independent, so their p-values are
-        too small. They are for reproducing papers; `test()` is the design-based test.
-        """
-        tidy = self.tidy()
-        observed, expected = (tidy[tidy["term"] == term] for term in INPUTS[1:])
-        cells = observed[self._keys].reset_index(drop=True).join(self._spread.value)
-        cells["observed"], cells["expected"] = (
-            observed["estimate"].array,
-            expected["estimate"].array,
-        )
-        return naive_tests(cells, self._is_share, method)
 
 
 def _spread(model: FittedModel, sample: Sample) -> pd.DataFrame:
@@ -172,6 +135,7 @@ def _check_predictions(model: FittedModel, sample: Sample) -> None:
             )
         if outside := int(((predicted < family.lowest) | (predicted > family.highest)).sum()):
             sample.notes.warn(
+                "impossible_mean",
                 f"{model_name} predicts an impossible mean for {counted(outside, 'row')} of "
-                f"{quoted(member.label)}. Choose a link that keeps to the outcome's range."
+                f"{quoted(member.label)}. Choose a link that keeps to the outcome's range.",
             )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from svygap.arrays import Floats
-from svygap.estimate.fitting import FittedModel
+from svygap.estimate.regression.fitting import FittedModel
 from svygap.solvers.basis import chunks
 
 

@@ -9,16 +9,17 @@ import numpy as np
 
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.decompose.components import INPUTS, PARTS, PERCENT, gap_facts, split
-from svygap.decompose.overlap import PetersBelson, note_extrapolation, overlap_table
+from svygap.decompose.overlap import note_extrapolation, overlap_table
+from svygap.decompose.quantile.result import QuantileDecomposition
 from svygap.decompose.quantile.statistic import PredictedQuantiles
+from svygap.design.public import as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import estimable_basis, require_group_outside
-from svygap.design.survey import as_design
 from svygap.errors import SvygapError, listing, quoted, require_choice, require_count
-from svygap.estimate import quantile_checks as checks
-from svygap.estimate.quantile_rounding import Outcome, moved_to
-from svygap.estimate.quantile_statistic import SampleQuantiles
+from svygap.estimate.quantile import checks
+from svygap.estimate.quantile.rounding import Outcome, moved_to
+from svygap.estimate.quantile.statistic import SampleQuantiles
 from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import t_quantile
@@ -26,8 +27,8 @@ from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.statistic import Stacked
 from svygap.results.result import Deferred
 from svygap.solvers.basis import Basis
-from svygap.solvers.distribution import SLACK
-from svygap.solvers.ties import Ties
+from svygap.solvers.quantile.distribution import SLACK
+from svygap.solvers.quantile.ties import Ties
 
 _GRID = 100
 _FINEST_GRID = 10_000
@@ -90,7 +91,7 @@ def decompose_quantile(
     """
     design, levels = as_design(design), checks.quantile_levels(quantiles)
     _check_options(method, grid, group_quantiles)
-    model = Formula(formula, design._data.columns)
+    model = Formula(formula, design.data.columns)
     require_group_outside(model, group)
     sample = select_groups(design, model.needs, group, reference, compare)
     y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
@@ -141,14 +142,6 @@ def decompose_quantile(
         _reference=sample.reference.label,
         _overlap=Deferred(partial(overlap_table, sample, coding)),
     )
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class QuantileDecomposition(PetersBelson):
-    """The result of `decompose_quantile`."""
-
-    def _axis(self) -> tuple[str, str]:
-        return "quantile", "Quantile level"
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,9 +223,10 @@ def _without_heaps(
         unsaid[estimate.find(term=term)] = rows & ~sampled.any(axis=1)
     if unsaid.any():
         sample.notes.warn(
+            "fit_on_heap",
             f"The model puts {estimate.names(unsaid)} on a heap of the outcome {quoted(name)}, "
             "such as a floor or a top code, so that and the parts that rest on it have no "
-            f"standard error or test. {checks.OTHER_SUMMARIES}"
+            f"standard error or test. {checks.OTHER_SUMMARIES}",
         )
     return checks.without_errors(estimate, lost)
 
@@ -245,10 +239,11 @@ def _note_misfit(
     margin = t_quantile(estimate.df[rows], 0.95) * estimate.std_error[rows]
     if (large := (np.abs(misfit) > margin).any(axis=0)).any():
         sample.notes.add(
+            "process_misfit",
             f"At quantile {listing(levels[large])} the process misses the reference group's own "
             f"quantile by up to {np.abs(misfit * large).max():.2g}. That counts as explained, and "
             "exceeds the explained part's margin of error. Use group_quantiles='model', a finer "
-            "grid or a more flexible formula."
+            "grid or a more flexible formula.",
         )
 
 
@@ -267,12 +262,13 @@ def _caution_method(sample: Sample, levels: Floats, grid: int | None) -> None:
     """`grid` is None for the plug-in method."""
     tails = np.minimum(levels, 1 - levels) + SLACK
     if grid is None:
-        sample.notes.warn(_PLUGIN_CAUTION)
+        sample.notes.warn("plugin_bias", _PLUGIN_CAUTION)
     elif (coarse := tails * grid < 2).any():
         finer = min(np.ceil(5 / tails.min()), _FINEST_GRID)
         sample.notes.warn(
+            "coarse_grid",
             f"A grid of {grid} regressions is too coarse for quantile {listing(levels[coarse])}, "
-            f"so the expected value is biased there. Use grid={finer:.0f}, or levels nearer 0.5."
+            f"so the expected value is biased there. Use grid={finer:.0f}, or levels nearer 0.5.",
         )
 
 
@@ -284,7 +280,8 @@ def _caution_steps(sample: Sample, name: str, rounding: Outcome, estimate: Estim
     is_coarse = np.median(ties.counts[ties.codes] - 1) > _COARSE_STEP * len(ties.codes)
     if is_coarse and (step > errors[errors > 0]).any():
         sample.notes.warn(
+            "coarse_rounding",
             f"The outcome {quoted(name)} is rounded to steps of about {step:.3g}, which is coarse "
             "beside the sampling error, so each part of the gap may be off by a step. Intervals "
-            f"and tests hold for the outcome before rounding. {checks.OTHER_SUMMARIES}"
+            f"and tests hold for the outcome before rounding. {checks.OTHER_SUMMARIES}",
         )

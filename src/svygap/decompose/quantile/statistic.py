@@ -7,9 +7,9 @@ import numpy as np
 
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
-from svygap.estimate.quantile_statistic import Shares, half_width
-from svygap.solvers.distribution import Heaps, Predictions, sparsity
-from svygap.solvers.quantile_regression import QuantileRegression
+from svygap.estimate.quantile.statistic import Shares, half_width
+from svygap.solvers.quantile.distribution import Heaps, Predictions, sparsity
+from svygap.solvers.quantile.regression import QuantileRegression
 
 _WINDOW = 0.015
 """Predictions within this many levels of a quantile count as being at it."""

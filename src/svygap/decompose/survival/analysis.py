@@ -16,21 +16,21 @@ from svygap.decompose.survival.clusters import in_matched_strata, in_shared_clus
 from svygap.decompose.survival.reach import from_first_entry, note_early_ends
 from svygap.decompose.survival.result import SurvivalDecomposition, describe_groups, whole_curves
 from svygap.decompose.survival.statistic import EXPECTED, Comparison, GroupRisks
+from svygap.design.public import as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
-from svygap.design.survey import as_design
 from svygap.errors import SvygapError, counted, quoted, require_choice
-from svygap.estimate.cox import cox_result
-from svygap.estimate.cox_fit import CoxSpec, FittedCox, fit_cox
-from svygap.estimate.follow_up import check_entry, read_times, require_followed
+from svygap.estimate.survival.cox import cox_result
+from svygap.estimate.survival.cox_fit import CoxSpec, FittedCox, fit_cox
+from svygap.estimate.survival.follow_up import check_entry, read_times, require_followed
 from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import LogScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.document import label_text
 from svygap.results.result import Deferred
-from svygap.solvers.risk_sets import SAME_TIME, FollowUp
+from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
 _LARGEST_LOG_RISK = 300
 
@@ -92,7 +92,7 @@ def decompose_survival(
     [0.1, 0.02, 1.68]
     """
     design = as_design(design)
-    names = design._data.columns
+    names = design.data.columns
     spec = CoxSpec.parse(formula, names, ties, baseline_by)
     at = read_times(times)
     _check_options(spec, group, expected, potential_follow_up, shared_clusters, drop_unmatched)
@@ -180,10 +180,11 @@ def _check_groups(
         note_early_ends(model, sample, member.rows, needed_to[member.rows], whom)
     if expected == "ederer" and np.ptp(np.maximum(model.follow_up.entry, 0)) > 0:
         sample.notes.warn(
+            "ederer_delayed_entry",
             "Ederer's curve follows everyone from the first entry, but those who enter late are "
             "survivors, so it need not match the observed curve even if the covariates explain "
             "everything. It is missing until the reference members of every baseline stratum have "
-            "entered. With delayed entry use expected='conditional'. The SMR is not affected."
+            "entered. With delayed entry use expected='conditional'. The SMR is not affected.",
         )
 
 
@@ -192,10 +193,10 @@ def _potential(text: str | None, sample: Sample, follow_up: FollowUp) -> Floats 
     if text is None:
         return None
     design, compared = sample.design, slice(sample.reference.rows.stop, None)
-    values = Expression(text, design._data.columns).evaluate(design._data)
+    values = Expression(text, design.data.columns).evaluate(design.data)
     what = f"The potential follow-up {quoted(text)}"
     potential = follow_up.exit.copy()
-    rows = np.searchsorted(design._rows, sample.positions[compared])
+    rows = np.searchsorted(design.rows, sample.positions[compared])
     potential[compared] = columns.finite_numbers(values.iloc[rows], what)
     if short := int((potential * (1 + SAME_TIME) < follow_up.exit).sum()):
         raise SvygapError(

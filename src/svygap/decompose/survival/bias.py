@@ -5,13 +5,13 @@ import numpy as np
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
 from svygap.errors import quoted
-from svygap.estimate.cox_fit import FittedCox
-from svygap.estimate.follow_up import start_later
+from svygap.estimate.survival.cox_fit import FittedCox
+from svygap.estimate.survival.follow_up import start_later
 from svygap.inference.estimate import Estimate
-from svygap.solvers.expected_survival import Ederer, tie_error
-from svygap.solvers.grouped_times import GroupedFit
-from svygap.solvers.product_limit import ProductLimit
-from svygap.solvers.risk_sets import quotient
+from svygap.solvers.survival.expected import Ederer, tie_error
+from svygap.solvers.survival.grouped_times import GroupedFit
+from svygap.solvers.survival.product_limit import ProductLimit
+from svygap.solvers.survival.risk_sets import quotient
 
 _NOTABLE_BIAS = 1 / 3
 """In standard errors. It takes the coverage of a 95% interval down to 93.7%."""
@@ -40,10 +40,11 @@ def check_ties(
     # Ederer's curve is no remedy under delayed entry.
     better = " and ".join(b for _, b in causes if "ties" in b or not follow_up.is_delayed)
     sample.notes.warn(
+        "coarse_ties",
         f"The times have too many ties for {' with '.join(cause for cause, _ in causes)}. They put "
         f"the risk expected of the reference group itself {abs(error[worst]):.2g} too "
         f"{'high' if error[worst] > 0 else 'low'} at time {times[worst]:g}, and a like error is "
-        f"counted as explained. Use {better and better + ', or '}times in a finer unit."
+        f"counted as explained. Use {better and better + ', or '}times in a finer unit.",
     )
 
 
@@ -69,11 +70,12 @@ def _check_efron(model: FittedCox, sample: Sample, estimate: Estimate, times: Fl
     worst = np.arange(len(sizes)) == sizes.argmax()
     error = errors[worst][0]
     sample.notes.warn(
+        "coarse_ties",
         "The times have too many ties for Efron's method, because some people have a high risk "
         f"within one unit of time. They put {estimate.names(worst)} about {abs(error):.2g} too "
         f"{'high' if error > 0 else 'low'}, which biases the split of the gap and the SMR. Use "
         "times in a finer unit. Or, if nobody enters late or is censored before a time, give the "
-        "event by that time to decompose_mean with family='binomial' and link='cloglog'."
+        "event by that time to decompose_mean with family='binomial' and link='cloglog'.",
     )
 
 
@@ -89,9 +91,10 @@ def check_late_start(model: FittedCox, sample: Sample, estimate: Estimate, times
         # From that start, the reference group's survival would be S(t)/S(start).
         if (np.array(later) * (1 - at_start) > tolerated * at_start).any():
             sample.notes.warn(
+                "late_entry",
                 f"The reference group has a risk of {1 - at_start:.2g} before anyone in the group "
                 f"{quoted(member.label)} enters, so the total and explained gaps are too low. "
-                f"{start_later(start)}"
+                f"{start_later(start)}",
             )
 
 

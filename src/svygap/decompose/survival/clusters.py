@@ -11,7 +11,7 @@ from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers, Numbers
 from svygap.design.sample import Group, Sample
 from svygap.errors import SvygapError, counted, listing, quoted
-from svygap.estimate.cox_fit import FittedCox, stratum_labels
+from svygap.estimate.survival.cox_fit import FittedCox, stratum_labels
 from svygap.results import render
 from svygap.results.document import Document, Table, decimals, number_text, p_value_text
 
@@ -40,8 +40,9 @@ def in_shared_clusters(sample: Sample, cluster: str) -> Sample:
         for member, held in zip(sample.groups, (first, second), strict=True)
     )
     sample.notes.add(
+        "shared_clusters",
         f"The results describe only the {len(shared):,} of {counted(len(labels), 'cluster')} "
-        f"({cluster}) that hold both groups. Left out: {lost}."
+        f"({cluster}) that hold both groups. Left out: {lost}.",
     )
     return _restricted(sample, keep, "left out: cluster lacks a group")
 
@@ -66,7 +67,7 @@ def in_matched_strata(sample: Sample, baseline_by: list[str], drop: bool) -> Sam
         raise SvygapError(f"{what}. Merge levels, or leave those out with drop_unmatched=True.")
     if not all(keep[member.rows].any() for member in sample.comparisons):
         raise SvygapError(f"{what}, which leaves a group empty. Merge levels.")
-    sample.notes.add(f"{what}. They are left out.")
+    sample.notes.add("no_baseline", f"{what}. They are left out.")
     return _restricted(sample, keep, "left out: no baseline")
 
 
@@ -150,12 +151,12 @@ def check_cluster_size(
 
 
 def _cluster_codes(sample: Sample, cluster: Any) -> Integers:
-    design, named = sample.design, sample.design._design_columns
+    design, named = sample.design, sample.design.columns
     if cluster is None and "psu" not in named:
         raise SvygapError("The design has no PSUs. Name the column of clusters with cluster=.")
     names = [named[r] for r in ("strata", "psu") if r in named] if cluster is None else [cluster]
-    rows = np.searchsorted(design._rows, sample.positions)
-    frame = pd.DataFrame({name: columns.column(design._data, name).array[rows] for name in names})
+    rows = np.searchsorted(design.rows, sample.positions)
+    frame = pd.DataFrame({name: columns.column(design.data, name).array[rows] for name in names})
     if missing := int(columns.is_missing(frame[names[-1]]).sum()):
         raise SvygapError(
             f"The cluster {quoted(cluster)} is missing in {counted(missing, 'row')}. Fill it in, "

@@ -7,8 +7,8 @@ import numpy as np
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, quoted
-from svygap.estimate.cox_fit import FittedCox
-from svygap.solvers.risk_sets import SAME_TIME, FollowUp
+from svygap.estimate.survival.cox_fit import FittedCox
+from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
 _NOTABLE_SHARE, _LARGE_SHARE = 0.01, 0.05
 
@@ -37,10 +37,11 @@ def from_first_entry(model: FittedCox, sample: Sample) -> FittedCox:
             )
         lost = 1 - new.duration[rows].sum() / old.duration[rows].sum()
         (sample.notes.warn if lost > _LARGE_SHARE else sample.notes.add)(
+            "before_first_entry",
             f"A row is followed from the first entry of a reference member{whose}, since no hazard "
             f"is known before. For {counted(early, 'row')} of {whom} that is after its own entry, "
             f"which leaves out {lost:.1%} of the group's person-time and "
-            f"{counted((old.event & ~new.event)[rows].sum(), 'event')}."
+            f"{counted((old.event & ~new.event)[rows].sum(), 'event')}.",
         )
     return replace(model, follow_up=new)
 
@@ -60,14 +61,16 @@ def note_early_ends(
     is_large = late_events > _LARGE_SHARE * (weights @ own.event)
     if is_large or after > _NOTABLE_SHARE * whole:
         (sample.notes.warn if is_large else sample.notes.add)(
+            "beyond_follow_up",
             f"{after / whole:.0%} of the person-time of {whom} is after the follow-up of its "
             f"reference members. No events are expected there, so the SMR is too high. {remedy} "
-            "everyone's follow-up sooner, as in Surv(minimum(t, 60), died == 1 and t <= 60)."
+            "everyone's follow-up sooner, as in Surv(minimum(t, 60), died == 1 and t <= 60).",
         )
     if (short := last < needed_to).any():
         is_large = weights @ short > _LARGE_SHARE * weights.sum()
         (sample.notes.warn if is_large else sample.notes.add)(
+            "short_strata",
             f"For {counted(short.sum(), 'row')} of {whom}, the reference members of the baseline "
             f"stratum leave before time {needed_to[short].max():g}. Its hazard is taken as 0 from "
-            "then on, so the expected risk is too low. Ask for earlier times, or merge strata."
+            "then on, so the expected risk is too low. Ask for earlier times, or merge strata.",
         )

@@ -14,10 +14,10 @@ from svygap.decompose.survival.clusters import ClusterSizeCheck, check_cluster_s
 from svygap.decompose.survival.statistic import Comparison, GroupRisks
 from svygap.design.sample import Sample
 from svygap.errors import Notes, SvygapError, require_choice, require_share
-from svygap.estimate.cox import CoxResult
-from svygap.estimate.cox_fit import FittedCox
-from svygap.estimate.follow_up import covers, curve_times
-from svygap.estimate.survival_curves import LogLog, from_the_start
+from svygap.estimate.survival.cox_fit import FittedCox
+from svygap.estimate.survival.cox_result import CoxResult
+from svygap.estimate.survival.curves import LogLog, from_the_start
+from svygap.estimate.survival.follow_up import covers, curve_times
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import infer
 from svygap.inference.parallel import single_threaded_blas

@@ -7,11 +7,11 @@ import numpy as np
 
 from svygap.arrays import Floats, Integers
 from svygap.design.sample import Sample
-from svygap.estimate.cox_fit import FittedCox
-from svygap.estimate.cox_statistics import Parameters
-from svygap.estimate.survival_curves import time_chunks
-from svygap.solvers.cox import Baseline
-from svygap.solvers.expected_survival import (
+from svygap.estimate.survival.cox_fit import FittedCox
+from svygap.estimate.survival.cox_statistics import Parameters
+from svygap.estimate.survival.curves import time_chunks
+from svygap.solvers.survival.cox import Baseline
+from svygap.solvers.survival.expected import (
     Conditional,
     Ederer,
     EventRatio,
@@ -19,7 +19,7 @@ from svygap.solvers.expected_survival import (
     Gradients,
     Hakulinen,
 )
-from svygap.solvers.product_limit import ProductLimit
+from svygap.solvers.survival.product_limit import ProductLimit
 
 EXPECTED = ("ederer", "hakulinen", "conditional")
 

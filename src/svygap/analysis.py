@@ -1,0 +1,80 @@
+"""An analysis is parsed against the data and then fitted, so that it can be checked alone."""
+
+import dataclasses
+import functools
+import inspect
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, ParamSpec, TypeVar
+
+from svygap.design.public import as_design
+from svygap.results.about import Specification
+from svygap.results.result import Result
+
+Arguments = ParamSpec("Arguments")
+Fitted = TypeVar("Fitted", bound=Result, covariant=True)
+
+
+@dataclass(frozen=True)
+class Plan(Generic[Fitted]):
+    """An analysis in which nothing is wrong that can be known before fitting."""
+
+    fit: Callable[[], Fitted]
+    checks: Mapping[str, Callable[..., object]] = field(default_factory=dict)
+    """For a method of the result, a function that refuses the arguments that it would."""
+
+
+def analysis(parse: Callable[Arguments, Plan[Fitted]]) -> Callable[Arguments, Fitted]:
+    """Make a function that checks its arguments and plans a fit into one that gives the result.
+
+    Its `design` comes to it with the `Specification` of the call, which each result then holds.
+    """
+    signature = inspect.signature(parse)
+
+    @functools.wraps(parse)
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Fitted:
+        try:
+            given = signature.bind(*arguments, **options)
+        except TypeError as error:
+            raise TypeError(f"{parse.__name__}() {error}") from None
+        given.apply_defaults()
+        # A generator could be read only once.
+        values = {
+            k: list(v) if isinstance(v, typing.Iterator) else v for k, v in given.arguments.items()
+        }
+        asked = {name: _plain(v) for name, v in values.items() if name not in ("design", "table")}
+        if "design" in values:
+            specification = Specification(parse.__name__, asked)
+            values["design"] = replace(as_design(values["design"]), specification=specification)
+        given.arguments.update(values)
+        return parse(*given.args, **given.kwargs).fit()
+
+    (fitted,) = typing.get_args(signature.return_annotation)
+    vars(run)["__signature__"] = signature.replace(return_annotation=fitted)
+    return run
+
+
+def plan_of(function: Callable[..., Result]) -> Callable[..., Plan[Result]]:
+    """The half of an analysis that comes before fitting."""
+    return typing.cast(Callable[..., Plan[Result]], inspect.unwrap(function))
+
+
+def _plain(value: Any) -> object:
+    """An argument as a value that equals that of the same argument in another call."""
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, Iterable):
+        return tuple(map(_plain, value))
+    if dataclasses.is_dataclass(value):
+        return {each.name: _plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
+    if inspect.isroutine(value) or inspect.isclass(value):
+        return value.__qualname__
+    if hasattr(value, "link") or hasattr(value, "inverse"):
+        # Such as a family or link of statsmodels, which is equal only to itself.
+        return type(value).__name__, _plain(getattr(value, "link", None))
+    return value

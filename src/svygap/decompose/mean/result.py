@@ -1,0 +1,49 @@
+"""The result of `decompose_mean`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from svygap.decompose.components import INPUTS
+from svygap.decompose.mean.contributions_result import Contributions
+from svygap.decompose.mean.naive import naive_tests
+from svygap.decompose.overlap import PetersBelson
+from svygap.estimate.regression.result import GLMResult
+from svygap.results.result import Deferred
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MeanDecomposition(PetersBelson):
+    """The result of `decompose_mean`."""
+
+    model: GLMResult
+    """The regression in the reference group."""
+    _contributions: Deferred[Contributions]
+    _spread: Deferred[pd.DataFrame]
+    _is_share: bool
+
+    def by_covariate(self, sets: Mapping[str, Any] | None = None) -> Contributions:
+        """Each term's contribution to the explained part. A factor or a spline is one term.
+
+        `sets` adds terms up under your own names, as in ``{"socioeconomic": ["poverty",
+        "education"]}``. The name of a variable stands for all the terms that use it.
+        """
+        by_term = self._contributions.value
+        return by_term if sets is None else by_term._in_sets(sets)
+
+    def naive_test(self, method: str = "normal") -> pd.DataFrame:
+        """Observed against expected, by the "normal" or the "exact" binomial test.
+
+        These take the expected value as known and the rows as independent, so their p-values are
+        too small. They are for reproducing papers; `test()` is the design-based test.
+        """
+        tidy = self.tidy()
+        observed, expected = (tidy[tidy["term"] == term] for term in INPUTS[1:])
+        cells = observed[self._keys].reset_index(drop=True).join(self._spread.value)
+        cells["observed"], cells["expected"] = (
+            observed["estimate"].array,
+            expected["estimate"].array,
+        )
+        return naive_tests(cells, self._is_share, method)

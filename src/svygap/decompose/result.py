@@ -1,0 +1,139 @@
+"""What the results of all decompositions share."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from svygap.decompose.components import PARTS, PERCENT, with_percent
+from svygap.errors import Note, SvygapError, listing
+from svygap.inference.intervals import Fieller
+from svygap.results import plots
+from svygap.results.document import decimals, estimate_text, label_text, number_text
+from svygap.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Decomposition(Result):
+    """A gap between groups, split into the part that covariates explain and the rest."""
+
+    _reference: Any
+    """The label of the reference group."""
+
+    _NOTHING_UNEXPLAINED: ClassVar[str] = "the covariates explain all of every gap"
+    """The hypothesis of the printed test, in words."""
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Cautions and remarks that belong with the numbers."""
+        tidy = self.tidy()
+        unbounded = tidy[(tidy["term"] == PERCENT) & np.isinf(tidy["conf_low"])]
+        if unbounded.empty:
+            return super().notes
+        where = listing((self._place(row) for _, row in unbounded.iterrows()), most=4)
+        return (
+            *super().notes,
+            Note(
+                "unbounded_percent",
+                f"The total gap may be zero for {where}, so the 95% interval for percent explained "
+                "is unbounded. Report the explained and unexplained parts, not the percentage.",
+            ),
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, interval: str | None = None) -> "Axes":
+        """Draw the total gap and its parts with their 95% intervals, of a kind as in `tidy`.
+
+        A result over quantiles or times has a panel for each comparison group; the first is
+        returned, and its `figure` holds them all.
+        """
+        tidy = self.tidy(interval=interval)
+        tidy = pd.concat([tidy[tidy["term"] == term] for term in self._plotted_terms()])
+        along = self._axis()
+        unit = f"Gap from {label_text(self._reference)} in {self._about.unit}"
+        if along is None or tidy[along[0]].nunique() == 1:
+            return plots.forest(tidy, ax, rows=self._keys, series="term", xlabel=unit)
+        limits = "simultaneous bands" if interval == "simultaneous" else "intervals"
+        groups = list(tidy.groupby("group", sort=False))
+        panels = plots.panels(ax, len(groups))
+        for panel, (group, part) in zip(panels, groups, strict=True):
+            first = panel is panels[0]
+            plots.curves(
+                part,
+                panel,
+                x=along[0],
+                series="term",
+                xlabel=along[1],
+                ylabel=f"{unit}\nwith 95% {limits}" if first else "",
+                origin=0.0,
+                show_legend=first,
+            )
+            panel.set_title(plots.plain(group))
+        return panels[0]
+
+    def _plotted_terms(self) -> tuple[str, ...]:
+        return PARTS
+
+    def _axis(self) -> tuple[str, str] | None:
+        """The key along which the parts form curves, and its label on a plot."""
+        return None
+
+    def _after_pooling(self) -> Self:
+        # The percentage is that of the pooled gap: a mean of ratios could be ruled by one of them.
+        rule = next(rule for rule in self._rules if isinstance(rule, Fieller))
+        return replace(self, _estimate=with_percent(self._estimate, rule))
+
+    def _default_terms(self) -> list[str]:
+        return ["unexplained"]
+
+    def _contrasted_terms(self) -> list[str]:
+        # The reference is common to all groups, and percentages of different gaps do not subtract.
+        return [term for term in self._terms if term not in ("reference", PERCENT)]
+
+    def _untested_terms(self) -> list[str]:
+        return [*self._terms[:3], PERCENT]
+
+    def _remarks(self) -> tuple[str, ...]:
+        try:
+            test = self.test()
+        except SvygapError as reason:
+            return (str(reason),)
+        return (f"{replace(test, hypothesis=self._NOTHING_UNEXPLAINED)!r}.",)
+
+    def _place(self, row: pd.Series) -> str:
+        """The keys of a row in words, such as 'Black at quantile 0.9'."""
+        others = [f"{key} {label_text(row[key])}" for key in self._keys[1:] if pd.notna(row[key])]
+        joint = " in " if "category" in self._keys else " at "
+        return joint.join([label_text(row["group"]), *others])
+
+    def _finding(self) -> str:
+        tidy = self.tidy().dropna(subset="estimate")
+        cells = [cell for _, cell in tidy.groupby(self._keys, sort=False)]
+        if self._axis() and len(cells) > 3:  # Along a curve, each group's middle point speaks.
+            by_group = pd.Series([cell["group"].iloc[0] for cell in cells])
+            middles = [at[len(at) // 2] for at in by_group.groupby(by_group).indices.values()]
+            cells = [cells[index] for index in sorted(middles)]
+        complete = (cell.set_index("term") for cell in cells if set(PARTS) <= set(cell["term"]))
+        return " ".join(map(self._sentences, complete))
+
+    def _sentences(self, cell: pd.DataFrame) -> str:
+        total = cell.loc["total"]
+        places = decimals(total["std_error"], total["estimate"])
+
+        def shown(term: str) -> str:
+            return estimate_text(cell.loc[term], places)
+
+        levels = (number_text(value, places) for value in cell["estimate"].iloc[[1, 0]])
+        text = (
+            f"For {self._place(total)}, {self._about.unit} is {next(levels)}, against "
+            f"{next(levels)} for {label_text(self._reference)}: a gap of {shown('total')}. The "
+            f"covariates explain {shown('explained')} and leave {shown('unexplained')} unexplained."
+        )
+        if PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"]):
+            return f"{text} That is {estimate_text(cell.loc[PERCENT], 0, '%')} explained."
+        if np.isnan(total["std_error"]):
+            return text
+        return f"{text} The gap may be zero, so no percentage explained is given."

@@ -1,0 +1,208 @@
+"""A design as the rest of the package sees it. Users see `SurveyDesign` and `ReplicateDesign`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from svygap import columns
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.design.calibration import Calibration, read_calibration
+from svygap.design.caveats import Caveat
+from svygap.design.replicates.methods import Generated, Replication
+from svygap.design.replicates.schemes import Bootstrap, Scheme
+from svygap.design.units import require_nested
+from svygap.design.unknown import Undefined, unknown_rows_warning
+from svygap.design.variance import VarianceMethod
+from svygap.errors import Note, SvygapError, counted, quoted, warn
+from svygap.formula.expression import Expression
+from svygap.formula.values import as_condition
+from svygap.inference.statistic import Statistic
+from svygap.inference.uncertainty import Uncertainty
+from svygap.results.about import Specification
+from svygap.results.document import Facts
+from svygap.stored_numbers import with_sas_zeros
+
+
+@dataclass(frozen=True, eq=False)
+class InternalDesign:
+    """A weighted sample, or a domain of one, with its variance method."""
+
+    whole: pd.DataFrame
+    """The whole sample, as it was given."""
+    data: pd.DataFrame
+    """The rows of the domain, with the assigned columns."""
+    rows: Integers
+    """Their positions in the whole sample, which is how every other array is indexed."""
+    weights: Floats
+    columns: Mapping[str, str]
+    """The names of the columns read for the design, by argument."""
+    variance: VarianceMethod
+    domain: tuple[str, ...] = ()
+    calibrations: tuple[Calibration, ...] = ()
+    remarks: tuple[Note, ...] = ()
+    """Notes on the data and the domain that every result carries."""
+    caveats: tuple[Caveat, ...] = ()
+    recipes: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
+    """For each assigned column, the expressions behind it."""
+    conditions: tuple[Expression, ...] = ()
+    """The expressions behind the domain."""
+    is_bare: bool = False
+    """Whether a table was passed in place of a design."""
+    specification: Specification | None = None
+    """The analysis that the design has been handed to."""
+
+    @property
+    def sampled(self) -> Booleans:
+        """Which rows of the domain have a positive weight."""
+        return self.weights[self.rows] > 0
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """All that a result on this design says of it."""
+        bare = Note(
+            "no_design",
+            f"The data were taken as independent {'subjects' if 'psu' in self.columns else 'rows'} "
+            "of equal weight. For survey data, pass a SurveyDesign with the weights, strata and "
+            "PSUs.",
+        )
+        return (*[bare] * self.is_bare, *self.remarks, *self.variance.notes)
+
+    def uncertainty(self, statistic: Statistic, rows: Integers) -> Uncertainty:
+        """The uncertainty of a statistic of the given rows of the whole sample."""
+        return self.variance.uncertainty(statistic, rows, self.weights, self.calibrations)
+
+    def annotated(self, remarks: Iterable[Note] = (), caveats: Iterable[Caveat] = ()) -> Self:
+        return replace(self, remarks=(*self.remarks, *remarks), caveats=(*self.caveats, *caveats))
+
+    def behind(self, expressions: Iterable[Expression]) -> tuple[Expression, ...]:
+        """The expressions, and those from which `assign` made their columns."""
+        given = list(expressions)
+        earlier = (e for own in given for n in own.variables for e in self.recipes.get(n, ()))
+        return tuple(dict.fromkeys([*given, *earlier]))
+
+    def subset(self, condition: Any) -> Self:
+        described = condition if isinstance(condition, str) else "a mask"
+        expressions = []
+        if isinstance(condition, str):
+            expressions = [Expression(condition, self.data.columns)]
+            condition = expressions[0].evaluate(self.data)
+        elif callable(condition):
+            condition = condition(columns.copy_of(self.data))
+        truth = as_condition(self._aligned(condition, "The mask"))
+        keep = truth.to_numpy(dtype=bool, na_value=False)
+        sampled = self.sampled
+        unknown, notes = truth.isna().to_numpy(), []
+        if (unknown & sampled).any():
+            rows, behind = counted(unknown.sum(), "row"), self.behind(expressions)
+            text = f"Left out: {rows} in which the subset ({described}) is unknown."
+            found = behind and unknown_rows_warning(behind, self.recipes, self.data, truth, sampled)
+            notes = [warn("lost_to_subset", found) if found else Note("unknown_subset", text)]
+        if not (keep & sampled).any():
+            raise SvygapError(
+                f"The subset ({described}) is empty: no row with a positive weight meets it. "
+                "Check its labels and limits against the data."
+            )
+        return replace(
+            self,
+            data=self.data.loc[keep],
+            rows=self.rows[keep],
+            domain=(*self.domain, described),
+            conditions=self.conditions + self.behind(expressions),
+            remarks=(*self.remarks, *notes),
+        )
+
+    def assign(self, new_columns: Mapping[str, Any]) -> Self:
+        data, recipes = columns.copy_of(self.data), dict(self.recipes)
+        assigned, undefined = replace(self, data=data, recipes=recipes), []
+        for name, values in new_columns.items():
+            if name in self.columns.values():
+                raise SvygapError(
+                    f"{quoted(name)} defines the design and cannot be replaced in it. Use another "
+                    "name, or build a new design."
+                )
+            if isinstance(values, str):
+                expression = Expression(values, data.columns)
+                values, recipes[name] = expression.evaluate(data), assigned.behind([expression])
+                undefined += Undefined.find(expression, values, data, self.rows)
+            elif callable(values):
+                values = values(columns.copy_of(data))
+            if np.ndim(values):
+                values = self._aligned(values, f"The column {quoted(name)}")
+                values = with_sas_zeros(values).array.copy()
+            data[name] = values
+        return replace(assigned, caveats=(*self.caveats, *undefined))
+
+    def calibrate(self, margins: Mapping[Any, Any]) -> Self:
+        sampled = self.sampled
+        step = read_calibration(self.data.loc[sampled], self.rows[sampled], self.weights, margins)
+        weights = self.weights.copy()
+        weights[step.rows] = step.weights
+        return replace(self, weights=weights, calibrations=(*self.calibrations, step))
+
+    def replicated(self, scheme: Scheme) -> Self:
+        """The design, with its domain and calibration, under a scheme of replication."""
+        weights = self.weights.copy()
+        for step in reversed(self.calibrations):
+            weights[step.rows] = step.earlier_weights
+        return replace(self, variance=Generated(scheme, weights))
+
+    def with_replicates(self, count: int, seed: int) -> Self:
+        """For a statistic without influence values: a bootstrap, unless there are replicates."""
+        if isinstance(self.variance, Replication) or self.variance.units is None:
+            return self
+        return self.replicated(Bootstrap(self.variance.units, count, seed, "rao-wu"))
+
+    def clustered_by(self, subject: str) -> Self:
+        """The design for repeated measures: the subject is the PSU, unless there are PSUs."""
+        units = self.variance.units
+        if units is None:  # Supplied replicates were made by those who knew the clusters.
+            return self
+        inside = columns.column(self.data, subject, "subject column")
+        if "psu" in self.columns:
+            require_nested(inside, units.psu[self.rows], "PSU")
+            return self
+        if "fpc" in self.columns:
+            raise SvygapError(f"With fpc=, build the design with psu={quoted(subject)} yourself.")
+        require_nested(inside, units.stratum[units.psu[self.rows]], "stratum")
+        # Subjects outside the domain stay in the design.
+        labels = np.full(len(units.psu), None, dtype=object)
+        if subject in self.whole:
+            labels[:] = self.whole[subject].to_numpy(object)
+        labels[self.rows] = inside.to_numpy(object)
+        variance = self.variance.on(units.merged_by(pd.factorize(labels)[0]))
+        return replace(self, variance=variance, columns={**self.columns, "psu": subject})
+
+    def facts(self) -> Facts:
+        parts = [
+            self.variance.structure(self.columns),
+            *(step.description for step in self.calibrations),
+        ]
+        facts = [("Design", "; ".join(parts))]
+        if self.domain:
+            several = len(self.domain) > 1
+            facts.append(("Domain", " and ".join(f"({d})" if several else d for d in self.domain)))
+        return tuple(facts)
+
+    def _aligned(self, values: Any, what: str) -> pd.Series:
+        """Values for the domain's rows, from values for those or for the whole sample."""
+        index = self.data.index
+        if not isinstance(values, pd.Series):
+            if np.ndim(values) != 1:
+                raise SvygapError(f"{what} must have one value for each row.")
+            values = pd.Series(values)
+            if len(values) not in (len(index), len(self.weights)):
+                raise SvygapError(f"{what} has {len(values):,} values for {len(index):,} rows.")
+            return values if len(values) == len(index) else values.iloc[self.rows]
+        if values.index.equals(index):
+            return values
+        if values.index.equals(self.whole.index):
+            return values.iloc[self.rows]
+        if values.index.is_unique and self.whole.index.is_unique and index.isin(values.index).all():
+            return values.reindex(index)
+        raise SvygapError(
+            f"{what} has an index that does not match the data's. Compute it from design.data, "
+            "or pass a plain array in the order of the rows."
+        )

@@ -1,0 +1,1 @@
+"""Replicate weights: the schemes that make them, and the checks of supplied ones."""

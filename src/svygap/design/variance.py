@@ -1,0 +1,108 @@
+"""The variance method of a design, and Taylor linearisation. `replicates/` has the others."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from svygap.arrays import Floats, Integers
+from svygap.design.calibration import Calibration
+from svygap.design.units import Units
+from svygap.errors import Note, Notes
+from svygap.inference.estimate import Estimate
+from svygap.inference.statistic import Statistic
+from svygap.inference.uncertainty import Linearized, Uncertainty
+
+
+class VarianceMethod(ABC):
+    """How a statistic gets its uncertainty. `rows` are always positions in the whole sample."""
+
+    @property
+    @abstractmethod
+    def units(self) -> Units | None:
+        """The strata and PSUs, unless only supplied replicates know them."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str: ...
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Remarks on the method that every result carries."""
+        return ()
+
+    @abstractmethod
+    def uncertainty(
+        self, statistic: Statistic, rows: Integers, weights: Floats, steps: Sequence[Calibration]
+    ) -> Uncertainty:
+        """`weights` are the whole sample's, after the `steps` of calibration."""
+
+    @abstractmethod
+    def on(self, units: Units) -> Self:
+        """The same method for other PSUs."""
+
+    def df(self, rows: Integers) -> float:
+        assert self.units is not None
+        return self.units.df(rows)
+
+    def structure(self, columns: Mapping[str, str]) -> str:
+        """The sample's structure in a few words, given the design's columns by argument."""
+        assert self.units is not None
+        return self.units.describe(dict(columns))
+
+    def marks(self, rows: Integers, tokens: Integers) -> Floats:
+        """Numbers that tell rows of different PSUs apart, whatever the labels of those.
+
+        A unit is known by the `tokens` of its rows, which add up alike in any order.
+        """
+        assert self.units is not None
+        psu = self.units.psu[rows]
+        units = self.units.stratum[psu], psu
+        return np.array([np.bincount(unit, tokens)[unit] for unit in units], dtype=float)
+
+    def without_rounding(
+        self, estimate: Estimate, weights: Floats, values_at: Callable[[Floats], Floats]
+    ) -> Estimate:
+        """The estimate, less any variance that is only the rounding of a file's weights."""
+        return estimate
+
+    def caution_quantiles(self, rows: Integers, notes: Notes) -> None:
+        """Say so if the method does not suit a statistic that moves in steps."""
+        return
+
+
+@dataclass(frozen=True, eq=False)
+class Taylor(VarianceMethod):
+    """The spread of the PSUs' totals of influence values."""
+
+    sampled: Units
+
+    @property
+    def units(self) -> Units:
+        return self.sampled
+
+    @property
+    def description(self) -> str:
+        return "Taylor linearisation"
+
+    def on(self, units: Units) -> Self:
+        return replace(self, sampled=units)
+
+    def uncertainty(
+        self, statistic: Statistic, rows: Integers, weights: Floats, steps: Sequence[Calibration]
+    ) -> Linearized:
+        held = self.units.strata_holding(np.concatenate([rows, *(step.rows for step in steps)]))
+        totals = (self._totals(z * weights[rows, None], rows, steps) for z in statistic.influence())
+        return Linearized.from_root(np.hstack([self.units.deviations(t, held) for t in totals]))
+
+    def _totals(self, weighted: Floats, rows: Integers, steps: Sequence[Calibration]) -> Floats:
+        """Z_hj = Σ w z in each PSU, where z is net of what calibration holds fixed."""
+        if not steps:
+            return self.units.totals(rows, weighted)
+        everywhere = np.zeros((len(self.units.psu), weighted.shape[1]), order="F")
+        everywhere[rows] = weighted
+        for step in reversed(steps):
+            step.remove_fit(everywhere)
+        return self.units.totals(np.arange(len(everywhere)), everywhere)

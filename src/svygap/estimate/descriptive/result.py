@@ -1,0 +1,93 @@
+"""The results of `mean`, `total`, `ratio` and `proportion`."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from svygap.estimate.descriptive.korn_graubard import KornGraubard
+from svygap.results import plots
+from svygap.results.document import Table, estimate_text, label_text, number_text
+from svygap.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+EXTRA_COLUMNS = ("n", "design_effect", "effective_n", "verdict", "unreliable_complement")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Descriptive(Result):
+    """Estimates by domain, with their sample sizes and design effects."""
+
+    _table: pd.DataFrame
+    """Each estimate's `n`, and its `variance` under simple random sampling."""
+
+    def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
+        """See `Result.tidy`. It adds `n` and the `design_effect`."""
+        table = super().tidy(confidence, interval)
+        simple = self._table["variance"].where(
+            self._table["variance"] > 1e-24 * table["estimate"] ** 2
+        )
+        return table.assign(n=self._table["n"], design_effect=table["std_error"] ** 2 / simple)
+
+    def _untested_terms(self) -> list[str]:
+        return self._terms
+
+    def _tables(self) -> tuple[Table, ...]:
+        (table,) = super()._tables()
+        extra = self._extra_cells(self.tidy())
+        cells = zip(table.rows, zip(*extra.values(), strict=True), strict=True)
+        rows = tuple((*row, *more) for row, more in cells)
+        return (replace(table, header=(*table.header, *extra), rows=rows),)
+
+    def _extra_cells(self, tidy: pd.DataFrame) -> dict[str, list[str]]:
+        return {
+            "n": [number_text(n, 0) for n in tidy["n"]],
+            "design effect": [number_text(effect, 2) for effect in tidy["design_effect"]],
+        }
+
+    def _finding(self) -> str:
+        tidy = self.tidy()
+        shown = tidy[tidy["verdict"] != "suppress"] if "verdict" in tidy else tidy
+        if shown.empty:
+            return "NCHS's standards would suppress every one of these estimates."
+
+        def stated(row: pd.Series) -> str:
+            where = ", ".join(f"{key} {label_text(row[key])}" for key in self._keys)
+            return f"{estimate_text(row)} for {where}" if where else estimate_text(row)
+
+        low, high = (shown.loc[at] for at in shown["estimate"].agg(["idxmin", "idxmax"]))
+        span = stated(low) if len(shown) == 1 else f"from {stated(low)} to {stated(high)}"
+        hidden = len(tidy) - len(shown)
+        aside = f", apart from {hidden} that NCHS's standards would suppress" if hidden else ""
+        return f"{self._about.unit}: {span}{aside}."
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Proportions(Descriptive):
+    """Proportions, each with NCHS's verdict on presenting it."""
+
+    def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
+        """See `Descriptive.tidy`. It adds `effective_n`, `verdict` and `unreliable_complement`.
+
+        The verdict is "present", "review" or "suppress". The last column marks a proportion that
+        may be shown although its complement, 1 − p, may not.
+        """
+        (rule,) = self._rules
+        assert isinstance(rule, KornGraubard)
+        return super().tidy(confidence, interval).join(rule.verdicts(self._estimate))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the proportions with their 95% intervals, naming those that NCHS would suppress."""
+        tidy = self.tidy()
+        tidy["verdict"] = tidy["verdict"].map({"suppress": "unreliable"})
+        rows = [*(self._keys or ["term"]), "verdict"]
+        return plots.forest(tidy, ax, rows=rows, xlabel=self._about.unit, origin=None)
+
+    def _extra_cells(self, tidy: pd.DataFrame) -> dict[str, list[str]]:
+        footnote = tidy["unreliable_complement"].map({True: ", but not 1 - p", False: ""})
+        return {**super()._extra_cells(tidy), "NCHS": list(tidy["verdict"] + footnote)}
+
+    def _remarks(self) -> tuple[str, ...]:
+        return ("The intervals are Korn and Graubard's; the last column is NCHS's verdict.",)

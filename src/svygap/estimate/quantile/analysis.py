@@ -1,0 +1,107 @@
+"""`quantile`: weighted quantiles with Woodruff intervals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Floats
+from svygap.design.public import as_design
+from svygap.design.selection import select
+from svygap.estimate.domains import Domains, by_columns
+from svygap.estimate.quantile import checks
+from svygap.estimate.quantile.result import QuantileResult
+from svygap.estimate.quantile.rounding import Outcome, moved_to
+from svygap.estimate.quantile.statistic import SampleQuantiles, half_width
+from svygap.formula.expression import Expression
+from svygap.inference.estimate import Estimate
+from svygap.inference.intervals import Limits, Rule
+from svygap.solvers.quantile.distribution import Distribution
+from svygap.solvers.quantile.ties import Ties
+
+
+def quantile(
+    variable: str, design: Any, *, quantiles: Any = 0.5, by: Any = None
+) -> "QuantileResult":
+    """Estimate quantiles: the smallest values whose share of the weight reaches each level.
+
+    Intervals are Woodruff's, which invert an interval for the share at or below the estimate.
+
+    Parameters
+    ----------
+    variable
+        A numeric column, or an expression such as ``"log(zinc)"``.
+    design
+        A design, or a table of independent rows.
+    quantiles
+        One level or several, strictly between 0 and 1.
+    by
+        A column or a list of them. Each combination is a domain with its own degrees of freedom.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> data = sg.datasets.load("nhanes2")
+    >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    >>> sg.quantile("zinc", design, quantiles=[0.25, 0.5, 0.75]).tidy().estimate.tolist()
+    [77.0, 86.0, 96.0]
+    """
+    design = as_design(design)
+    levels, keys = checks.quantile_levels(quantiles), by_columns(by, reserved=["quantile"])
+    outcome = Expression(variable, design.data.columns)
+    sample = select(design, [outcome, *keys])
+    y, domains = checks.numeric_outcome(outcome, sample), Domains.of(sample, keys)
+    named = {domains.name(index): rows for index, rows in enumerate(domains.rows)}
+    rounding = Outcome.of(sample, y, domains.rows)
+    checks.caution_design(sample)
+    checks.caution_tails(sample, named, levels)
+    stuck = checks.caution_ties(sample, outcome.text, rounding, named, levels)
+
+    df = np.repeat(domains.df, len(levels))
+    labels = domains.labels(quantile=levels, term=["quantile"])
+    statistic = SampleQuantiles(sample, y, domains.rows, levels, df)
+    if rounding.is_rounded:
+        spread = SampleQuantiles(sample, rounding.spread, domains.rows, levels, df)
+        estimate = moved_to(sample.estimate(spread, labels, df), statistic.value)
+        sample.notes.add(
+            "rounded_interval",
+            "The standard error is for the quantile before rounding, and Woodruff's interval for "
+            "that of the recorded values, so it can be a single value. For an interval that goes "
+            "with the standard error, use tidy(interval='wald').",
+        )
+    else:
+        estimate = sample.estimate(statistic, labels, df)
+    estimate = checks.without_errors(estimate, stuck.ravel())
+    # A tie carries F(q) past the level, and an interval around F(q) would miss the value below q.
+    is_tied = np.repeat([Ties.of(y[rows]).matter for rows in domains.rows], len(levels))
+    reached = [d.share(d.quantile(levels)) for d in statistic.distributions]
+    centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
+    rule = Woodruff(np.arange(len(df)), statistic.shares, statistic.distributions, centres)
+    about = sample.about(f"Quantiles of {outcome.text}", (("Intervals", "Woodruff"),), outcome.text)
+    return QuantileResult(estimate, about, (rule,))
+
+
+@dataclass(frozen=True)
+class Woodruff(Rule):
+    """Q(F(q) ± t · SE(F(q))). A limit is infinite where that level is outside 0 to 1."""
+
+    shares: Estimate
+    distributions: list[Distribution]
+    """One for each domain, whose rows are a run of `rows`."""
+    centres: Floats
+    """F(q), or for an outcome with ties the level itself."""
+
+    def limits(self, estimate: Estimate, confidence: float) -> Limits:
+        shape = len(self.distributions), -1
+        values = estimate.values[self.rows].reshape(shape)
+        reaches = half_width(self.shares, confidence).reshape(shape)
+        limits = []
+        for distribution, at, centre, reach in zip(
+            self.distributions, values, self.centres.reshape(shape), reaches, strict=True
+        ):
+            reach = np.where(at < distribution.values[-1], reach, np.nan)
+            levels = centre + np.outer([-1, 1], reach)
+            inside = distribution.quantile(levels)
+            limits.append(np.select([levels < 0, levels > 1], [-np.inf, np.inf], inside))
+        low, high = np.hstack(limits)
+        return low, high

@@ -1,0 +1,113 @@
+"""`quantreg`: exact weighted quantile regression with design-based standard errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Booleans, Floats
+from svygap.design.public import as_design
+from svygap.design.selection import select
+from svygap.design.support import estimable_basis, lone_columns
+from svygap.estimate.quantile import checks
+from svygap.estimate.quantile.quantreg_result import QuantileRegressionResult
+from svygap.estimate.quantile.rounding import Outcome, moved_to
+from svygap.formula.model import Formula
+from svygap.inference.estimate import label_grid
+from svygap.inference.parallel import single_threaded_blas
+from svygap.solvers.basis import Basis
+from svygap.solvers.quantile.regression import QuantileRegression
+
+_HELD_PART = 0.05
+"""The share of a coefficient's variance that a heap may hold still without spoiling its error."""
+
+
+def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileRegressionResult":
+    """Fit a linear model for one or several conditional quantiles of the outcome.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"zinc ~ race + diabetes"``. Rows with a missing value leave the domain.
+    design
+        A design, or a table of independent rows.
+    quantiles
+        One level or several, strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> data = sg.datasets.load("nhanes2")
+    >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    >>> sg.quantreg("zinc ~ race", design).tidy().estimate.round(6).tolist()
+    [87.0, -2.0, -4.0]
+    """
+    design, levels = as_design(design), checks.quantile_levels(quantiles)
+    model = Formula(formula, design.data.columns)
+    sample = select(design, model.needs)
+    y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
+    with single_threaded_blas():
+        x, coding = model.model_matrix(sample.data)
+        basis = estimable_basis(sample, x, coding, slice(None))
+        domain, rounding = {"the domain": slice(None)}, Outcome.of(sample, y, [slice(None)], x)
+        checks.caution_design(sample)
+        checks.caution_tails(sample, domain, levels, max(checks.FEW_BEYOND, len(basis.kept)))
+        x = basis.apply(x)
+        lone = frozenset(compress(coding.names, lone_columns(sample, x, basis, coding.names)))
+        checks.caution_levels(sample, coding, levels)
+
+        def fit(values: Floats) -> _Coefficients:
+            return _Coefficients(QuantileRegression(x, values, sample.weights, levels), basis)
+
+        labels = label_grid(quantile=levels, term=coding.names)
+        spread = fit(rounding.spread)
+        heaped = np.array([spread.regression.heaped(index) for index in range(len(levels))])
+        in_heap = np.isfinite(heaped)
+        checks.caution_heaped_fits(sample, outcome, coding, levels, heaped)
+        free = levels[~in_heap.any(axis=1)]
+        checks.caution_ties(sample, outcome, rounding, domain, free, are_reported=False)
+        estimate = sample.estimate(spread, labels)
+        if rounding.is_rounded:
+            estimate = moved_to(estimate, fit(y).value)
+    estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, in_heap)]))
+    about = sample.about(
+        f"Quantile regression of {outcome}", (("Model", model.text),), "Coefficient"
+    )
+    return QuantileRegressionResult(estimate, about, _coding=coding, _unmeasured=lone, _basis=basis)
+
+
+@dataclass(frozen=True, eq=False)
+class _Coefficients:
+    """The coefficients of the model matrix's own columns, level after level."""
+
+    regression: QuantileRegression
+    basis: Basis
+    largest_block = 8
+
+    @property
+    def value(self) -> Floats:
+        return self._named(self.regression.coefficients)
+
+    def influence(self) -> Iterator[Floats]:
+        for index in range(len(self.regression.levels)):
+            yield self.regression.influence(index, self.basis.transform.T)
+
+    def replicate(self, weights: Floats) -> Floats:
+        return np.array([self._named(self.regression.refit(own)) for own in np.maximum(weights, 0)])
+
+    def resting_on(self, in_heap: Booleans) -> Booleans:
+        """The coefficients that lean on the fitted values of these rows."""
+        x, directions = self.regression.x[in_heap], self.basis.transform
+        # In orthonormal x, a squared length is a variance under errors of equal spread.
+        sizes, axes = np.linalg.eigh(x.T @ x)
+        held = np.square(directions @ axes[:, sizes > 1e-11 * sizes[-1]]).sum(axis=1)
+        return np.asarray(held > _HELD_PART * np.square(directions).sum(axis=1))
+
+    def _named(self, parameters: Floats) -> Floats:
+        coefficients = parameters @ self.basis.transform.T
+        # Ties make many coefficients exactly zero, and rounding must not make them significant.
+        coefficients[np.abs(coefficients) * self.basis.sizes < self.regression.rounding] = 0.0
+        coefficients[:, self.basis.dropped] = np.nan
+        return coefficients.ravel()

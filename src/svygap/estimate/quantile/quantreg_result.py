@@ -1,0 +1,61 @@
+"""The result of `quantreg`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.estimate.regression.coefficients import Coefficients, predictable_rows
+from svygap.results import plots
+from svygap.solvers.basis import Basis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QuantileRegressionResult(Coefficients):
+    """The coefficients of a quantile regression at each level, with `predict`."""
+
+    _basis: Basis
+
+    def predict(self, data: Any) -> pd.Series | pd.DataFrame:
+        """The predicted quantile for each row of a table or design; missing where a covariate is.
+
+        Several levels give a column each. They are fitted apart, so they may cross.
+        """
+        frame, complete, x = predictable_rows(data, self._coding, self._basis)
+        levels = pd.Index(self._estimate.labels["quantile"].unique(), name="quantile")
+        predicted = np.full((len(frame), len(levels)), np.nan)
+        predicted[complete] = x @ np.nan_to_num(self._estimate.values).reshape(len(levels), -1).T
+        if len(levels) > 1:
+            return pd.DataFrame(predicted, index=frame.index, columns=levels)
+        return pd.Series(predicted[:, 0], index=frame.index, name=self._coding.formula.outcome.text)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the coefficients, all but the intercept, with their 95% intervals.
+
+        With several levels each coefficient has a panel; the first is returned, and its `figure`
+        holds them all.
+        """
+        tidy, terms = self.tidy(), self._default_terms()
+        if tidy["quantile"].nunique() == 1:
+            shown = tidy[tidy["term"].isin(terms)]
+            label = f"Coefficient at quantile {tidy['quantile'].iloc[0]:g}"
+            return plots.forest(shown, ax, rows=["term"], xlabel=label)
+        panels = plots.panels(ax, len(terms), share_y=False)
+        for panel, term in zip(panels, terms, strict=True):
+            plots.curves(
+                tidy[tidy["term"] == term],
+                panel,
+                x="quantile",
+                xlabel="Quantile level",
+                ylabel="Coefficient\nwith 95% intervals" if panel is panels[0] else "",
+                origin=0.0,
+            )
+            panel.set_title(plots.plain(term))
+        return panels[0]
+
+    def _has_ratio_scale(self) -> bool:
+        return self._coding.formula.outcome.text.removeprefix("np.").startswith("log(")

@@ -1,0 +1,77 @@
+"""The uncertainty of quantiles of a rounded outcome.
+
+Such a quantile jumps from step to step, so neither a derivative nor a replicate measures its
+error. Both do for the outcome with its ties spread out. The estimate from the recorded outcome
+has that error, and its known distance e from that estimate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from svygap.arrays import Floats, Integers
+from svygap.design.sample import Sample
+from svygap.inference.estimate import Estimate
+from svygap.inference.uncertainty import Linearized, Replicates, Uncertainty
+from svygap.solvers.quantile.ties import Ties
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """An outcome as it was recorded, and with the ties of each group spread over their steps."""
+
+    recorded: Floats
+    spread: Floats
+    steps: Floats
+    """The width that each row was spread over; zero if it was left as it is."""
+
+    @classmethod
+    def of(
+        cls, sample: Sample, y: Floats, groups: Sequence[slice | Integers], x: Floats | None = None
+    ) -> "Outcome":
+        spread, steps, marks = y.copy(), np.zeros(len(y)), None
+        for rows in groups:
+            ties = Ties.of(y[rows])
+            steps[rows] = ties.steps()[ties.codes]
+            if steps[rows].any():
+                marks = _design_marks(sample, y) if marks is None else marks
+                covariates = () if x is None else x[rows].T
+                keys = [*marks[:, rows], sample.weights[rows], *covariates]
+                spread[rows] += steps[rows] * ties.offsets(keys)
+        return cls(y, spread, steps)
+
+    @property
+    def is_rounded(self) -> bool:
+        return bool(self.steps.any())
+
+
+def moved_to(estimate: Estimate, values: Floats) -> Estimate:
+    """The estimate from the spread outcome, moved by e to `values`, with covariance V + e e′."""
+    source, shift = estimate.uncertainty, values - estimate.values
+    shift = np.where(np.abs(shift) > estimate.resolution.rounding, shift, 0.0)
+    uncertainty: Uncertainty
+    if isinstance(source, Replicates):
+        # Each replicate goes both ways, so that percentile intervals allow for e too.
+        total = source.scales.sum()
+        ways = shift / np.sqrt(total) if total > 0 else 0.0
+
+        def doubled(samples: Floats) -> Floats:
+            return np.vstack([samples + shift + ways, samples + shift - ways])
+
+        uncertainty = replace(
+            source,
+            samples=doubled(source.samples),
+            scales=np.tile(source.scales / 2, 2),
+            halfway=None if source.halfway is None else doubled(source.halfway),
+        )
+    else:
+        uncertainty = Linearized(np.vstack([source.root(estimate.values), shift]))
+    return replace(estimate, values=values, uncertainty=uncertainty)
+
+
+def _design_marks(sample: Sample, y: Floats) -> Floats:
+    """Numbers that tell rows of different PSUs apart by the outcomes that those hold."""
+    ties = Ties.of(y)
+    tokens = np.random.default_rng(0).integers(2**30, size=len(ties.values))[ties.codes]
+    return sample.design.variance.marks(sample.positions, tokens)

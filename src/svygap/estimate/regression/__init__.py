@@ -1,0 +1,1 @@
+"""Generalised linear, multinomial and ordinal models."""

@@ -1,0 +1,95 @@
+"""`glm`: regression with design-based standard errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from svygap.arrays import Floats
+from svygap.design.public import as_design
+from svygap.design.sample import Sample
+from svygap.design.selection import select
+from svygap.estimate.regression.fitting import FittedModel, ModelSpec, fit_model
+from svygap.estimate.regression.result import GLMResult
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.results.document import Facts
+from svygap.solvers.basis import chunks
+from svygap.solvers.regression.base import Regression
+
+
+def glm(
+    formula: str,
+    design: Any,
+    *,
+    family: Any = "gaussian",
+    link: Any = None,
+    offset: str | None = None,
+) -> "GLMResult":
+    """Fit a generalised linear, multinomial or proportional-odds model to a survey.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"high_bp ~ age + C(region)"``. Rows with a missing value leave the domain.
+    design
+        A design, or a table of independent rows.
+    family
+        "gaussian", "binomial", "poisson", "gamma", "multinomial", "ordinal", or a statsmodels
+        family.
+    link
+        A name such as "log" or "probit", or a statsmodels link. By default the canonical one.
+    offset
+        A column or expression added to the linear predictor, such as ``"log(years)"``.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> data = sg.datasets.load("nhanes2")
+    >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    >>> fit = sg.glm("diabetes ~ race + high_bp", design, family="binomial")
+    >>> fit.tidy(exponentiate=True).term.tolist()
+    ['Intercept', 'race[T.Black]', 'race[T.Other]', 'high_bp']
+    """
+    design = as_design(design)
+    spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
+    sample = select(design, spec.needs)
+    model = fit_model(spec, sample)
+    statistic = _Parameters(model.regression)
+    parameters = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+    return model_result(model, parameters, sample)
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    regression: Regression
+
+    @property
+    def value(self) -> Floats:
+        return self.regression.parameters
+
+    def influence(self) -> Iterator[Floats]:
+        identity = np.eye(len(self.value))
+        for part in chunks(len(identity), 8):
+            yield self.regression.influence(identity[:, part])
+
+    def replicate(self, weights: Floats) -> Floats:
+        return self.regression.refit(weights)
+
+
+def model_result(
+    model: FittedModel, parameters: Estimate, sample: Sample, facts: Facts = ()
+) -> "GLMResult":
+    """The result for a fitted model, given the estimate of its regression's parameters."""
+    to_coefficients = model.coefficient_map()
+    dropped = np.where(to_coefficients.any(axis=1), 0.0, np.nan)
+    # The parameters are in orthonormal coordinates, so they all have one unit.
+    estimate = parameters.on_one_scale().apply(
+        lambda values: values @ to_coefficients.T + dropped, model.coefficient_labels()
+    )
+    title = f"Regression of {model.spec.formula.outcome.text}"
+    unit = f"Coefficient ({model.spec.link_name} scale)"
+    about = sample.about(title, (("Model", model.spec.description), *facts), unit)
+    return GLMResult(
+        estimate, about, _coding=model.coding, _unmeasured=model.unmeasured, _model=model
+    )

@@ -1,0 +1,198 @@
+"""From a formula, a family and a sample to a checked regression fit."""
+
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap import columns
+from svygap.arrays import Floats
+from svygap.design.sample import Sample
+from svygap.design.support import estimable_basis, lone_columns
+from svygap.errors import SvygapError, as_operand, counted, listing, quoted
+from svygap.formula.expression import Expression
+from svygap.formula.model import INTERCEPT, Coding, Formula
+from svygap.inference.estimate import label_grid
+from svygap.solvers.basis import Basis
+from svygap.solvers.regression.base import Regression
+from svygap.solvers.regression.families import CATEGORICAL_FAMILIES, Family, resolve_family
+from svygap.solvers.regression.glm import GeneralizedLinear
+from svygap.solvers.regression.multinomial import Multinomial
+from svygap.solvers.regression.ordinal import ProportionalOdds
+
+_MOST_CATEGORIES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSpec:
+    """A formula with its family and offset, checked but not yet fitted."""
+
+    formula: Formula
+    family: Family | str
+    """A generalised linear family, or "multinomial" or "ordinal"."""
+    offset: Expression | None = None
+
+    @classmethod
+    def parse(
+        cls, formula: str, names: Any, family: Any, link: Any = None, offset: str | None = None
+    ) -> "ModelSpec":
+        """`names` are the data's columns."""
+        if not (isinstance(family, str) and family.lower() in CATEGORICAL_FAMILIES):
+            shift = None if offset is None else Expression(offset, names)
+            return cls(Formula(formula, names), resolve_family(family, link), shift)
+        if link not in (None, "logit") or offset is not None:
+            raise SvygapError(f"The {family} model has the logit link and takes no offset.")
+        return cls(Formula(formula, names), family.lower())
+
+    @property
+    def variables(self) -> list[str]:
+        return [*self.formula.variables, *(self.offset.variables if self.offset else ())]
+
+    @property
+    def needs(self) -> list[Expression]:
+        return [*self.formula.needs, *self.offsets]
+
+    @property
+    def offsets(self) -> list[Expression]:
+        return [self.offset] if self.offset else []
+
+    @property
+    def link_name(self) -> str:
+        return "logit" if isinstance(self.family, str) else self.family.link.name
+
+    @property
+    def description(self) -> str:
+        family = self.family if isinstance(self.family, str) else self.family.name
+        offset = f", offset {self.offset.text}" if self.offset else ""
+        return f"{self.formula.text} ({family}, {self.link_name} link{offset})"
+
+    def offset_in(self, data: pd.DataFrame) -> Floats | None:
+        if self.offset is None:
+            return None
+        return columns.finite_numbers(self.offset.evaluate(data), f"The offset {self.offset.text}")
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A regression fitted to some rows of a sample, with the arrays of all its rows."""
+
+    spec: ModelSpec
+    coding: Coding
+    basis: Basis
+    regression: Regression
+    x: Floats
+    """The n × r model matrix, in the coordinates of `basis`."""
+    y: Floats
+    """The k × n outcome: one row, or an indicator for each category."""
+    offset: Floats | None
+    categories: list[Any] | None
+    unmeasured: frozenset[str] = frozenset()
+    """The coefficients that are infinite, or that one PSU alone determines."""
+
+    def offset_of(self, rows: slice) -> Floats | None:
+        return None if self.offset is None else self.offset[rows]
+
+    def coefficient_labels(self) -> pd.DataFrame:
+        names, categories = self.coding.names, self.categories
+        if categories is None:
+            return label_grid(term=names)
+        if self.spec.family == "multinomial":
+            return label_grid(category=categories[1:], term=names)
+        cuts = [f"{low}|{high}" for low, high in pairwise(categories)]
+        return label_grid(term=[*names[1:], *cuts])
+
+    def coefficient_map(self) -> Floats:
+        """The matrix from the regression's parameters to the labelled coefficients."""
+        return self.regression.coefficients(self.basis.transform)
+
+
+def fit_model(spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> FittedModel:
+    """Fit the model to `rows`, having checked that it can predict for the whole sample."""
+    y, categories = _outcome(spec, sample, rows)
+    offset = spec.offset_in(sample.data)
+    x, coding = spec.formula.model_matrix(sample.data)
+    if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
+        raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
+    basis = estimable_basis(sample, x, coding, rows)
+    x, weights = basis.apply(x), sample.weights[rows]
+    regression: Regression
+    if isinstance(spec.family, Family):
+        shift = None if offset is None else offset[rows]
+        regression = GeneralizedLinear(x[rows], y[0, rows], weights, spec.family, shift)
+    else:
+        kind = Multinomial if spec.family == "multinomial" else ProportionalOdds
+        regression = kind(x[rows], y[:, rows].argmax(axis=0), weights)
+    model = FittedModel(spec, coding, basis, regression, x, y, offset, categories)
+    infinite = _check_fit(model, sample)
+    lone = compress(coding.names, lone_columns(sample, x[rows], basis, coding.names))
+    return replace(model, unmeasured=frozenset([*infinite, *lone]))
+
+
+def _outcome(spec: ModelSpec, sample: Sample, rows: slice) -> tuple[Floats, list[Any] | None]:
+    values = spec.formula.outcome.evaluate(sample.data)
+    what = f"The outcome {quoted(values.name)}"
+    if undefined := int(columns.is_missing(values).sum()):
+        raise SvygapError(
+            f"{what} is undefined in {counted(undefined, 'row')}, as the logarithm of a negative "
+            "number would be. Give those rows a value with where(), or leave them out by subset()."
+        )
+    if isinstance(spec.family, str):
+        return _categories(values, what, spec.family, rows)
+    name = spec.family.name
+    y = (columns.indicator if name == "binomial" else columns.finite_numbers)(values, what)
+    positive = name in ("gamma", "inversegaussian")
+    if bad := int((y <= 0 if positive else y < spec.family.lowest).sum()):
+        raise SvygapError(
+            f"{what} is {'not positive' if positive else 'negative'} in {counted(bad, 'row')}, "
+            f"which the {name} family does not allow. Recode them, or choose another family."
+        )
+    return y[None], None
+
+
+def _categories(values: pd.Series, what: str, family: str, rows: slice) -> tuple[Floats, list[Any]]:
+    codes, categories = columns.levels(values)
+    is_ordered = columns.kind(values) != "label" or getattr(values.dtype, "ordered", False)
+    if family == "ordinal" and not is_ordered:
+        raise SvygapError(
+            f"{what} has no stated order among {listing(categories)}. List them all, as in "
+            f'design.assign(ranked="ordered({as_operand(values.name)}, [lowest, ..., highest])"), '
+            "and model that column; or code it as numbers."
+        )
+    if not 2 <= len(categories) <= _MOST_CATEGORIES:
+        raise SvygapError(
+            f"{what} has {counted(len(categories), 'category', 'categories')}, but the {family} "
+            f"model takes from 2 to {_MOST_CATEGORIES}. Group its values, or choose another family."
+        )
+    y = (codes == np.arange(len(categories))[:, None]).astype(float)
+    if absent := [categories[k] for k in np.flatnonzero(~y[:, rows].any(axis=1))]:
+        raise SvygapError(
+            f"{what} is never {listing(absent)} in the reference group, so the model cannot "
+            "predict that category. Merge it with another."
+        )
+    return y, categories
+
+
+def _check_fit(model: FittedModel, sample: Sample) -> list[str]:
+    """Refuse a fit that failed, and give the coefficients that are infinite."""
+    fit = model.regression.fit
+    if not fit.converged:
+        raise SvygapError(
+            f"The model {model.spec.description} did not converge. Under a link such as log or "
+            "identity the best fit may lie outside the outcome's range: use the family's usual "
+            "link, or simplify the formula."
+        )
+    if fit.runaway is None:
+        return []
+    terms = model.coefficient_labels()["term"]
+    sizes = dict(zip(model.coding.names, model.basis.sizes, strict=True))
+    pull = np.abs(model.coefficient_map() @ fit.runaway) * [sizes.get(t, 1.0) for t in terms]
+    infinite = list(terms[pull > 1e-3 * pull.max()].unique())
+    sample.notes.warn(
+        "separation",
+        f"Separation in {model.spec.formula.text}: the outcome is predicted perfectly for some "
+        f"rows, so the coefficient of {listing(infinite)} is infinite, and its estimate means "
+        "nothing. Merge sparse levels or simplify the formula.",
+    )
+    return infinite

@@ -1,0 +1,73 @@
+"""`cox`: proportional-hazards regression with design-based standard errors."""
+
+from typing import Any
+
+import numpy as np
+
+from svygap.design.public import as_design
+from svygap.design.sample import Sample
+from svygap.design.selection import select
+from svygap.estimate.survival.cox_fit import CoxSpec, FittedCox, fit_cox
+from svygap.estimate.survival.cox_result import CoxResult
+from svygap.estimate.survival.cox_statistics import (
+    Parameters,
+)
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.parallel import single_threaded_blas
+from svygap.results.document import Facts
+
+
+def cox(formula: str, design: Any, *, ties: str = "efron", baseline_by: Any = None) -> "CoxResult":
+    """Fit Cox's proportional-hazards model to a survey.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"Surv(months, died) ~ age + sex"``. ``Surv(entry, exit, event)`` gives delayed
+        entry, as in ``Surv(age, age + months / 12, died)`` with age as the time scale.
+    design
+        A design, or a table of independent rows.
+    ties
+        "efron" or "breslow".
+    baseline_by
+        A column, or a list of them, whose levels each have their own baseline hazard.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> fit = sg.cox("Surv(months, died) ~ age + sex", sg.datasets.load("nhefs"))
+    >>> fit.tidy(exponentiate=True).estimate.round(2).tolist()
+    [1.1, 1.7]
+    """
+    design = as_design(design)
+    spec = CoxSpec.parse(formula, design.data.columns, ties, baseline_by)
+    spec.surv.require_known_events(design)
+    sample = select(design, spec.needs)
+    with single_threaded_blas():
+        model = fit_cox(spec, sample, spec.surv.follow_up(sample))
+        statistic = Parameters(model.regression)
+        parameters = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+    return cox_result(model, parameters, sample)
+
+
+def cox_result(
+    model: FittedCox, parameters: Estimate, sample: Sample, facts: Facts = ()
+) -> "CoxResult":
+    """The result for a fitted model, given the estimate of its regression's parameters."""
+    transform = model.basis.transform
+    dropped = np.where(transform.any(axis=1), 0.0, np.nan)
+    estimate = parameters.apply(lambda v: v @ transform.T + dropped, label_grid(term=model.names))
+    events = ("Events", f"{model.regression.sets.event.sum():,}")
+    about = sample.about(
+        f"Cox regression of {model.spec.surv.text}",
+        (("Model", model.spec.description), *facts, events),
+        "Log hazard ratio",
+    )
+    return CoxResult(
+        estimate,
+        about,
+        _coding=model.coding,
+        _unmeasured=model.unmeasured,
+        _model=model,
+        _sample=sample,
+    )

@@ -1,0 +1,212 @@
+"""From a formula and a sample to a checked Cox fit."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap import columns
+from svygap.arrays import Floats, Integers
+from svygap.design.sample import Sample
+from svygap.design.support import estimable_basis, lone_columns
+from svygap.errors import SvygapError, counted, listing, quoted, require_choice
+from svygap.estimate.survival.follow_up import Surv
+from svygap.formula.model import INTERCEPT, Coding, Formula
+from svygap.inference.estimate import as_list
+from svygap.solvers.basis import Basis
+from svygap.solvers.survival.cox import Cox
+from svygap.solvers.survival.partial_likelihood import TIES
+from svygap.solvers.survival.risk_sets import FollowUp, RiskSets, Steps, summing
+
+_NO_INFORMATION = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class CoxSpec:
+    """A formula with its options, checked but not yet fitted."""
+
+    formula: Formula
+    surv: Surv
+    ties: str
+    baseline_by: list[str]
+
+    @classmethod
+    def parse(cls, text: str, names: Any, ties: str, baseline_by: Any) -> "CoxSpec":
+        require_choice("ties", ties, TIES)
+        formula = Formula(text, names)
+        surv = Surv.parse(formula.outcome)
+        if not formula.covariates:
+            raise SvygapError(
+                f"The formula {text!r} has no covariate. For curves alone, use kaplan_meier()."
+            )
+        by = [] if baseline_by is None else as_list(baseline_by)
+        if not all(isinstance(name, str) for name in by):
+            raise SvygapError("baseline_by= takes the name of a column, or a list of names.")
+        return cls(formula, surv, ties, list(dict.fromkeys(by)))
+
+    @property
+    def needs(self) -> list[Any]:
+        return [*self.formula.needs, *self.baseline_by]
+
+    @property
+    def description(self) -> str:
+        by = f", a baseline for each {' and '.join(self.baseline_by)}" if self.baseline_by else ""
+        return f"{self.formula.text} (Cox, {self.ties.capitalize()} ties{by})"
+
+
+@dataclass(frozen=True, eq=False)
+class FittedCox:
+    """A Cox model fitted to some rows of a sample, with the arrays of all its rows."""
+
+    spec: CoxSpec
+    coding: Coding
+    slopes: Integers
+    """The columns of the model matrix other than the intercept, which the baseline absorbs."""
+    strata: pd.DataFrame
+    """The labels of each baseline stratum."""
+    centers: Floats
+    """The covariates' means in each stratum, to which its baseline hazard refers."""
+    basis: Basis
+    regression: Cox
+    x: Floats
+    """The n × r model matrix, centred and in the coordinates of `basis`."""
+    follow_up: FollowUp
+    unmeasured: frozenset[str] = frozenset()
+    """The coefficients that are infinite, or that one PSU alone determines."""
+
+    @property
+    def names(self) -> list[str]:
+        return [self.coding.names[index] for index in self.slopes]
+
+    @property
+    def steps(self) -> Steps:
+        return self.regression.sets.steps
+
+    @property
+    def fitted(self) -> slice:
+        """The rows that the model was fitted to, which are the sample's first."""
+        return slice(len(self.regression.weights))
+
+    def followed(self, stratum: Integers) -> tuple[Floats, Floats]:
+        """The first entry and the last exit of the fitted rows in each of these strata."""
+        fitted = self.follow_up.take(self.fitted)
+        first, last = np.full(len(self.strata), np.inf), np.zeros(len(self.strata))
+        np.minimum.at(first, fitted.stratum, np.maximum(fitted.entry, 0))
+        np.maximum.at(last, fitted.stratum, fitted.exit)
+        return first[stratum], last[stratum]
+
+    def locate(self, frame: pd.DataFrame) -> tuple[Floats, Integers]:
+        """The model matrix, like `x`, and the baseline strata of other complete rows."""
+        stratum = self._strata_of(frame)
+        x = self.coding.matrix(frame)[:, self.slopes] - self.centers[stratum]
+        x[~np.isin(stratum, self.steps.stratum)] = 0
+        outside = self.basis.outside_span(x)
+        if outside.any():
+            names = [self.names[index] for index in np.flatnonzero(outside.any(axis=0))]
+            raise SvygapError(
+                f"The model could not estimate {listing(names)}, so it cannot predict for "
+                f"{counted(outside.any(axis=1).sum(), 'row')}. Leave those rows out."
+            )
+        return self.basis.apply(x), stratum
+
+    def _strata_of(self, frame: pd.DataFrame) -> Integers:
+        if not self.spec.baseline_by:
+            return np.zeros(len(frame), dtype=np.intp)
+        codes, found = columns.combined_levels(frame, self.spec.baseline_by)
+        known = {labels: code for code, labels in enumerate(stratum_labels(self.strata))}
+        if unseen := [labels for labels in stratum_labels(found) if labels not in known]:
+            raise SvygapError(
+                f"The model has no baseline hazard for {listing(unseen)} of "
+                f"{listing(self.spec.baseline_by)}; it knows {listing(known)}."
+            )
+        return np.array([known[labels] for labels in stratum_labels(found)], dtype=np.intp)[codes]
+
+
+def stratum_labels(strata: pd.DataFrame) -> list[Any]:
+    """A label for each row: a tuple if there are several columns."""
+    rows = strata.itertuples(index=False, name=None)
+    return [row[0] if len(row) == 1 else row for row in rows]
+
+
+def fit_cox(
+    spec: CoxSpec, sample: Sample, follow_up: FollowUp, rows: slice = slice(None)
+) -> FittedCox:
+    """Fit the model to the leading `rows`, having checked that it can predict for the rest."""
+    stratum, strata = columns.combined_levels(sample.data, spec.baseline_by)
+    follow_up = replace(follow_up, stratum=stratum)
+    fitted = follow_up.take(rows)
+    if not fitted.event.any():
+        whom = f"the reference group {quoted(sample.reference.label)}" if sample.groups else None
+        raise SvygapError(
+            f"There are no events in {whom or 'the domain'}, so no Cox model can be fitted. Check "
+            f"that {quoted(spec.surv.event.text)} is 1 for an event, or widen the domain."
+        )
+    sets = RiskSets(Steps.of(fitted), fitted)
+    x, coding = spec.formula.model_matrix(sample.data)
+    slopes = np.flatnonzero(np.array(coding.names) != INTERCEPT)
+    x = x[:, slopes]
+    centers = _stratum_means(x[rows], fitted.stratum, sample.weights[rows], sets, len(strata))
+    x -= centers[stratum]
+    # These rows meet no jump of a hazard, so their covariates say nothing and change nothing.
+    x[rows][~sets.ever_at_risk] = 0
+    x[~np.isin(stratum, sets.steps.stratum)] = 0
+    if not x[rows].any():
+        raise SvygapError(
+            f"No term of {spec.formula.text!r} varies among the rows at risk"
+            f"{' within a baseline stratum' if spec.baseline_by else ''}, so none has a "
+            "coefficient. Add a covariate that does."
+        )
+    named = replace(coding, names=[coding.names[index] for index in slopes])
+    basis = estimable_basis(sample, x, named, rows)
+    x = basis.apply(x)
+    regression = Cox(x[rows], sets, sample.weights[rows], spec.ties)
+    model = FittedCox(spec, coding, slopes, strata, centers, basis, regression, x, follow_up)
+    infinite = _check_fit(model, sample)
+    lone = compress(model.names, lone_columns(sample, x[rows], basis, model.names))
+    return replace(model, unmeasured=frozenset([*infinite, *lone]))
+
+
+def _stratum_means(
+    x: Floats, stratum: Integers, weights: Floats, sets: RiskSets, count: int
+) -> Floats:
+    """Over the rows ever at risk, and exact for a column that is constant within a stratum."""
+    pivot = np.zeros(count, dtype=np.intp)
+    pivot[stratum[sets.ever_at_risk]] = np.flatnonzero(sets.ever_at_risk)
+    weights = weights * sets.ever_at_risk
+    totals = np.bincount(stratum, weights, minlength=count)
+    shares = weights / np.where(totals > 0, totals, 1.0)[stratum]
+    return np.asarray(x[pivot] + summing(stratum, count, shares[:, None]) @ (x - x[pivot][stratum]))
+
+
+def _check_fit(model: FittedCox, sample: Sample) -> list[str]:
+    """Refuse a fit that failed, and give the coefficients that are infinite."""
+    regression = model.regression
+
+    def terms_along(direction: Floats) -> list[str]:
+        pull = np.abs(model.basis.transform @ direction) * model.basis.sizes
+        return list(compress(model.names, pull > 1e-3 * pull.max()))
+
+    values, vectors = np.linalg.eigh(regression.null_information())
+    if values[0] < _NO_INFORMATION * regression.weights[regression.sets.event].sum():
+        raise SvygapError(
+            f"{listing(terms_along(vectors[:, 0]))} does not vary among those at risk at any one "
+            "time, so the baseline hazard absorbs it. Take it out of the formula."
+        )
+    if not regression.fit.converged:
+        raise SvygapError(
+            f"The model {model.spec.description} did not converge: the coefficient of "
+            f"{listing(terms_along(regression.parameters))} grows without bound, as when a "
+            "covariate puts the events in perfect order. Look for extreme values, or simplify the "
+            "formula."
+        )
+    if regression.fit.runaway is None:
+        return []
+    infinite = terms_along(regression.fit.runaway)
+    sample.notes.warn(
+        "separation",
+        f"The coefficient of {listing(infinite)} is infinite, as it is for a level without events, "
+        "so its estimate means nothing. Merge sparse levels or simplify the formula.",
+    )
+    return infinite

@@ -1,0 +1,118 @@
+"""The statistics of a fitted Cox model: its parameters, predicted curves, and trends over time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.estimate.survival.cox_fit import FittedCox
+from svygap.estimate.survival.curves import time_chunks
+from svygap.solvers.basis import chunks
+from svygap.solvers.survival.cox import Baseline, Cox
+from svygap.solvers.survival.product_limit import ProductLimit
+
+TRANSFORMS = ("km", "identity", "log")
+
+_COLUMNS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    regression: Cox
+
+    @property
+    def largest_block(self) -> int:
+        return self.regression.largest_block
+
+    @property
+    def value(self) -> Floats:
+        return self.regression.parameters
+
+    def influence(self) -> Iterator[Floats]:
+        identity = np.eye(len(self.regression.parameters))
+        for part in self._parts(len(identity)):
+            yield self.regression.influence(identity[:, part])
+
+    def replicate(self, weights: Floats) -> Floats:
+        return self.regression.refit(weights.T)[0]
+
+    def _parts(self, count: int) -> Iterator[slice]:
+        return chunks(count, max(_COLUMNS, (1 << 18) // len(self.regression.x)))
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions(Parameters):
+    """S(t) = exp(−e^η H₀(t)) for each row of `x`, and within it each time."""
+
+    x: Floats
+    stratum: Integers
+    times: Floats
+    known: Booleans
+    """The rows × times that have a prediction."""
+
+    @property
+    def value(self) -> Floats:
+        return np.ravel(self._survival(self.regression.parameters[None], self.regression.baseline))
+
+    def influence(self) -> Iterator[Floats]:
+        regression, steps = self.regression, self.regression.sets.steps
+        for x, stratum in zip(self.x, self.stratum, strict=True):
+            for times in time_chunks(self.times, len(regression.x)):
+                counted = steps.reached(times) * (steps.stratum == stratum)[:, None]
+                in_jumps = counted * np.exp(x @ regression.parameters)
+                hazard = regression.jumps[:, 0] @ in_jumps
+                yield -np.exp(-hazard) * regression.influence(np.outer(x, hazard), in_jumps)
+
+    def replicate(self, weights: Floats) -> Floats:
+        regression = self.regression
+        survival = self._survival(*regression.refit(weights.T))
+        # A replicate without weight in a row's stratum has no baseline hazard for it.
+        held = [weights @ (regression.sets.stratum == stratum) > 0 for stratum in self.stratum]
+        return np.where(np.repeat(held, len(self.times), axis=0).T, survival, np.nan)
+
+    def _survival(self, parameters: Floats, baseline: Baseline) -> Floats:
+        steps = self.regression.sets.steps
+        cumulative = steps.cumulative(baseline.jumps)[steps.last(self.stratum[:, None], self.times)]
+        hazard = np.exp(self.x @ parameters.T)[:, None] * cumulative
+        survival = np.where(self.known[:, :, None], np.exp(-hazard), np.nan)
+        return survival.reshape(-1, len(parameters)).T
+
+
+@dataclass(frozen=True, eq=False)
+class Trends(Parameters):
+    """The scores for adding x · g(t) to the model, which are near 0 if hazards are proportional.
+
+    They are per unit of event weight, so that a replicate's total weight does not matter.
+    """
+
+    trend: Floats
+
+    @property
+    def value(self) -> Floats:
+        regression = self.regression
+        return np.ravel(self._scores(regression.parameters[None], regression.weights[None]))
+
+    def influence(self) -> Iterator[Floats]:
+        regression, value = self.regression, self.value
+        event, identity = regression.sets.event, np.eye(len(value))
+        for part in self._parts(len(value)):
+            influence = regression.trend_influence(self.trend, identity[:, part])
+            yield (influence - np.outer(event, value[part])) / (regression.weights @ event)
+
+    def replicate(self, weights: Floats) -> Floats:
+        return self._scores(super().replicate(weights), weights)
+
+    def _scores(self, parameters: Floats, weights: Floats) -> Floats:
+        scores = self.regression.trend_score(parameters, weights.T, self.trend)
+        return np.asarray(scores / (weights @ self.regression.sets.event)[:, None])
+
+
+def time_trend(model: FittedCox, transform: str) -> Floats:
+    """g(t) at each step. "km" is 1 − S(t−), from the Kaplan-Meier curve of the fitted rows."""
+    time = model.steps.time
+    if transform != "km":
+        return np.log(time) if transform == "log" else time
+    curve = ProductLimit(model.follow_up.take(model.fitted))
+    survival = curve.survival(model.regression.weights[:, None], curve.steps.time)[:, 0]
+    return np.asarray(1 - np.append(1.0, survival)[curve.steps.last(0, time)])

@@ -1,0 +1,128 @@
+"""`kaplan_meier`: survival curves with design-based intervals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats, Integers
+from svygap.design.public import as_design
+from svygap.design.selection import select
+from svygap.errors import SvygapError
+from svygap.estimate.domains import Domains, by_columns
+from svygap.estimate.survival.curves import LogLog, SurvivalCurves, time_chunks
+from svygap.estimate.survival.follow_up import (
+    Surv,
+    check_entry,
+    covers,
+    curve_times,
+    read_times,
+    require_followed,
+)
+from svygap.formula.expression import Expression
+from svygap.formula.notation import sides
+from svygap.solvers.survival.product_limit import ProductLimit
+
+
+def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None) -> SurvivalCurves:
+    """Estimate the share still free of the event over time, with log-log intervals.
+
+    Parameters
+    ----------
+    formula
+        ``"Surv(time, event)"``, or ``"Surv(entry, exit, event)"`` for delayed entry. The arguments
+        are columns or expressions, and the event is 0/1 or boolean.
+    design
+        A design, or a table of independent rows.
+    by
+        A column or a list of them. Each combination gets a curve, on its own degrees of freedom.
+    times
+        One time or several, within every group's follow-up. By default every event time and the
+        end of follow-up, thinned evenly if there are more than 300 or the sample is very large.
+
+    Examples
+    --------
+    >>> import svygap as sg
+    >>> data = sg.datasets.load("nhefs")
+    >>> curves = sg.kaplan_meier("Surv(months, died)", data, by="sex", times=120)
+    >>> curves.tidy().estimate.round(3).tolist()
+    [0.852, 0.756]
+    """
+    design = as_design(design)
+    surv = _outcome(formula, design.data.columns)
+    names = by_columns(by, reserved=["time"])
+    surv.require_known_events(design)
+    sample = select(design, [*surv.parts, *names])
+    follow_up, domains = surv.follow_up(sample), Domains.of(sample, names)
+    if times is None:
+        grid, is_complete = curve_times(follow_up, len(domains))
+        if not is_complete:
+            sample.notes.add(
+                "thinned_curve",
+                f"The curve is exact at the {len(grid)} times shown, which are spread evenly over "
+                "the events. Ask for others with times=.",
+            )
+    else:
+        grid, is_complete = read_times(times), False
+
+    curves, start = [], max(float(follow_up.entry.min()), 0.0)
+    for index, rows in enumerate(domains.rows):
+        own, whom = follow_up.take(rows), domains.name(index)
+        if times is not None:
+            require_followed(own, grid, whom)
+        check_entry(own, start, grid, whom, sample)
+        followed = grid[covers(own, grid)]
+        curves.append(_Curve(ProductLimit(own), rows, followed if len(followed) else own.exit[:1]))
+
+    domain = np.repeat(np.arange(len(domains)), [len(curve.times) for curve in curves])
+    at = np.concatenate([curve.times for curve in curves])
+    labels = domains.keys.iloc[domain].reset_index(drop=True).assign(time=at, term="survival")
+    estimate = sample.estimate(_Curves(curves, sample.weights), labels, domains.df[domain])
+    return SurvivalCurves(
+        estimate,
+        sample.about(f"Kaplan-Meier estimate of {surv.text}", unit="Survival"),
+        (LogLog(np.arange(len(labels))),),
+        _time_label=surv.exit.text,
+        _start=start if times is None else None,
+        _is_complete=is_complete,
+    )
+
+
+def _outcome(formula: str, names: pd.Index) -> Surv:
+    left, right = sides(formula) if isinstance(formula, str) else (formula, "")
+    if right not in ("", "1"):
+        raise SvygapError(
+            f"kaplan_meier takes the outcome alone, such as 'Surv(time, event)'; got {formula!r}. "
+            "Name the groups with by=."
+        )
+    return Surv.parse(Expression(left, names))
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    estimator: ProductLimit
+    rows: Integers
+    times: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Curves:
+    curves: list[_Curve]
+    weights: Floats
+
+    @property
+    def value(self) -> Floats:
+        return np.asarray(self.replicate(self.weights[None])[0])
+
+    def influence(self) -> Iterator[Floats]:
+        for curve in self.curves:
+            for times in time_chunks(curve.times, len(self.weights)):
+                influence = np.zeros((len(self.weights), len(times)))
+                influence[curve.rows] = curve.estimator.influence(self.weights[curve.rows], times)
+                yield influence
+
+    def replicate(self, weights: Floats) -> Floats:
+        parts = (c.estimator.survival(weights.T[c.rows], c.times) for c in self.curves)
+        return np.vstack(list(parts)).T

@@ -1,0 +1,1 @@
+"""Weighted distributions and quantile regression."""

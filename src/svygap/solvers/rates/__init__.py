@@ -1,0 +1,1 @@
+"""The posterior of a random walk behind a series of counts."""

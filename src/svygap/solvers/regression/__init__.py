@@ -1,0 +1,1 @@
+"""Fitting generalised linear, multinomial and ordinal models."""

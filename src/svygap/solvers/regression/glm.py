@@ -1,0 +1,105 @@
+"""Generalised linear models: E(y) = μ(x′β + offset)."""
+
+import numpy as np
+
+from svygap.arrays import Floats
+from svygap.solvers.newton import Curvature
+from svygap.solvers.regression.base import Regression
+from svygap.solvers.regression.families import Family
+
+
+class GeneralizedLinear(Regression):
+    """Solves Σ w (y − μ) μ′/V(μ) x = 0."""
+
+    def __init__(
+        self, x: Floats, y: Floats, weights: Floats, family: Family, offset: Floats | None = None
+    ) -> None:
+        self.x, self.y, self.family, self.offset = x, y, family, offset
+        self._tolerates_single_precision = family.is_canonical and family.name != "gaussian"
+        shares = weights / weights.sum()
+        center = np.array([shares @ y])
+        with np.errstate(all="ignore"):
+            # Pearson's residual about the mean, kept above the rounding error of the outcome.
+            spread = (shares @ (y - center) ** 2 + 1e-12 * center**2) / family.variance(center)
+            self.scale = float(spread[0]) if 1e-200 < spread[0] < np.inf else 1.0
+            start = self._start(shares, float(center[0]))
+        super().__init__(x, weights, start)
+
+    def _start(self, shares: Floats, center: float) -> Floats:
+        """The better of two guesses: each outcome drawn halfway to the mean, or the mean."""
+        family = self.family
+        if center in (family.lowest, family.highest):
+            center += 0.01 if center == family.lowest else -0.01
+        guesses = []
+        for mean in ((self.y + center) / 2, np.full(len(self.y), center)):
+            eta = family.link.forward(mean) - (0.0 if self.offset is None else self.offset)
+            guesses.append((shares * eta) @ self.x)
+        heights = np.nan_to_num([self.objective(guess, shares) for guess in guesses], nan=-np.inf)
+        best: Floats = guesses[int(np.argmax(heights))]
+        return best
+
+    def predict(self, parameters: Floats, x: Floats, offset: Floats | None = None) -> Floats:
+        return self.family.link.inverse(_linear(parameters, x, offset))[:, None, :]
+
+    def gradient(self, x: Floats, offset: Floats | None, multipliers: Floats) -> Floats:
+        slope = self.family.link.slope(_linear(self.parameters, x, offset))
+        gradient: Floats = (multipliers[0] * slope) @ x
+        return gradient
+
+    def coefficients(self, transform: Floats) -> Floats:
+        return transform
+
+    def objective(self, parameters: Floats, weights: Floats) -> float:
+        mean = self.family.link.inverse(_linear(parameters, self.x, self.offset))
+        return float(-np.sum(weights * self.family.deviance(self.y, mean), where=weights != 0) / 2)
+
+    def movement(self, step: Floats) -> float:
+        # Only an outcome at the edge of the mean's range can draw a fit to infinity.
+        at_edge = (self.y == self.family.lowest) | (self.y == self.family.highest)
+        return float(np.abs(self.x @ step).max(where=at_edge, initial=0.0))
+
+    def _scores(self, rows: slice) -> Floats:
+        residual, _ = self._working(self.parameters, rows, False)
+        return residual[:, None] * self.x[rows]
+
+    def _accumulate(
+        self,
+        parameters: Floats,
+        weights: Floats,
+        rows: slice,
+        curvature: Curvature,
+        score: Floats,
+        information: Floats,
+    ) -> None:
+        residual, bend = self._working(parameters, rows, curvature is not None)
+        in_place = residual.shape == weights.shape
+        residual = np.multiply(residual, weights, out=residual if in_place else None)
+        score += np.dot(residual, self.x[rows].astype(residual.dtype, copy=False))
+        if curvature:
+            bend = np.multiply(bend, weights, out=bend if in_place else None)
+            information += self._cross(bend, rows, exact=curvature == "exact")
+
+    def _working(self, parameters: Floats, rows: slice, with_bend: bool) -> tuple[Floats, Floats]:
+        """∂ℓ/∂η and, if asked for, −∂²ℓ/∂η², for each row."""
+        family, y = self.family, self.y[rows].astype(parameters.dtype, copy=False)
+        eta = _linear(parameters, self.x[rows], None if self.offset is None else self.offset[rows])
+        mean = family.link.inverse(eta)
+        if family.is_canonical:
+            return np.subtract(y, mean, out=eta), family.variance(mean) if with_bend else mean
+        # A probability can round to 0 or 1; a mean beyond its range has no likelihood at all.
+        variance = np.maximum(family.variance(mean), 1e-17 if family.highest == 1 else 1e-300)
+        variance[(mean < family.lowest) | (mean > family.highest)] = np.nan
+        slope = family.link.slope(eta)
+        residual = (y - mean) * slope / variance
+        if not with_bend:
+            return residual, mean
+        # The observed curvature, so that influence values are exact derivatives under any link.
+        change = family.link.bend(eta) - slope**2 * family.variance_slope(mean) / variance
+        return residual, (slope**2 - (y - mean) * change) / variance
+
+
+def _linear(parameters: Floats, x: Floats, offset: Floats | None) -> Floats:
+    eta: Floats = parameters @ x.T.astype(parameters.dtype, copy=False)
+    if offset is not None:
+        eta += offset
+    return eta

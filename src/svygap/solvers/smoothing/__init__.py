@@ -1,0 +1,1 @@
+"""Kernel fits over time, and their bandwidths."""

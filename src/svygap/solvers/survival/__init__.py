@@ -1,0 +1,1 @@
+"""Risk sets, product limits and Cox's partial likelihood."""
