@@ -226,6 +226,13 @@ def test_a_small_group_widens_the_bandwidth():
     assert any("To hold enough visits" in note for note in result.notes)
 
 
+def test_a_thin_time_that_comes_of_dropout_says_so():
+    data = growth_data(mothers=300, groups="ab")
+    data = data[(data["group"] == "a") | (data["week"] < 30) | (data["mother"] % 14 == 0)]
+    with pytest.warns(SvygapWarning, match=r"9\d% of its subjects have had their last.*dropout"):
+        decompose(data, times=36, bandwidth=2)
+
+
 def test_a_time_that_rests_on_few_subjects_is_warned_of():
     data = growth_data(mothers=300, groups="ab")
     data = data[(data["group"] == "a") | (data["week"] < 36) | (data["mother"] % 12 == 0)]

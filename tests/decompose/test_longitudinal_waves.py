@@ -126,3 +126,73 @@ def test_a_result_over_dates_shows_itself(days, tmp_path):
         decompose(dated, times="2021-01-01")
     with pytest.raises(SvygapError, match="impossible date"):
         decompose(days.assign(week="2020-02-31"))
+
+
+def test_months_are_dates_and_contrasts_take_them_as_text():
+    data = in_waves(3)
+    monthly = decompose(data.assign(week=data["week"].map("2020-0{}".format)))
+    change = monthly.contrast("2020-03", "2020-01-01")
+    expected = decompose(data).contrast(3, 1).tidy()[NUMBERS]
+    np.testing.assert_allclose(change.tidy()[NUMBERS], expected)
+    assert set(change.tidy()["time"]) == {"2020-03-01 - 2020-01-01"}
+    assert "00:00" not in repr(change)
+    assert len(monthly.contrast("explained", "unexplained").tidy()) == 3
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%B %Y"])
+def test_other_written_dates_are_to_be_converted(form):
+    data = in_waves(3)
+    text = pd.to_datetime(data["week"].map("2020-0{}".format)).dt.strftime(form)
+    with pytest.raises(SvygapError, match=r"Dates can serve as time.*pandas.to_datetime"):
+        decompose(data.assign(week=text))
+    found = decompose(data.assign(week=pd.to_datetime(text, format=form)))
+    np.testing.assert_allclose(found.tidy()[NUMBERS], decompose(data).tidy()[NUMBERS])
+
+
+def test_the_default_times_are_those_of_scheduled_visits():
+    data = in_waves(4, mothers=300)
+    late = np.random.default_rng(0).normal(0, 0.5, len(data))
+    parts = decompose(data.assign(week=12 * (data["week"] - 1) + late)).tidy()
+    np.testing.assert_allclose(parts["time"].unique(), [0, 12, 24, 36])
+    assert parts["std_error"].notna().all()
+
+
+def test_a_modifier_that_changes_has_the_shares_of_each_wave():
+    data = in_waves(4, mothers=300)
+    chance = 0.3 + 0.12 * data["week"] * (data["group"] == "b")
+    data["modifier"] = 1 * (np.random.default_rng(0).random(len(data)) < chance)
+    data["grams"] += 500 * data["modifier"]
+    found = decompose(design_of(data), modifier="modifier").tidy()
+    crossed = decompose(design_of(data), "grams ~ (height + gain) * modifier").tidy()
+    np.testing.assert_allclose(
+        found[found["term"].isin(crossed["term"])][NUMBERS], crossed[NUMBERS]
+    )
+
+
+def test_a_modifier_that_changes_has_smooth_shares_between_waves():
+    data = growth_data(mothers=300, groups="ab")
+    chance = 0.3 + 0.02 * (data["week"] - 16) * (data["group"] == "b")
+    data["modifier"] = 1 * (np.random.default_rng(0).random(len(data)) < chance)
+    data["grams"] = 2 * data["modifier"]
+    options = {"formula": "grams ~ 1", "times": [20, 38], "bandwidth": 4}
+    found, plain = (decompose(data, **options, modifier=z).tidy() for z in ("modifier", None))
+    np.testing.assert_allclose(*(t.query("term == 'total'")[NUMBERS] for t in (found, plain)))
+
+
+@pytest.mark.parametrize(
+    "role", [{"formula": "grams ~ flag"}, {"formula": "grams ~ 1", "modifier": "flag"}]
+)
+def test_a_rare_level_counts_subjects_and_not_visits(role):
+    data = in_waves(8)
+    data["flag"] = 1 * ((data["mother"] < 12) | (data["mother"] >= 140))
+    with pytest.warns(SvygapWarning, match="'flag' is 1 for .* only 12 subjects of 'a'"):
+        decompose(data, times=3, **role)
+
+
+def test_events_are_counted_at_each_wave():
+    data = in_waves(4, mothers=200)
+    data["ill"] = 1 * ((data["mother"] + 4 * data["week"]) % 16 < np.where(data["week"] == 2, 1, 6))
+    with pytest.warns(SvygapWarning, match="At time 2, fewer than 30 subjects.*wider bandwidth"):
+        decompose(data, "ill ~ gain")
+    total = row(decompose(data, "ill ~ gain", bandwidth=1), "total", time=2)
+    assert abs(total["estimate"]) < 2 * total["std_error"]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from svygap.solvers.smoothing.bandwidth import plug_in_bandwidth
+from svygap.solvers.smoothing.bandwidth import plug_in_bandwidth, pooled_bandwidth
 from svygap.solvers.smoothing.cross_validation import left_out_residuals
 from svygap.solvers.smoothing.local import LocalRegression, solve
 from tests.growth import decompose, growth_data
@@ -76,3 +76,20 @@ def test_a_singular_system_is_solved_only_within_its_span():
     solution, singular = solve(np.moveaxis(equations, 0, -1), 1e-7)
     np.testing.assert_allclose(solution.T, [[2, 0], [np.nan, np.nan], [1, 1]])
     assert singular.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("cycles", [0.5, 2, 8])
+def test_the_pooled_bandwidth_is_the_best_for_a_known_curve(cycles):
+    rng, n, speed = np.random.default_rng(0), 4000, 2 * np.pi * cycles / 10
+    groups = [(t, np.sin(speed * t) + rng.normal(0, 0.3, n)) for t in rng.uniform(0, 10, (2, n))]
+    best = (0.3**2 * 10 / (2 * np.sqrt(np.pi) * n * speed**4 / 2)) ** (1 / 5)
+    # At r times the best bandwidth, the mean squared error is (r⁴ + 4/r)/5 times the least.
+    ratio = pooled_bandwidth(groups) / best
+    assert (ratio**4 + 4 / ratio) / 5 < 1.05
+
+
+def test_the_pooled_bandwidth_does_not_follow_noise():
+    rng = np.random.default_rng(0)
+    samples = rng.exponential(3, (20, 3, 500))
+    widths = [pooled_bandwidth([(t, t + rng.normal(size=500)) for t in each]) for each in samples]
+    assert max(widths) < 1.4 * min(widths)

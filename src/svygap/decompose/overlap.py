@@ -38,7 +38,7 @@ class PetersBelson(Decomposition):
 def note_extrapolation(sample: Sample, coding: Coding, subject: str | None = None) -> None:
     """Say where predictions for a comparison group rest on few rows, or on none like them."""
     warn_of_unequal_weights(sample, subject)
-    warn_of_rare_levels(sample, coding)
+    warn_of_rare_levels(sample, coding.inputs(sample.data), subject)
     quantities = {
         values.name: values.to_numpy(float)
         for values, is_factor in coding.inputs(sample.data)

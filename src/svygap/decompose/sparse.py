@@ -3,7 +3,7 @@
 The limits are where intervals in the coverage study begin to fall short.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from svygap import columns
 from svygap.arrays import Booleans, Floats
 from svygap.design.sample import Sample
 from svygap.errors import counted, quoted
-from svygap.formula.model import Coding
 
 FEW_EVENTS = 30
 FEW_IN_LEVEL = 35
@@ -50,10 +49,16 @@ def warn_of_rare_outcome(
         warn_of_few_events(sample, has_it, f"{quoted(outcome.name)} equal to {quoted(category)}")
 
 
-def warn_of_rare_levels(sample: Sample, coding: Coding) -> None:
-    """A level that few of the reference group have, though many predictions rest on it."""
+def warn_of_rare_levels(
+    sample: Sample, inputs: Iterable[tuple[pd.Series, bool]], subject: str | None = None
+) -> None:
+    """A level that few of the first group have, though many predictions for the others rest on it.
+
+    `inputs` are variables, each with whether it is a factor. Each subject counts once.
+    """
     fitted, weights = sample.reference.rows, sample.weights
-    for values, is_factor in coding.inputs(sample.data):
+    person = pd.factorize(sample.data[subject])[0] if subject else np.arange(len(weights))
+    for values, is_factor in inputs:
         if not (is_factor or values.isin(values.agg(["min", "max"])).all()):
             continue
         codes, labels = columns.levels(values)
@@ -63,15 +68,18 @@ def warn_of_rare_levels(sample: Sample, coding: Coding) -> None:
         ]
         most = np.max(shares[1:], axis=0)
         for code in np.flatnonzero((most > _COMMON) & (most > _TIMES_AS_COMMON * shares[0])):
-            own = weights[fitted][codes[fitted] == code]
-            if effective_size(own) < FEW_IN_LEVEL:
+            has_it = codes[fitted] == code
+            own = pd.Series(weights[fitted][has_it]).groupby(person[fitted][has_it]).sum()
+            if effective_size(own.to_numpy()) < FEW_IN_LEVEL:
                 group = sample.comparisons[int(np.argmax(shares[1:], axis=0)[code])]
+                few = counted(len(own), "subject" if subject else "row")
                 sample.notes.warn(
                     "rare_level",
                     f"{quoted(values.name)} is {quoted(labels[code])} for {most[code]:.0%} of "
-                    f"{quoted(group.label)}, but in only {counted(len(own), 'row')} of the "
-                    "reference group. Their expected outcome rests on those few, so the intervals "
-                    "are too narrow. Merge that level with another, or pool more years.",
+                    f"{quoted(group.label)}, but in only {few} of "
+                    f"{quoted(sample.reference.label)}. The predictions for that level rest on "
+                    "those few, so the intervals are too narrow. Merge that level with another, "
+                    "or pool more years.",
                 )
 
 

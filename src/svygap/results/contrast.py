@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from svygap.arrays import Numbers
 from svygap.errors import SvygapError, listing, quoted
 from svygap.inference.estimate import Estimate, is_label
 from svygap.inference.intervals import LogScale, Rule
+from svygap.results.document import label_text
 
 
 def contrast_levels(
@@ -35,9 +37,13 @@ def contrast_levels(
         return values[:, left] / values[:, right] if ratio else values[:, left] - values[:, right]
 
     labels = estimate.labels.iloc[left].copy()
-    labels[key] = f"{first} {'/' if ratio else '-'} {second}"
+    labels[key] = f"{_shown(first)} {'/' if ratio else '-'} {_shown(second)}"
     df = np.minimum(estimate.df[left], estimate.df[right])
     return estimate.apply(compared, labels, df), (LogScale(np.arange(len(left))),) if ratio else ()
+
+
+def _shown(label: Any) -> str:
+    return label_text(label) if isinstance(label, pd.Timestamp) else str(label)
 
 
 def _key_holding(estimate: Estimate, first: Any, second: Any) -> str:

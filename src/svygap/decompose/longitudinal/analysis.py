@@ -18,10 +18,11 @@ from svygap.decompose.longitudinal.result import (
 )
 from svygap.decompose.longitudinal.schedule import chosen_times, fixed_waves
 from svygap.decompose.longitudinal.statistic import Coefficients, Predictions
-from svygap.decompose.longitudinal.thin import warn_of_thin_times
+from svygap.decompose.longitudinal.thin import warn_of_rare_events, warn_of_thin_times
 from svygap.decompose.longitudinal.trend import note_shared_trend
 from svygap.decompose.longitudinal.windows import Layout, lay_out
 from svygap.decompose.overlap import note_extrapolation, overlap_table
+from svygap.decompose.sparse import warn_of_rare_levels
 from svygap.design.public import as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
@@ -136,7 +137,10 @@ def decompose_longitudinal(
             warn_of_thin_times(panel, grid, bandwidths["bandwidth"].to_numpy(), layout.known)
         else:
             note_shared_trend(panel, statistic, estimate)
+    warn_of_rare_events(panel, grid[layout.known.any(axis=0)], bandwidths["bandwidth"].iloc[0])
     note_extrapolation(sample, panel.coding, subject)
+    if modifier is not None and not panel.modifier.continuous:
+        warn_of_rare_levels(sample, [(sample.data[modifier], True)], subject)
 
     kernel = f"local-{smoother} with a Gaussian kernel in {time}"
     fitted = f"fitted at each {time} alone" if alone else kernel
@@ -257,5 +261,6 @@ def _model_facts(panel: Panel, fitted: str, time_constant: list[Any]) -> Facts:
         facts.append(("Constant", ", ".join(time_constant)))
     if (modifier := panel.modifier).name is not None:
         kind = "continuous" if modifier.continuous else f"with levels {listing(modifier.nodes)}"
-        facts.append(("Modifier", f"{modifier.name}, {kind}"))
+        shares = "; it changes within subjects, so each time has its own shares" * panel.shares_move
+        facts.append(("Modifier", f"{modifier.name}, {kind}{shares}"))
     return tuple(facts)

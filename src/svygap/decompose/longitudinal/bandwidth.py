@@ -12,7 +12,7 @@ import pandas as pd
 from svygap.arrays import Floats
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.errors import SvygapError, listing, quoted
-from svygap.solvers.smoothing.bandwidth import FEWEST_TIMES, plug_in_bandwidth
+from svygap.solvers.smoothing.bandwidth import FEWEST_TIMES, plug_in_bandwidth, pooled_bandwidth
 from svygap.solvers.smoothing.cross_validation import cross_validation_errors
 from svygap.solvers.smoothing.local import NEAR, LocalRegression
 
@@ -140,20 +140,21 @@ def _filled(regression: LocalRegression, times: Floats) -> float:
 
 
 def _plug_in(panel: Panel, groups: Sequence[int]) -> float:
-    """The least of the groups' plug-in bandwidths: that of the curve which bends the most."""
-    widths = []
+    """The groups' pooled plug-in or, for the constant smoother, one group's published one."""
+    scatters = []
     for group in groups:
         regressions = [regression for _, regression in panel.cells[group]]
         time = np.concatenate([regression.time for regression in regressions])
-        widths.append(plug_in_bandwidth(time, np.concatenate([each.y for each in regressions])))
-    if not (found := [width for width in widths if width > 0]):
+        scatters.append((time, np.concatenate([each.y for each in regressions])))
+    width = pooled_bandwidth(scatters) if _is_linear(panel) else plug_in_bandwidth(*scatters[0])
+    if not width > 0:
         raise SvygapError(
             f"There is no plug-in bandwidth for the group {_named(panel, groups)}: it needs at "
             f"least {FEWEST_TIMES} distinct values of {quoted(panel.clock.name)} and an outcome "
             "that varies about its trend. Give bandwidth= as a number, or for fixed waves leave "
             "it out and ask for the times of the waves."
         )
-    return min(found)
+    return width
 
 
 def _named(panel: Panel, groups: Sequence[int]) -> str:

@@ -16,6 +16,8 @@ from svygap.results.document import label_text
 
 _DAY = pd.Timedelta(days=1)
 
+_LIKE_A_DATE = r"\d+[-/]\d|\d+\.\d+\.\d|\d{4} ?Q\d|(\d\d?[- ]?)?[A-Za-z]{3,9}[-, ]*(\d\d?, )?\d{4}"
+
 _DURATION = datetime.timedelta | np.timedelta64
 
 
@@ -77,12 +79,18 @@ def read_clock(values: pd.Series) -> Clock:
             except ValueError as reason:
                 raise SvygapError(f"{what} holds an impossible date ({reason}).") from None
             return Clock(values.name, days[codes], dates=True, in_days=True)
+        if written := [label for label in labels if re.match(_LIKE_A_DATE, str(label))]:
+            raise SvygapError(
+                f"{what} holds text such as {quoted(written[0])}. Dates can serve as time if they "
+                "are written like 2020-03-31 or 2020-03; convert others with pandas.to_datetime(), "
+                "giving their format."
+            )
     return Clock(values.name, columns.finite_numbers(values, what))
 
 
 def _is_date(value: Any) -> bool:
     if isinstance(value, str):  # Only this order cannot be misread.
-        return re.match(r"\d{4}-\d\d-\d\d", value) is not None
+        return re.match(r"\d{4}-(\d\d-\d\d|(0[1-9]|1[0-2])$)", value) is not None
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)
 
 

@@ -54,13 +54,15 @@ class Panel:
     clock: Clock
     subject: Integers
     counted: Floats
-    """How far each row counts in a modifier's shares and in the means of constant covariates."""
+    """How far each row counts in a fixed modifier's shares and in time-constant means."""
     modifier: Modifier
     coding: Coding
     names: list[str]
     """The columns of the model matrix, without any that the others determine."""
     cells: list[list[tuple[Integers, LocalRegression]]]
     """For each group, its rows and their regression at each level of a discrete modifier."""
+    shares_move: bool
+    """Whether the modifier has shares of its own at each time, since subjects change theirs."""
 
     def subjects_in(self, rows: slice) -> int:
         return int(np.count_nonzero(np.bincount(self.subject[rows])))
@@ -111,7 +113,8 @@ def read_panel(
         rows = member.rows.start + np.argsort(subjects[member.rows], kind="stable")
         level = np.zeros(len(rows)) if modifier.continuous else modifier.values[rows]
         cells.append([cell(rows[level == code]) for code in np.unique(level)])
-    panel = Panel(sample, clock, subjects, counts, modifier, coding, names, cells)
+    moves = linear and bool((pd.Series(modifier.values).groupby(subjects).nunique() > 1).any())
+    panel = Panel(sample, clock, subjects, counts, modifier, coding, names, cells, moves)
     _require_predictable_levels(panel)
     return panel
 

@@ -1,5 +1,6 @@
 """The results of `decompose_longitudinal`: the parts over time, and the coefficient curves."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from svygap.decompose.components import PARTS, PERCENT
 from svygap.decompose.longitudinal.clock import Clock
 from svygap.decompose.overlap import PetersBelson
 from svygap.errors import SvygapError, listing, quoted
-from svygap.inference.estimate import as_list
+from svygap.inference.estimate import as_list, is_label
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import plots
 from svygap.results.document import Table, decimals, estimates_table, label_text, number_text
@@ -88,6 +89,29 @@ class LongitudinalDecomposition(PetersBelson):
             keys = {**keys, "time": self._spread_times(self._estimate.find(term=terms, **keys))}
         keys["time"] = self._clock.matching(keys["time"])
         return super().test(term, null=null, **keys)
+
+    def contrast(
+        self, first: Any, second: Any, *, by: str | None = None, ratio: bool = False
+    ) -> Result:
+        """`first` minus `second`, for two times, groups or terms. Dates may be given as text.
+
+        Parameters
+        ----------
+        by
+            The key column that holds the two labels; needed only if several hold both.
+        ratio
+            Give `first` over `second` in place of the difference.
+        """
+        others = [*self._estimate.labels["group"].unique(), *self._terms]
+        are_times = by in (None, "time") and all(
+            is_label(x) and x not in others for x in (first, second)
+        )
+        if are_times and self._clock.in_days:
+            with suppress(SvygapError):  # What is no time is reported as an unknown label.
+                first, second = (self._clock.matching(time)[0] for time in (first, second))
+        result = super().contrast(first, second, by=by, ratio=ratio)
+        title = result._about.title.replace(" 00:00:00", "")
+        return replace(result, _about=replace(result._about, title=title))
 
     def test_constant(
         self, term: str = "unexplained", *, group: Any = None, time: Any = None

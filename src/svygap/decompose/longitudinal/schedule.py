@@ -14,6 +14,10 @@ _EDGE = 0.05
 _FULL_WAVE = 30
 """A group with this many visits at one time, or one for half its subjects, has a wave there."""
 _IN_WAVES = 0.9
+_EMPTY = 0.05
+_SPARSE = 0.25
+"""Like `_EMPTY`, a share of the visits that are nearest to the average time of a grid."""
+_BUNCHED = 3
 _ROUNDING = 1e-5
 """As a share of the range: a time that is asked for this near a wave means that wave."""
 
@@ -51,7 +55,8 @@ def chosen_times(panel: Panel, asked: Any, waves: Floats) -> Floats:
         visits = np.unique(time[(time >= first) & (time <= last)])
         if len(waves) or len(visits) <= _MOST_TIMES:
             return visits
-        return _round_grid(low, high) if low < high else _round_grid(first, last)
+        low, high = (low, high) if low < high else (first, last)
+        return _with_visits(_round_grid(low, high), time[(time >= low) & (time <= high)])
     times = clock.numbers(asked)
     if len(waves):
         nearest = waves[np.abs(times[:, None] - waves).argmin(axis=1)]
@@ -64,6 +69,29 @@ def chosen_times(panel: Panel, asked: Any, waves: Floats) -> Floats:
             f"cover: {covered}. Choose times {clock.extent(first, last)}."
         )
     return times
+
+
+def _with_visits(grid: Floats, visits: Floats) -> Floats:
+    """The grid without stretches that have no visits. A narrow bunch of visits gets one time."""
+    nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, visits)
+    filled = np.bincount(nearest, minlength=len(grid)) * len(grid) / len(visits)
+    if (filled > _EMPTY).all():
+        return grid
+    kept = np.flatnonzero(filled > _SPARSE)
+    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
+    return np.hstack(
+        [
+            grid[run] if len(run) > _BUNCHED else _middle(visits[np.isin(nearest, run)])
+            for run in runs
+        ]
+    )
+
+
+def _middle(visits: Floats) -> float:
+    """The median, in as few decimals as keep it within the middle half."""
+    low, median, high = np.quantile(visits, [0.25, 0.5, 0.75]).tolist()
+    rounded = (round(median, decimals) + 0.0 for decimals in range(10))
+    return float(next((time for time in rounded if low <= time <= high), median))
 
 
 def _round_grid(low: float, high: float) -> Floats:

@@ -1,16 +1,16 @@
 """The decomposition over time as a function of the weights (Lee, Kim, Kim and Hong 2025).
 
 Each group has coefficients b(t, z) and covariate means μ(t, z) at T times and J values of the
-modifier, and shares p(z) of those values. Without a modifier J = 1.
+modifier, and shares p(t, z) of those values. Without a modifier J = 1.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from svygap.arrays import Booleans, Floats, Integers
+from svygap.decompose.longitudinal.shares import FixedShares, MovingShares
 from svygap.solvers.basis import chunks
 from svygap.solvers.smoothing.local import LocalFit, LocalRegression, Windows
 
@@ -30,7 +30,7 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """b and μ (… × T × J × p) and p (… × J) of one group, for some weights."""
+    """b and μ (… × T × J × p) and p (… × T × J) of one group, for some weights."""
 
     fits: list[LocalFit]
     shares: Floats
@@ -50,16 +50,14 @@ class Smoother:
 
     rows: slice
     cells: tuple[Cell, ...]
-    membership: Any
-    """A sparse matrix that shares out what each row counts among the J values of the modifier."""
+    shares: FixedShares | MovingShares
     held: Booleans
     """The values of the modifier that have a share of the group."""
 
     def curves(self, weights: Floats) -> Curves:
         """For b × n weights of the whole sample."""
         fits = [cell.regression.fit(cell.windows, weights[:, cell.rows]) for cell in self.cells]
-        totals = (self.membership.T @ weights[:, self.rows].T).T
-        return Curves(fits, totals / totals.sum(axis=1, keepdims=True))
+        return Curves(fits, self.shares.of(weights[:, self.rows]))
 
     def predict(self, curves: Curves, means: Floats) -> Floats:
         """μ′b for some group's means, or NaN where these weights leave it undetermined."""
@@ -81,7 +79,7 @@ class Smoother:
     def average(self, curves: Curves, values: Floats) -> Floats:
         """Σ_z p(z) v(t, z), for b × T × J values."""
         return np.asarray(
-            np.einsum("btj,bj->bt", values[..., self.held], curves.shares[:, self.held])
+            np.einsum("btj,btj->bt", values[..., self.held], curves.shares[..., self.held])
         )
 
     def fit_influence(
@@ -94,10 +92,9 @@ class Smoother:
                 cell.windows[times], fit[0][times], *gradients
             )
 
-    def share_influence(self, curves: Curves, values: Floats, total: float, into: Floats) -> None:
-        """Add the influence of Σ_z p(z) v(t, z), where v is held fixed: (v(t, zᵢ) − mean)/W."""
-        values = np.nan_to_num(values)
-        into[self.rows] += self.membership @ (values.T - values @ curves.shares[0]) / total
+    def share_influence(self, weights: Floats, times: slice, values: Floats, into: Floats) -> None:
+        """Add the influence of Σ_z p(t, z) v(t, z) at some times, where v is held fixed."""
+        into[self.rows] += self.shares.influence(weights[self.rows], times, np.nan_to_num(values))
 
 
 class _CurveStatistic:
@@ -113,10 +110,6 @@ class _CurveStatistic:
     def _blank_influences(self) -> Iterator[tuple[slice, Floats]]:
         for times in chunks(self._shape[0], max(1, 4 * _BLOCK_ENTRIES // len(self._weights))):
             yield times, np.zeros((len(self._weights), times.stop - times.start))
-
-    def _total(self, group: int) -> float:
-        smoother = self.smoothers[group]
-        return float((self._weights[smoother.rows] @ smoother.membership).sum())
 
 
 class Predictions(_CurveStatistic):
@@ -143,7 +136,7 @@ class Predictions(_CurveStatistic):
         for averaged, composed, fitted in self._triples:
             means = self.curves[composed].means[0]
             coefficients = self.curves[fitted].coefficients[0]
-            shares = self.curves[averaged].shares[0][:, None]
+            shares = self.curves[averaged].shares[0][..., None]
             predictions = (means * coefficients).sum(axis=-1)
             for times, influence in self._blank_influences():
                 for group in {composed, fitted}:
@@ -155,7 +148,7 @@ class Predictions(_CurveStatistic):
                         influence,
                     )
                 self.smoothers[averaged].share_influence(
-                    self.curves[averaged], predictions[times], self._total(averaged), influence
+                    self._weights, times, predictions[times], influence
                 )
                 yield influence
 
@@ -186,15 +179,15 @@ class Coefficients(_CurveStatistic):
 
     def influence(self) -> Iterator[Floats]:
         _, nodes, size = self._shape
-        for group, (smoother, curves) in enumerate(zip(self.smoothers, self.curves, strict=True)):
+        for smoother, curves in zip(self.smoothers, self.curves, strict=True):
             for shares in curves.shares if self._averaged else np.eye(nodes):
                 for column in np.eye(size):
-                    pick = np.broadcast_to(np.outer(shares, column), self._shape)
+                    pick = np.broadcast_to(shares[..., None] * column, self._shape)
                     for times, influence in self._blank_influences():
                         smoother.fit_influence(curves, times, pick, 0 * pick, influence)
                         if self._averaged:
                             values = curves.coefficients[0, times] @ column
-                            smoother.share_influence(curves, values, self._total(group), influence)
+                            smoother.share_influence(self._weights, times, values, influence)
                         yield influence
 
     def _values(self, curves: Sequence[Curves]) -> Floats:

@@ -12,6 +12,7 @@ import pandas as pd
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.decompose.longitudinal.bandwidth import fewest_subjects, spread
 from svygap.decompose.longitudinal.panel import Panel
+from svygap.decompose.longitudinal.shares import FixedShares, MovingShares
 from svygap.decompose.longitudinal.statistic import Cell, Smoother
 from svygap.errors import quoted
 from svygap.solvers.smoothing.local import NEAR, LocalRegression, Windows
@@ -54,8 +55,9 @@ class _Support:
 def lay_out(panel: Panel, times: Floats, bandwidths: pd.DataFrame) -> Layout:
     """The windows of every group, with a note on the times that must stay missing."""
     groups, modifier = panel.sample.groups, panel.modifier
-    memberships = [modifier.membership(g.rows, panel.counted[g.rows]) for g in groups]
-    shares = np.array([membership.sum(axis=0) / membership.sum() for membership in memberships])
+    widths = zip(groups, bandwidths["bandwidth"], strict=True)
+    mixes = [_shares(panel, member.rows, times, width) for member, width in widths]
+    shares = np.array([mix.membership.sum(axis=0) / mix.membership.sum() for mix in mixes])
     held = shares > 0
 
     smoothers: dict[int, Smoother] = {}
@@ -75,9 +77,7 @@ def lay_out(panel: Panel, times: Floats, bandwidths: pd.DataFrame) -> Layout:
                 borrowing[group] = windows.modifier_bandwidth > usual
             cells.append(Cell(rows, regression, windows, nodes))
             parts.append(support)
-        smoothers[group] = Smoother(
-            groups[group].rows, tuple(cells), memberships[group], held[group]
-        )
+        smoothers[group] = Smoother(groups[group].rows, tuple(cells), mixes[group], held[group])
         supports[group] = _Support.joined(parts)
 
     known = np.zeros((len(groups) - 1, len(times)), dtype=bool)
@@ -96,6 +96,13 @@ def lay_out(panel: Panel, times: Floats, bandwidths: pd.DataFrame) -> Layout:
         doubtful = np.einsum("gtjp,gj->gtp", ~estimable | borrowing[..., None], shares)
         estimable = doubtful[:, :, None] <= _MOST_BORROWED
     return Layout([smoothers[g] for g in range(len(groups))], known, np.moveaxis(estimable, 1, -1))
+
+
+def _shares(panel: Panel, rows: slice, times: Floats, width: float) -> FixedShares | MovingShares:
+    if not panel.shares_move:
+        return FixedShares(panel.modifier.membership(rows, panel.counted[rows]), times)
+    visits = panel.clock.values[rows]
+    return MovingShares(panel.modifier.membership(rows, np.ones(len(visits))), times, visits, width)
 
 
 def _windows(panel: Panel, times: Floats, bandwidths: pd.Series) -> Windows:

@@ -5,6 +5,7 @@ range of length 1 is (σ² / (2√π θ₂₂ n))^(1/5). Quartics fitted to bloc
 guesses of σ² and θ₂₄, and those set the bandwidths of kernel estimates of θ₂₂ and σ².
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,10 @@ _ROWS_PER_BLOCK = 20
 _GRID = 401
 _REACH = 4.0
 """The pilot kernels end at this many bandwidths."""
+_PILOTS = ((1, 2), (1, 3), (1, 4), (2, 4), (4, 4), (8, 4), (16, 4))
+"""The blocks and the degree of the polynomials that the pooled rule chooses from."""
+_WIDEST = 0.125
+"""As a share of the range. A wider kernel would flatten a bend that the pilot has missed."""
 _ROOT_PI = np.sqrt(np.pi)
 
 
@@ -42,15 +47,46 @@ class _Scatter:
         return _Scatter(self.time[kept], count[kept], self.mean[kept], self.variance[kept])
 
 
-def plug_in_bandwidth(time: Floats, y: Floats) -> float:
-    """The bandwidth for y on time, or NaN if the rows are too few or y is free of noise."""
+def _trimmed(time: Floats, y: Floats) -> tuple[_Scatter, int]:
+    """The rows without the first and last few, and their number."""
     times, at = np.unique(time, return_inverse=True)
     count = np.bincount(at).astype(float)
-    y = (y - y.mean()) / (y.std() or 1.0)
     mean = np.bincount(at, y) / count
     every = _Scatter(times, count, mean, np.bincount(at, (y - mean[at]) ** 2) / count)
     trimmed = int(_TRIMMED * len(y))
-    inner, n = every.between(trimmed, len(y) - trimmed), len(y) - 2 * trimmed
+    return every.between(trimmed, len(y) - trimmed), len(y) - 2 * trimmed
+
+
+def pooled_bandwidth(groups: Sequence[tuple[Floats, Floats]]) -> float:
+    """One bandwidth for several groups' (time, y), or NaN where no group has a plug-in.
+
+    A kernel estimate of θ₂₂ is mostly noise where a curve is nearly straight. So θ₂₂ comes from
+    each group's simplest polynomials that Schwarz's criterion accepts, over all groups together,
+    and n θ₂₂/σ² is averaged over the groups.
+    """
+    scatters = [_trimmed(time, (y - y.mean()) / (y.std() or 1.0)) for time, y in groups]
+    if not (scatters := [each for each in scatters if len(each[0].time) >= FEWEST_TIMES]):
+        return np.nan
+    n = np.array([rows for _, rows in scatters])
+    spans = np.array([np.ptp(scatter.time) for scatter, _ in scatters])
+    fits = []
+    for blocks, degree in _PILOTS:
+        squares, bends, _ = np.transpose([_blocked(*each, blocks, degree) for each in scatters])
+        if not (noisy := squares > 1e-20 * n).any():
+            break
+        parameters = blocks * (degree + 1)
+        criterion = np.sum(n * np.log(np.maximum(squares, 1e-20 * n)) + parameters * np.log(n))
+        variance = squares / (n - parameters)
+        fits.append((criterion, np.mean(bends[noisy] / (variance * spans)[noisy])))
+    if not fits:
+        return np.nan
+    roughness = min(fit for fit in fits if np.isfinite(fit[0]))[1]
+    return float(max(2 * _ROOT_PI * roughness, (_WIDEST * spans.mean()) ** -5) ** (-1 / 5))
+
+
+def plug_in_bandwidth(time: Floats, y: Floats) -> float:
+    """The bandwidth for y on time, or NaN if the rows are too few or y is free of noise."""
+    inner, n = _trimmed(time, (y - y.mean()) / (y.std() or 1.0))
     if len(inner.time) < FEWEST_TIMES:
         return np.nan
     span = inner.time[-1] - inner.time[0]
@@ -69,13 +105,11 @@ def plug_in_bandwidth(time: Floats, y: Floats) -> float:
 
 def _blocked_quartics(scatter: _Scatter, n: int) -> tuple[float, float, float]:
     """σ², θ₂₂ and θ₂₄ from the number of blocks that Mallows' C_p prefers."""
-    fits = []
-    for blocks in range(1, max(min(n // _ROWS_PER_BLOCK, _MOST_BLOCKS), 1) + 1):
-        ranks = [*(n // blocks * np.arange(blocks)), n]
-        parts = [scatter.between(*ranks[i : i + 2]) for i in range(blocks)]
-        if min(len(part.time) for part in parts) < FEWEST_TIMES - 1:
+    fits: list[Floats] = []
+    for blocks in range(1, _MOST_BLOCKS + 1):
+        if np.isnan(fit := _blocked(scatter, n, blocks, 4)).any() and fits:
             break
-        fits.append(np.sum([_quartic(part) for part in parts], axis=0))
+        fits.append(fit)
     squares, theta22, theta24 = np.transpose(fits)
     parameters = 5 * np.arange(1, len(fits) + 1)
     variance = squares / (n - parameters)
@@ -83,12 +117,22 @@ def _blocked_quartics(scatter: _Scatter, n: int) -> tuple[float, float, float]:
     return variance[best], theta22[best] / n, theta24[best] / n
 
 
-def _quartic(block: _Scatter) -> tuple[float, float, float]:
-    """The residual sum of squares, Σ m″², and Σ m″m⁗."""
+def _blocked(scatter: _Scatter, n: int, blocks: int, degree: int) -> Floats:
+    """The sums of `_polynomial` over blocks of equal size, or NaN if one is too small."""
+    ranks = [*(n // blocks * np.arange(blocks)), n]
+    parts = [scatter.between(*ranks[i : i + 2]) for i in range(blocks)]
+    if blocks > max(n // _ROWS_PER_BLOCK, 1) or min(len(part.time) for part in parts) <= degree:
+        return np.full(3, np.nan)
+    return np.asarray(np.sum([_polynomial(part, degree) for part in parts], axis=0))
+
+
+def _polynomial(block: _Scatter, degree: int) -> tuple[float, float, float]:
+    """The residual sum of squares, Σ m″², and Σ m″m⁗, for a degree of at most 4."""
     half = (block.time[-1] - block.time[0]) / 2
     u, root = (block.time - block.time[0]) / half - 1, np.sqrt(block.count)
     powers = polynomial.polyvander(u, 4)
-    c = np.linalg.lstsq(powers * root[:, None], block.mean * root, rcond=None)[0]
+    c = np.linalg.lstsq(powers[:, : degree + 1] * root[:, None], block.mean * root, rcond=None)[0]
+    c = np.pad(c, (0, 4 - degree))
     second, fourth = powers[:, :3] @ (c[2:] * [2, 6, 12]) / half**2, 24 * c[4] / half**4
     squares = block.count @ ((block.mean - powers @ c) ** 2 + block.variance)
     return squares, block.count @ second**2, block.count @ second * fourth
