@@ -19,6 +19,7 @@ from tests.causal_data import (
     panel,
     with_dropout,
 )
+from tests.remedies.support import code_in, said
 from tests.support import assert_same, design_of, row
 
 decompose = partial(sg.decompose_causal, group="group", reference="a")
@@ -204,3 +205,111 @@ def test_what_dropout_needs_of_the_models_is_cautioned(wrong, advice):
     # Both remedies lead to the models that the test of dropout above holds to the truth.
     with pytest.warns(sg.SvygapWarning, match=advice):
         over_waves(design_of(with_dropout(panel(1, 3_000, waves=4))), **wrong)
+
+
+def test_those_without_a_first_wave_must_be_like_the_rest():
+    data = panel(2, 3_000, waves=3, binary=True)
+    unlucky = (data["wave"] == 1) & (data["id"] % 7 < 2) & (data["group"] == "b")
+    selected = data.assign(y=data["y"].mask(unlucky & (data["m"] == 1)))
+    with pytest.warns(sg.SvygapWarning, match="'b' without a complete row.*in 'm'.*a later wave"):
+        over_waves(design_of(selected), True)
+    assert_same(*(over_waves(design_of(d).subset("wave > 1"), True) for d in (selected, data)))
+    by_chance = over_waves(design_of(data.assign(y=data["y"].mask(unlucky))), True)
+    assert any("only help to fit" in note for note in by_chance.notes)
+
+
+def test_age_in_whole_years_moves_on_without_a_warning():
+    data = panel(1, 1_000)
+    exact = 30 + data["id"] * 0.0317 + 2 * data["wave"]
+    ages = np.floor(exact + np.random.default_rng(0).uniform(-0.3, 0.3, len(data)))
+    run = partial(over_waves, formula="y ~ group + m + stress + lag(y) + age")
+    rounded, known = (run(design_of(with_dropout(data.assign(age=age)))) for age in (ages, exact))
+    assert_allclose(values(rounded, "natural"), values(known, "natural"), atol=0.005)
+
+
+# Offsets
+
+
+@pytest.fixture(scope="module")
+def lives():
+    people = cohort(1500)
+    return people.assign(exposure=people["years"].clip(upper=30), died=people["years"] < 30)
+
+
+@pytest.mark.parametrize("offset", ["log(exposure)", "log(months / 12)", "logged"])
+def test_an_offset_is_the_time_at_risk(lives, offset):
+    data = lives.assign(months=12 * lives["exposure"], logged=np.log(lives["exposure"]))
+    run = partial(decompose, "died ~ group + smoker", data, **DEATHS | {"subject": None})
+    implied = run(exposure=None, offset=offset)
+    assert_same(implied, run())
+    assert "rate of died" in repr(implied)
+
+
+def test_a_chance_over_time_that_the_event_cuts_short_is_cautioned(lives):
+    run = partial(decompose, "died ~ group + smoker", lives, **DEATHS | {"subject": None})
+    with pytest.warns(sg.SvygapWarning, match="less time at risk.*family='poisson'"):
+        run(family="binomial", link="cloglog")
+    assert values(run(), "percent_explained") == pytest.approx(100, abs=3)
+
+
+# Confounders and rare levels
+
+
+def confounded(term, effect=1.0):
+    rng, is_b = np.random.default_rng(0), np.arange(2000) % 2
+    data = pd.DataFrame({"group": np.where(is_b, "b", "a"), "x": rng.normal(size=2000)})
+    data["old"] = 3 * (data["x"] > 1)
+    cause = data.eval(term)
+    data["m"] = cause + is_b + rng.normal(size=2000)
+    return data.assign(y=effect * cause + rng.normal(size=2000))
+
+
+@pytest.mark.parametrize(("term", "cause"), [("I(x ** 2)", "x ** 2"), ("old", "old")])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_term_that_confounds_is_cautioned(term, cause, family):
+    def run(data, added=""):
+        formula = f"{'y' if family == 'gaussian' else 'y > 1'} ~ group + m + x {added}"
+        return decompose(formula, data, mediators=f"m ~ group + x + {term}", family=family)
+
+    (added,) = code_in(said(run, confounded(cause)))
+    for result in (run(confounded(cause), added), run(confounded(cause, effect=0))):
+        assert abs(values(result, "explained")) < 2.5 * values(result, "explained", "std_error")
+
+
+@pytest.mark.parametrize("past", ["", "+ lag(y)"])
+def test_a_lag_that_confounds_is_cautioned(past):
+    data = panel(1, 1_000)
+    data["y"] += data.groupby("id")["stress"].shift(fill_value=0)
+    run = partial(over_waves, design_of(data), mediators="m ~ group + lag(m) + lag(stress)")
+    formula = f"y ~ group + m + stress {past}"
+    assert code_in(said(run, formula=formula)) == ["+ lag(stress)"]
+
+
+def test_a_confounder_that_the_mediator_lacks_is_noted():
+    data = confounded("x")
+    data = data.assign(x=data["x"] + (data["group"] == "b"), y=data["m"])
+    data["y"] += np.random.default_rng(1).normal(0, 0.1, len(data))
+    overall = decompose("y ~ group + m + x", data, mediators="m ~ group")
+    (note,) = (note for note in overall.notes if "equalised over the whole group" in note)
+    within = decompose("y ~ group + m + x", data, mediators=f"m ~ group {code_in(note)[0]}")
+    assert not any("over the whole group" in note for note in within.notes)
+    assert_allclose([values(gap, "explained")[0] for gap in (overall, within)], [1, 0], atol=0.15)
+
+
+def test_a_rare_level_is_cautioned_where_a_group_has_its_own_coefficient():
+    data = confounded("x")
+    data["z"] = 1 * np.where(data["group"] == "b", data.index < 12, data["x"] > 0)
+    run = partial(decompose, design=data, mediators=sg.Model("z ~ group", "binomial"))
+    assert "only 6 rows of 'b'" in said(run, "y ~ group * z")
+    run("y ~ group + z")
+    options = {"reference": "b", "mediators": "m ~ group * z"}
+    assert "only 6 rows of 'b'" in said(run, "y ~ group + z + m", **options)
+
+
+def test_the_weights_of_a_group_that_is_not_reported_do_not_matter():
+    data = confounded("x")
+    data.loc[:199, "group"] = "c"
+    design = sg.SurveyDesign(data.assign(weight=np.where(data.index < 5, 60, 1)), weights="weight")
+    run = partial(decompose, "y ~ group + m + x", design, mediators="m ~ group + x")
+    assert "The weights of 'c'" in said(run)
+    assert set(run(compare="b").tidy()["group"]) == {"b"}

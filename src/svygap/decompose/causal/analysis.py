@@ -11,7 +11,7 @@ from svygap import columns
 from svygap.decompose.causal.assembly import causal_result
 from svygap.decompose.causal.confounding import check_confounders, check_dropout
 from svygap.decompose.causal.course import Population, groups_of
-from svygap.decompose.causal.diagnostics import check_models
+from svygap.decompose.causal.diagnostics import check_levels, check_models
 from svygap.decompose.causal.equations import (
     Equation,
     Model,
@@ -28,7 +28,7 @@ from svygap.decompose.causal.result import (
 )
 from svygap.decompose.causal.statistic import GFormula, MonteCarlo, exact_statistic
 from svygap.decompose.causal.system import System, fit_system
-from svygap.decompose.causal.visits import with_every_wave
+from svygap.decompose.causal.visits import check_late_starts, with_every_wave
 from svygap.decompose.sparse import warn_of_rare_outcome, warn_of_unequal_weights
 from svygap.design.public import as_design
 from svygap.design.replicates.schemes import settled_seed
@@ -114,7 +114,8 @@ def decompose_causal(
         By default bands span five years, and the open one starts at 85 at the latest.
     exposure
         The column of each row's years at risk, if that is not 1. Under a log or cloglog link its
-        logarithm is the default offset.
+        logarithm is the default offset. For a 0/1 event in a Poisson model it is by default
+        exp(offset), so that the result is a rate.
     draws
         Simulate with this many draws. By default the result is summed exactly if it can be, and
         otherwise has 50 draws.
@@ -162,10 +163,10 @@ def decompose_causal(
             "The rows look like those of person_years(), but each was taken for a different "
             "person. Say whose they are with subject=.",
         )
-    warn_of_unequal_weights(sample, subject)
     observed = next(e for e in equations if e.role == "outcome").formula.outcome
     warn_of_rare_outcome(sample, observed.evaluate(sample.data))
     panel = read_panel(sample, group, subject, time)
+    check_late_starts(panel, [name for each in equations for name in each.variables])
     panel = with_every_wave(panel, _covariates(equations, measure, {group, subject}))
     with single_threaded_blas():
         system = fit_system(equations, panel, group, measure.draws_outcome, recipe == "published")
@@ -175,6 +176,12 @@ def decompose_causal(
         check_confounders(system)
         check_dropout(system)
         populations = _populations(panel.sample, group, compare, time is not None)
+        labels = [member.label for member in groups_of(populations)]
+        shown = replace(
+            panel.source, groups=tuple(g for g in panel.source.groups if g.label in labels)
+        )
+        warn_of_unequal_weights(shown, subject)
+        check_levels(system, shown)
         with np.errstate(all="ignore"):
             statistic = _statistic(system, measure, populations, draws, seed)
         return causal_result(statistic, contrast, recipe)

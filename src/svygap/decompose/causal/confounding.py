@@ -1,10 +1,13 @@
 """Variables that a model needs for a causal reading, and lacks."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Floats
+from svygap.decompose.causal.equations import Equation
+from svygap.decompose.causal.evidence import CLEAR, correlation_z, score_test
 from svygap.decompose.causal.laws import GeneralizedLaw
 from svygap.decompose.causal.system import System
 from svygap.decompose.causal.visits import MANY_MISSED
@@ -12,8 +15,7 @@ from svygap.errors import listing, quoted
 from svygap.formula.notation import spelled
 
 _SAME_ORDER = 0.9
-_CLEAR = 3.0
-"""The z statistic beyond which a correlation is taken to be real."""
+_FALSE_ALARMS = 0.001
 
 
 def check_confounders(system: System) -> None:
@@ -30,6 +32,78 @@ def check_confounders(system: System) -> None:
             f"{system.outcome.description} lacks. Any effect of that on the outcome is taken for "
             "the mediators' own (confounding), which can even turn the sign of the explained "
             f'part. Add "+ {" + ".join(terms)}" to the outcome\'s formula.',
+        )
+    elif terms_left_out := _predictive_terms(mediators, system):
+        system.panel.sample.notes.warn(
+            "omitted_confounder",
+            f"The mediators depend on {listing(terms_left_out)}, which the outcome's model "
+            f"{system.outcome.description} lacks, and which predicts the outcome given the rest. "
+            "Its effect is taken for the mediators' own (confounding). "
+            f'Add "+ {" + ".join(terms_left_out)}" to the outcome\'s formula.',
+        )
+    for mediator in mediators:
+        _note_unconditional(mediator, system)
+
+
+def _predictive_terms(mediators: list[Equation], system: System) -> list[str]:
+    """The terms of the mediators' models that a score test would add to the outcome's."""
+    panel, outcome = system.panel, system.outcome
+    # A mediator's own past is equalised with it, and so is no confounder.
+    pasts = {
+        lag
+        for e in mediators
+        for lag, name in e.lags.items()
+        if name in {m.name for m in mediators}
+    }
+    asked = {
+        term: mediator.formula
+        for mediator in mediators
+        for term, read in mediator.formula.variables_by_term.items()
+        if term not in outcome.formula.terms and set(read) - pasts - {system.group}
+    }
+    if not asked:
+        return []
+    law = next(step.law for step in system.steps[-1] if step.law.equation is outcome)
+    assert isinstance(law, GeneralizedLaw)
+    (x, factor, residuals), extract = law.linearised(), law.extract
+    later = np.delete(np.arange(len(panel.owner)), panel.starts[:-1])
+    owner = panel.owner[later] if outcome.lags else panel.owner
+    if lags := {lag: name for each in mediators for lag, name in each.lags.items()}:
+        extract = panel.later_waves(lags)
+        if not outcome.lags:
+            x, factor, residuals, owner = x[later], factor[later], residuals[later], owner[later]
+    coded = {formula: formula.model_matrix(extract.sample.data) for formula in set(asked.values())}
+    found = []
+    for term, formula in asked.items():
+        matrix, coding = coded[formula]
+        held, added = (part * factor[:, None] for part in (x, matrix[:, coding.terms[term]]))
+        if score_test(held, added, residuals, extract.sample.weights, owner) < _FALSE_ALARMS / len(
+            asked
+        ):
+            typed = ":".join(regressor.as_typed for regressor in formula.terms[term])
+            found.append(re.sub(r"`(lag\([^`]*\))`", r"\1", typed))
+    return found
+
+
+def _note_unconditional(mediator: Equation, system: System) -> None:
+    """A mediator is equalised within the levels of its own covariates alone."""
+    panel, data = system.panel, system.panel.sample.data
+    own = [name for name in mediator.parents if name not in (*system.levels, system.group)]
+    others = [
+        name
+        for name in dict.fromkeys(system.outcome.parents)
+        if name not in (*own, *system.levels, system.group, panel.time)
+        and not any(
+            _determines(data[name], data[n]) or _determines(data[n], data[name]) for n in own
+        )
+        and not (panel.has_person_years and data[name].groupby(panel.owner).nunique().max() > 1)
+    ]
+    if others:
+        panel.sample.notes.add(
+            "equalised_overall",
+            f"The model of {quoted(mediator.name)} lacks {listing(others)}, which the outcome's "
+            "has. So it is equalised over the whole group, and not among people who are alike in "
+            f'that. For the latter, add "+ {" + ".join(map(spelled, others))}" to its formula.',
         )
 
 
@@ -78,18 +152,12 @@ def check_dropout(system: System) -> None:
         residuals = law.residuals(law.parameters[None]).reshape(fitted.shape)
         now, both = fitted[:, :-1], fitted[:, :-1] & fitted[:, 1:]
         returns = seen[:, -fitted.shape[1] :][:, 1:]
-        persists = _correlated(residuals[:, :-1][both], residuals[:, 1:][both])
-        if persists and _correlated(residuals[:, :-1][now], returns[now].astype(float)):
+        persists = correlation_z(residuals[:, :-1][both], residuals[:, 1:][both])
+        selects = correlation_z(residuals[:, :-1][now], returns[now].astype(float))
+        if min(abs(persists), abs(selects)) > CLEAR:
             panel.sample.notes.warn(
                 "informative_dropout",
                 f"Who drops out depends on the past of {quoted(name)}, which its model "
                 f"{law.equation.description} lacks, so those who stay do not stand for the rest. "
                 f'Add "+ lag({spelled(name)})" to that formula.',
             )
-
-
-def _correlated(first: Floats, second: Floats) -> bool:
-    if not len(first):
-        return False
-    products = (first - first.mean()) * (second - second.mean())
-    return bool(abs(products.sum()) > _CLEAR * np.linalg.norm(products))

@@ -1,10 +1,12 @@
 """Whether the models reproduce the data, and whether the groups share the mediators' values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Floats, Numbers
 from svygap.decompose.causal.course import EXPECTED, Population, both_courses, groups_of
 from svygap.decompose.causal.equations import Equation
@@ -14,7 +16,8 @@ from svygap.decompose.causal.statistic import GFormula
 from svygap.decompose.causal.summaries import AdjustedRate, LifeExpectancy
 from svygap.decompose.causal.summation import averaged_variables
 from svygap.decompose.causal.system import System
-from svygap.design.sample import Group
+from svygap.decompose.sparse import warn_of_rare_levels
+from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
 from svygap.inference.estimate import label_grid
 from svygap.results.document import label_text
@@ -41,6 +44,24 @@ def check_models(system: System, draws_outcome: bool) -> None:
             for covariate in equation.parents:
                 if covariate != system.group and covariate not in system.levels:
                     _check_not_from_group(covariate, equation, system)
+
+
+def check_levels(system: System, shown: Sample) -> None:
+    """Levels that are rare in a group whose own coefficients must predict for another's people.
+
+    The reference's mediator models meet the others' covariates, and a comparison group's other
+    models meet the reference's mediators. A term that all groups share rests on all of them.
+    """
+    for equation in system.equations:
+        is_mediator, inputs = equation.role == "mediator", {}
+        for term, read in equation.formula.variables_by_term.items():
+            for name in equation.sources(read) if system.group in read or not equation.spec else ():
+                if name != system.group and (is_mediator or name in system.levels):
+                    inputs[name] = columns.kind(shown.data[name]) == "label" or f"C({name}" in term
+        variables = [(shown.data[name], is_factor) for name, is_factor in inputs.items()]
+        for group in shown.comparisons:
+            pair = (shown.reference, group) if is_mediator else (group, shown.reference)
+            warn_of_rare_levels(replace(shown, groups=pair), variables, system.panel.subject)
 
 
 def _check_not_from_modelled(equation: Equation, system: System) -> None:

@@ -246,6 +246,16 @@ class GeneralizedLaw(_Regression):
         nodes, shares = (part[None, :, None, None] for part in normal_quadrature(order))
         return mean + self._spread(parameters, values)[:, None] * nodes, shares
 
+    def linearised(self) -> tuple[Floats, Floats, Floats]:
+        """The model matrix, each row's factor in a scoring step, and Pearson's residuals."""
+        model, link = self._model, self.family.link
+        eta = model.x @ self.parameters[: self._size] + (
+            0 if model.offset is None else model.offset
+        )
+        mean = link.inverse(eta)
+        spread = np.sqrt(np.maximum(self.family.variance(mean), 1e-300))
+        return model.x, link.slope(eta) / spread + 0 * eta, (model.y[0] - mean) / spread
+
     def support_size(self, order: int) -> int:
         """The number of values that `support` gives."""
         if self.family.name != "poisson":

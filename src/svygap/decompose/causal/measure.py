@@ -9,6 +9,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers
+from svygap.decompose.causal.evidence import CLEAR, correlation_z
 from svygap.decompose.causal.follow_up import is_person_years
 from svygap.decompose.causal.panel import Panel
 from svygap.decompose.causal.summaries import (
@@ -33,6 +34,7 @@ _OPTIONS = {
     "risk_ratio": ("age", "breaks", "exposure"),
     "life_expectancy": ("age", "breaks", "exposure"),
 }
+_HAZARD_MODELS = (("poisson", "log"), ("binomial", "cloglog"))
 _BAND_WIDTH, _OLDEST_START = 5, 85
 
 
@@ -78,9 +80,18 @@ class Measure:
         table, rows = sample.design.data, np.searchsorted(sample.design.rows, sample.positions)
         names = [*(["year"] if is_person_years(table) else []), *self.variables, *outcome.parents]
         clocks = (table[n].iloc[rows] for n in names if n not in (self.exposure, *system.levels))
-        exposure = None if self.exposure is None else read_exposure(sample.data, self.exposure)
+        implied = _implied_exposure(system)
+        exposure = implied if self.exposure is None else read_exposure(sample.data, self.exposure)
         events, is_rate = system.observed[outcome.name], outcome.family == "poisson"
         found = find_survivors(panel, events, is_rate, exposure, clocks)
+        if found is not None and implied is not None and self.exposure is None:
+            sample.notes.add(
+                "offset_as_exposure",
+                f"{quoted(outcome.name)} is 0 or 1, so it was taken for an event that ends "
+                "follow-up, and exp(offset) for each row's time at risk.",
+            )
+        if found is None and implied is not None and outcome.family == "binomial":
+            _check_not_cut_short(system, implied)
         if found is None and panel.has_person_years and self.summary == "life_expectancy":
             sample.notes.warn(
                 "event_before_last_row",
@@ -106,10 +117,11 @@ class Measure:
                 )
             levels = quantile_levels(0.5 if self.quantiles is None else self.quantiles)
             return Quantiles(panel, outcome, levels.tolist())
-        exposure = self._exposure(system)
+        known = self._exposure(system)
+        exposure, is_rate = np.ones(len(panel.owner)) if known is None else known, known is not None
         if self.summary == "mean":
             is_share = system.outcome.family == "binomial"
-            kind = "rate of" if self.exposure else "proportion" if is_share else "mean"
+            kind = "rate of" if is_rate else "proportion" if is_share else "mean"
             if self.standardize is None:
                 everyone = np.zeros(len(exposure), dtype=np.intp)
                 return Rate(panel, f"the {kind} {outcome}", exposure, everyone, ["all"])
@@ -120,11 +132,11 @@ class Measure:
             return Rate(panel, unit, exposure, band, list(shares.index), shares.to_numpy())
         starts, band = self._bands(panel)
         if self.summary == "risk_ratio":
-            unit = f"the age-adjusted {'rate' if self.exposure else 'risk'} of {outcome}"
+            unit = f"the age-adjusted {'rate' if is_rate else 'risk'} of {outcome}"
             return AdjustedRate(panel, unit, exposure, band, list(starts))
         return LifeExpectancy(panel, f"life expectancy at {starts[0]:g}", exposure, band, starts)
 
-    def _exposure(self, system: System) -> Floats:
+    def _exposure(self, system: System) -> Floats | None:
         sample, outcome = system.panel.sample, system.outcome
         if self.summary != "mean" and system.observed[outcome.name].min() < 0:
             raise SvygapError(
@@ -133,6 +145,8 @@ class Measure:
             )
         if self.exposure is not None:
             return read_exposure(sample.data, self.exposure)
+        if system.survivors is not None and system.survivors.exposure is not None:
+            return system.survivors.exposure
         has_offset = outcome.spec is not None and outcome.spec.offset is not None
         if self.summary != "mean" and (has_offset or "exposure" in sample.design.data):
             sample.notes.warn(
@@ -140,7 +154,7 @@ class Measure:
                 "Each row was counted as one year at risk. If some are shorter, as those of "
                 "person_years() are, give their length with exposure=.",
             )
-        return np.ones(len(sample.data))
+        return None
 
     def _bands(self, panel: Panel) -> tuple[Floats, Integers]:
         """The first age of each band, and each row's band."""
@@ -169,6 +183,29 @@ class Measure:
             "age_bands", f"The age bands start at {listing(starts, 30)}; the last is open."
         )
         return starts, band
+
+
+def _implied_exposure(system: System) -> Floats | None:
+    """exp(offset), under a link for which that multiplies the hazard."""
+    spec = system.outcome.spec
+    if spec is None or (system.outcome.family, spec.link_name) not in _HAZARD_MODELS:
+        return None
+    offset = spec.offset_in(system.panel.sample.data)
+    return None if offset is None else np.exp(offset)
+
+
+def _check_not_cut_short(system: System, exposure: Floats) -> None:
+    """A chance of the event over some time is for a time that the event does not shorten."""
+    if (
+        system.panel.time is None
+        and correlation_z(system.observed[system.outcome.name], exposure) < -CLEAR
+    ):
+        system.panel.sample.notes.warn(
+            "follow_up_cut_short",
+            f"Rows with the event {quoted(system.outcome.name)} have less time at risk, as if it "
+            "ended their follow-up, which the binomial model does not allow for. Use "
+            "family='poisson', and give that time as exposure=.",
+        )
 
 
 def read_exposure(data: pd.DataFrame, name: str) -> Floats:

@@ -33,6 +33,8 @@ class Survivors:
     """The parts of a row's exposure that have passed."""
     shares: Floats
     """The part of the row that each moment stands for."""
+    exposure: Floats | None
+    """Each row's time at risk, if that is known."""
 
     def alive(self, expected: Floats, rows: slice) -> Floats:
         """S(t | path), as moments × replicates × paths × rows, for all rows of some subjects."""
@@ -78,7 +80,7 @@ def find_survivors(
         moments, shares = (nodes + 1) / 2, spans / 2
     is_sorted = (np.diff(order) == 1).all()
     return Survivors(
-        None if is_sorted else order, panel.starts[panel.owner], is_rate, moments, shares
+        None if is_sorted else order, panel.starts[panel.owner], is_rate, moments, shares, exposure
     )
 
 

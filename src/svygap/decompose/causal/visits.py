@@ -9,16 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, special
 
 from svygap import columns
-from svygap.arrays import Booleans, Integers
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.decompose.causal.evidence import correlation_z
 from svygap.decompose.causal.panel import Panel
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, counted, listing, quoted
 
 MANY_MISSED = 0.05
 _FEW_VALUES = 10
+_FEW_LATE = 0.01
+_FALSE_ALARMS = 0.005
 
 
 def with_every_wave(panel: Panel, covariates: Collection[str]) -> Panel:
@@ -67,6 +70,37 @@ def with_every_wave(panel: Panel, covariates: Collection[str]) -> Panel:
     )
 
 
+def check_late_starts(panel: Panel, variables: Collection[str]) -> None:
+    """Those without a complete first wave are not in the population, so they must be like it.
+
+    They are compared in whatever the first two waves hold of them, in incomplete rows too.
+    """
+    if panel.time is None:
+        return
+    sample, table = panel.sample, panel.sample.design.data
+    started = sample.data[panel.subject][sample.data[panel.time] == panel.waves[0]]
+    for group in sample.groups if len(started) < len(panel.starts) - 1 else ():
+        rows = table[table[panel.subject].isin(sample.data[panel.subject].iloc[group.rows])]
+        tests = []
+        for wave in panel.waves[:2]:
+            part = rows[rows[panel.time] == wave]
+            is_late = 1.0 - part[panel.subject].isin(started).to_numpy()
+            for name in dict.fromkeys(variables) if is_late.sum() > _FEW_LATE * len(part) else ():
+                codes, found = columns.levels(part[name])
+                known = codes >= 0
+                many = len(found) > _FEW_VALUES and columns.kind(part[name]) != "label"
+                for score in [codes] if many else (1 * (codes == i) for i in range(len(found))):
+                    tests.append((abs(correlation_z(is_late[known], score[known])), name))
+        if tests and 2 * special.ndtr(-max(tests)[0]) * len(tests) < _FALSE_ALARMS:
+            sample.notes.warn(
+                "selective_first_wave",
+                f"Subjects of {quoted(group.label)} without a complete row at {panel.time} "
+                f"{quoted(panel.waves[0])} are left out of the gaps, but differ from the rest in "
+                f"{quoted(max(tests)[1])}, so the gaps are not those of the whole group. To count "
+                "them, start at a later wave with subset().",
+            )
+
+
 def _carried(values: pd.Series, origin: Integers, stand_in: Integers) -> tuple[pd.Series, bool]:
     """A covariate in every wave, and whether the visits that were seen leave no doubt of it.
 
@@ -85,12 +119,20 @@ def _carried(values: pd.Series, origin: Integers, stand_in: Integers) -> tuple[p
         both = (origin[:, wave - 1 : wave + 1] >= 0).all(axis=1)
         changes = (grid[:, wave] - grid[:, wave - 1])[both]
         changes = np.sort(changes[np.isfinite(changes)])
-        is_steady = len(changes) > 0 and bool(np.isclose(changes[0], changes[-1]))
+        is_steady = len(changes) > 0 and _is_steady(changes)
         moves = is_steady or (len(changes) > 0 and len(found) > _FEW_VALUES)
         missed = is_own[:, wave] & (origin[:, wave] < 0)
         grid[missed, wave] = grid[missed, wave - 1] + (changes[len(changes) // 2] if moves else 0)
         is_known &= is_steady or not missed.any()
     return pd.Series(grid.ravel()), is_known
+
+
+def _is_steady(changes: Floats) -> bool:
+    """Whether sorted changes are all alike but for rounding, as are those of age in whole years."""
+    low, usual, high = changes[[len(changes) // 100, len(changes) // 2, -1 - len(changes) // 100]]
+    is_rounded = usual >= 1 and max(usual - low, high - usual) <= 1
+    is_rounded = is_rounded and abs(changes.mean() - usual) < 0.25 and not (changes % 1).any()
+    return bool(is_rounded or np.isclose(changes[0], changes[-1]))
 
 
 def _require_each_wave(panel: Panel, seen: Booleans, members: list[slice]) -> None:
