@@ -38,8 +38,9 @@ linear <- function(w, rows, group, time, bandwidth) {
   u <- wages$experience[rows] - time
   k <- w[rows] * dnorm(u, 0, bandwidth)
   once <- w / ave(w, wages$id, FUN = length)  # A man has one weight, and his ged may change.
+  since <- wages$experience[group] - time
   list(
-    p = sum(once[rows]) / sum(once[group]),
+    p = lm.wfit(cbind(1, since), 1 * rows[group], w[group] * dnorm(since, 0, bandwidth))$coefficients[[1]],
     mu = c(1, lm.wfit(cbind(1, u), x[rows, 2], k)$coefficients[[1]], weighted.mean(x[rows, 3], once[rows])),
     b = lm.wfit(cbind(x[rows, ], x[rows, ] * u), wages$log_wage[rows], k)$coefficients[1:3]
   )
