@@ -1,12 +1,14 @@
 """`decompose_survival`: the Peters-Belson decomposition of the risk of an event over time."""
 
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from svygap import columns
+from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.overlap import note_extrapolation, overlap_table
@@ -15,41 +17,44 @@ from svygap.decompose.survival.bias import check_late_start, check_ties
 from svygap.decompose.survival.clusters import in_matched_strata, in_shared_clusters
 from svygap.decompose.survival.reach import from_first_entry, note_early_ends
 from svygap.decompose.survival.result import SurvivalDecomposition, describe_groups, whole_curves
-from svygap.decompose.survival.statistic import EXPECTED, Comparison, GroupRisks
-from svygap.design.public import as_design
+from svygap.decompose.survival.statistic import Comparison, Expected, GroupRisks
+from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.errors import SvygapError, counted, quoted, require_choice
 from svygap.estimate.survival.cox import cox_result
-from svygap.estimate.survival.cox_fit import CoxSpec, FittedCox, fit_cox
-from svygap.estimate.survival.follow_up import check_entry, read_times, require_followed
+from svygap.estimate.survival.cox_fit import CoxModel, CoxSpec, FittedCox, cox_model, fit_cox
+from svygap.estimate.survival.follow_up import Times, check_entry, read_times, require_followed
 from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import LogScale
 from svygap.inference.parallel import single_threaded_blas
+from svygap.labels import Label
 from svygap.results.document import label_text
 from svygap.results.result import Deferred
+from svygap.solvers.survival.partial_likelihood import Ties
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
 _LARGEST_LOG_RISK = 300
 
 
+@analysis
 def decompose_survival(
     formula: str,
-    design: Any,
+    design: Design | pd.DataFrame,
     *,
     group: str,
-    reference: Any,
-    compare: Any = None,
-    times: Any,
-    ties: str = "efron",
-    baseline_by: Any = None,
-    expected: str = "ederer",
+    reference: Label,
+    compare: Label | Iterable[Label] = None,
+    times: Times,
+    ties: Ties = "efron",
+    baseline_by: str | Iterable[str] | None = None,
+    expected: Expected = "ederer",
     potential_follow_up: str | None = None,
     shared_clusters: str | None = None,
     drop_unmatched: bool = False,
-) -> SurvivalDecomposition:
+) -> Plan[SurvivalDecomposition]:
     """Split the gap in the risk of an event into what the covariates explain and the rest.
 
     A Cox model is fitted to the reference group alone, and gives the risk that a comparison group
@@ -91,31 +96,50 @@ def decompose_survival(
     >>> gap.tidy().set_index("term").estimate[["total", "explained", "smr"]].round(2).tolist()
     [0.1, 0.02, 1.68]
     """
-    design = as_design(design)
-    names = design.data.columns
-    spec = CoxSpec.parse(formula, names, ties, baseline_by)
+    survey = as_design(design)
+    spec = CoxSpec.parse(formula, survey.data.columns, ties, baseline_by)
     at = read_times(times)
     _check_options(spec, group, expected, potential_follow_up, shared_clusters, drop_unmatched)
-    spec.surv.require_known_events(design)
+    spec.surv.require_known_events(survey)
     needs = [*spec.needs, *([] if shared_clusters is None else [shared_clusters])]
-    sample = select_groups(design, needs, group, reference, compare)
+    sample = select_groups(survey, needs, group, reference, compare)
     if shared_clusters is not None:
         sample = in_shared_clusters(sample, shared_clusters)
     if spec.baseline_by:
         sample = in_matched_strata(sample, spec.baseline_by, drop_unmatched)
 
     with single_threaded_blas():
-        model = fit_cox(spec, sample, spec.surv.follow_up(sample), sample.reference.rows)
-        model = from_first_entry(model, sample)
-        potential = _potential(potential_follow_up, sample, model.follow_up)
-        _check_groups(model, sample, at, expected, potential)
-        groups = [Comparison.of(model, g.rows, expected, potential) for g in sample.comparisons]
+        model = from_first_entry(cox_model(spec, sample, sample.reference.rows), sample)
+    potential = _potential(potential_follow_up, sample, model.follow_up)
+    _check_groups(model, sample, at, expected, potential)
+    groups = [Comparison.of(model, g.rows, expected, potential) for g in sample.comparisons]
+    return Plan(
+        partial(
+            _fit, model, sample, groups, at, group, expected, potential_follow_up, shared_clusters
+        )
+    )
+
+
+def _fit(
+    unfitted: CoxModel,
+    sample: Sample,
+    groups: list[Comparison],
+    at: Floats,
+    group: str,
+    expected: Expected,
+    potential_follow_up: str | None,
+    shared_clusters: str | None,
+) -> SurvivalDecomposition:
+    with single_threaded_blas():
+        model = fit_cox(unfitted, sample)
+        _require_finite_predictions(model, sample)
         statistic = GroupRisks(model, sample, groups, at)
         joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
     estimate, fieller = split(sample.by_group(_inputs(joint, statistic, sample, at)))
     check_ties(model, sample, estimate, at, expected)
     check_late_start(model, sample, estimate, at)
 
+    spec = model.spec
     method = expected.capitalize() + (f" to {potential_follow_up}" if potential_follow_up else "")
     facts = (*gap_facts(sample, group), ("Model", spec.description), ("Expected", method))
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
@@ -137,10 +161,15 @@ def decompose_survival(
 
 
 def _check_options(
-    spec: CoxSpec, group: str, expected: str, potential: Any, clusters: Any, drop_unmatched: Any
+    spec: CoxSpec,
+    group: str,
+    expected: Expected,
+    potential: str | None,
+    clusters: str | None,
+    drop_unmatched: bool,
 ) -> None:
     require_group_outside(spec.formula, group)
-    require_choice("expected", expected, EXPECTED)
+    require_choice("expected", expected, get_args(Expected))
     if group in spec.baseline_by:
         raise SvygapError(
             f"The group variable {quoted(group)} is in baseline_by, so a comparison group would "
@@ -160,7 +189,7 @@ def _check_options(
 
 
 def _check_groups(
-    model: FittedCox, sample: Sample, times: Floats, expected: str, potential: Floats | None
+    model: CoxModel, sample: Sample, times: Floats, expected: Expected, potential: Floats | None
 ) -> None:
     ends = model.follow_up.exit if potential is None else potential
     needed_to = (
@@ -170,14 +199,8 @@ def _check_groups(
         follow_up, whom = model.follow_up.take(member.rows), f"the group {quoted(member.label)}"
         require_followed(follow_up, times, whom)
         check_entry(follow_up, model.follow_up.entry.min(), times, whom, sample)
-        if member is sample.reference:
-            continue
-        if (model.x[member.rows] @ model.regression.parameters).max() > _LARGEST_LOG_RISK:
-            raise SvygapError(
-                f"The model has no finite prediction for some of {whom}. Look for extreme "
-                "covariate values in that group, or for an infinite coefficient."
-            )
-        note_early_ends(model, sample, member.rows, needed_to[member.rows], whom)
+        if member is not sample.reference:
+            note_early_ends(model, sample, member.rows, needed_to[member.rows], whom)
     if expected == "ederer" and np.ptp(np.maximum(model.follow_up.entry, 0)) > 0:
         sample.notes.warn(
             "ederer_delayed_entry",
@@ -186,6 +209,15 @@ def _check_groups(
             "everything. It is missing until the reference members of every baseline stratum have "
             "entered. With delayed entry use expected='conditional'. The SMR is not affected.",
         )
+
+
+def _require_finite_predictions(model: FittedCox, sample: Sample) -> None:
+    for member in sample.comparisons:
+        if (model.x[member.rows] @ model.regression.parameters).max() > _LARGEST_LOG_RISK:
+            raise SvygapError(
+                f"The model has no finite prediction for some of the group {quoted(member.label)}. "
+                "Look for extreme covariate values in that group, or for an infinite coefficient."
+            )
 
 
 def _potential(text: str | None, sample: Sample, follow_up: FollowUp) -> Floats | None:

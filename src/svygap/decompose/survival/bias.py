@@ -3,6 +3,7 @@
 import numpy as np
 
 from svygap.arrays import Floats
+from svygap.decompose.survival.statistic import Expected
 from svygap.design.sample import Sample
 from svygap.errors import quoted
 from svygap.estimate.survival.cox_fit import FittedCox
@@ -20,7 +21,7 @@ _SLIGHT = 0.01
 
 
 def check_ties(
-    model: FittedCox, sample: Sample, estimate: Estimate, times: Floats, expected: str
+    model: FittedCox, sample: Sample, estimate: Estimate, times: Floats, expected: Expected
 ) -> None:
     """Efron's jumps with Ederer's curve stand coarse times best, but no choice stands them all."""
     is_breslow, averages_hazards = model.spec.ties == "breslow", expected != "ederer"

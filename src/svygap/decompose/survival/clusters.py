@@ -118,7 +118,7 @@ class ClusterSizeCheck:
 
 
 def check_cluster_size(
-    model: FittedCox, sample: Sample, std_error: Floats, cluster: Any, largest: float
+    model: FittedCox, sample: Sample, std_error: Floats, cluster: str | None, largest: float
 ) -> ClusterSizeCheck:
     codes, follow_up = _cluster_codes(sample, cluster), model.follow_up
     size, events = np.bincount(codes), np.bincount(codes, follow_up.event)
@@ -150,7 +150,7 @@ def check_cluster_size(
     return ClusterSizeCheck(pd.DataFrame(effects, columns=header), kept)
 
 
-def _cluster_codes(sample: Sample, cluster: Any) -> Integers:
+def _cluster_codes(sample: Sample, cluster: str | None) -> Integers:
     design, named = sample.design, sample.design.columns
     if cluster is None and "psu" not in named:
         raise SvygapError("The design has no PSUs. Name the column of clusters with cluster=.")

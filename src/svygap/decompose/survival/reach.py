@@ -7,13 +7,13 @@ import numpy as np
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, quoted
-from svygap.estimate.survival.cox_fit import FittedCox
+from svygap.estimate.survival.cox_fit import CoxModel
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
 _NOTABLE_SHARE, _LARGE_SHARE = 0.01, 0.05
 
 
-def from_first_entry(model: FittedCox, sample: Sample) -> FittedCox:
+def from_first_entry(model: CoxModel, sample: Sample) -> CoxModel:
     """The model with every row entering no sooner than the reference members of its stratum.
 
     No hazard is known before then. Late entry leaves the observed and expected events comparable.
@@ -47,7 +47,7 @@ def from_first_entry(model: FittedCox, sample: Sample) -> FittedCox:
 
 
 def note_early_ends(
-    model: FittedCox, sample: Sample, rows: slice, needed_to: Floats, whom: str
+    model: CoxModel, sample: Sample, rows: slice, needed_to: Floats, whom: str
 ) -> None:
     """After a stratum's reference members leave, its hazard can only be taken as 0.
 

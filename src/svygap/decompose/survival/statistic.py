@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from svygap.arrays import Floats, Integers
 from svygap.design.sample import Sample
-from svygap.estimate.survival.cox_fit import FittedCox
+from svygap.estimate.survival.cox_fit import CoxModel, FittedCox
 from svygap.estimate.survival.cox_statistics import Parameters
 from svygap.estimate.survival.curves import time_chunks
 from svygap.solvers.survival.cox import Baseline
@@ -21,7 +22,7 @@ from svygap.solvers.survival.expected import (
 )
 from svygap.solvers.survival.product_limit import ProductLimit
 
-EXPECTED = ("ederer", "hakulinen", "conditional")
+Expected = Literal["ederer", "hakulinen", "conditional"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Comparison:
 
     @classmethod
     def of(
-        cls, model: FittedCox, rows: slice, method: str, potential: Floats | None
+        cls, model: CoxModel, rows: slice, method: Expected, potential: Floats | None
     ) -> "Comparison":
         steps, follow_up = model.steps, model.follow_up.take(rows)
         expected: ExpectedRisk

@@ -1,23 +1,32 @@
 """`cox`: proportional-hazards regression with design-based standard errors."""
 
-from typing import Any
+from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from svygap.design.public import as_design
+from svygap.analysis import Plan, analysis
+from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
-from svygap.estimate.survival.cox_fit import CoxSpec, FittedCox, fit_cox
+from svygap.estimate.survival.cox_fit import CoxModel, CoxSpec, FittedCox, cox_model, fit_cox
 from svygap.estimate.survival.cox_result import CoxResult
-from svygap.estimate.survival.cox_statistics import (
-    Parameters,
-)
+from svygap.estimate.survival.cox_statistics import Parameters
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.document import Facts
+from svygap.solvers.survival.partial_likelihood import Ties
 
 
-def cox(formula: str, design: Any, *, ties: str = "efron", baseline_by: Any = None) -> "CoxResult":
+@analysis
+def cox(
+    formula: str,
+    design: Design | pd.DataFrame,
+    *,
+    ties: Ties = "efron",
+    baseline_by: str | Iterable[str] | None = None,
+) -> Plan[CoxResult]:
     """Fit Cox's proportional-hazards model to a survey.
 
     Parameters
@@ -39,12 +48,17 @@ def cox(formula: str, design: Any, *, ties: str = "efron", baseline_by: Any = No
     >>> fit.tidy(exponentiate=True).estimate.round(2).tolist()
     [1.1, 1.7]
     """
-    design = as_design(design)
-    spec = CoxSpec.parse(formula, design.data.columns, ties, baseline_by)
-    spec.surv.require_known_events(design)
-    sample = select(design, spec.needs)
+    survey = as_design(design)
+    spec = CoxSpec.parse(formula, survey.data.columns, ties, baseline_by)
+    spec.surv.require_known_events(survey)
+    sample = select(survey, spec.needs)
     with single_threaded_blas():
-        model = fit_cox(spec, sample, spec.surv.follow_up(sample))
+        return Plan(partial(_fit, cox_model(spec, sample), sample))
+
+
+def _fit(unfitted: CoxModel, sample: Sample) -> CoxResult:
+    with single_threaded_blas():
+        model = fit_cox(unfitted, sample)
         statistic = Parameters(model.regression)
         parameters = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
     return cox_result(model, parameters, sample)
@@ -52,7 +66,7 @@ def cox(formula: str, design: Any, *, ties: str = "efron", baseline_by: Any = No
 
 def cox_result(
     model: FittedCox, parameters: Estimate, sample: Sample, facts: Facts = ()
-) -> "CoxResult":
+) -> CoxResult:
     """The result for a fitted model, given the estimate of its regression's parameters."""
     transform = model.basis.transform
     dropped = np.where(transform.any(axis=1), 0.0, np.nan)

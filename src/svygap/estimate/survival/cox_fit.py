@@ -1,8 +1,9 @@
 """From a formula and a sample to a checked Cox fit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
+from typing import Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,13 @@ from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.survival.follow_up import Surv
+from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import as_list
+from svygap.labels import Label
 from svygap.solvers.basis import Basis
 from svygap.solvers.survival.cox import Cox
-from svygap.solvers.survival.partial_likelihood import TIES
+from svygap.solvers.survival.partial_likelihood import Ties
 from svygap.solvers.survival.risk_sets import FollowUp, RiskSets, Steps, summing
 
 _NO_INFORMATION = 1e-10
@@ -29,12 +32,14 @@ class CoxSpec:
 
     formula: Formula
     surv: Surv
-    ties: str
+    ties: Ties
     baseline_by: list[str]
 
     @classmethod
-    def parse(cls, text: str, names: Any, ties: str, baseline_by: Any) -> "CoxSpec":
-        require_choice("ties", ties, TIES)
+    def parse(
+        cls, text: str, names: pd.Index, ties: Ties, baseline_by: str | Iterable[str] | None
+    ) -> Self:
+        require_choice("ties", ties, get_args(Ties))
         formula = Formula(text, names)
         surv = Surv.parse(formula.outcome)
         if not formula.covariates:
@@ -47,7 +52,7 @@ class CoxSpec:
         return cls(formula, surv, ties, list(dict.fromkeys(by)))
 
     @property
-    def needs(self) -> list[Any]:
+    def needs(self) -> list[Expression | str]:
         return [*self.formula.needs, *self.baseline_by]
 
     @property
@@ -57,8 +62,8 @@ class CoxSpec:
 
 
 @dataclass(frozen=True, eq=False)
-class FittedCox:
-    """A Cox model fitted to some rows of a sample, with the arrays of all its rows."""
+class CoxModel:
+    """A Cox model that can be fitted to some rows of a sample, with the arrays of all its rows."""
 
     spec: CoxSpec
     coding: Coding
@@ -69,12 +74,12 @@ class FittedCox:
     centers: Floats
     """The covariates' means in each stratum, to which its baseline hazard refers."""
     basis: Basis
-    regression: Cox
+    sets: RiskSets
     x: Floats
     """The n × r model matrix, centred and in the coordinates of `basis`."""
     follow_up: FollowUp
-    unmeasured: frozenset[str] = frozenset()
-    """The coefficients that are infinite, or that one PSU alone determines."""
+    unmeasured: frozenset[str]
+    """The coefficients that one PSU alone determines and, once fitted, those that are infinite."""
 
     @property
     def names(self) -> list[str]:
@@ -82,12 +87,12 @@ class FittedCox:
 
     @property
     def steps(self) -> Steps:
-        return self.regression.sets.steps
+        return self.sets.steps
 
     @property
     def fitted(self) -> slice:
-        """The rows that the model was fitted to, which are the sample's first."""
-        return slice(len(self.regression.weights))
+        """The rows that the model is fitted to, which are the sample's first."""
+        return slice(len(self.sets.event))
 
     def followed(self, stratum: Integers) -> tuple[Floats, Floats]:
         """The first entry and the last exit of the fitted rows in each of these strata."""
@@ -124,16 +129,20 @@ class FittedCox:
         return np.array([known[labels] for labels in stratum_labels(found)], dtype=np.intp)[codes]
 
 
-def stratum_labels(strata: pd.DataFrame) -> list[Any]:
+@dataclass(frozen=True, eq=False)
+class FittedCox(CoxModel):
+    regression: Cox
+
+
+def stratum_labels(strata: pd.DataFrame) -> list[Label]:
     """A label for each row: a tuple if there are several columns."""
     rows = strata.itertuples(index=False, name=None)
     return [row[0] if len(row) == 1 else row for row in rows]
 
 
-def fit_cox(
-    spec: CoxSpec, sample: Sample, follow_up: FollowUp, rows: slice = slice(None)
-) -> FittedCox:
-    """Fit the model to the leading `rows`, having checked that it can predict for the rest."""
+def cox_model(spec: CoxSpec, sample: Sample, rows: slice = slice(None)) -> CoxModel:
+    """The model of the leading `rows`, having checked that it can predict for the rest."""
+    follow_up = spec.surv.follow_up(sample)
     stratum, strata = columns.combined_levels(sample.data, spec.baseline_by)
     follow_up = replace(follow_up, stratum=stratum)
     fitted = follow_up.take(rows)
@@ -161,11 +170,15 @@ def fit_cox(
     named = replace(coding, names=[coding.names[index] for index in slopes])
     basis = estimable_basis(sample, x, named, rows)
     x = basis.apply(x)
-    regression = Cox(x[rows], sets, sample.weights[rows], spec.ties)
-    model = FittedCox(spec, coding, slopes, strata, centers, basis, regression, x, follow_up)
-    infinite = _check_fit(model, sample)
-    lone = compress(model.names, lone_columns(sample, x[rows], basis, model.names))
-    return replace(model, unmeasured=frozenset([*infinite, *lone]))
+    lone = frozenset(compress(named.names, lone_columns(sample, x[rows], basis, named.names)))
+    return CoxModel(spec, coding, slopes, strata, centers, basis, sets, x, follow_up, lone)
+
+
+def fit_cox(model: CoxModel, sample: Sample) -> FittedCox:
+    rows = model.fitted
+    regression = Cox(model.x[rows], model.sets, sample.weights[rows], model.spec.ties)
+    fitted = FittedCox(**vars(model), regression=regression)
+    return replace(fitted, unmeasured=model.unmeasured.union(_check_fit(fitted, sample)))
 
 
 def _stratum_means(

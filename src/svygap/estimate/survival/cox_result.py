@@ -13,7 +13,7 @@ from svygap.estimate.regression.coefficients import Coefficients, complete_rows
 from svygap.estimate.survival.cox_fit import FittedCox
 from svygap.estimate.survival.cox_statistics import (
     TRANSFORMS,
-    Predictions,
+    PredictedSurvival,
     Trends,
     time_trend,
 )
@@ -145,7 +145,7 @@ class CoxResult(Coefficients):
             data, [*self._coding.formula.regressors, *self._model.spec.baseline_by]
         )
 
-    def _predictions(self, frame: pd.DataFrame, times: Floats, notes: Notes) -> Predictions:
+    def _predictions(self, frame: pd.DataFrame, times: Floats, notes: Notes) -> PredictedSurvival:
         model = self._model
         require_followed(model.follow_up.take(model.fitted), times, "the rows that were fitted")
         x, stratum = model.locate(frame)
@@ -172,7 +172,7 @@ class CoxResult(Coefficients):
                 f"time {times[-1]:g}. Its hazard is taken as 0 from then on, so the predicted "
                 "survival is too high. Ask for earlier times, or merge strata.",
             )
-        return Predictions(model.regression, x, stratum, times, known)
+        return PredictedSurvival(model.regression, x, stratum, times, known)
 
 
 def _f_test(scores: Estimate) -> tuple[float, int, float, float]:

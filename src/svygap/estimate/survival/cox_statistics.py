@@ -42,7 +42,7 @@ class Parameters:
 
 
 @dataclass(frozen=True, eq=False)
-class Predictions(Parameters):
+class PredictedSurvival(Parameters):
     """S(t) = exp(−e^η H₀(t)) for each row of `x`, and within it each time."""
 
     x: Floats

@@ -1,14 +1,14 @@
 """`Surv(time, event)` and `Surv(entry, exit, event)`: reading follow-up, and times within it."""
 
 import ast
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Floats
+from svygap.arrays import Booleans, Floats
 from svygap.design.deaths import require_known_events
 from svygap.design.internal import InternalDesign
 from svygap.design.sample import Sample
@@ -17,6 +17,8 @@ from svygap.formula.expression import Expression
 from svygap.formula.syntax import name_of
 from svygap.inference.estimate import as_list
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
+
+Times = float | Iterable[float]
 
 _MOST_POINTS = 300
 _MOST_INFLUENCE_VALUES = 30_000_000
@@ -115,7 +117,7 @@ def _tied(times: Floats) -> Floats:
     return np.asarray(distinct[is_new][np.cumsum(is_new) - 1][index])
 
 
-def read_times(times: Any) -> Floats:
+def read_times(times: Times) -> Floats:
     """The times that a user asks for, sorted and without repeats."""
     given = as_list(times.tolist() if isinstance(times, np.ndarray) else times)
     are_numbers = all(pd.api.types.is_integer(t) or pd.api.types.is_float(t) for t in given)
@@ -127,7 +129,7 @@ def read_times(times: Any) -> Floats:
     return np.unique(np.array(given, dtype=float))
 
 
-def covers(follow_up: FollowUp, times: Floats) -> np.ndarray:
+def covers(follow_up: FollowUp, times: Floats) -> Booleans:
     """Which times lie between the first entry and the last exit."""
     first, last = follow_up.entry.min(), follow_up.exit.max()
     return np.asarray((times >= first) & (times <= last * (1 + SAME_TIME)))

@@ -1,20 +1,23 @@
 """`kaplan_meier`: survival curves with design-based intervals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats, Integers
-from svygap.design.public import as_design
+from svygap.design.public import Design, as_design
+from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.errors import SvygapError
 from svygap.estimate.domains import Domains, by_columns
 from svygap.estimate.survival.curves import LogLog, SurvivalCurves, time_chunks
 from svygap.estimate.survival.follow_up import (
     Surv,
+    Times,
     check_entry,
     covers,
     curve_times,
@@ -26,7 +29,14 @@ from svygap.formula.notation import sides
 from svygap.solvers.survival.product_limit import ProductLimit
 
 
-def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None) -> SurvivalCurves:
+@analysis
+def kaplan_meier(
+    formula: str,
+    design: Design | pd.DataFrame,
+    *,
+    by: str | Iterable[str] | None = None,
+    times: Times | None = None,
+) -> Plan[SurvivalCurves]:
     """Estimate the share still free of the event over time, with log-log intervals.
 
     Parameters
@@ -50,11 +60,11 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
     >>> curves.tidy().estimate.round(3).tolist()
     [0.852, 0.756]
     """
-    design = as_design(design)
-    surv = _outcome(formula, design.data.columns)
+    survey = as_design(design)
+    surv = _outcome(formula, survey.data.columns)
     names = by_columns(by, reserved=["time"])
-    surv.require_known_events(design)
-    sample = select(design, [*surv.parts, *names])
+    surv.require_known_events(survey)
+    sample = select(survey, [*surv.parts, *names])
     follow_up, domains = surv.follow_up(sample), Domains.of(sample, names)
     if times is None:
         grid, is_complete = curve_times(follow_up, len(domains))
@@ -75,7 +85,18 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
         check_entry(own, start, grid, whom, sample)
         followed = grid[covers(own, grid)]
         curves.append(_Curve(ProductLimit(own), rows, followed if len(followed) else own.exit[:1]))
+    whole_from = start if times is None else None
+    return Plan(partial(_fit, sample, surv, domains, curves, whole_from, is_complete))
 
+
+def _fit(
+    sample: Sample,
+    surv: Surv,
+    domains: Domains,
+    curves: list["_Curve"],
+    start: float | None,
+    is_complete: bool,
+) -> SurvivalCurves:
     domain = np.repeat(np.arange(len(domains)), [len(curve.times) for curve in curves])
     at = np.concatenate([curve.times for curve in curves])
     labels = domains.keys.iloc[domain].reset_index(drop=True).assign(time=at, term="survival")
@@ -85,7 +106,7 @@ def kaplan_meier(formula: str, design: Any, *, by: Any = None, times: Any = None
         sample.about(f"Kaplan-Meier estimate of {surv.text}", unit="Survival"),
         (LogLog(np.arange(len(labels))),),
         _time_label=surv.exit.text,
-        _start=start if times is None else None,
+        _start=start,
         _is_complete=is_complete,
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from svygap.arrays import Floats
 from svygap.solvers.newton import Fit, maximize, refit
-from svygap.solvers.survival.partial_likelihood import Climb, PartialLikelihood, Terms
+from svygap.solvers.survival.partial_likelihood import Climb, PartialLikelihood, Terms, Ties
 from svygap.solvers.survival.risk_sets import RiskSets
 
 _CACHED_ENTRIES = 1 << 19
@@ -27,7 +27,7 @@ class Baseline(NamedTuple):
 class Cox:
     """See `partial_likelihood` for the notation. Blocks of weights are n × b."""
 
-    def __init__(self, x: Floats, sets: RiskSets, weights: Floats, ties: str) -> None:
+    def __init__(self, x: Floats, sets: RiskSets, weights: Floats, ties: Ties) -> None:
         self._likelihood = PartialLikelihood(x, sets, ties)
         self.x, self.sets, self.weights = self._likelihood.x, sets, weights
         by_memory = _MOMENT_ENTRIES // (len(sets.steps) * x.shape[1])

@@ -10,6 +10,7 @@ Breslow's method is the same with d = 1. An event of zero weight does not count 
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -18,11 +19,11 @@ from svygap.solvers.newton import Curvature
 from svygap.solvers.products import CrossProducts
 from svygap.solvers.survival.risk_sets import Moments, RiskSets, summing
 
-TIES = ("efron", "breslow")
+Ties = Literal["efron", "breslow"]
 
 
 @dataclass(frozen=True, eq=False)
-class Weighting:
+class EventWeights:
     """The parts of the likelihood that the weights alone decide, with a column for each set."""
 
     weights: Floats
@@ -38,7 +39,7 @@ class Weighting:
     """0 for the slots beyond d, and otherwise 1."""
 
     @cached_property
-    def single(self) -> "Weighting":
+    def single(self) -> "EventWeights":
         """In single precision, which is enough to steer Newton's method."""
         names = ("weights", "mean_weight", "fraction", "in_use")
         return replace(self, **{name: getattr(self, name).astype(np.float32) for name in names})
@@ -48,7 +49,7 @@ class Weighting:
 class Terms:
     """The parts of the likelihood at some parameters."""
 
-    weighting: Weighting
+    weighting: EventWeights
     risk: Floats
     """w e^η for each row."""
     inverse: Floats
@@ -58,7 +59,7 @@ class Terms:
 class PartialLikelihood:
     """For a model matrix in orthonormal coordinates, centred within baseline strata."""
 
-    def __init__(self, x: Floats, sets: RiskSets, ties: str) -> None:
+    def __init__(self, x: Floats, sets: RiskSets, ties: Ties) -> None:
         self.x, self.sets, count = np.ascontiguousarray(x), sets, len(sets.steps)
         self.events = np.flatnonzero(sets.event)
         self.event_step = sets.last[self.events]
@@ -70,7 +71,7 @@ class PartialLikelihood:
         self._event_x = self.x[self.events]
         self._moments, self._cross = Moments(sets, self.x), CrossProducts(self.x)
 
-    def weighting(self, weights: Floats, trend: Floats | None = None) -> Weighting:
+    def weighting(self, weights: Floats, trend: Floats | None = None) -> EventWeights:
         """For n × b weights. `trend` multiplies each step's part of the likelihood by g(t)."""
         weights = np.ascontiguousarray(weights)
         of_events = weights.take(self.events, axis=0)
@@ -83,9 +84,9 @@ class PartialLikelihood:
         in_use = (fraction < 1).astype(float)
         fraction *= in_use
         observed, total = np.dot(self._event_x.T, of_events), self._over_events @ of_events
-        return Weighting(weights, observed, count, total / count, fraction, in_use)
+        return EventWeights(weights, observed, count, total / count, fraction, in_use)
 
-    def terms(self, parameters: Floats, weighting: Weighting) -> Terms:
+    def terms(self, parameters: Floats, weighting: EventWeights) -> Terms:
         """For b × p parameters, or one row of them that serves for all."""
         weights = weighting.weights
         x = self._single_x if weights.dtype == np.float32 else self.x
@@ -149,13 +150,13 @@ class PartialLikelihood:
 
 
 class Climb:
-    """The `Likelihood` of one run of Newton's method, which keeps the last weights' `Weighting`."""
+    """The `Likelihood` of one run of Newton's method, which keeps its last `EventWeights`."""
 
     def __init__(self, likelihood: PartialLikelihood, scale: float = 1.0) -> None:
         self._likelihood, self.scale = likelihood, scale
-        self._last: tuple[Floats, Weighting] | None = None
+        self._last: tuple[Floats, EventWeights] | None = None
 
-    def weighting(self, weights: Floats) -> Weighting:
+    def weighting(self, weights: Floats) -> EventWeights:
         """For b × n weights. They are the last ones again if they view the same memory."""
         if self._last is None or _memory(self._last[0]) != _memory(weights):
             self._last = weights, self._likelihood.weighting(np.atleast_2d(weights).T)

@@ -1,7 +1,6 @@
 """Who is at risk when. Every sum over risk sets is a running sum, so nothing is rows × times."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -136,7 +135,7 @@ class RiskSets:
 class Moments:
     """The m × p × b sums Σ v x over those at risk and over the events, for n × b values v."""
 
-    def __init__(self, sets: RiskSets, x: Any = None) -> None:
+    def __init__(self, sets: RiskSets, x: Floats | None = None) -> None:
         self._steps, self._size = sets.steps, 1 if x is None else x.shape[1]
         cells = len(sets.steps) + 1
         self._leaving = summing(sets.cell, 2 * cells, x)
@@ -152,12 +151,12 @@ class Moments:
         return at_risk[:-1], events[:-1]
 
 
-def summing(cell: Integers, cells: int, x: Any = None) -> Any:
+def summing(cell: Integers, cells: int, x: Floats | None = None) -> sparse.csc_array:
     """The sparse matrix that turns n values v into Σ v x for each cell and column of x."""
     # Ones in single precision leave the precision of v as it is.
     x = np.ones((len(cell), 1), dtype=np.float32) if x is None else x
     rows, size = x.shape
-    index: Any = np.int32 if max(rows, cells) * size < 2**31 else np.int64
+    index = np.int32 if max(rows, cells) * size < 2**31 else np.int64
     places = cell.astype(index)[:, None] * size + np.arange(size, dtype=index)
     starts = np.arange(0, (rows + 1) * size, size, dtype=index)
     return sparse.csc_array((x.ravel(), places.ravel(), starts), shape=(cells * size, rows))
