@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from svygap.arrays import Numbers
-from svygap.errors import SvygapError
 from svygap.inequality import measures
 from svygap.inequality.cells import Cells
+from svygap.inequality.requests import count_periods
 from svygap.inequality.result import RateResult, joined, measured, stated
 from svygap.inequality.rules import RelativeChange
 from svygap.inference.estimate import Estimate
@@ -23,9 +23,7 @@ _TERMS = ["percent_change", "cumulative_percent_change"]
 
 def changes(cells: Cells) -> tuple[Estimate, tuple[Rule, ...]]:
     """Both terms for each series, from its second period on."""
-    periods = len(cells.layout.times)
-    if periods == 1:
-        raise SvygapError("A percent change needs at least two periods, and these rates have one.")
+    periods = count_periods(cells.layout)
 
     def measure(values: Numbers) -> list[Numbers]:
         found = measures.percent_changes(cells.rates(values).reshape(len(values), -1, periods))

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from svygap.arrays import Integers, Numbers
-from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice, suggestion
+from svygap.arrays import Numbers
+from svygap.errors import Notes, require_choice
 from svygap.inequality import measures
 from svygap.inequality.cells import Cells
-from svygap.inequality.layout import Layout
+from svygap.inequality.requests import paired_units
 from svygap.inequality.result import RateResult, joined, measured, stated
 from svygap.inequality.rules import RelativeChange, rate_rule
-from svygap.inference.estimate import Estimate, as_list, is_label
+from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
 from svygap.results.document import Table, label_text
 
@@ -35,7 +35,7 @@ def compare_groups(
     """The terms for each comparison group, against the reference group of its own area."""
     cells = cells.across_ages()
     layout = cells.layout
-    compared, against = _pairs(layout, reference, compare, notes)
+    compared, against = paired_units(layout, reference, compare, notes)
     terms = [*_HEADERS, *(_CUMULATIVE if "time" in layout.names else [])]
 
     def measure(values: Numbers) -> list[Numbers]:
@@ -71,48 +71,6 @@ def compare_groups(
         LogScale(estimate.find(term="rate_ratio")),
         RelativeChange(estimate.find(term=fractions), unit=-1.0),
     )
-
-
-def _pairs(layout: Layout, reference: Any, compare: Any, notes: Notes) -> tuple[Integers, Integers]:
-    """The units to compare, and the reference unit of each."""
-    if not is_label(reference):
-        raise SvygapError(f"reference must be one label; got {reference!r}.")
-    groups = layout.units["group"].tolist()
-    known = list(dict.fromkeys(groups))
-    asked = (
-        [label for label in known if label != reference] if compare is None else as_list(compare)
-    )
-    for label in [reference, *asked]:
-        if label not in known:
-            raise SvygapError(
-                f"{quoted(layout.names['group'])} has no group {quoted(label)}. "
-                f"{suggestion(label, known)}"
-            )
-    if not asked or len({reference, *asked}) <= len(asked):
-        raise SvygapError(
-            f"There must be groups to compare with {quoted(reference)}, all different from it and "
-            f"from each other; got {listing(asked) or 'none'}."
-        )
-    pairs, lacking = [], []
-    for units in layout.areas():
-        here = {groups[unit]: unit for unit in units}
-        if reference in here:
-            pairs += [(here[label], here[reference]) for label in asked if label in here]
-        else:
-            lacking.append(layout.units["area"].iloc[units[0]])
-    if not pairs:
-        raise SvygapError(
-            f"No area has both {quoted(reference)} and a group to compare with it. "
-            "by_area=False compares the groups across all areas."
-        )
-    if lacking:
-        notes.warn(
-            "no_reference",
-            f"Left out: {counted(len(lacking), 'area')} without {quoted(reference)} "
-            f"({listing(lacking)}).",
-        )
-    compared, against = np.array(pairs).T
-    return compared, against
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Integers, Numbers
-from svygap.errors import Notes, SvygapError, counted, listing
+from svygap.arrays import Numbers
+from svygap.errors import Notes, SvygapError, listing
 from svygap.inequality import measures
 from svygap.inequality.cells import Cells
-from svygap.inequality.layout import Layout
+from svygap.inequality.requests import compared_units
 from svygap.inequality.result import RateResult, joined, measured, stated
 from svygap.inequality.rules import NotNegative
 from svygap.inference.estimate import Estimate, as_list
@@ -57,7 +57,7 @@ def summary_indices(
 ) -> tuple[Estimate, tuple[Rule, ...]]:
     """The indices across the groups of each area, or across the areas if there are no groups."""
     layout = cells.layout
-    sets, keys = _compared_units(layout, order, notes)
+    sets, keys = compared_units(layout, order, notes)
     terms = [*_UNORDERED, *([] if order is None else _ORDERED)]
 
     def measure(values: Numbers) -> list[Numbers]:
@@ -72,34 +72,6 @@ def summary_indices(
     labels = layout.labels(keys, terms)
     estimate = measured(cells, measure, labels, cells.df(labels))
     return estimate, (NotNegative(estimate.find(term=list(_UNORDERED))),)
-
-
-def _compared_units(
-    layout: Layout, order: Any, notes: Notes
-) -> tuple[list[Integers], pd.DataFrame]:
-    """The sets of units that each get their indices, each in `order`, and the sets' labels."""
-    units = layout.units
-    key = "group" if "group" in units else "area"
-    sets = layout.areas() if key == "group" else [np.arange(len(units))]
-    if order is not None:
-        known = units[key].unique().tolist()
-        if len(order) != len(known) or any(label not in order for label in known):
-            raise SvygapError(
-                f"order must list each of {listing(known, most=20)} once, from the least to the "
-                f"most advantaged; got {listing(order, most=20)}."
-            )
-        rank = np.array([order.index(label) for label in units[key]])
-        sets = [members[np.argsort(rank[members])] for members in sets]
-    if alone := [members[0] for members in sets if len(members) == 1]:
-        if len(alone) == len(sets):
-            raise SvygapError("No area has two groups. by_area=False pools the areas.")
-        notes.warn(
-            "one_group",
-            f"Left out: {counted(len(alone), 'area')} with only one group "
-            f"({listing(units['area'].iloc[alone])}).",
-        )
-    sets = [members for members in sets if len(members) > 1]
-    return sets, units.iloc[[members[0] for members in sets]].drop(columns=key)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,16 +1,19 @@
 """`fit_rates`: Bayesian trends in rates, from a table of counts and populations."""
 
 from functools import partial
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
+import pandas as pd
 
+from svygap.analysis import Plan, analysis
 from svygap.arrays import Booleans, Floats
 from svygap.design.replicates.schemes import settled_seed
 from svygap.errors import Notes, SvygapError, counted, quoted, require_choice, require_count
 from svygap.inequality.cells import Cells
 from svygap.inequality.layout import key_columns
 from svygap.inequality.rates import Rates
+from svygap.inequality.requests import checks_for
 from svygap.inequality.result import described, require_number
 from svygap.inequality.table import CountTable, read_counts
 from svygap.inference.estimate import Estimate
@@ -27,8 +30,12 @@ _LARGEST_RATE = 1e150
 """Beyond this the variance of the draws overflows."""
 
 
+CountFamily = Literal["poisson", "binomial"]
+
+
+@analysis
 def fit_rates(
-    table: Any,
+    table: pd.DataFrame,
     *,
     count: str,
     population: str,
@@ -36,7 +43,7 @@ def fit_rates(
     group: str | None = None,
     age: str | None = None,
     area: str | None = None,
-    family: str = "poisson",
+    family: CountFamily = "poisson",
     draws: int = 4000,
     seed: int | None = None,
     suppressed_below: int | None = None,
@@ -46,7 +53,7 @@ def fit_rates(
     prior_sd: float = 5.0,
     prior_step_sd: float = 1.0,
     scale: float | None = None,
-) -> Rates:
+) -> Plan[Rates]:
     """Smooth each series of counts with a random walk in the log, or logit, of its rate.
 
     Parameters
@@ -83,7 +90,7 @@ def fit_rates(
     >>> rates.tidy().estimate.round(4).tolist()
     [0.0003, 0.0003, 0.0003]
     """
-    require_choice("family", family, ("poisson", "binomial"))
+    require_choice("family", family, get_args(CountFamily))
     require_count("draws", draws, 100)
     seed = settled_seed(seed)
     if scale is not None:
@@ -100,15 +107,30 @@ def fit_rates(
     hidden = _hidden_range(data, suppressed_below, suppressed, zeros_shown)
     censored = data.suppressed & bool(hidden)
     facts = _check_counts(data, censored, hidden, notes)
-
-    steps, spacing = _steps(data)
-    seeds = np.random.SeedSequence(seed).spawn(len(data.count))
-    series = [
-        (Counts(y, n, binomial, withheld, hidden), own_seed)
-        for y, n, withheld, own_seed in zip(
-            data.count, data.population, censored, seeds, strict=True
-        )
+    counts = [
+        Counts(y, n, binomial, withheld, hidden)
+        for y, n, withheld in zip(data.count, data.population, censored, strict=True)
     ]
+    is_common = binomial and np.nansum(data.count) > 0.01 * data.population.sum()
+    scale = scale or (1 if is_common else 100_000)
+    fit = partial(_fit, data, counts, str(count), family, prior, draws, seed, scale, facts, notes)
+    return Plan(fit, checks_for(data.layout))
+
+
+def _fit(
+    data: CountTable,
+    counts: list[Counts],
+    subject: str,
+    family: CountFamily,
+    prior: Prior,
+    draws: int,
+    seed: int,
+    scale: float,
+    facts: Facts,
+    notes: Notes,
+) -> Rates:
+    steps, spacing = _steps(data)
+    series = list(zip(counts, np.random.SeedSequence(seed).spawn(len(counts)), strict=True))
     trends = run_blocks(partial(_sample, steps, prior, draws), series, "Series")
 
     layout = data.layout
@@ -137,15 +159,15 @@ def fit_rates(
             f"{effective.min():,.0f} independent ones, so intervals are imprecise. See "
             "diagnostics(); raise draws=, or merge periods or age bands.",
         )
-    link = "logit" if binomial else "log"
+    link = "logit" if family == "binomial" else "log"
     facts = (
         ("Model", f"{family} counts, with a random walk in the {link} rate of each series"),
         ("Series", f"{len(trends):,}, over {spacing}"),
         *facts,
         (
             "Priors",
-            f"first {link} rate normal (mean {prior_mean:g}, sd {prior_sd:g}); "
-            f"sigma half-normal (scale {prior_step_sd:g})",
+            f"first {link} rate normal (mean {prior.initial_mean:g}, sd {prior.initial_sd:g}); "
+            f"sigma half-normal (scale {prior.step_sd:g})",
         ),
         (
             "Posterior",
@@ -153,14 +175,13 @@ def fit_rates(
             f"independent ones (seed {seed})",
         ),
     )
-    is_common = binomial and np.nansum(data.count) > 0.01 * data.population.sum()
     return Rates(
         estimate,
-        described(About("", unit="Rate"), estimate, f"Rates of {count}", facts, notes),
-        _scale=scale or (1 if is_common else 100_000),
-        _time_name=str(time),
+        described(About("", unit="Rate"), estimate, f"Rates of {subject}", facts, notes),
+        _scale=scale,
+        _time_name=str(layout.names["time"]),
         _cells=Cells(layout, estimate, population=data.population.reshape(layout.shape)),
-        _subject=str(count),
+        _subject=subject,
         _diagnostics=diagnostics,
     )
 
@@ -171,14 +192,16 @@ def _sample(
     return sample_trend(series[0], steps, prior, draws, np.random.default_rng(series[1]))
 
 
-def _prior(mean: Any, sd: Any, step_sd: Any) -> Prior:
+def _prior(mean: float, sd: float, step_sd: float) -> Prior:
     require_number("prior_mean", mean, positive=False)
     require_number("prior_sd", sd)
     require_number("prior_step_sd", step_sd)
     return Prior(float(mean), float(sd), float(step_sd))
 
 
-def _hidden_range(data: CountTable, below: Any, suppressed: Any, zeros_shown: Any) -> range:
+def _hidden_range(
+    data: CountTable, below: int | None, suppressed: str | None, zeros_shown: bool | None
+) -> range:
     """The values that a suppressed count can have; none if missing counts are unobserved."""
     if below is None:
         if suppressed is not None or zeros_shown is not None:

@@ -11,6 +11,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Floats, Integers
 from svygap.errors import SvygapError, listing, quoted
+from svygap.labels import Label
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ def periods_of(values: pd.Series) -> Periods:
     return Periods(np.argsort(order)[codes], [labels[i] for i in order], gaps, unit)
 
 
-def _ranks(labels: list[Any], name: Any) -> Floats:
+def _ranks(labels: list[Any], name: Label) -> Floats:
     """The order of labels such as "2015-2016" or "2020/3", by the numbers in them."""
     numbers = [tuple(map(int, re.findall(r"\d+", str(label)))) for label in labels]
     dated = all(re.match(r"\d{4}(?!\d)", str(label)) for label in labels)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from svygap.errors import Note, Notes, SvygapError, quoted, require_choice
+from svygap.errors import Note, Notes, SvygapError
 from svygap.estimate.descriptive.standard import Standard
+from svygap.inequality import requests
 from svygap.inequality.ages import match_standard
 from svygap.inequality.cells import Cells
 from svygap.inequality.change import PercentChange, changes
@@ -16,7 +17,7 @@ from svygap.inequality.differences import GroupDifferences, compare_groups
 from svygap.inequality.dispersion import Indices, summary_indices, theil_index
 from svygap.inequality.result import RateResult, described, first_few, stated
 from svygap.inequality.rules import rate_rule
-from svygap.inference.estimate import Estimate, as_list
+from svygap.inference.estimate import Estimate
 from svygap.results import plots
 from svygap.results.document import Facts, label_text
 
@@ -67,8 +68,7 @@ class Rates(RateResult):
         by_area
             Compare within each area. If false, pool each group's cases and population over areas.
         """
-        if "group" not in self._cells.layout.names:
-            raise SvygapError("group_diff() needs groups. Compute the rates with group=.")
+        requests.require_groups(self._cells.layout)
         cells, notes = self._compared("group_diff()", by_area)
         estimate, rules = compare_groups(cells, reference, compare, notes)
         for remark in self._on_counts:
@@ -104,10 +104,7 @@ class Rates(RateResult):
         by_area
             Give each area its own indices. If false, pool each group over the areas.
         """
-        require_choice("best", best, ("lowest", "highest"))
-        if isinstance(order, set | frozenset):
-            raise SvygapError("order must be a list, since a set has no order.")
-        order = None if order is None else as_list(order)
+        order = requests.read_order(order, best)
         cells, notes = self._compared("indices()", by_area)
         estimate, rules = summary_indices(cells, order, best, notes)
         across = str(cells.layout.names[cells.layout.units.columns[-1]])
@@ -138,15 +135,7 @@ class Rates(RateResult):
         layout, notes = self._cells.layout, Notes(self._about.notes)
         if self._cells.shares is not None:
             raise SvygapError("These rates are standardised already. Start from the original ones.")
-        if "age" not in layout.names:
-            raise SvygapError("standardize() needs age bands. Compute the rates with age=.")
-        if not isinstance(standard, Standard):
-            standard = Standard(layout.names["age"], standard)
-        if standard.variable not in (layout.names["age"], "age"):
-            raise SvygapError(
-                f"The standard is for {quoted(standard.variable)}, but the age bands of these "
-                f"rates are in {quoted(layout.names['age'])}."
-            )
+        standard = requests.read_standard(layout, standard)
         cells = self._cells.standardised(*match_standard(layout.ages, standard, notes))
         labels = cells.rate_labels()
         estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
@@ -205,18 +194,13 @@ class Rates(RateResult):
         """The cells that a comparison of groups works on, and the notes that it starts with."""
         self._require_unpooled(method)
         cells, notes = self._cells, Notes(self._about.notes)
-        if not isinstance(by_area, bool):
-            raise SvygapError(f"by_area must be true or false; got {quoted(by_area)}.")
+        requests.compared_layout(cells.layout, method, by_area)
         if not by_area:
-            if not {"area", "group"} <= set(cells.layout.names):
-                raise SvygapError("by_area=False is for rates that have both area= and group=.")
             cells = cells.across_areas()
             notes.add(
                 "pooled_areas",
                 "Each group's cases and population are pooled over the areas that hold it.",
             )
-        if len(cells.layout.units) == 1:
-            raise SvygapError(f"{method} needs at least two groups or areas; these rates have one.")
         for remark in self._on_populations:
             remark.add_to(notes)
         if self._kind == "crude rate":

@@ -1,13 +1,15 @@
 """`survey_rates`: rates by group from microdata, as functions of the totals in each cell."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from svygap import columns
+from svygap.analysis import Plan, analysis
 from svygap.arrays import Booleans, Floats, Integers
-from svygap.design.public import as_design
+from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.errors import Note, Notes, SvygapError, counted, listing, quoted
@@ -16,6 +18,7 @@ from svygap.formula.expression import Expression
 from svygap.inequality.cells import Cells, Degrees
 from svygap.inequality.layout import Layout, empty_cells, key_columns, lay_out
 from svygap.inequality.rates import Rates, Remark
+from svygap.inequality.requests import checks_for
 from svygap.inequality.result import require_number
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate, label_grid
@@ -24,16 +27,17 @@ _MOST_UNKNOWN = 0.25
 """A variable that more of the people lack was probably not meant for all of them."""
 
 
+@analysis
 def survey_rates(
     variable: str,
-    design: Any,
+    design: Design | pd.DataFrame,
     *,
     group: str,
     time: str | None = None,
     age: str | None = None,
     area: str | None = None,
     scale: float = 1,
-) -> Rates:
+) -> Plan[Rates]:
     """The prevalence or mean in each group, ready for the measures of inequality.
 
     The groups' populations are estimated from the same sample, and every measure's variance
@@ -73,7 +77,13 @@ def survey_rates(
             "periods and age bands. Merge levels, for example with "
             'design.assign(band="cut(age, [20, 40, 60])"), or take a subset().'
         )
-    sizes = np.bincount(cell)
+    return Plan(partial(_fit, sample, variable, y, layout, cell, scale), checks_for(layout))
+
+
+def _fit(
+    sample: Sample, variable: str, y: Floats, layout: Layout, cell: Integers, scale: float
+) -> Rates:
+    names, sizes = layout.names, np.bincount(cell)
     everyone, place = _with_unknown_outcomes(sample, list(names.values()), cell)
     known = np.isin(everyone.positions, sample.positions)
     values = np.column_stack([np.zeros(len(known)), known, np.ones(len(known))])
@@ -94,7 +104,7 @@ def survey_rates(
         sample.about(f"Rates of {variable}", unit="Rate"),
         (rate_rule(cells, np.arange(len(labels))),),
         _scale=scale,
-        _time_name=str(time),
+        _time_name=str(names.get("time")),
         _cells=cells,
         _subject=variable,
         _on_populations=_unknown_outcomes(everyone, known, variable),
@@ -103,7 +113,7 @@ def survey_rates(
 
 
 def _with_unknown_outcomes(
-    sample: Sample, keys: list[Any], cell: Integers
+    sample: Sample, keys: list[str], cell: Integers
 ) -> tuple[Sample, Integers]:
     """The sample with the other rows of the domain that lie in its cells, and each row's cell."""
     design = sample.design
@@ -175,7 +185,7 @@ def _outcome(sample: Sample, variable: str, is_column: bool) -> Floats:
     return y
 
 
-def _degrees(sample: Sample, names: dict[str, Any]) -> Degrees:
+def _degrees(sample: Sample, names: dict[str, str]) -> Degrees:
     """The degrees of freedom of the cells, and of each union of them that a measure can use."""
     unions = [(), ("age",), ("age", "area"), ("age", "group"), ("age", "area", "group")]
     degrees = {}

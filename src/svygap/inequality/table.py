@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,10 +36,10 @@ class CountTable:
 
 
 def read_counts(
-    table: Any,
-    names: Mapping[str, Any],
-    count: Any,
-    population: Any,
+    table: pd.DataFrame,
+    names: Mapping[str, str],
+    count: str,
+    population: str,
     suppressed: str | None,
     binomial: bool,
     notes: Notes,
