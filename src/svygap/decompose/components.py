@@ -1,14 +1,15 @@
 """The Peters-Belson split. Each method supplies three numbers; this makes seven terms of them."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 
-from svygap.arrays import Numbers
+from svygap.arrays import Integers, Numbers
 from svygap.design.sample import Sample
-from svygap.inference.estimate import Estimate
+from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import Fieller
+from svygap.labels import Label
 from svygap.results.document import Facts, label_text
 
 INPUTS = ("reference", "observed", "expected")
@@ -25,16 +26,26 @@ def peters_belson(
     return observed - reference, expected - reference, observed - expected
 
 
+def triples(reference: Numbers, observed: Numbers, expected: Numbers) -> Numbers:
+    """The three side by side on a new last axis, each repeated along the keys that it lacks."""
+    return np.stack(np.broadcast_arrays(reference, observed, expected), axis=-1)
+
+
+def inputs_at(joint: Estimate, places: Integers, **keys: Iterable[Label]) -> Estimate:
+    """The inputs of `split`, from the `triples` of their places, with an axis for each key."""
+    return joint.apply(lambda values: values[:, places.ravel()], label_grid(**keys, term=INPUTS))
+
+
 def split(
     inputs: Estimate, names: Sequence[str] = INPUTS, parts: Parts = peters_belson, null: float = 0.0
 ) -> tuple[Estimate, Fieller]:
     """Add the three `parts` and the percentage after each triple of inputs.
 
-    The rows of `inputs` with the three `names` must list the same keys in the same order; rows
-    with any other term are kept. `null` is the total when there is no gap. Also returns the rule
-    for the percentages' intervals.
+    The rows of `inputs` with the three `names` are matched by their keys; rows with any other
+    term are kept. `null` is the total when there is no gap. Also returns the rule for the
+    percentages' intervals.
     """
-    triple = [inputs.find(term=name) for name in names]
+    triple = _matched(inputs.labels, names)
     last, blocks = triple[-1], np.arange(len(inputs.values))
     blocks[triple[0]] = blocks[triple[1]] = last
     inputs = inputs.on_one_scale(blocks).settled()
@@ -56,6 +67,17 @@ def split(
     return with_percent(estimate.settled(), rule), rule
 
 
+def _matched(labels: pd.DataFrame, names: Sequence[str]) -> list[Integers]:
+    """For each term, its rows with the same keys as those of the last term, in their order."""
+    keys = labels.assign(term=0).groupby(list(labels), sort=False, dropna=False, observed=True)
+    codes, terms = keys.ngroup().to_numpy(), labels["term"].to_numpy(object)
+    # Keys that repeat, such as a time asked for twice, are matched in turn.
+    turns = labels.groupby([codes, terms], sort=False).cumcount()
+    rows = {key: row for row, key in enumerate(zip(terms, codes, turns, strict=True))}
+    wanted = [key[1:] for key in rows if key[0] == names[-1]]
+    return [np.array([rows[name, *key] for key in wanted]) for name in names]
+
+
 def with_percent(estimate: Estimate, rule: Fieller) -> Estimate:
     """The estimate with the percentages of its parts in the rows of the rule."""
 
@@ -68,7 +90,7 @@ def with_percent(estimate: Estimate, rule: Fieller) -> Estimate:
     return estimate.apply(filled, estimate.labels, estimate.df)
 
 
-def gap_facts(sample: Sample, group: Any) -> Facts:
+def gap_facts(sample: Sample, group: str) -> Facts:
     """The direction of the gap, in words."""
     compared = ", ".join(label_text(member.label) for member in sample.comparisons)
     each = "each of " if len(sample.comparisons) > 1 else ""

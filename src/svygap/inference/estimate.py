@@ -14,6 +14,7 @@ from svygap.errors import SvygapError, quoted, suggestion
 from svygap.inference.imputed_df import barnard_rubin_df
 from svygap.inference.resolution import Resolution
 from svygap.inference.uncertainty import Draws, Imputed, Linearized, Smooth, Uncertainty
+from svygap.labels import Label
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +150,11 @@ class Estimate:
         """The estimate of some of the values."""
         return self.apply(lambda values: values[:, rows], self.labels.iloc[rows], self.df[rows])
 
-    def find(self, **wanted: Any) -> Integers:
+    def part(self, block: str) -> "Estimate":
+        """The estimate of one block, if the labels are those of a statistic's `Blocks`."""
+        return self.take(self.find(block=block))
+
+    def find(self, **wanted: object) -> Integers:
         """The rows whose labels match; each keyword gives one label or a list of them."""
         matches = np.ones(len(self.labels), dtype=bool)
         for key, asked in wanted.items():
@@ -177,6 +182,6 @@ def is_label(value: Any) -> bool:
     return isinstance(value, pd.Interval) or (pd.api.types.is_scalar(value) and not pd.isna(value))
 
 
-def label_grid(**keys: Iterable[Any]) -> pd.DataFrame:
+def label_grid(**keys: Iterable[Label]) -> pd.DataFrame:
     """Every combination of the keys' labels, with the last key varying fastest."""
     return pd.DataFrame(list(itertools.product(*keys.values())), columns=list(keys))
