@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from svygap.solvers.basis import Basis
 from svygap.solvers.quantile import regression as quantile_regression
 from svygap.solvers.quantile import simplex
-from svygap.solvers.quantile.distribution import Distribution, Predictions
+from svygap.solvers.quantile.distribution import Distribution, PredictedDistribution
 from svygap.solvers.quantile.regression import QuantileRegression
 
 GRID = (np.arange(20) + 0.5) / 20
@@ -140,5 +140,5 @@ def test_quantiles_of_predictions_are_those_of_a_full_sort(seed, rows, kind):
     order = np.argsort(pooled)
     shares = np.cumsum(np.tile(weights, 30)[order]) / (30 * weights.sum())
     expected = pooled[order][np.searchsorted(shares, levels)]
-    ours = Predictions(x, weights, coefficients).quantile(levels)
+    ours = PredictedDistribution(x, weights, coefficients).quantile(levels)
     np.testing.assert_allclose(ours, expected, rtol=1e-13)

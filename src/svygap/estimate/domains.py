@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,12 @@ from svygap.arrays import Floats, Integers
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.inference.estimate import as_list, label_grid
+from svygap.labels import Label
 from svygap.results.result import RESERVED_COLUMNS
 from svygap.solvers.basis import chunks
 
 
-def by_columns(by: Any, reserved: Collection[str] = ()) -> list[Any]:
+def by_columns(by: str | Iterable[str] | None, reserved: Collection[str] = ()) -> list[str]:
     """`by=` as a list. `reserved` are the method's own columns of `tidy()`."""
     names = [] if by is None else as_list(by)
     if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
@@ -42,7 +42,7 @@ class Domains:
     """The labels of each domain."""
 
     @classmethod
-    def of(cls, sample: Sample, by: list[Any]) -> "Domains":
+    def of(cls, sample: Sample, by: list[str]) -> "Domains":
         return cls(sample, *columns.combined_levels(sample.data, by))
 
     def __len__(self) -> int:
@@ -59,7 +59,7 @@ class Domains:
         """The degrees of freedom of each domain, from the PSUs and strata that hold it."""
         return np.array([self.sample.df(rows) for rows in self.rows], dtype=float)
 
-    def labels(self, **inner: Iterable[Any]) -> pd.DataFrame:
+    def labels(self, **inner: Iterable[Label]) -> pd.DataFrame:
         """Each domain's keys, crossed with the `inner` keys, which vary faster."""
         return self.keys.merge(label_grid(**inner), how="cross")
 
@@ -67,6 +67,13 @@ class Domains:
         """A domain as a message names it."""
         parts = [f"{key} {listing([column.iloc[domain]])}" for key, column in self.keys.items()]
         return ", ".join(parts) or "the domain"
+
+
+def mean_influence(values: Floats, rows: slice | Integers, weights: Floats) -> Floats:
+    """(v − mean)/W in some of the rows and zero elsewhere, for k × m values of those rows."""
+    own, influence = weights[rows], np.zeros((len(weights), len(values)))
+    influence[rows] = (values.T - values @ own / own.sum()) / own.sum()
+    return influence
 
 
 class CellTotals:
@@ -77,6 +84,7 @@ class CellTotals:
 
     def __init__(self, cells: Integers, count: int, values: Floats, weights: Floats) -> None:
         rows, width = values.shape
+        self.shape = count, width
         places = (cells[:, None] * width + np.arange(width)).ravel()
         # A total is linear in the weights, so this matrix is also its influence.
         self._matrix = sparse.csr_matrix(

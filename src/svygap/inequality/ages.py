@@ -2,20 +2,20 @@
 
 import math
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats, Integers
 from svygap.errors import Notes, SvygapError, listing, quoted
-from svygap.estimate.descriptive.standard import Standard
+from svygap.estimate.descriptive.standard import Standard, level_of
+from svygap.labels import Label
 
 Span = tuple[float, float]
 """The ages from the first number up to, but not including, the second."""
 
 
-def in_age_order(labels: list[Any]) -> list[Any]:
+def in_age_order(labels: list[Label]) -> list[Label]:
     """Youngest first if every label reads as a span of ages, and otherwise as they are."""
     spans = [_span(label) for label in labels]
     if None in spans:
@@ -23,10 +23,10 @@ def in_age_order(labels: list[Any]) -> list[Any]:
     return sorted(labels, key=lambda label: _span(label) or ())
 
 
-def match_standard(bands: list[Any], standard: Standard, notes: Notes) -> tuple[Integers, Floats]:
+def match_standard(bands: list[Label], standard: Standard, notes: Notes) -> tuple[Integers, Floats]:
     """The level that holds each band, among the levels that hold any, and those levels' shares."""
     levels = list(standard.shares.index)
-    places = np.array([_place(band, standard) for band in bands])
+    places = np.array([_place(band, levels) for band in bands])
     if outside := [band for band, place in zip(bands, places, strict=True) if place < 0]:
         raise SvygapError(
             f"The standard does not cover the age bands {listing(outside)}; its levels are "
@@ -48,21 +48,21 @@ def match_standard(bands: list[Any], standard: Standard, notes: Notes) -> tuple[
                 f"The age bands do not fill the standard's level {quoted(whole)} exactly once, yet "
                 "they get its whole share. Check that the bands and the standard belong together.",
             )
-    shares = standard._shares[used]
+    shares = standard.shares.to_numpy()[used]
     return codes, shares / shares.sum()
 
 
-def _place(band: Any, standard: Standard) -> int:
-    place, span = standard._position(band), _span(band)
+def _place(band: Label, levels: list[Label]) -> int:
+    place, span = level_of(band, levels), _span(band)
     if place >= 0 or span is None:
         return place
-    for place, level in enumerate(standard._levels):
+    for place, level in enumerate(levels):
         if (whole := _span(level)) and whole[0] <= span[0] and span[1] <= whole[1]:
             return place
     return -1
 
 
-def _fills(bands: list[Any], whole: Span) -> bool:
+def _fills(bands: list[Label], whole: Span) -> bool:
     """Whether the bands tile the whole. A plain number is a first age, and has no known end."""
     spans = sorted(span for span in map(_span, bands) if span)
     if not spans:
@@ -71,7 +71,7 @@ def _fills(bands: list[Any], whole: Span) -> bool:
     return [*starts, whole[1]] == [whole[0], *ends]
 
 
-def _span(label: Any) -> Span | None:
+def _span(label: Label) -> Span | None:
     """Read "20-39", "[20, 40)", "85+ years", "< 1 year", "7 years" or a left-closed interval."""
     if isinstance(label, pd.Interval):
         return (label.left, label.right) if label.closed == "left" else None

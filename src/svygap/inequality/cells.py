@@ -6,17 +6,22 @@ a function of what `totals` or `overall` returns.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers, Numbers
+from svygap.estimate.descriptive.standard import standardised
 from svygap.inequality.layout import Layout
-from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.blocks import Blocks
+from svygap.inference.estimate import Estimate
+from svygap.labels import Label
 
-Degrees = Mapping[tuple[str, ...], Mapping[tuple[Any, ...], float]]
+TOTALS = ("outcome", "known", "people")
+"""The blocks of a survey's estimate, in their order."""
+
+Degrees = Mapping[tuple[str, ...], Mapping[tuple[Label, ...], float]]
 """For each set of keys, the degrees of freedom of the rows that have each set of labels."""
 
 
@@ -26,7 +31,7 @@ class Cells:
 
     layout: Layout
     estimate: Estimate
-    """Each cell's rate if `population` is given, and otherwise its three totals; see `_parts`."""
+    """Each cell's rate if `population` is given, and otherwise its three totals; see `_blocks`."""
     population: Floats | None = None
     degrees: Degrees | None = None
     """None for posterior draws."""
@@ -46,13 +51,16 @@ class Cells:
         outcome, known, people = self._parts(values)
         if self.shares is None:
             return outcome.sum(axis=2) / known.sum(axis=2), people.sum(axis=2)
-        return (self.shares[:, None] * outcome / known).sum(axis=2), people.sum(axis=2)
+        return standardised(outcome, known, self.shares, axis=2), people.sum(axis=2)
 
     def rates(self, values: Numbers) -> Numbers:
         """What `Rates` shows: a rate for each cell, or a standardised one in place of the bands."""
         if self.shares is not None:
             return self.overall(values)[0].reshape(len(values), -1)
-        return values if self.population is not None else values[:, ::3] / values[:, 1::3]
+        if self.population is not None:
+            return values
+        outcome, known, _ = self._parts(values)
+        return (outcome / known).reshape(len(values), -1)
 
     def rate_labels(self) -> pd.DataFrame:
         return self.layout.labels(self.layout.units, ["rate"], by_age=self.shares is None)
@@ -84,16 +92,19 @@ class Cells:
         names = {key: name for key, name in old.names.items() if key != "area"}
         return self._merged(replace(old, names=names, units=units), unit, axis=-3)
 
+    def _blocks(self, layout: Layout) -> Blocks:
+        return Blocks(dict.fromkeys(TOTALS if self.population is None else ["rate"], layout.shape))
+
     def _parts(self, values: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         """Each cell's total of the outcome, of the people who have a value, and of all people."""
+        parts = self._blocks(self.layout).split(values)
         if self.population is None:
-            parts = values.reshape(-1, *self.layout.shape, 3)
-            return parts[..., 0], parts[..., 1], parts[..., 2]
+            return parts["outcome"], parts["known"], parts["people"]
         people = self.population[None]
-        return values.reshape(-1, *self.layout.shape) * people, people, people
+        return parts["rate"] * people, people, people
 
     def _merged(self, layout: Layout, into: Integers, axis: int) -> "Cells":
-        order = np.argsort(into, kind="stable")
+        blocks, order = self._blocks(layout), np.argsort(into, kind="stable")
         starts = np.searchsorted(into[order], np.arange(into.max() + 1))
 
         def summed(array: Numbers) -> Numbers:
@@ -102,14 +113,13 @@ class Cells:
         def merge(values: Numbers) -> Numbers:
             outcome, known, people = map(summed, self._parts(values))
             if self.population is None:
-                return np.stack([outcome, known, people], axis=-1).reshape(len(values), -1)
-            return (outcome / known).reshape(len(values), -1)
+                return blocks.join(outcome=outcome, known=known, people=people)
+            return blocks.join(rate=outcome / known)
 
-        count = len(self.estimate.values) // len(into) * len(starts)
         return replace(
             self,
             layout=layout,
-            estimate=self.estimate.apply(merge, label_grid(term=range(count))),
+            estimate=self.estimate.apply(merge, blocks.labels),
             population=None if self.population is None else summed(self.population),
             sizes=None if self.sizes is None else summed(self.sizes),
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +12,19 @@ from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.inequality.ages import in_age_order
 from svygap.inequality.periods import Periods, periods_of
 from svygap.inference.estimate import label_grid
+from svygap.labels import Label
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Areas may hold different groups, but every unit has every age band and period."""
 
-    names: dict[str, Any]
+    names: dict[str, str]
     """The user's column for each of the keys "area", "group", "age" and "time" that is in use."""
     units: pd.DataFrame
     """The area and group of each unit. With neither key, there is one unit."""
-    ages: list[Any]
-    times: list[Any]
+    ages: list[Label]
+    times: list[Label]
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -53,7 +53,7 @@ class Layout:
         return place + (f" (and {counted(len(cells) - 1, 'more cell')})" if len(cells) > 1 else "")
 
 
-def key_columns(**given: Any) -> dict[str, Any]:
+def key_columns(**given: str | None) -> dict[str, str]:
     """The keys that the user gave a column for."""
     names = {key: name for key, name in given.items() if name is not None}
     for key, name in names.items():
@@ -64,12 +64,13 @@ def key_columns(**given: Any) -> dict[str, Any]:
     return names
 
 
-def lay_out(data: pd.DataFrame, names: Mapping[str, Any]) -> tuple[Layout, Integers, Periods]:
+def lay_out(data: pd.DataFrame, names: Mapping[str, str]) -> tuple[Layout, Integers, Periods]:
     """The layout of rows without missing keys, the cell of each row, and the periods."""
     roles = [key for key in ("area", "group") if key in names]
     unit, units = columns.combined_levels(data, [names[key] for key in roles])
     none = np.zeros(len(data), dtype=np.intp)
-    age, ages, periods = none, [None], Periods(none, [None], np.empty(0), "")
+    ages: list[Label] = [None]
+    age, periods = none, Periods(none, [None], np.empty(0), "")
     if "age" in names:
         codes, found = columns.levels(data[names["age"]])
         ages = in_age_order(found)

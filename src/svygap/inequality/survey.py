@@ -15,13 +15,14 @@ from svygap.design.selection import select
 from svygap.errors import Note, Notes, SvygapError, counted, listing, quoted
 from svygap.estimate.domains import CellTotals, Domains
 from svygap.formula.expression import Expression
-from svygap.inequality.cells import Cells, Degrees
+from svygap.inequality.cells import TOTALS, Cells, Degrees
 from svygap.inequality.layout import Layout, empty_cells, key_columns, lay_out
 from svygap.inequality.rates import Rates, Remark
 from svygap.inequality.requests import checks_for
 from svygap.inequality.result import require_number
 from svygap.inequality.rules import rate_rule
-from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.estimate import Estimate
+from svygap.inference.statistic import Stacked
 
 _MOST_UNKNOWN = 0.25
 """A variable that more of the people lack was probably not meant for all of them."""
@@ -88,8 +89,13 @@ def _fit(
     known = np.isin(everyone.positions, sample.positions)
     values = np.column_stack([np.zeros(len(known)), known, np.ones(len(known))])
     values[known, 0] = y
-    totals = CellTotals(place, len(sizes), values, everyone.weights)
-    terms = label_grid(term=range(3 * len(sizes)))
+    totals = Stacked(
+        {
+            name: CellTotals(place, len(sizes), column[:, None], everyone.weights)
+            for name, column in zip(TOTALS, values.T, strict=True)
+        }
+    )
+    terms = totals.blocks.labels
     cells = Cells(
         layout,
         everyone.estimate(totals, terms, np.full(len(terms), float(sample.df()))),

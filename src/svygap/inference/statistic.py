@@ -1,12 +1,13 @@
 """The one idea: every statistic is a function of the weights."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from svygap.arrays import Floats
+from svygap.inference.blocks import Blocks
 
 
 class Statistic(Protocol):
@@ -14,6 +15,7 @@ class Statistic(Protocol):
 
     A Taylor design asks for `influence`, a replicate design for `replicate`. The statistic never
     knows which. One that gains nothing from large blocks may set an attribute `largest_block`.
+    One with several parts names them in an attribute `blocks`; one array may have a `shape`.
     """
 
     @property
@@ -37,21 +39,34 @@ def largest_block(statistic: Statistic) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Stacked:
-    """Several statistics of the same rows, one after the other."""
+    """Several statistics of the same rows. Each is a block, unless it has `blocks` of its own."""
 
-    parts: Sequence[Statistic]
+    parts: Mapping[str, Statistic]
+    fail_together: bool = False
+    """Whether a replicate that lacks one value lacks all, so that all rest on the same ones."""
+
+    @property
+    def blocks(self) -> Blocks:
+        shapes: dict[str, tuple[int, ...]] = {}
+        for name, part in self.parts.items():
+            whole = Blocks({name: getattr(part, "shape", part.value.shape)})
+            shapes |= getattr(part, "blocks", whole).shapes
+        return Blocks(shapes)
 
     @property
     def value(self) -> Floats:
-        return np.concatenate([part.value for part in self.parts])
+        return np.concatenate([part.value for part in self.parts.values()])
 
     @property
     def largest_block(self) -> int:
-        return min(map(largest_block, self.parts))
+        return min(map(largest_block, self.parts.values()))
 
     def influence(self) -> Iterator[Floats]:
-        for part in self.parts:
+        for part in self.parts.values():
             yield from part.influence()
 
     def replicate(self, weights: Floats) -> Floats:
-        return np.hstack([part.replicate(weights) for part in self.parts])
+        values = np.hstack([part.replicate(weights) for part in self.parts.values()])
+        if self.fail_together:
+            values[~np.isfinite(values).all(axis=1)] = np.nan
+        return values

@@ -24,7 +24,7 @@ from svygap.decompose.causal.survivors import Survivors, find_survivors
 from svygap.decompose.causal.system import System
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
-from svygap.estimate.descriptive.standard import Standard
+from svygap.estimate.descriptive.standard import Standard, level_codes
 from svygap.estimate.quantile.checks import quantile_levels
 from svygap.inference.estimate import as_list
 
@@ -126,7 +126,7 @@ class Measure:
                 everyone = np.zeros(len(exposure), dtype=np.intp)
                 return Rate(panel, f"the {kind} {outcome}", exposure, everyone, ["all"])
             shares, variable = self.standardize.shares, self.standardize.variable
-            band = self.standardize._codes(panel.sample.data[variable])
+            band = level_codes(self.standardize, panel.sample.data[variable])
             _require_exposure(panel, band, [str(level) for level in shares.index], variable)
             unit = f"the standardised {kind} {outcome}"
             return Rate(panel, unit, exposure, band, list(shares.index), shares.to_numpy())

@@ -18,6 +18,7 @@ from svygap.decompose.causal.predictor import Values, decoded
 from svygap.decompose.causal.system import System
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, quoted
+from svygap.estimate.descriptive.standard import standardised
 
 
 class Summary(ABC):
@@ -91,7 +92,7 @@ class Rate(Summary):
 
     def finish(self, features: Numbers, reference: Numbers) -> Numbers:
         events, time = self._totals(features)
-        return np.asarray(events / time @ (np.ones(1) if self._shares is None else self._shares))
+        return standardised(events, time, np.ones(1) if self._shares is None else self._shares)
 
     def _totals(self, features: Numbers) -> tuple[Numbers, Numbers]:
         totals = features.reshape(len(features), *self._shape)

@@ -1,41 +1,43 @@
 """`decompose_mean`: the Peters-Belson decomposition of a mean, a proportion or category shares."""
 
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from svygap.decompose.components import INPUTS, gap_facts, split
-from svygap.decompose.mean.contributions import contributions
+from svygap.analysis import Plan, analysis
+from svygap.decompose.components import gap_facts, inputs_at, split, triples
+from svygap.decompose.mean.contributions import check_sets, contributions
 from svygap.decompose.mean.result import MeanDecomposition
-from svygap.decompose.mean.statistic import GroupMeans
+from svygap.decompose.mean.statistic import group_means, result_keys
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.sparse import warn_of_rare_outcome
-from svygap.design.public import as_design
+from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.errors import SvygapError, counted, quoted
 from svygap.estimate.regression.analysis import model_result
-from svygap.estimate.regression.fitting import FittedModel, ModelSpec, fit_model
-from svygap.inference.estimate import Estimate, label_grid
+from svygap.estimate.regression.fitting import FittedModel, Model, ModelSpec
 from svygap.inference.parallel import single_threaded_blas
+from svygap.labels import Label
 from svygap.results.document import label_text
 from svygap.results.result import Deferred
 
 
+@analysis
 def decompose_mean(
     formula: str,
-    design: Any,
+    design: Design | pd.DataFrame,
     *,
     group: str,
-    reference: Any,
-    compare: Any = None,
-    family: Any = "gaussian",
-    link: Any = None,
+    reference: Label,
+    compare: Label | Iterable[Label] = None,
+    family: object = "gaussian",
+    link: object = None,
     offset: str | None = None,
-) -> "MeanDecomposition":
+) -> Plan[MeanDecomposition]:
     """Split the gap in a mean or proportion into what the covariates explain and the rest.
 
     The model is fitted to the reference group alone. Its mean prediction for a comparison group
@@ -69,19 +71,27 @@ def decompose_mean(
     require_group_outside(spec.formula, group)
     sample = select_groups(design, spec.needs, group, reference, compare)
     with single_threaded_blas():
-        model = fit_model(spec, sample, sample.reference.rows)
+        model = Model.of(spec, sample, sample.reference.rows)
+    return Plan(partial(_fit, model, sample, group), {"by_covariate": partial(check_sets, model)})
+
+
+def _fit(unfitted: Model, sample: Sample, group: str) -> MeanDecomposition:
+    with single_threaded_blas():
+        model, spec = unfitted.fit(sample), unfitted.spec
         _check_predictions(model, sample)
-        statistic = GroupMeans(model, [member.rows for member in sample.groups], sample.weights)
-        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
-    estimate, fieller = split(sample.by_group(_inputs(joint, model, sample)))
-    parameters = joint.take(np.arange(-len(model.regression.parameters), 0))
+        statistic = group_means(model, sample)
+        joint = sample.estimate(statistic, statistic.blocks.labels)
+    at = statistic.blocks.places
+    places = triples(at["observed"][0], at["observed"][1:], at["predicted"])
+    inputs = inputs_at(joint, places, **result_keys(model, sample))
+    estimate, fieller = split(sample.by_group(inputs))
 
     outcome = spec.formula.outcome.text
     is_share = bool(((model.y == 0) | (model.y == 1)).all())
     unit = f"the {'proportion' if is_share else 'mean'} {outcome}"
     facts = (*gap_facts(sample, group), ("Model", spec.description))
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
-    reference_model = model_result(model, parameters, sample, fitted_to)
+    reference_model = model_result(model, joint.part("parameters"), sample, fitted_to)
     warn_of_rare_outcome(sample, spec.formula.outcome.evaluate(sample.data), model.categories)
     note_extrapolation(sample, model.coding)
     return MeanDecomposition(
@@ -105,17 +115,6 @@ def _spread(model: FittedModel, sample: Sample) -> pd.DataFrame:
         for y in model.y[:, member.rows]
     ]
     return pd.DataFrame(rows, columns=["n", "variance"])
-
-
-def _inputs(joint: Estimate, model: FittedModel, sample: Sample) -> Estimate:
-    """The reference, observed and expected value for each comparison group and category."""
-    groups, count = len(sample.comparisons), len(model.y)
-    means = np.arange((1 + 2 * groups) * count).reshape(-1, count)
-    triples = np.broadcast_arrays(means[0], means[1 : groups + 1], means[groups + 1 :])
-    rows = np.stack(triples, axis=-1).ravel()
-    categories = {} if model.categories is None else {"category": model.categories}
-    labels = label_grid(group=[g.label for g in sample.comparisons], **categories, term=INPUTS)
-    return joint.apply(lambda values: values[:, rows], labels)
 
 
 def _check_predictions(model: FittedModel, sample: Sample) -> None:

@@ -1,17 +1,20 @@
 """Each term's contribution to the explained part of a gap in means (Yun 2004)."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from svygap.arrays import Numbers
-from svygap.decompose.mean.contributions_result import Contributions
-from svygap.decompose.mean.statistic import GroupMeans
+from svygap.decompose.mean.contributions_result import Contributions, set_owners
+from svygap.decompose.mean.statistic import group_means, result_keys
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.estimate.domains import CellTotals
-from svygap.estimate.regression.fitting import FittedModel
+from svygap.estimate.regression.fitting import FittedModel, Model
 from svygap.formula.model import INTERCEPT
+from svygap.inference.blocks import Blocks
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import t_quantile
 from svygap.inference.statistic import Stacked
@@ -22,41 +25,54 @@ _OFFSET = "(offset)"
 
 def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -> Contributions:
     """Term k gets the share Δx̄_k′β_k / Δx̄′β of the explained part."""
-    blocks = _inseparable_terms(model, sample)
-    groups = [member.rows for member in sample.groups]
-    means = GroupMeans(model, groups, sample.weights)
+    covariates = _inseparable_terms(model)
+    if joined := [name for name, terms in covariates.items() if len(terms) > 1]:
+        sample.notes.add(
+            "joined_terms",
+            f"The terms in {listing(joined)} are shown together, since their separate shares "
+            "would depend on a factor's base level or on the order of the terms.",
+        )
+    sizes = [member.rows.stop - member.rows.start for member in sample.groups]
+    member = np.repeat(np.arange(len(sizes)), sizes)
+    total = partial(CellTotals, member, len(sizes), weights=sample.weights)
     offset = np.zeros(len(model.x)) if model.offset is None else model.offset
-    member = np.repeat(np.arange(len(groups)), [rows.stop - rows.start for rows in groups])
-    covariates = np.column_stack([np.ones(len(offset)), offset, model.x])
-    totals = CellTotals(member, len(groups), covariates, sample.weights)
-    labels = label_grid(term=range(len(means.value) + len(totals.value)))
-    joint = sample.estimate(Stacked((means, totals)), labels)
+    totals = {"weight": np.ones((len(offset), 1)), "offset": offset[:, None], "x": model.x}
+    statistic = Stacked(
+        {"means": group_means(model, sample), **{name: total(v) for name, v in totals.items()}}
+    )
+    joint = sample.estimate(statistic, statistic.blocks.labels)
     # The means share one unit and the parameters another; each total has its own.
-    count, scales = len(model.regression.parameters), np.arange(len(labels))
-    scales[: len(means.value)] = np.repeat([0, 1], [len(means.value) - count, count])
+    scales, at = np.arange(len(joint.values)), statistic.blocks.places
+    scales[at["observed"]] = scales[at["predicted"]] = at["observed"].min()
+    scales[at["parameters"]] = at["parameters"].min()
     joint = joint.on_one_scale(scales)
 
-    shares = _Shares(model, blocks, len(groups) - 1, len(means.value))
-    keys = {"group": [member.label for member in sample.comparisons]}
-    keys |= {} if model.categories is None else {"category": model.categories}
+    shares, keys = _Division(model, covariates, statistic.blocks), result_keys(model, sample)
     if not shares.is_exact:
         _note_unstable(joint.apply(shares.index_gap, label_grid(**keys)), sample)
-    estimate = joint.apply(shares, label_grid(**keys, covariate=blocks, term=["explained"]))
+    estimate = joint.apply(shares, label_grid(**keys, covariate=covariates, term=["explained"]))
     title = f"Contributions to the explained part of the gap in {model.spec.formula.outcome.text}"
-    variables = model.spec.formula.variables_by_term
-    members = {name: {t: variables.get(t, []) for t in terms} for name, terms in blocks.items()}
     about = sample.about(title, facts, f"Explained gap in {unit}")
-    return Contributions(sample.by_group(estimate), about, _members=members)
+    return Contributions(sample.by_group(estimate), about, _members=_members(model))
+
+
+def check_sets(model: Model, sets: Mapping[str, str | Iterable[str]] | None = None) -> None:
+    """Refuse what `by_covariate` would."""
+    set_owners(_members(model), {} if sets is None else sets)
+
+
+def _members(model: Model) -> dict[str, dict[str, list[str]]]:
+    variables, covariates = model.spec.formula.variables_by_term, _inseparable_terms(model)
+    return {name: {t: variables.get(t, []) for t in terms} for name, terms in covariates.items()}
 
 
 @dataclass(frozen=True)
-class _Shares:
-    """The contributions as a function of the values of `GroupMeans` and the covariates' totals."""
+class _Division:
+    """The contributions as a function of the `group_means` and the covariates' totals."""
 
     model: FittedModel
-    blocks: dict[str, list[str]]
-    groups: int
-    split_at: int
+    covariates: dict[str, list[str]]
+    blocks: Blocks
 
     @property
     def is_exact(self) -> bool:
@@ -77,18 +93,17 @@ class _Shares:
         return np.asarray(self._pulls(values)[1].sum(axis=-1).reshape(len(values), -1))
 
     def _pulls(self, values: Numbers) -> tuple[Numbers, Numbers]:
-        """The explained part by group and category, and each block's Δx̄_k′β_k in each."""
+        """The explained part by group and category, and each covariate's Δx̄_k′β_k in each."""
         model, basis, count = self.model, self.model.basis, len(values)
-        own, totals = values[:, : self.split_at], values[:, self.split_at :]
-        first_parameter = self.split_at - len(model.regression.parameters)
-        means = own[:, :first_parameter].reshape(count, -1, len(model.y))
-        reference, expected = means[:, :1], means[:, 1 + self.groups :]
+        parts = self.blocks.split(values)
+        reference, expected = parts["observed"][:, :1], parts["predicted"]
 
-        totals = totals.reshape(count, 1 + self.groups, -1)
-        centers = totals[..., 1:] / totals[..., :1]
-        gaps = centers[:, 1:] - centers[:, :1]
-        column_gaps = gaps[..., 1:] @ np.linalg.inv(basis.transform[basis.kept])
-        slopes = own[:, first_parameter:] @ model.coefficient_map().T
+        def gaps(name: str) -> Numbers:
+            means = parts[name] / parts["weight"]
+            return np.asarray(means[:, 1:] - means[:, :1])
+
+        column_gaps = gaps("x") @ np.linalg.inv(basis.transform[basis.kept])
+        slopes = parts["parameters"] @ model.coefficient_map().T
         if model.spec.family == "ordinal":  # It has thresholds last in place of an intercept first.
             slopes = np.hstack([0 * slopes[:, :1], slopes[:, : len(basis.transform) - 1]])
         slopes = slopes.reshape(count, 1, -1, len(basis.transform))[..., basis.kept]
@@ -96,18 +111,20 @@ class _Shares:
         terms = model.coding.terms
         inside = [
             np.isin(basis.kept, [column for term in block for column in terms.get(term, [])])
-            for block in self.blocks.values()
+            for block in self.covariates.values()
         ]
         pulls = (column_gaps[:, :, None] * slopes) @ np.transpose(inside).astype(float)
-        pulls = pulls + gaps[:, :, None, :1] * np.array([name == _OFFSET for name in self.blocks])
+        pulls = pulls + gaps("offset")[:, :, None] * np.array(
+            [name == _OFFSET for name in self.covariates]
+        )
         if model.spec.family == "multinomial":
             # ∂p_k = p_k (∂η_k − Σ_j p_j ∂η_j), at the mean of the two groups' predicted shares.
             pulls = np.concatenate([0 * pulls[:, :, :1], pulls], axis=2)
             pulls = pulls - ((reference + expected)[..., None] / 2 * pulls).sum(2, keepdims=True)
-        return expected - reference, np.broadcast_to(pulls, (*expected.shape, len(self.blocks)))
+        return expected - reference, np.broadcast_to(pulls, (*expected.shape, len(self.covariates)))
 
 
-def _inseparable_terms(model: FittedModel, sample: Sample) -> dict[str, list[str]]:
+def _inseparable_terms(model: Model) -> dict[str, list[str]]:
     """The terms, joined wherever separate shares would hang on a base level or on their order."""
     coding, basis = model.coding, model.basis
     terms = [term for term in coding.terms if term != INTERCEPT]
@@ -126,12 +143,6 @@ def _inseparable_terms(model: FittedModel, sample: Sample) -> dict[str, list[str
         [t for t in terms if t in block] for term in terms for block in blocks if term in block
     )
     named = {" + ".join(block): block for block in ordered}
-    if joined := [name for name, block in named.items() if len(block) > 1]:
-        sample.notes.add(
-            "joined_terms",
-            f"The terms in {listing(joined)} are shown together, since their separate shares "
-            "would depend on a factor's base level or on the order of the terms.",
-        )
     return named if model.offset is None else {**named, _OFFSET: [_OFFSET]}
 
 

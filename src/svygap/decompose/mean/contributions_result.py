@@ -28,7 +28,7 @@ class Contributions(Result):
         return plots.forest(self.tidy(), ax, rows=rows, series="group", xlabel=self._about.unit)
 
     def _in_sets(self, sets: Any) -> "Contributions":
-        owner = _owners(self._members, sets)
+        owner = set_owners(self._members, sets)
         labels = self._estimate.labels
         labels = labels.assign(covariate=labels["covariate"].map(owner))
         target = labels.groupby(list(labels), sort=False).ngroup().to_numpy()
@@ -41,7 +41,7 @@ class Contributions(Result):
         return Contributions(estimate, self._about, _members={})
 
 
-def _owners(members: dict[str, dict[str, list[str]]], sets: Any) -> dict[str, str]:
+def set_owners(members: dict[str, dict[str, list[str]]], sets: Any) -> dict[str, str]:
     """The set that each covariate belongs to; one that no set names stays on its own."""
     if not isinstance(sets, Mapping):
         raise SvygapError("Give sets as {'socioeconomic': ['poverty', 'education'], ...}.")

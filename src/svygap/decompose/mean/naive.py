@@ -1,15 +1,19 @@
 """The naive tests of a mean against its expected value (Eberly et al. 2013, section 2)."""
 
+from typing import Literal, get_args
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from svygap.errors import SvygapError, require_choice
 
+NaiveMethod = Literal["normal", "exact"]
+
 
 def naive_tests(cells: pd.DataFrame, is_share: bool, method: str) -> pd.DataFrame:
     """`cells` has keys and then `n`, `observed`, `expected` and the outcome's `variance`."""
-    require_choice("method", method, ("normal", "exact"))
+    require_choice("method", method, get_args(NaiveMethod))
     n, observed, expected = (cells[name].to_numpy(float) for name in ("n", "observed", "expected"))
     if is_share and not ((expected > 0) & (expected < 1)).all():
         raise SvygapError("The naive tests need an expected proportion between 0 and 1.")

@@ -1,34 +1,40 @@
 """`decompose_quantile`: the Peters-Belson decomposition of the gap in quantiles."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
+import pandas as pd
 
-from svygap.arrays import Booleans, Floats, Integers
-from svygap.decompose.components import INPUTS, PARTS, PERCENT, gap_facts, split
+from svygap.analysis import Plan, analysis
+from svygap.arrays import Booleans, Floats
+from svygap.decompose.components import INPUTS, PARTS, PERCENT, gap_facts, inputs_at, split, triples
 from svygap.decompose.overlap import note_extrapolation, overlap_table
+from svygap.decompose.quantile import methods
+from svygap.decompose.quantile.methods import QuantileInputs
 from svygap.decompose.quantile.result import QuantileDecomposition
 from svygap.decompose.quantile.statistic import PredictedQuantiles
-from svygap.design.public import as_design
+from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import estimable_basis, require_group_outside
 from svygap.errors import SvygapError, listing, quoted, require_choice, require_count
 from svygap.estimate.quantile import checks
 from svygap.estimate.quantile.rounding import Outcome, moved_to
-from svygap.estimate.quantile.statistic import SampleQuantiles
-from svygap.formula.model import Formula
-from svygap.inference.estimate import Estimate, label_grid
+from svygap.formula.model import Coding, Formula
+from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import t_quantile
 from svygap.inference.parallel import single_threaded_blas
-from svygap.inference.statistic import Stacked
+from svygap.labels import Label
+from svygap.results.document import Facts
 from svygap.results.result import Deferred
-from svygap.solvers.basis import Basis
 from svygap.solvers.quantile.distribution import SLACK
 from svygap.solvers.quantile.ties import Ties
+
+QuantileMethod = Literal["process", "plugin"]
+GroupQuantiles = Literal["sample", "model"]
 
 _GRID = 100
 _FINEST_GRID = 10_000
@@ -41,18 +47,19 @@ _PLUGIN_CAUTION = (
 )
 
 
+@analysis
 def decompose_quantile(
     formula: str,
-    design: Any,
+    design: Design | pd.DataFrame,
     *,
     group: str,
-    reference: Any,
-    compare: Any = None,
-    quantiles: Any = (0.1, 0.25, 0.5, 0.75, 0.9),
-    method: str = "process",
+    reference: Label,
+    compare: Label | Iterable[Label] = None,
+    quantiles: float | Iterable[float] = (0.1, 0.25, 0.5, 0.75, 0.9),
+    method: QuantileMethod = "process",
     grid: int = _GRID,
-    group_quantiles: str = "sample",
-) -> "QuantileDecomposition":
+    group_quantiles: GroupQuantiles = "sample",
+) -> Plan[QuantileDecomposition]:
     """Split the gap in quantiles into what the covariates explain and the rest.
 
     Quantile regressions are fitted to the reference group alone. Their predictions for a
@@ -106,34 +113,45 @@ def decompose_quantile(
         checks.caution_levels(sample, coding, levels)
         stuck = checks.caution_ties(sample, outcome, rounding, named, levels)
 
-        def fit_to(values: Floats) -> _Fit:
-            if method == "plugin":
-                return _plugin(sample, basis.apply(x), values, levels)
-            if group_quantiles == "model":
-                return _process_in_every_group(sample, x, basis, values, levels, grid)
-            return _process(sample, basis.apply(x), values, levels, grid)
+    fit_to = partial(methods.process, sample, x, basis, levels, grid)
+    described = f"a process of {grid} quantile regressions"
+    if method == "plugin":
+        fit_to = partial(methods.plugin, sample, x, basis, levels)
+        described = "plug-in: one quantile regression at each level"
+    elif group_quantiles == "model":
+        fit_to = partial(methods.process_in_every_group, sample, x, basis, levels, grid)
+        described += " in every group, which also gives the group's own quantiles"
+    facts = (*gap_facts(sample, group), ("Model", f"{model.text} ({described})"))
+    return Plan(partial(_fit, fit_to, model, coding, sample, rounding, levels, stuck, facts))
 
+
+def _fit(
+    fit_to: Callable[[Floats], QuantileInputs],
+    model: Formula,
+    coding: Coding,
+    sample: Sample,
+    rounding: Outcome,
+    levels: Floats,
+    stuck: Booleans,
+    facts: Facts,
+) -> QuantileDecomposition:
+    outcome = model.outcome.text
+    with single_threaded_blas():
         fit = fit_to(rounding.spread)
-        statistic = Stacked(fit.parts)
-        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+        joint = sample.estimate(fit.statistic, fit.statistic.blocks.labels)
         if rounding.is_rounded:
-            joint = moved_to(joint, Stacked(fit_to(y).parts).value)
-    labels = label_grid(group=[g.label for g in sample.comparisons], quantile=levels, term=INPUTS)
+            joint = moved_to(joint, fit_to(rounding.recorded).statistic.value)
     if not model.covariates:  # The expected is the reference, which a grid would only approximate.
-        fit = replace(fit, rows=fit.rows.reshape(-1, 3)[:, [0, 1, 0]].ravel(), misfit=0.0)
-    inputs = joint.apply(lambda values: values[:, fit.rows], labels)
+        reference, observed, _ = np.moveaxis(fit.places, -1, 0)
+        fit = replace(fit, places=triples(reference, observed, reference), misfit=0.0)
+    inputs = inputs_at(
+        joint, fit.places, group=[g.label for g in sample.comparisons], quantile=levels
+    )
     estimate, fieller = split(sample.by_group(inputs))
     estimate = _without_heaps(sample, outcome, estimate, stuck, fit)
     _caution_steps(sample, outcome, rounding, estimate)
     _note_misfit(sample, estimate, levels, fit.misfit)
     note_extrapolation(sample, coding)
-
-    described = f"a process of {grid} quantile regressions"
-    if method == "plugin":
-        described = "plug-in: one quantile regression at each level"
-    elif group_quantiles == "model":
-        described += " in every group, which also gives the group's own quantiles"
-    facts = (*gap_facts(sample, group), ("Model", f"{model.text} ({described})"))
     about = sample.about(f"Peters-Belson decomposition of quantiles of {outcome}", facts, outcome)
     return QuantileDecomposition(
         estimate,
@@ -144,61 +162,8 @@ def decompose_quantile(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Fit:
-    parts: Sequence[SampleQuantiles | PredictedQuantiles]
-    rows: Integers
-    """Where the reference, observed and expected value of each group and level are in them."""
-    misfit: Floats | float = 0.0
-    """At each level, the quantile of the reference group's predictions less its `reference`."""
-
-
-def _process(sample: Sample, x: Floats, y: Floats, levels: Floats, size: int) -> _Fit:
-    groups = [member.rows for member in sample.groups]
-    sampled = SampleQuantiles(sample, y, groups, levels)
-    expected = PredictedQuantiles(sample, x, y, groups[0], _grid(size), groups[1:], levels)
-    own, predicted = _places(len(groups), levels)
-    misfit = expected.of_fitted_rows() - sampled.value[own[0]]
-    return _Fit([sampled, expected], _triples(own[0], own[1:], predicted), misfit)
-
-
-def _process_in_every_group(
-    sample: Sample, x: Floats, basis: Basis, y: Floats, levels: Floats, size: int
-) -> _Fit:
-    groups, grid = [member.rows for member in sample.groups], _grid(size)
-    parts = [PredictedQuantiles(sample, basis.apply(x), y, groups[0], grid, groups, levels)]
-    for rows in groups[1:]:
-        own_x = Basis.of(x[rows], sample.weights[rows]).apply(x)
-        parts.append(PredictedQuantiles(sample, own_x, y, rows, grid, [rows], levels))
-    predicted, own = _places(len(groups), levels)
-    return _Fit(parts, _triples(predicted[0], own, predicted[1:]))
-
-
-def _plugin(sample: Sample, x: Floats, y: Floats, levels: Floats) -> _Fit:
-    groups = [member.rows for member in sample.groups]
-    parts: list[SampleQuantiles | PredictedQuantiles] = [SampleQuantiles(sample, y, groups, levels)]
-    for level in levels[:, None]:
-        parts.append(PredictedQuantiles(sample, x, y, groups[0], level, groups[1:], level))
-    own, predicted = _places(len(groups), levels)
-    return _Fit(parts, _triples(own[0], own[1:], predicted.reshape(len(levels), -1).T))
-
-
-def _grid(size: int) -> Floats:
-    return (np.arange(size) + 0.5) / size
-
-
-def _places(groups: int, levels: Floats) -> tuple[Integers, Integers]:
-    """The places of the levels for every group, and after those for every comparison group."""
-    places = np.arange((2 * groups - 1) * len(levels)).reshape(-1, len(levels))
-    return places[:groups], places[groups:]
-
-
-def _triples(reference: Integers, observed: Integers, expected: Integers) -> Integers:
-    return np.stack(np.broadcast_arrays(reference, observed, expected), axis=-1).ravel()
-
-
 def _without_heaps(
-    sample: Sample, name: str, estimate: Estimate, stuck: Booleans, fit: _Fit
+    sample: Sample, name: str, estimate: Estimate, stuck: Booleans, fit: QuantileInputs
 ) -> Estimate:
     """No standard error for a quantile on a heap, or for the parts that it enters.
 
@@ -208,11 +173,12 @@ def _without_heaps(
         part.heaps.hold(part.value)
         if isinstance(part, PredictedQuantiles)
         else np.zeros(len(part.value), dtype=bool)
-        for part in fit.parts
+        for part in fit.statistic.parts.values()
     ]
-    sampled = np.stack(np.broadcast_arrays(stuck[0], stuck[1:], False), axis=-1).reshape(-1, 3)
-    held = np.concatenate(predicted)[fit.rows].reshape(-1, 3) | sampled
-    held[:, 2] |= held[:, 0] & (fit.rows[::3] == fit.rows[2::3])
+    sampled = triples(stuck[0], stuck[1:], np.array(False)).reshape(-1, 3)
+    places = fit.places.reshape(-1, 3)
+    held = np.concatenate(predicted)[places] | sampled
+    held[:, 2] |= held[:, 0] & (places[:, 0] == places[:, 2])
     reference, observed, expected = held.T
     parts = observed | reference, expected | reference, observed | expected, held.any(axis=1)
     lost = np.zeros(len(estimate.values), dtype=bool)
@@ -248,8 +214,8 @@ def _note_misfit(
 
 
 def _check_options(method: str, grid: int, group_quantiles: str) -> None:
-    require_choice("method", method, ("process", "plugin"))
-    require_choice("group_quantiles", group_quantiles, ("sample", "model"))
+    require_choice("method", method, get_args(QuantileMethod))
+    require_choice("group_quantiles", group_quantiles, get_args(GroupQuantiles))
     require_count("grid", grid, least=10, most=_FINEST_GRID)
     if method == "plugin" and (grid != _GRID or group_quantiles != "sample"):
         raise SvygapError(

@@ -7,8 +7,8 @@ import numpy as np
 
 from svygap.arrays import Floats
 from svygap.design.sample import Sample
-from svygap.estimate.quantile.statistic import Shares, half_width
-from svygap.solvers.quantile.distribution import Heaps, Predictions, sparsity
+from svygap.estimate.quantile.statistic import SharesBelow, half_width
+from svygap.solvers.quantile.distribution import Heaps, PredictedDistribution, sparsity
 from svygap.solvers.quantile.regression import QuantileRegression
 
 _WINDOW = 0.015
@@ -38,9 +38,10 @@ class PredictedQuantiles:
             x[fitted], y[fitted], sample.weights[fitted], grid, is_grid=len(grid) > 1
         )
         self._predictions = [
-            Predictions(x[rows], sample.weights[rows], self._regression.coefficients)
+            PredictedDistribution(x[rows], sample.weights[rows], self._regression.coefficients)
             for rows in groups
         ]
+        self.shape = len(groups), len(levels)
         self._outcomes = np.unique(y[fitted])
         self.value = self._snapped(np.concatenate([p.quantile(levels) for p in self._predictions]))
 
@@ -54,7 +55,7 @@ class PredictedQuantiles:
     def of_fitted_rows(self) -> Floats:
         """The quantiles of the predictions for the very rows that the fits come from."""
         regression, weights = self._regression, self._sample.weights[self._fitted]
-        predictions = Predictions(regression.x, weights, regression.coefficients)
+        predictions = PredictedDistribution(regression.x, weights, regression.coefficients)
         return self._snapped(predictions.quantile(self._levels))
 
     def replicate(self, weights: Floats) -> Floats:
@@ -64,7 +65,7 @@ class PredictedQuantiles:
             for index, (rows, full) in enumerate(zip(self._groups, self._predictions, strict=True)):
                 kept = np.flatnonzero(own[rows])
                 if len(kept) and np.isfinite(coefficients).all():
-                    predictions = Predictions(full.x[kept], own[rows][kept], coefficients)
+                    predictions = PredictedDistribution(full.x[kept], own[rows][kept], coefficients)
                     out[index] = predictions.quantile(self._levels)
         return self._snapped(values.reshape(len(weights), -1))
 
@@ -73,7 +74,7 @@ class PredictedQuantiles:
         count, fits = len(self._groups), len(self._regression.levels)
         values = self.value.reshape(count, -1) + self._regression.rounding
         below = [p.below(at) for p, at in zip(self._predictions, values, strict=True)]
-        shares = Shares(self._sample, self._groups, below)
+        shares = SharesBelow(self._sample, self._groups, below)
         # With weak covariates F rises in steps of 1/K, and a slope must span some of them.
         window = max(_WINDOW, 1.5 / fits) if fits > 1 else _WINDOW
         reaches = np.maximum(half_width(shares.estimate()), window).reshape(count, -1)

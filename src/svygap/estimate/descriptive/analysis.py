@@ -1,32 +1,43 @@
 """Means, totals, ratios and proportions. Each is a function of totals by domain and age band."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from svygap import columns
+from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats, Integers, Numbers
-from svygap.design.public import as_design
+from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.errors import SvygapError, as_operand, counted, quoted, require_choice
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.estimate.descriptive.result import EXTRA_COLUMNS, Descriptive, Proportions
-from svygap.estimate.descriptive.standard import Standard
+from svygap.estimate.descriptive.standard import Standard, level_codes, standardised
 from svygap.estimate.domains import CellTotals, Domains, by_columns
 from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale
+from svygap.labels import Label
 from svygap.results.result import About
+
+Variant = Literal["nhanes", "nhis"]
 
 _MOST_CATEGORIES = 200
 
 
+@analysis
 def mean(
-    variable: str, design: Any, *, by: Any = None, standardize: Standard | None = None
-) -> Descriptive:
+    variable: str,
+    design: Design | pd.DataFrame,
+    *,
+    by: str | Iterable[str] | None = None,
+    standardize: Standard | None = None,
+) -> Plan[Descriptive]:
     """The mean of a column or expression.
 
     Parameters
@@ -45,53 +56,63 @@ def mean(
     >>> sg.mean("zinc", design).tidy()[["estimate", "std_error"]].round(5).values.tolist()
     [[87.18207, 0.49448]]
     """
-    cells = _Cells.of([variable], design, by, standardize)
-    estimate, table = cells.ratios(cells.numbers(0), np.ones(cells.size), "mean")
-    return Descriptive(estimate, cells.about("Mean"), _table=table)
+    cells = _DomainLevels.of([variable], design, by, standardize)
+    return Plan(partial(_describe, cells, cells.numbers(0), np.ones(cells.size), "mean"))
 
 
+@analysis
 def total(
-    variable: str, design: Any, *, by: Any = None, standardize: Standard | None = None
-) -> Descriptive:
+    variable: str,
+    design: Design | pd.DataFrame,
+    *,
+    by: str | Iterable[str] | None = None,
+    standardize: Standard | None = None,
+) -> Plan[Descriptive]:
     """The population total of a column or expression; see `mean`.
 
     A standardised total is the standardised mean times the weight of the rows that have a value.
     """
-    cells = _Cells.of([variable], design, by, standardize)
+    cells = _DomainLevels.of([variable], design, by, standardize)
     cells.sample.check_totals(np.where(cells.numbers(0)[:, 0] != 0, cells.domains.codes, -1))
-    estimate, table = cells.ratios(cells.numbers(0), np.ones(cells.size), "total")
-    return Descriptive(estimate, cells.about("Total"), _table=table)
+    return Plan(partial(_describe, cells, cells.numbers(0), np.ones(cells.size), "total"))
 
 
-def ratio(numerator: str, denominator: str, design: Any, *, by: Any = None) -> Descriptive:
+@analysis
+def ratio(
+    numerator: str,
+    denominator: str,
+    design: Design | pd.DataFrame,
+    *,
+    by: str | Iterable[str] | None = None,
+) -> Plan[Descriptive]:
     """The ratio of two totals, over the rows that have both; see `mean`."""
-    cells = _Cells.of([numerator, denominator], design, by, None)
-    estimate, table = cells.ratios(cells.numbers(0), cells.numbers(1)[:, 0], "ratio")
-    if len(undefined := np.flatnonzero(np.isnan(estimate.values))):
+    cells = _DomainLevels.of([numerator, denominator], design, by, None)
+    y, x = cells.numbers(0), cells.numbers(1)[:, 0]
+    if len(undefined := np.flatnonzero(np.bincount(cells.cell, x * cells.sample.weights) == 0)):
         raise SvygapError(
             f"The total of {quoted(denominator)} is zero in {cells.domains.name(undefined[0])}, so "
             "the ratio is undefined. Leave that domain out with subset()."
         )
-    rule = LogScale(np.arange(len(estimate.values)))
-    return Descriptive(estimate, cells.about("Ratio"), (rule,), _table=table)
+    return Plan(partial(_describe, cells, y, x, "ratio"))
 
 
+@analysis
 def proportion(
     variable: str,
-    design: Any,
+    design: Design | pd.DataFrame,
     *,
-    by: Any = None,
+    by: str | Iterable[str] | None = None,
     standardize: Standard | None = None,
-    variant: str = "nhanes",
-) -> Proportions:
+    variant: Variant = "nhanes",
+) -> Plan[Proportions]:
     """A proportion, with its Korn-Graubard interval and NCHS's verdict on presenting it.
 
     A 0/1 or boolean `variable` gives one proportion, and any other gives one for each category.
     ``variant="nhis"`` follows NHIS's reports, whose effective sample size is not adjusted for the
     degrees of freedom. See `mean` for the other arguments.
     """
-    require_choice("variant", variant, ("nhanes", "nhis"))
-    cells = _Cells.of([variable], design, by, standardize, as_labels=True)
+    require_choice("variant", variant, get_args(Variant))
+    cells = _DomainLevels.of([variable], design, by, standardize, as_labels=True)
     codes, found = columns.levels(cells.values[0])
     if len(found) > _MOST_CATEGORIES:
         raise SvygapError(
@@ -102,6 +123,18 @@ def proportion(
         y, categories = cells.numbers(0), {}
     else:
         y, categories = (codes[:, None] == np.arange(len(found))) * 1.0, {"category": found}
+    return Plan(partial(_proportions, cells, y, categories, variant))
+
+
+def _describe(cells: "_DomainLevels", y: Floats, x: Floats, term: str) -> Descriptive:
+    estimate, table = cells.ratios(y, x, term)
+    rules = (LogScale(np.arange(len(table))),) if term == "ratio" else ()
+    return Descriptive(estimate, cells.about(term.capitalize()), rules, _table=table)
+
+
+def _proportions(
+    cells: "_DomainLevels", y: Floats, categories: Mapping[str, list[Label]], variant: Variant
+) -> Proportions:
     estimate, table = cells.ratios(y, np.ones(cells.size), "proportion", **categories)
     rule = KornGraubard(
         np.arange(len(table)),
@@ -113,7 +146,7 @@ def proportion(
 
 
 @dataclass(frozen=True, eq=False)
-class _Cells:
+class _DomainLevels:
     """A sample cut into domains, and each domain into the levels of the standard."""
 
     sample: Sample
@@ -125,8 +158,13 @@ class _Cells:
 
     @classmethod
     def of(
-        cls, variables: list[str], design: Any, by: Any, standard: Any, as_labels: bool = False
-    ) -> "_Cells":
+        cls,
+        variables: list[str],
+        design: Design | pd.DataFrame,
+        by: str | Iterable[str] | None,
+        standard: Standard | None,
+        as_labels: bool = False,
+    ) -> "_DomainLevels":
         if standard is not None and not isinstance(standard, Standard):
             raise SvygapError("standardize= takes a Standard, such as Standard.us2000('age').")
         design, by = as_design(design), by_columns(by, ("category", *EXTRA_COLUMNS))
@@ -142,13 +180,13 @@ class _Cells:
         domains = Domains.of(sample, by)
         cell, shares = domains.codes, np.ones(1)
         if standard:
-            shares = standard._shares
-            cell = cell * len(shares) + standard._codes(sample.data[standard.variable])
+            shares = standard.shares.to_numpy()
+            cell = cell * len(shares) + level_codes(standard, sample.data[standard.variable])
             if len(empty := np.setdiff1d(np.arange(len(domains) * len(shares)), cell)):
                 domain, level = divmod(int(empty[0]), len(shares))
                 raise SvygapError(
                     f"There is nobody with {quoted(standard.variable)} "
-                    f"{quoted(standard._levels[level])} in {domains.name(domain)} "
+                    f"{quoted(standard.shares.index[level])} in {domains.name(domain)} "
                     f"({counted(len(empty), 'empty cell')} in all), so it cannot be standardised. "
                     "Use wider levels, or a standard for the ages that the domain holds."
                 )
@@ -164,7 +202,9 @@ class _Cells:
         values = self.values[index]
         return columns.finite_numbers(values, quoted(values.name))[:, None]
 
-    def ratios(self, y: Floats, x: Floats, term: str, **keys: Any) -> tuple[Estimate, pd.DataFrame]:
+    def ratios(
+        self, y: Floats, x: Floats, term: str, **keys: Iterable[Label]
+    ) -> tuple[Estimate, pd.DataFrame]:
         """Σ_a c_a Y_a/X_a in each domain, for each column of y, and what its precision rests on."""
         shape = (len(self.domains), len(self.shares), y.shape[1] + 1)
         totals = CellTotals(
@@ -175,7 +215,7 @@ class _Cells:
             cells = values.reshape(-1, *shape)
             if term == "total" and self.standard is None:
                 return cells[:, :, 0, 1:].reshape(len(values), -1)
-            ratios = (self.shares[:, None] * cells[..., 1:] / cells[..., :1]).sum(axis=2)
+            ratios = standardised(cells[..., 1:], cells[..., :1], self.shares, axis=2)
             if term == "total":
                 ratios = ratios * cells[..., :1].sum(axis=2)
             return np.reshape(ratios, (len(values), -1))

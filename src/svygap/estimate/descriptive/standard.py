@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, Numbers
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.inference.estimate import as_list
+from svygap.labels import Label
 
 # The US 2000 standard population at each age, and at 85 and over: the projection in Day (1996),
 # Current Population Reports P25-1130, as NCI gives it at seer.cancer.gov/stdpopulations.
@@ -51,7 +52,7 @@ class Standard:
     """
 
     variable: str
-    _levels: tuple[Any, ...]
+    _levels: tuple[Label, ...]
     _shares: Floats
 
     def __init__(self, variable: str, shares: Mapping[Any, float] | pd.Series) -> None:
@@ -101,22 +102,33 @@ class Standard:
         parts = (f"{level} {share:.4f}" for level, share in self.shares.items())
         return f"{self.variable}: {', '.join(parts)}"
 
-    def _codes(self, values: pd.Series) -> Integers:
-        """The position in `shares` of each value's level. The standard must cover them all."""
-        codes, found = columns.levels(values)
-        positions = np.array([self._position(label) for label in found] + [-1])[codes]
-        if (positions < 0).any():
-            outside = [label for label in found if self._position(label) < 0]
-            raise SvygapError(
-                f"The standard does not cover {listing(outside)} of {quoted(self.variable)} "
-                f"({counted((positions < 0).sum(), 'row')}); its levels are "
-                f"{listing(self._levels)}. Take the subset that it covers, or use other levels."
-            )
-        return positions
 
-    def _position(self, label: Any) -> int:
-        for position, level in enumerate(self._levels):
-            in_band = isinstance(level, pd.Interval) and isinstance(label, int | float)
-            if label in level if in_band else label == level:
+def standardised(events: Numbers, bases: Numbers, shares: Floats, axis: int = -1) -> Numbers:
+    """Σ_a c_a events_a/bases_a, for the standard's shares c of the levels along `axis`."""
+    return np.asarray((np.moveaxis(events / bases, axis, -1) * shares).sum(axis=-1))
+
+
+def level_codes(standard: Standard, values: pd.Series) -> Integers:
+    """The position in `shares` of each value's level. The standard must cover them all."""
+    levels = list(standard.shares.index)
+    codes, found = columns.levels(values)
+    positions = np.array([level_of(label, levels) for label in found] + [-1])[codes]
+    if (positions < 0).any():
+        outside = [label for label in found if level_of(label, levels) < 0]
+        raise SvygapError(
+            f"The standard does not cover {listing(outside)} of {quoted(standard.variable)} "
+            f"({counted((positions < 0).sum(), 'row')}); its levels are "
+            f"{listing(levels)}. Take the subset that it covers, or use other levels."
+        )
+    return positions
+
+
+def level_of(label: Label, levels: Sequence[Label]) -> int:
+    """The position of the level that is the label or a band around it, or −1."""
+    for position, level in enumerate(levels):
+        if isinstance(level, pd.Interval) and isinstance(label, int | float):
+            if label in level:
                 return position
-        return -1
+        elif label == level:
+            return position
+    return -1

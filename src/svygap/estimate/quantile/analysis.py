@@ -1,12 +1,15 @@
 """`quantile`: weighted quantiles with Woodruff intervals."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from svygap.arrays import Floats
-from svygap.design.public import as_design
+from svygap.analysis import Plan, analysis
+from svygap.arrays import Booleans, Floats
+from svygap.design.public import Design, as_design
 from svygap.design.selection import select
 from svygap.estimate.domains import Domains, by_columns
 from svygap.estimate.quantile import checks
@@ -20,9 +23,14 @@ from svygap.solvers.quantile.distribution import Distribution
 from svygap.solvers.quantile.ties import Ties
 
 
+@analysis
 def quantile(
-    variable: str, design: Any, *, quantiles: Any = 0.5, by: Any = None
-) -> "QuantileResult":
+    variable: str,
+    design: Design | pd.DataFrame,
+    *,
+    quantiles: float | Iterable[float] = 0.5,
+    by: str | Iterable[str] | None = None,
+) -> Plan[QuantileResult]:
     """Estimate quantiles: the smallest values whose share of the weight reaches each level.
 
     Intervals are Woodruff's, which invert an interval for the share at or below the estimate.
@@ -56,7 +64,13 @@ def quantile(
     checks.caution_design(sample)
     checks.caution_tails(sample, named, levels)
     stuck = checks.caution_ties(sample, outcome.text, rounding, named, levels)
+    return Plan(partial(_fit, outcome.text, rounding, domains, levels, stuck))
 
+
+def _fit(
+    name: str, rounding: Outcome, domains: Domains, levels: Floats, stuck: Booleans
+) -> QuantileResult:
+    sample, y = domains.sample, rounding.recorded
     df = np.repeat(domains.df, len(levels))
     labels = domains.labels(quantile=levels, term=["quantile"])
     statistic = SampleQuantiles(sample, y, domains.rows, levels, df)
@@ -77,7 +91,7 @@ def quantile(
     reached = [d.share(d.quantile(levels)) for d in statistic.distributions]
     centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
     rule = Woodruff(np.arange(len(df)), statistic.shares, statistic.distributions, centres)
-    about = sample.about(f"Quantiles of {outcome.text}", (("Intervals", "Woodruff"),), outcome.text)
+    about = sample.about(f"Quantiles of {name}", (("Intervals", "Woodruff"),), name)
     return QuantileResult(estimate, about, (rule,))
 
 

@@ -1,8 +1,7 @@
 """The input checks and cautions that all the quantile methods share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +26,7 @@ _NOTABLE_PART = 0.25
 OTHER_SUMMARIES = "Analyse its mean, or the proportion above a threshold."
 
 
-def quantile_levels(quantiles: Any) -> Floats:
+def quantile_levels(quantiles: float | Iterable[float]) -> Floats:
     """`quantiles=` as rising levels."""
     given = as_list(quantiles[()] if isinstance(quantiles, np.ndarray) else quantiles)
     if not given:

@@ -1,30 +1,37 @@
 """`quantreg`: exact weighted quantile regression with design-based standard errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from svygap.analysis import Plan, analysis
 from svygap.arrays import Booleans, Floats
-from svygap.design.public import as_design
+from svygap.design.public import Design, as_design
+from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.estimate.quantile import checks
 from svygap.estimate.quantile.quantreg_result import QuantileRegressionResult
 from svygap.estimate.quantile.rounding import Outcome, moved_to
-from svygap.formula.model import Formula
+from svygap.formula.model import Coding, Formula
 from svygap.inference.estimate import label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.solvers.basis import Basis
 from svygap.solvers.quantile.regression import QuantileRegression
 
+_DOMAIN = {"the domain": slice(None)}
 _HELD_PART = 0.05
 """The share of a coefficient's variance that a heap may hold still without spoiling its error."""
 
 
-def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileRegressionResult":
+@analysis
+def quantreg(
+    formula: str, design: Design | pd.DataFrame, *, quantiles: float | Iterable[float] = 0.5
+) -> Plan[QuantileRegressionResult]:
     """Fit a linear model for one or several conditional quantiles of the outcome.
 
     Parameters
@@ -47,19 +54,36 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
     design, levels = as_design(design), checks.quantile_levels(quantiles)
     model = Formula(formula, design.data.columns)
     sample = select(design, model.needs)
-    y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
+    y = checks.numeric_outcome(model.outcome, sample)
     with single_threaded_blas():
         x, coding = model.model_matrix(sample.data)
         basis = estimable_basis(sample, x, coding, slice(None))
-        domain, rounding = {"the domain": slice(None)}, Outcome.of(sample, y, [slice(None)], x)
+        rounding = Outcome.of(sample, y, [slice(None)], x)
         checks.caution_design(sample)
-        checks.caution_tails(sample, domain, levels, max(checks.FEW_BEYOND, len(basis.kept)))
+        checks.caution_tails(sample, _DOMAIN, levels, max(checks.FEW_BEYOND, len(basis.kept)))
         x = basis.apply(x)
         lone = frozenset(compress(coding.names, lone_columns(sample, x, basis, coding.names)))
         checks.caution_levels(sample, coding, levels)
+    return Plan(partial(_fit, model, sample, rounding, x, coding, basis, levels, lone))
 
-        def fit(values: Floats) -> _Coefficients:
-            return _Coefficients(QuantileRegression(x, values, sample.weights, levels), basis)
+
+def _fit(
+    model: Formula,
+    sample: Sample,
+    rounding: Outcome,
+    x: Floats,
+    coding: Coding,
+    basis: Basis,
+    levels: Floats,
+    lone: frozenset[str],
+) -> QuantileRegressionResult:
+    outcome = model.outcome.text
+    with single_threaded_blas():
+
+        def fit(values: Floats) -> _QuantileCoefficients:
+            return _QuantileCoefficients(
+                QuantileRegression(x, values, sample.weights, levels), basis
+            )
 
         labels = label_grid(quantile=levels, term=coding.names)
         spread = fit(rounding.spread)
@@ -67,10 +91,10 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
         in_heap = np.isfinite(heaped)
         checks.caution_heaped_fits(sample, outcome, coding, levels, heaped)
         free = levels[~in_heap.any(axis=1)]
-        checks.caution_ties(sample, outcome, rounding, domain, free, are_reported=False)
+        checks.caution_ties(sample, outcome, rounding, _DOMAIN, free, are_reported=False)
         estimate = sample.estimate(spread, labels)
         if rounding.is_rounded:
-            estimate = moved_to(estimate, fit(y).value)
+            estimate = moved_to(estimate, fit(rounding.recorded).value)
     estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, in_heap)]))
     about = sample.about(
         f"Quantile regression of {outcome}", (("Model", model.text),), "Coefficient"
@@ -79,7 +103,7 @@ def quantreg(formula: str, design: Any, *, quantiles: Any = 0.5) -> "QuantileReg
 
 
 @dataclass(frozen=True, eq=False)
-class _Coefficients:
+class _QuantileCoefficients:
     """The coefficients of the model matrix's own columns, level after level."""
 
     regression: QuantileRegression

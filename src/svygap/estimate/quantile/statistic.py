@@ -8,14 +8,15 @@ import numpy as np
 
 from svygap.arrays import Floats, Integers, Numbers
 from svygap.design.sample import Sample
-from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.blocks import Blocks
+from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import t_quantile
 from svygap.solvers.quantile.distribution import Distribution, Heaps, sparsity
 from svygap.solvers.quantile.ties import Ties
 
 
 @dataclass(frozen=True, eq=False)
-class Shares:
+class SharesBelow:
     """F(q) = mean(below) in each group, with the points q held where they were estimated."""
 
     sample: Sample
@@ -40,7 +41,7 @@ class Shares:
             yield influence
 
     def estimate(self, df: Floats | None = None) -> Estimate:
-        return self.sample.estimate(self, label_grid(term=range(len(self.value))), df)
+        return self.sample.estimate(self, Blocks({"shares": self.value.shape}).labels, df)
 
 
 def half_width(shares: Estimate, confidence: float = 0.95) -> Floats:
@@ -61,14 +62,14 @@ class SampleQuantiles:
     ) -> None:
         members = (np.arange(len(y))[rows] if isinstance(rows, slice) else rows for rows in groups)
         self._groups = [rows[np.argsort(y[rows])] for rows in members]
-        self._levels, self._df = levels, df
+        self._levels, self._df, self.shape = levels, df, (len(groups), len(levels))
         self.distributions = [
             Distribution.of_sorted(y[rows], sample.weights[rows]) for rows in self._groups
         ]
         values = [distribution.quantile(levels) for distribution in self.distributions]
         self.value: Floats = np.concatenate(values)
         below = [y[rows, None] <= at for rows, at in zip(self._groups, values, strict=True)]
-        self._shares = Shares(sample, self._groups, below)
+        self._shares = SharesBelow(sample, self._groups, below)
 
     @cached_property
     def shares(self) -> Estimate:
@@ -84,12 +85,11 @@ class SampleQuantiles:
 
     def influence(self) -> Iterator[Floats]:
         # z(q) = −z(F(q)) dQ/dτ, with the slope taken across Woodruff's 95% interval.
-        shape = len(self._groups), -1
         for rows, distribution, at, reach, influence in zip(
             self._groups,
             self.distributions,
-            self.value.reshape(shape),
-            half_width(self.shares).reshape(shape),
+            self.value.reshape(self.shape),
+            half_width(self.shares).reshape(self.shape),
             self._shares.influence(),
             strict=True,
         ):

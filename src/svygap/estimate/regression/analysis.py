@@ -1,31 +1,30 @@
 """`glm`: regression with design-based standard errors."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from svygap.arrays import Floats
-from svygap.design.public import as_design
+from svygap.analysis import Plan, analysis
+from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
-from svygap.estimate.regression.fitting import FittedModel, ModelSpec, fit_model
+from svygap.estimate.regression.fitting import FittedModel, Model, ModelSpec
 from svygap.estimate.regression.result import GLMResult
-from svygap.inference.estimate import Estimate, label_grid
+from svygap.estimate.regression.statistic import AveragePredictions
+from svygap.inference.estimate import Estimate
 from svygap.results.document import Facts
-from svygap.solvers.basis import chunks
-from svygap.solvers.regression.base import Regression
 
 
+@analysis
 def glm(
     formula: str,
-    design: Any,
+    design: Design | pd.DataFrame,
     *,
-    family: Any = "gaussian",
-    link: Any = None,
+    family: object = "gaussian",
+    link: object = None,
     offset: str | None = None,
-) -> "GLMResult":
+) -> Plan[GLMResult]:
     """Fit a generalised linear, multinomial or proportional-odds model to a survey.
 
     Parameters
@@ -54,32 +53,18 @@ def glm(
     design = as_design(design)
     spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
     sample = select(design, spec.needs)
-    model = fit_model(spec, sample)
-    statistic = _Parameters(model.regression)
-    parameters = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
-    return model_result(model, parameters, sample)
+    return Plan(partial(_fit, Model.of(spec, sample), sample))
 
 
-@dataclass(frozen=True)
-class _Parameters:
-    regression: Regression
-
-    @property
-    def value(self) -> Floats:
-        return self.regression.parameters
-
-    def influence(self) -> Iterator[Floats]:
-        identity = np.eye(len(self.value))
-        for part in chunks(len(identity), 8):
-            yield self.regression.influence(identity[:, part])
-
-    def replicate(self, weights: Floats) -> Floats:
-        return self.regression.refit(weights)
+def _fit(unfitted: Model, sample: Sample) -> GLMResult:
+    model = unfitted.fit(sample)
+    statistic = AveragePredictions(model, sample.weights)
+    return model_result(model, sample.estimate(statistic, statistic.blocks.labels), sample)
 
 
 def model_result(
     model: FittedModel, parameters: Estimate, sample: Sample, facts: Facts = ()
-) -> "GLMResult":
+) -> GLMResult:
     """The result for a fitted model, given the estimate of its regression's parameters."""
     to_coefficients = model.coefficient_map()
     dropped = np.where(to_coefficients.any(axis=1), 0.0, np.nan)

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass, replace
 from itertools import compress, pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Floats
+from svygap.arrays import Floats, Integers
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, as_operand, counted, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import label_grid
+from svygap.labels import Label
 from svygap.solvers.basis import Basis
 from svygap.solvers.regression.base import Regression
 from svygap.solvers.regression.families import CATEGORICAL_FAMILIES, Family, resolve_family
@@ -36,7 +36,12 @@ class ModelSpec:
 
     @classmethod
     def parse(
-        cls, formula: str, names: Any, family: Any, link: Any = None, offset: str | None = None
+        cls,
+        formula: str,
+        names: pd.Index,
+        family: object,
+        link: object = None,
+        offset: str | None = None,
     ) -> "ModelSpec":
         """`names` are the data's columns."""
         if not (isinstance(family, str) and family.lower() in CATEGORICAL_FAMILIES):
@@ -75,23 +80,46 @@ class ModelSpec:
 
 
 @dataclass(frozen=True, eq=False)
-class FittedModel:
-    """A regression fitted to some rows of a sample, with the arrays of all its rows."""
+class Model:
+    """A regression to be fitted to some `rows` of a sample, with the arrays of all its rows."""
 
     spec: ModelSpec
     coding: Coding
     basis: Basis
-    regression: Regression
+    rows: slice
     x: Floats
     """The n × r model matrix, in the coordinates of `basis`."""
     y: Floats
     """The k × n outcome: one row, or an indicator for each category."""
     offset: Floats | None
-    categories: list[Any] | None
-    unmeasured: frozenset[str] = frozenset()
-    """The coefficients that are infinite, or that one PSU alone determines."""
+    categories: list[Label] | None
 
-    def offset_of(self, rows: slice) -> Floats | None:
+    @classmethod
+    def of(cls, spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> "Model":
+        """The model, having checked that a fit to `rows` can predict for the whole sample."""
+        y, categories = _outcome(spec, sample, rows)
+        offset = spec.offset_in(sample.data)
+        x, coding = spec.formula.model_matrix(sample.data)
+        if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
+            raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
+        basis = estimable_basis(sample, x, coding, rows)
+        return Model(spec, coding, basis, rows, basis.apply(x), y, offset, categories)
+
+    def fit(self, sample: Sample) -> "FittedModel":
+        rows, family, names = self.rows, self.spec.family, self.coding.names
+        x, y, weights = self.x[rows], self.y[:, rows], sample.weights[rows]
+        regression: Regression
+        if isinstance(family, Family):
+            regression = GeneralizedLinear(x, y[0], weights, family, self.offset_of(rows))
+        else:
+            kind = Multinomial if family == "multinomial" else ProportionalOdds
+            regression = kind(x, y.argmax(axis=0), weights)
+        model = FittedModel(**vars(self), regression=regression)
+        infinite = _check_fit(model, sample)
+        lone = compress(names, lone_columns(sample, x, self.basis, names))
+        return replace(model, unmeasured=frozenset([*infinite, *lone]))
+
+    def offset_of(self, rows: slice | Integers) -> Floats | None:
         return None if self.offset is None else self.offset[rows]
 
     def coefficient_labels(self) -> pd.DataFrame:
@@ -103,34 +131,19 @@ class FittedModel:
         cuts = [f"{low}|{high}" for low, high in pairwise(categories)]
         return label_grid(term=[*names[1:], *cuts])
 
+
+@dataclass(frozen=True, eq=False)
+class FittedModel(Model):
+    regression: Regression
+    unmeasured: frozenset[str] = frozenset()
+    """The coefficients that are infinite, or that one PSU alone determines."""
+
     def coefficient_map(self) -> Floats:
         """The matrix from the regression's parameters to the labelled coefficients."""
         return self.regression.coefficients(self.basis.transform)
 
 
-def fit_model(spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> FittedModel:
-    """Fit the model to `rows`, having checked that it can predict for the whole sample."""
-    y, categories = _outcome(spec, sample, rows)
-    offset = spec.offset_in(sample.data)
-    x, coding = spec.formula.model_matrix(sample.data)
-    if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
-        raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
-    basis = estimable_basis(sample, x, coding, rows)
-    x, weights = basis.apply(x), sample.weights[rows]
-    regression: Regression
-    if isinstance(spec.family, Family):
-        shift = None if offset is None else offset[rows]
-        regression = GeneralizedLinear(x[rows], y[0, rows], weights, spec.family, shift)
-    else:
-        kind = Multinomial if spec.family == "multinomial" else ProportionalOdds
-        regression = kind(x[rows], y[:, rows].argmax(axis=0), weights)
-    model = FittedModel(spec, coding, basis, regression, x, y, offset, categories)
-    infinite = _check_fit(model, sample)
-    lone = compress(coding.names, lone_columns(sample, x[rows], basis, coding.names))
-    return replace(model, unmeasured=frozenset([*infinite, *lone]))
-
-
-def _outcome(spec: ModelSpec, sample: Sample, rows: slice) -> tuple[Floats, list[Any] | None]:
+def _outcome(spec: ModelSpec, sample: Sample, rows: slice) -> tuple[Floats, list[Label] | None]:
     values = spec.formula.outcome.evaluate(sample.data)
     what = f"The outcome {quoted(values.name)}"
     if undefined := int(columns.is_missing(values).sum()):
@@ -151,7 +164,9 @@ def _outcome(spec: ModelSpec, sample: Sample, rows: slice) -> tuple[Floats, list
     return y[None], None
 
 
-def _categories(values: pd.Series, what: str, family: str, rows: slice) -> tuple[Floats, list[Any]]:
+def _categories(
+    values: pd.Series, what: str, family: str, rows: slice
+) -> tuple[Floats, list[Label]]:
     codes, categories = columns.levels(values)
     is_ordered = columns.kind(values) != "label" or getattr(values.dtype, "ordered", False)
     if family == "ordinal" and not is_ordered:

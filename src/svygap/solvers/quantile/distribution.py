@@ -46,7 +46,7 @@ class Distribution:
 
 
 @dataclass(frozen=True, eq=False)
-class Predictions:
+class PredictedDistribution:
     """The distribution of x_i′β_k over rows i and fits k, which is never held all at once."""
 
     x: Floats
@@ -132,7 +132,7 @@ class Heaps:
 
 
 def sparsity(
-    distribution: Distribution | Predictions, centres: Floats, reach: Floats, heaps: Heaps
+    distribution: Distribution | PredictedDistribution, centres: Floats, reach: Floats, heaps: Heaps
 ) -> Floats:
     """dQ/dτ, the inverse of the density, as the slope of the quantiles over `centres` ± `reach`.
 
