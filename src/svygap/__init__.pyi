@@ -17,7 +17,6 @@ from .estimate.descriptive.analysis import proportion as proportion
 from .estimate.descriptive.analysis import ratio as ratio
 from .estimate.descriptive.analysis import total as total
 from .estimate.descriptive.standard import Standard as Standard
-from .estimate.pool import pool as pool
 from .estimate.quantile.analysis import quantile as quantile
 from .estimate.quantile.quantreg import quantreg as quantreg
 from .estimate.regression.analysis import glm as glm
@@ -26,5 +25,6 @@ from .estimate.survival.kaplan_meier import kaplan_meier as kaplan_meier
 from .inequality.fit import fit_rates as fit_rates
 from .inequality.survey import survey_rates as survey_rates
 from .report import write_report as write_report
+from .results.pool import pool as pool
 from .results.result import Result as Result
 from .version import __version__ as __version__

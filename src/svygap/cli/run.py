@@ -15,7 +15,7 @@ from svygap.cli.spelling import respelled
 from svygap.errors import Note, SvygapError, SvygapWarning
 from svygap.formula.regressor import without_python
 from svygap.report.export import Entry
-from svygap.report.freedom import with_degrees_used
+from svygap.results import account
 from svygap.results.document import Facts
 
 
@@ -107,9 +107,8 @@ def fit(job: Job) -> list[Entry]:
             Note(note.code, note.replace("pass a SurveyDesign with", "name"))
             for note in dict.fromkeys([*notes, *about.notes])
         )
-        about = replace(about, facts=(*about.facts, *facts), notes=all_notes)
         title = analysis.title if result is results[0] else None
-        shown = with_degrees_used(replace(result, _about=about))
+        shown = account.amended(result, facts=(*about.facts, *facts), notes=all_notes)
         entries.append(Entry(title or about.title, shown))
     return entries
 

@@ -1,7 +1,7 @@
 """Overlap: how far a comparison group's covariates lie from the reference group's."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,10 @@ from svygap.decompose.sparse import warn_of_rare_levels, warn_of_unequal_weights
 from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
 from svygap.formula.model import Coding
-from svygap.results.result import Deferred
+from svygap.results import account
+from svygap.results.references import Prose
+from svygap.results.result import Deferred, Result
+from svygap.results.supplement import Supplement, Supplements
 
 LARGE_SHARE = 0.05
 """The share of a group outside the reference group's range from which a result says so."""
@@ -33,6 +36,27 @@ class PetersBelson(Decomposition):
         range; the row "(any)" gives it for all covariates at once.
         """
         return self._overlap.value.copy()
+
+    def _supplements(self) -> Supplements:
+        guide = (
+            "“Share outside” is the share of the comparison group beyond the reference group's "
+            "range, for whom the expected value is an extrapolation."
+        )
+        caption = "Overlap between the groups"
+        return {"overlap": lambda: Supplement.of_frame("-overlap", caption, self.overlap(), guide)}
+
+
+def model_supplements(model: Result) -> Supplements:
+    """The reference group's model, and the tables that belong with it."""
+    caption, own = f"The reference group's model: {model.about.unit}", account.supplements(model)
+    own.pop("degrees of freedom", None)
+    if ratios := own.get("ratios"):
+        own["ratios"] = lambda: replace(ratios(), suffix="-model-ratios")
+
+    def coefficients() -> Supplement:
+        return Supplement.of_estimates("-model", caption, model.tidy(), Prose(), model.notes)
+
+    return {"coefficients": coefficients, **own}
 
 
 def note_extrapolation(sample: Sample, coding: Coding, subject: str | None = None) -> None:

@@ -1,20 +1,34 @@
 """What the results of all decompositions share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from svygap.decompose.components import PARTS, PERCENT, with_percent
+from svygap.decompose.components import INPUTS, PARTS, PERCENT, with_percent
 from svygap.errors import Note, SvygapError, listing
 from svygap.inference.intervals import Fieller
-from svygap.results import plots
+from svygap.results import plots, references
 from svygap.results.document import decimals, estimate_text, label_text, number_text
+from svygap.results.findings import Paragraphs
+from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+SPLIT = (
+    "The total gap is observed minus reference, the explained part is expected minus reference, "
+    "and the unexplained part is observed minus expected."
+)
+CAVEAT = (
+    "“Unexplained” does not by itself mean discrimination. It is what these variables and this "
+    "model do not account for, which takes in causes that were left out or poorly measured. Nor "
+    "does “explained” mean fair: differences in the covariates can themselves result from "
+    "discrimination."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +40,7 @@ class Decomposition(Result):
 
     _NOTHING_UNEXPLAINED: ClassVar[str] = "the covariates explain all of every gap"
     """The hypothesis of the printed test, in words."""
+    _CAVEAT = CAVEAT
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -81,7 +96,7 @@ class Decomposition(Result):
         """The key along which the parts form curves, and its label on a plot."""
         return None
 
-    def _after_pooling(self) -> Self:
+    def _after_pooling(self, parts: Sequence[Self]) -> Self:
         # The percentage is that of the pooled gap: a mean of ratios could be ruled by one of them.
         rule = next(rule for rule in self._rules if isinstance(rule, Fieller))
         return replace(self, _estimate=with_percent(self._estimate, rule))
@@ -94,7 +109,7 @@ class Decomposition(Result):
         return [term for term in self._terms if term not in ("reference", PERCENT)]
 
     def _untested_terms(self) -> list[str]:
-        return [*self._terms[:3], PERCENT]
+        return [*INPUTS, PERCENT]
 
     def _remarks(self) -> tuple[str, ...]:
         try:
@@ -109,7 +124,17 @@ class Decomposition(Result):
         joint = " in " if "category" in self._keys else " at "
         return joint.join([label_text(row["group"]), *others])
 
-    def _finding(self) -> str:
+    def _inference(self) -> Prose:
+        return citing(
+            "They allow for the estimation of the models. The interval for the percentage "
+            "explained follows {}, and is unbounded if the gap may be zero.",
+            references.FIELLER_1954,
+        )
+
+    def _explainers(self) -> str:
+        return "The covariates"
+
+    def _finding(self) -> Paragraphs:
         tidy = self.tidy().dropna(subset="estimate")
         cells = [cell for _, cell in tidy.groupby(self._keys, sort=False)]
         if self._axis() and len(cells) > 3:  # Along a curve, each group's middle point speaks.
@@ -117,7 +142,7 @@ class Decomposition(Result):
             middles = [at[len(at) // 2] for at in by_group.groupby(by_group).indices.values()]
             cells = [cells[index] for index in sorted(middles)]
         complete = (cell.set_index("term") for cell in cells if set(PARTS) <= set(cell["term"]))
-        return " ".join(map(self._sentences, complete))
+        return tuple(map(self._sentences, complete))
 
     def _sentences(self, cell: pd.DataFrame) -> str:
         total = cell.loc["total"]
@@ -126,11 +151,11 @@ class Decomposition(Result):
         def shown(term: str) -> str:
             return estimate_text(cell.loc[term], places)
 
-        levels = (number_text(value, places) for value in cell["estimate"].iloc[[1, 0]])
+        own, other = (number_text(cell["estimate"][t], places) for t in ("observed", "reference"))
         text = (
-            f"For {self._place(total)}, {self._about.unit} is {next(levels)}, against "
-            f"{next(levels)} for {label_text(self._reference)}: a gap of {shown('total')}. The "
-            f"covariates explain {shown('explained')} and leave {shown('unexplained')} unexplained."
+            f"For {self._place(total)}, {self._about.unit} is {own}, against {other} for "
+            f"{label_text(self._reference)}: a gap of {shown('total')}. {self._explainers()} "
+            f"explain {shown('explained')} and leave {shown('unexplained')} unexplained."
         )
         if PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"]):
             return f"{text} That is {estimate_text(cell.loc[PERCENT], 0, '%')} explained."

@@ -1,5 +1,7 @@
 """A design as the rest of the package sees it. Users see `SurveyDesign` and `ReplicateDesign`."""
 
+import ast
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -18,11 +20,11 @@ from svygap.design.unknown import Undefined, unknown_rows_warning
 from svygap.design.variance import VarianceMethod
 from svygap.errors import Note, SvygapError, counted, quoted, warn
 from svygap.formula.expression import Expression
+from svygap.formula.syntax import name_of
 from svygap.formula.values import as_condition
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Uncertainty
-from svygap.results.about import Specification
-from svygap.results.document import Facts
+from svygap.results.about import About, Specification, Structure
 from svygap.stored_numbers import with_sas_zeros
 
 
@@ -175,16 +177,30 @@ class InternalDesign:
         variance = self.variance.on(units.merged_by(pd.factorize(labels)[0]))
         return replace(self, variance=variance, columns={**self.columns, "psu": subject})
 
-    def facts(self) -> Facts:
-        parts = [
-            self.variance.structure(self.columns),
-            *(step.description for step in self.calibrations),
-        ]
-        facts = [("Design", "; ".join(parts))]
-        if self.domain:
-            several = len(self.domain) > 1
-            facts.append(("Domain", " and ".join(f"({d})" if several else d for d in self.domain)))
-        return tuple(facts)
+    def about(self, title: str, variables: Iterable[str]) -> About:
+        """What the design gives to the description of a result that uses these columns."""
+        units, steps, variance = self.variance.units, self.calibrations, self.variance.summary
+        structure = Structure(
+            "; ".join([self.variance.structure(self.columns), *(s.description for s in steps)]),
+            columns=dict(self.columns),
+            rows=len(self.weights),
+            strata=None if units is None else len(units.sizes),
+            lonely_psu=None if units is None else units.lonely_psu,
+            calibrations=tuple(
+                (s.description, tuple(tuple(t.tolist()) for t in s.totals)) for s in steps
+            ),
+            weight=tuple(note for note in self.remarks if note.code == "weight"),
+        )
+        used = {*variables, *(name for each in self.conditions for name in each.variables)}
+        return About(
+            title,
+            specification=self.specification,
+            design=structure,
+            variance=variance,
+            domain=self.domain,
+            recipes={n: tuple(map(_form, own)) for n, own in self.recipes.items() if n in used},
+            seed=variance.seed,
+        )
 
     def _aligned(self, values: Any, what: str) -> pd.Series:
         """Values for the domain's rows, from values for those or for the whole sample."""
@@ -206,3 +222,12 @@ class InternalDesign:
             f"{what} has an index that does not match the data's. Compute it from design.data, "
             "or pass a plain array in the order of the rows."
         )
+
+
+def _form(expression: Expression) -> str:
+    """The expression apart from the names of its columns, such as `column_1 >= 50`."""
+    tree, names = copy.deepcopy(expression.tree), expression.variables
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and (name := name_of(node)) in names:
+            node.id = f"column_{names.index(name) + 1}"
+    return ast.unparse(tree)

@@ -93,11 +93,9 @@ class Design:
             rows += f" of {len(design.whole):,}"
         if (weights == 0).any():
             rows += f", {(weights == 0).sum():,} with zero weight"
-        facts = (
-            *design.facts(),
-            ("Rows", f"{rows}; the weights sum to {weights.sum():,.0f}"),
-            ("Variance", f"{design.variance.description}, {self.df:g} degrees of freedom"),
-        )
+        about = replace(design.about("", ()), df=(self.df, self.df))
+        *structure, variance = about.all_facts
+        facts = (*structure, ("Rows", f"{rows}; the weights sum to {weights.sum():,.0f}"), variance)
         return Document(type(self).__name__, facts, notes=design.notes)
 
 

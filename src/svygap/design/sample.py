@@ -16,8 +16,9 @@ from svygap.inference.failures import Retried, failed_replicates, report_failure
 from svygap.inference.resolution import Resolution
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Replicates, Smooth
+from svygap.results.about import About
 from svygap.results.document import Facts
-from svygap.results.result import About
+from svygap.results.references import Prose
 
 FEW_DF = 8
 """NCHS asks for a review of estimates with fewer degrees of freedom than this."""
@@ -158,8 +159,18 @@ class Sample:
         for caveat in self.design.caveats:
             caveat(replace(self.use, totalled=totalled), self.notes)
 
-    def about(self, title: str, facts: Facts = (), unit: str = "Estimate") -> About:
-        """The description of a result: `facts`, then the design, with the notes made so far."""
-        variance = f"{self.design.variance.description}, {self.df():g} degrees of freedom"
-        facts = (*facts, *self.design.facts(), ("Variance", variance))
-        return About(title, facts, self.counts, unit, tuple(self.notes))
+    def about(
+        self, title: str, facts: Facts = (), unit: str = "Estimate", *, methods: Prose | str = ""
+    ) -> About:
+        """The description of a result, with the notes made so far.
+
+        `methods` says how the estimates are defined, if the class of the result does not.
+        """
+        return replace(
+            self.design.about(title, self.data.columns),
+            facts=facts,
+            counts=self.counts,
+            unit=unit,
+            notes=tuple(self.notes),
+            methods=Prose() + methods,
+        )

@@ -1,6 +1,7 @@
 """A user's own function of the data and the weights, as a statistic."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from svygap.design.internal import InternalDesign
 from svygap.errors import Notes, SvygapError, listing
 from svygap.inference.estimate import Estimate
 from svygap.inference.failures import report_failures
-from svygap.results.result import About, Result
+from svygap.results.about import Specification
+from svygap.results.references import Prose
+from svygap.results.result import Result
 
 
 def user_result(design: InternalDesign, function: Callable[[pd.DataFrame, Floats], Any]) -> Result:
@@ -27,8 +30,12 @@ def user_result(design: InternalDesign, function: Callable[[pd.DataFrame, Floats
     )
     estimate = design.variance.without_rounding(estimate, weights, statistic.replicate)
     report_failures(estimate, notes)
-    variance = ("Variance", f"{design.variance.description}, {df:g} degrees of freedom")
-    about = About("Your own statistic", (*design.facts(), variance), notes=tuple(notes))
+    about = replace(
+        design.about("Your own statistic", design.data.columns),
+        notes=tuple(notes),
+        specification=Specification("estimate", {"function": getattr(function, "__name__", None)}),
+        methods=Prose("The statistic was computed by the analyst's own function of the weights."),
+    )
     return Result(estimate, about)
 
 

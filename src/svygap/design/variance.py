@@ -14,6 +14,8 @@ from svygap.errors import Note, Notes
 from svygap.inference.estimate import Estimate
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Linearized, Uncertainty
+from svygap.results import references
+from svygap.results.about import Variance
 
 
 class VarianceMethod(ABC):
@@ -26,7 +28,8 @@ class VarianceMethod(ABC):
 
     @property
     @abstractmethod
-    def description(self) -> str: ...
+    def summary(self) -> Variance:
+        """What a result says of the method."""
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -84,8 +87,8 @@ class Taylor(VarianceMethod):
         return self.sampled
 
     @property
-    def description(self) -> str:
-        return "Taylor linearisation"
+    def summary(self) -> Variance:
+        return Variance("Taylor linearisation", "taylor", {}, None, references.BINDER_1983)
 
     def on(self, units: Units) -> Self:
         return replace(self, sampled=units)

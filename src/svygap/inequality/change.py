@@ -9,11 +9,13 @@ from svygap.arrays import Numbers
 from svygap.inequality import measures
 from svygap.inequality.cells import Cells
 from svygap.inequality.requests import count_periods
-from svygap.inequality.result import RateResult, joined, measured, stated
+from svygap.inequality.result import RateResult, measured
 from svygap.inequality.rules import RelativeChange
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.results.document import Table, label_text
+from svygap.results.findings import Paragraphs, shortened, stated
+from svygap.results.references import Prose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +47,10 @@ class PercentChange(RateResult):
     _first: Any
     _kind: str
 
+    _METHOD = Prose(
+        "Each rate was compared with that of the period before and of the first period."
+    )
+
     def plot(self, ax: "Axes | None" = None, **keys: Any) -> "Axes":
         """Draw the change since the period before and since the first, in two panels."""
         panels: dict[str, tuple[str, float | None]] = {
@@ -62,9 +68,9 @@ class PercentChange(RateResult):
         headers = ["% since the period before", f"% since {label_text(self._first)}"]
         return self._wide_tables(self._scaled(), dict(zip(_TERMS, headers, strict=True)))
 
-    def _finding(self) -> str:
+    def _finding(self) -> Paragraphs:
         first, last = map(label_text, (self._first, self._estimate.labels["time"].iloc[-1]))
-        return joined(
+        return shortened(
             [
                 f"From {first} to {last}, the change in the {self._kind}"
                 f"{f' for {name}' if name else ''} is "

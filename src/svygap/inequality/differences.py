@@ -10,11 +10,13 @@ from svygap.errors import Notes, require_choice
 from svygap.inequality import measures
 from svygap.inequality.cells import Cells
 from svygap.inequality.requests import paired_units
-from svygap.inequality.result import RateResult, joined, measured, stated
+from svygap.inequality.result import RateResult, measured
 from svygap.inequality.rules import RelativeChange, rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
 from svygap.results.document import Table, label_text
+from svygap.results.findings import Paragraphs, shortened, stated
+from svygap.results.references import Prose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,6 +83,12 @@ class GroupDifferences(RateResult):
     _kind: str
     """ "rate", "crude rate" or "age-standardised rate"."""
 
+    _METHOD = Prose(
+        "Each group's rate was compared with the reference group's by their difference and ratio. "
+        "Excess cases are those beyond what the reference group's rates would give, and the "
+        "attributable fraction is their share of the group's cases."
+    )
+
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -123,7 +131,7 @@ class GroupDifferences(RateResult):
     def _span(self) -> str:
         return " to ".join(map(label_text, self._estimate.labels["time"].iloc[[0, -1]]))
 
-    def _finding(self) -> str:
+    def _finding(self) -> Paragraphs:
         reference, sentences = label_text(self._reference), []
         for name, rows in self._latest():
             text = (
@@ -138,4 +146,4 @@ class GroupDifferences(RateResult):
                 f"{text} The excess of cases{span} over those expected at the rates of "
                 f"{reference} is {stated(rows.loc[term])}."
             )
-        return joined(sentences)
+        return shortened(sentences)

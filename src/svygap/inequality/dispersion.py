@@ -11,12 +11,15 @@ from svygap.errors import Notes, SvygapError, listing
 from svygap.inequality import measures
 from svygap.inequality.cells import Cells
 from svygap.inequality.requests import compared_units
-from svygap.inequality.result import RateResult, joined, measured, stated
+from svygap.inequality.result import RateResult, measured
 from svygap.inequality.rules import NotNegative
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.intervals import Rule
 from svygap.inference.wald import WaldTest
+from svygap.results import references
 from svygap.results.document import Table
+from svygap.results.findings import Paragraphs, shortened, stated
+from svygap.results.references import Prose, citing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,6 +111,16 @@ class Indices(RateResult):
         terms = self._estimate.labels["term"].iloc[self._estimate.find(**keys)].unique()
         return shown._plot_terms(ax, {term: (names[term], 0.0) for term in terms}, keys)
 
+    def _method(self) -> Prose:
+        return (
+            citing(
+                "The groups' rates and shares of the population were summarised in indices. "
+                "Theil's index ({}) is zero when cases are shared out like people.",
+                references.THEIL_1972,
+            )
+            + self._about.methods
+        )
+
     def _default_terms(self) -> list[str]:
         return ["slope_index"] if "slope_index" in self._terms else ["theil"]
 
@@ -121,7 +134,7 @@ class Indices(RateResult):
         parts = ({term: term for term in terms[at : at + 4]} for at in range(0, len(terms), 4))
         return tuple(table for part in parts for table in self._wide_tables(tidy, part))
 
-    def _finding(self) -> str:
+    def _finding(self) -> Paragraphs:
         sentences = []
         for name, rows in self._latest():
             text = (
@@ -139,4 +152,4 @@ class Indices(RateResult):
                     f"{stated(rows.loc['slope_index'], self._per)}."
                 )
             sentences.append(text)
-        return joined(sentences)
+        return shortened(sentences)

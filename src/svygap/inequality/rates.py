@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,11 +16,15 @@ from svygap.inequality.cells import Cells
 from svygap.inequality.change import PercentChange, changes
 from svygap.inequality.differences import GroupDifferences, compare_groups
 from svygap.inequality.dispersion import Indices, summary_indices, theil_index
-from svygap.inequality.result import RateResult, described, first_few, stated
+from svygap.inequality.result import RateResult, described, first_few
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.results import plots
+from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
+from svygap.results.findings import Paragraphs, stated
+from svygap.results.references import Prose
+from svygap.results.supplement import Supplement, Supplements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +59,8 @@ class Rates(RateResult):
     _on_counts: tuple[Remark, ...] = ()
     """For those that count people."""
 
+    _METHOD = Prose("A rate was estimated for each group and period.")
+
     def group_diff(
         self, reference: Any, compare: Any = None, *, by_area: bool = True
     ) -> GroupDifferences:
@@ -74,7 +81,8 @@ class Rates(RateResult):
         for remark in self._on_counts:
             remark.add_to(notes)
         name, base = cells.layout.names["group"], label_text(reference)
-        facts = (("Gap", f"each group of {name} minus {base}, or over {base} for a ratio"),)
+        gap = f"each group of {name} minus {base}, or over {base} for a ratio"
+        facts = (Fact("Gap", gap, "The gap is {}."),)
         shared = self._shared(estimate, "Differences in", facts, notes)
         return GroupDifferences(_rules=rules, _reference=reference, _kind=self._kind, **shared)
 
@@ -139,7 +147,7 @@ class Rates(RateResult):
         cells = self._cells.standardised(*match_standard(layout.ages, standard, notes))
         labels = cells.rate_labels()
         estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
-        facts = (("Standardised to", repr(standard)),)
+        facts = (Fact("Standardised to", repr(standard), "The standard population was {}."),)
         shared = self._shared(estimate, "", facts, notes, "age-standardised rate")
         return replace(
             self, _rules=(rate_rule(cells, np.arange(len(labels))),), _cells=cells, **shared
@@ -227,11 +235,18 @@ class Rates(RateResult):
     def _untested_terms(self) -> list[str]:
         return ["rate"]
 
-    def _finding(self) -> str:
+    def _supplements(self) -> Supplements:
+        if self._diagnostics is None:
+            return {}
+        caption = "Sampling of each series"
+        return {"draws": partial(Supplement.of_frame, "-draws", caption, self.diagnostics())}
+
+    def _finding(self) -> Paragraphs:
         kind = "rate" if self._cells.shares is None else self._kind
         rates = [(name, rows.loc["rate"]) for name, rows in self._latest()]
+        subject = f"The {kind} of {self._subject}{self._when}"
         if len(rates) == 1:
-            return f"The {kind} of {self._subject}{self._when} is {stated(rates[0][1], self._per)}."
+            return (f"{subject} is {stated(rates[0][1], self._per)}.",)
         rates.sort(key=lambda pair: pair[1]["estimate"])
         ends = (f"{stated(row, self._per)} for {name}" for name, row in (rates[0], rates[-1]))
-        return f"The {kind} of {self._subject}{self._when} ranges from {' to '.join(ends)}."
+        return (f"{subject} ranges from {' to '.join(ends)}.",)

@@ -15,18 +15,18 @@ from svygap.inequality.cells import Cells
 from svygap.inference.estimate import Estimate
 from svygap.inference.uncertainty import Draws
 from svygap.results import plots
+from svygap.results.about import About
 from svygap.results.document import (
     Document,
     Facts,
     Table,
     decimals,
-    estimate_text,
     estimates_table,
     interval_text,
     label_text,
     number_text,
 )
-from svygap.results.result import About, Result
+from svygap.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -242,20 +242,6 @@ def first_few(tidy: pd.DataFrame, key: str, most: int) -> pd.DataFrame:
             "labels, as in plot(group=...) or plot(area=[...]).",
         )
     return tidy[tidy[key].isin(labels[:most])]
-
-
-def stated(row: pd.Series, unit: str = "") -> str:
-    """An estimate and its interval, for a sentence."""
-    if np.isnan(row["estimate"]):
-        return "undefined"
-    return estimate_text(row, unit=unit).replace("(95% interval -)", "(no interval)")
-
-
-def joined(sentences: list[str]) -> str:
-    """The sentences of a finding, cut short if there are too many to read."""
-    if len(sentences) <= _MOST_SERIES:
-        return " ".join(sentences)
-    return " ".join([*sentences[:3], f"The tables have {len(sentences) - 3:,} more."])
 
 
 def _cell(row: dict[str, Any], places: int) -> str:

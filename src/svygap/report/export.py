@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from svygap.report.findings import finding
 from svygap.report.provenance import Provenance, versions
+from svygap.results import account
 from svygap.results.result import Result
 
 FORMAT_VERSION = 1
@@ -61,13 +61,13 @@ def as_json(
 
 
 def _described(entry: Entry, options: dict[str, Any]) -> dict[str, Any]:
-    result, counts = entry.result, entry.result._about.counts
+    result, about = entry.result, entry.result.about
     return {
         "title": entry.title,
-        "finding": finding(result),
-        "facts": [list(fact) for fact in result._about.facts],
-        "counts": [] if counts is None else _records(counts),
-        "notes": [*result.notes, *entry.notes],
+        "finding": " ".join(account.finding(result)),
+        "facts": [list(fact) for fact in about.all_facts],
+        "counts": [] if about.counts is None else _records(about.counts),
+        "notes": [*about.notes, *entry.notes],
         "estimates": _records(result.tidy(**options)),
     }
 

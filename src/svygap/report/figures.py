@@ -2,11 +2,12 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from svygap.errors import SvygapWarning
+from svygap.results.supplement import Plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,21 +32,21 @@ class Figure:
     """In the pixels of a web page."""
 
 
-def draw(plot: Callable[[], "Axes"], suffix: str, caption: str) -> Figure:
-    """Call `plot` without showing anything, and leave no figure open."""
+def draw(plot: Plot) -> Figure:
+    """Draw without showing anything, and leave no figure open."""
     import matplotlib.pyplot as plt
 
     earlier = set(plt.get_fignums())
     try:
         with plt.ioff(), plt.rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SvygapWarning)
-            figure: Any = plot().figure
+            figure: Any = plot.draw().figure
             png = _saved(figure, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
             svg = _saved(figure, format="svg", metadata={"Date": None})
         cautions = dict.fromkeys(map(_caution, caught))
-        caption = " ".join(filter(None, [f"{caption}.", *cautions]))
+        caption = " ".join(filter(None, [f"{plot.caption}.", *cautions]))
         width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
-        return Figure(suffix, caption, _description(figure.axes), png, svg, width)
+        return Figure(plot.suffix, caption, _description(figure.axes), png, svg, width)
     finally:
         for number in set(plt.get_fignums()) - earlier:
             plt.close(number)

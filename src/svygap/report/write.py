@@ -16,9 +16,7 @@ import jinja2
 from svygap.errors import SvygapError, require_count
 from svygap.report import folder as folders
 from svygap.report.export import Entry, as_csv, as_json
-from svygap.report.freedom import with_degrees_used
 from svygap.report.provenance import Input, Provenance, versions
-from svygap.report.references import cited_in
 from svygap.report.section import Section, section
 from svygap.results.render import html_table
 from svygap.results.result import Result
@@ -79,7 +77,6 @@ def write_entries(
     sections, files, shown = {}, {}, []
     for number, entry in enumerate(entries, start=1):
         stem = _stem(number, entry.title)
-        entry = replace(entry, result=with_degrees_used(entry.result))
         sections[stem] = section(entry, results)
         files.update(_files(stem, entry.result, sections[stem]))
         shown.append(replace(entry, notes=sections[stem].cautions))
@@ -99,7 +96,7 @@ def _entries(results: Any) -> list[Entry]:
             "write_report() takes a result, a list of them, or a mapping from headings to results. "
             "Give the results themselves, not their tidy() tables."
         )
-    return [Entry(one._about.title if name is None else str(name), one) for name, one in pairs]
+    return [Entry(one.about.title if name is None else str(name), one) for name, one in pairs]
 
 
 def _stem(number: int, title: str) -> str:
@@ -110,11 +107,11 @@ def _stem(number: int, title: str) -> str:
 
 
 def _files(stem: str, result: Result, part: Section) -> dict[str, bytes]:
-    tables = {"": result.tidy(), **{each.suffix: each.values for each in part.diagnostics}}
+    tables = {"": result.tidy(), **{each.suffix: each.values for each in part.supplements}}
     files = {f"tables/{stem}{end}.csv": _marked(as_csv(table)) for end, table in tables.items()}
     files[f"tables/{stem}.md"] = result.to_markdown().encode()
     files[f"tables/{stem}.tex"] = result.to_latex().encode()
-    for figure in (*part.figures, *(each.figure for each in part.diagnostics if each.figure)):
+    for figure in (*part.figures, *part.further_figures.values()):
         files[f"figures/{stem}{figure.suffix}.png"] = figure.png
         files[f"figures/{stem}{figure.suffix}.svg"] = figure.svg
     return files
@@ -136,16 +133,16 @@ def _page(title: str, sections: dict[str, Section], provenance: Provenance) -> s
     template = (resources.files("svygap.report") / "page.html").read_text(encoding="utf-8")
     parts = sections.values()
     prose = [
-        text for part in parts for text in (part.methods, *(d.guide for d in part.diagnostics))
+        text for part in parts for text in (part.methods, *(s.guide for s in part.supplements))
     ]
-    facts = " ".join(text for part in parts for _, text in part.facts)
-    given = [] if provenance.seed is None else [str(provenance.seed)]
+    cited = {reference for text in prose for reference in text.references}
+    seeds = [provenance.seed, *(seed for part in parts for seed in part.seeds)]
     return environment.from_string(template).render(
         title=title,
         sections=sections,
-        references=cited_in(" ".join(prose)),
+        references=[reference.entry for reference in sorted(cited)],
         versions=versions(),
-        seeds=list(dict.fromkeys([*given, *re.findall(r"\(seed (\d+)\)", facts)])),
+        seeds=[str(seed) for seed in dict.fromkeys(seeds) if seed is not None],
         provenance=provenance,
         most_rows=_MOST_ROWS,
     )

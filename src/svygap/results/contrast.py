@@ -42,6 +42,10 @@ def contrast_levels(
     return estimate.apply(compared, labels, df), (LogScale(np.arange(len(left))),) if ratio else ()
 
 
+def label_in_title(label: object) -> str:
+    return label_text(label) if isinstance(label, pd.Timestamp) else quoted(label)
+
+
 def _shown(label: Any) -> str:
     return label_text(label) if isinstance(label, pd.Timestamp) else str(label)
 

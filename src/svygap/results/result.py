@@ -1,15 +1,15 @@
 """`Result`: what every analysis returns. All its views are views of `tidy()`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from svygap.arrays import Booleans
-from svygap.errors import Note, Notes, SvygapError, listing, quoted, require_choice, require_share
+from svygap.errors import Note, Notes, SvygapError, listing, require_choice, require_share
 from svygap.inference.bands import simultaneous_limits
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
@@ -17,9 +17,13 @@ from svygap.inference.intervals import Rule, infer, null_values, on_test_scale
 from svygap.inference.uncertainty import MOST_FAILED
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import plots, render
+from svygap.results.about import About, degrees_used
 from svygap.results.cautions import add_cautions
-from svygap.results.contrast import contrast_levels
-from svygap.results.document import Document, Facts, Table, estimates_table
+from svygap.results.contrast import contrast_levels, label_in_title
+from svygap.results.document import Document, Table, estimates_table
+from svygap.results.findings import Paragraphs
+from svygap.results.references import Prose
+from svygap.results.supplement import Plot, Supplements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,20 +33,6 @@ Part = TypeVar("Part")
 RESERVED_COLUMNS = frozenset(
     {"term", "estimate", "std_error", "conf_low", "conf_high", "statistic", "df", "p_value"}
 )
-
-
-@dataclass(frozen=True, eq=False)
-class About:
-    """What a result says of itself besides its numbers."""
-
-    title: str
-    facts: Facts = ()
-    counts: pd.DataFrame | None = None
-    """Rows used and left out; the first column names the groups."""
-    unit: str = "Estimate"
-    """What the numbers measure, for the axis of a plot."""
-    notes: tuple[Note, ...] = ()
-    imputations: int = 1
 
 
 @dataclass(frozen=True)
@@ -64,12 +54,27 @@ class Result:
     _about: About
     _rules: tuple[Rule, ...] = ()
 
+    _METHOD: ClassVar[Prose] = Prose()
+    """How all results of a kind define their estimates."""
+    _CAVEAT: ClassVar[str] = ""
+
     def __post_init__(self) -> None:
         # Every number that a user sees passes through here.
         vars(self)["_estimate"] = self._estimate.settled()
         notes = Notes(self._about.notes)
         add_cautions(self._estimate, self._needs_no_variance(), notes)
         vars(self)["_about"] = replace(self._about, notes=tuple(notes))
+
+    @property
+    def about(self) -> About:
+        """What was analysed and how: the specification, design, variance, domain and seed."""
+        return replace(
+            self._about,
+            notes=self.notes,
+            df=degrees_used(self.tidy()),
+            methods=self._method(),
+            caveat=self._CAVEAT or self._about.caveat,
+        )
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -172,11 +177,17 @@ class Result:
         """
         rows = self._estimate.find(term=self._contrasted_terms())
         estimate, rules = contrast_levels(self._estimate.take(rows), first, second, by, ratio)
-        title = f"{self._about.title}: {quoted(first)} {'over' if ratio else 'minus'} "
-        unit = "Ratio" if ratio else f"Difference: {self._about.unit}"
-        return Result(
-            estimate, replace(self._about, title=title + quoted(second), unit=unit), rules
+        compared = (" over " if ratio else " minus ").join(map(label_in_title, (first, second)))
+        scale = ", with intervals on the log scale" if ratio else ""
+        about = replace(
+            self._about.after("contrast", first=first, second=second, ratio=ratio),
+            title=f"{self._about.title}: {compared}",
+            unit="Ratio" if ratio else f"Difference: {self._about.unit}",
+            methods=self._method()
+            + f"The estimates were compared as {compared}, allowing for their covariance{scale}.",
+            caveat=self._CAVEAT or self._about.caveat,
         )
+        return Result(estimate, about, rules)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the estimates with their 95% intervals, on `ax` or in a new figure."""
@@ -232,11 +243,28 @@ class Result:
         """Sentences printed under the tables."""
         return ()
 
-    def _finding(self) -> str:
-        """The main result in plain words."""
-        return ""
+    def _caption(self) -> str:
+        return self._about.title
 
-    def _after_pooling(self) -> Self:
+    def _finding(self) -> Paragraphs:
+        """The main result in plain words, if there is more to say than each term's range."""
+        return ()
+
+    def _method(self) -> Prose:
+        """How the estimates are defined. It stays true of a contrast between them."""
+        return self._METHOD + self._about.methods
+
+    def _inference(self) -> Prose:
+        """What is particular to the intervals and tests of this very result."""
+        return Prose()
+
+    def _plots(self) -> tuple[Plot, ...]:
+        return (Plot(self.plot, self._about.title),)
+
+    def _supplements(self) -> Supplements:
+        return {}
+
+    def _after_pooling(self, parts: Sequence[Self]) -> Self:
         """The result once its terms agree with each other again, after each was averaged."""
         return self
 
@@ -255,10 +283,10 @@ class Result:
             )
 
     def _document(self) -> Document:
-        about, tables = self._about, self._tables()
+        about, tables = self.about, self._tables()
         if about.counts is not None:
             tables += (Table.from_frame("Rows", about.counts, keys=1),)
-        return Document(about.title, about.facts, tables, self._remarks(), self.notes)
+        return Document(about.title, about.all_facts, tables, self._remarks(), about.notes)
 
     def _bands(self, confidence: float) -> tuple[np.ndarray, np.ndarray]:
         labels = self._estimate.labels

@@ -9,8 +9,10 @@ import pandas as pd
 from svygap.arrays import Numbers
 from svygap.decompose.components import PERCENT
 from svygap.decompose.result import Decomposition
-from svygap.results import plots
+from svygap.results import plots, references
 from svygap.results.document import Table, decimals, estimate_text, label_text, number_text
+from svygap.results.references import citing
+from svygap.results.supplement import Supplement, Supplements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +40,18 @@ class CausalDecomposition(Decomposition):
     """A gap, split into what equalising the mediators would remove and what would remain."""
 
     _NOTHING_UNEXPLAINED = "equalising would close every gap"
+    _METHOD = citing(
+        "The gap was decomposed by the parametric g-formula ({}; {}), with models fitted to all "
+        "groups together. In the natural course each group keeps its own distribution of the "
+        "mediators; in the counterfactual it takes the reference group's, given the other "
+        "covariates. The total gap is that of the natural course, the unexplained part is the gap "
+        "in the counterfactual, and the explained part is their difference. A causal reading "
+        "assumes that the models are right, that no confounder of mediator and outcome is left "
+        "out, that the groups overlap in their mediators, and that changing a mediator is a "
+        "well-defined intervention.",
+        references.JACKSON_VANDERWEELE_2018,
+        references.SUDHARSANAN_BIJLSMA,
+    )
 
     _contrast: str
     _mediators: str
@@ -81,6 +95,18 @@ class CausalDecomposition(Decomposition):
             xlabel=f"{name} to {label_text(self._reference)} in {self._about.unit}",
             origin=1.0,
         )
+
+    def _untested_terms(self) -> list[str]:
+        return [*INPUTS, PERCENT]
+
+    def _supplements(self) -> Supplements:
+        guide = (
+            "“Shared” is the share that the groups' distributions of a mediator have in common. "
+            "“Outside” is the share of the reference group beyond any value in the comparison "
+            "group."
+        )
+        caption = "Overlap between the groups"
+        return {"overlap": lambda: Supplement.of_frame("-overlap", caption, self.overlap(), guide)}
 
     def _axis(self) -> tuple[str, str] | None:
         labels = self._estimate.labels

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +12,16 @@ from svygap.arrays import Integers
 from svygap.decompose.components import PARTS, PERCENT
 from svygap.decompose.longitudinal.clock import Clock
 from svygap.decompose.overlap import PetersBelson
+from svygap.decompose.result import SPLIT
 from svygap.errors import SvygapError, listing, quoted
 from svygap.inference.estimate import as_list, is_label
 from svygap.inference.wald import WaldTest, wald_test
-from svygap.results import plots
+from svygap.results import plots, references
 from svygap.results.document import Table, decimals, estimates_table, label_text, number_text
+from svygap.results.findings import Paragraphs
+from svygap.results.references import Prose, citing
 from svygap.results.result import Deferred, Result
+from svygap.results.supplement import Supplement, Supplements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +40,10 @@ class CoefficientCurves(Result):
 
     _time: Any
     """The name of the time column."""
+
+    _METHOD = citing(
+        "For each time a linear model was fitted to each group ({}).", references.LEE_2025
+    )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a panel for each coefficient, with 95% intervals, and return the first."""
@@ -69,6 +78,16 @@ class LongitudinalDecomposition(PetersBelson):
     _clock: Clock
     _modifier: Any
     _coefficients: Deferred[CoefficientCurves]
+
+    _METHOD = (
+        citing(
+            "The gap was decomposed over time by the Peters-Belson method with varying "
+            "coefficients ({}). For each time a linear model was fitted to each group, and the "
+            "reference group's coefficients give a comparison group's expected value.",
+            references.LEE_2025,
+        )
+        + SPLIT
+    )
 
     def coefficients(self) -> CoefficientCurves:
         """Every group's coefficients at each time, with their uncertainty.
@@ -109,9 +128,7 @@ class LongitudinalDecomposition(PetersBelson):
         if are_times and self._clock.in_days:
             with suppress(SvygapError):  # What is no time is reported as an unknown label.
                 first, second = (self._clock.matching(time)[0] for time in (first, second))
-        result = super().contrast(first, second, by=by, ratio=ratio)
-        title = result._about.title.replace(" 00:00:00", "")
-        return replace(result, _about=replace(result._about, title=title))
+        return super().contrast(first, second, by=by, ratio=ratio)
 
     def test_constant(
         self, term: str = "unexplained", *, group: Any = None, time: Any = None
@@ -201,20 +218,25 @@ class LongitudinalDecomposition(PetersBelson):
             remarks.append(str(reason))
         return tuple(remarks)
 
-    def _finding(self) -> str:
+    def _inference(self) -> Prose:
+        return super()._inference() + "Intervals hold for each time separately."
+
+    def _supplements(self) -> Supplements:
+        table = partial(Supplement.of_frame, "-bandwidths", "Bandwidths", self.bandwidths)
+        return super()._supplements() | {"bandwidths": table}
+
+    def _finding(self) -> Paragraphs:
         """Each group at its first and last time with standard errors."""
         tidy, sentences = self.tidy(), []
         for _, part in tidy.groupby("group", sort=False):
             lost = part["time"][part["std_error"].isna() & (part["term"] != PERCENT)]
             for time in _thinned(part["time"][~part["time"].isin(lost)].unique(), 2):
                 sentences.append(self._sentences(part[part["time"] == time].set_index("term")))
-        return " ".join(sentences)
+        return tuple(sentences)
 
-    def _sentences(self, cell: pd.DataFrame) -> str:
-        text = super()._sentences(cell)
-        if self._modifier is None:
-            return text
-        return text.replace("The covariates", f"The covariates and {quoted(self._modifier)}")
+    def _explainers(self) -> str:
+        modifier = "" if self._modifier is None else f" and {quoted(self._modifier)}"
+        return super()._explainers() + modifier
 
     def _place(self, row: pd.Series) -> str:
         return f"{label_text(row['group'])} at {self._clock.name} {label_text(row['time'])}"

@@ -1,15 +1,20 @@
 """The result of `by_covariate`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from svygap.decompose.result import CAVEAT
 from svygap.errors import SvygapError, listing, quoted, suggestion
 from svygap.inference.estimate import as_list
-from svygap.results import plots
+from svygap.results import account, plots, references
+from svygap.results.document import label_text
+from svygap.results.findings import Paragraphs, place, shortened, stated
+from svygap.results.references import Prose, citing
 from svygap.results.result import Result
+from svygap.results.supplement import Plot, Supplement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +26,15 @@ class Contributions(Result):
 
     _members: dict[str, dict[str, list[str]]]
     """For each covariate of `tidy()`, its terms of the formula and their variables."""
+
+    _METHOD = citing(
+        "The explained part of a Peters-Belson decomposition ({}) was divided among the terms of "
+        "the model, in proportion to each term's share of the gap in the linear predictor ({}). A "
+        "factor or a spline counts as one term.",
+        references.GRAUBARD_2005,
+        references.YUN_2004,
+    )
+    _CAVEAT = CAVEAT
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each contribution with its 95% interval, in one style for each group."""
@@ -38,7 +52,48 @@ class Contributions(Result):
             labels.drop_duplicates(),
             np.array([self._estimate.df[column > 0].min() for column in adds.T]),
         )
-        return Contributions(estimate, self._about, _members={})
+        about = replace(
+            self._about.after("by_covariate", sets=owner),
+            methods=Prose("The contributions of the terms in each set were added up."),
+        )
+        return Contributions(estimate, about, _members={})
+
+    def _by_variable(self) -> "Contributions":
+        """Terms in the same variables as one, since age and age² mean nothing apart."""
+        together: dict[frozenset[str], list[str]] = {}
+        for name, terms in self._members.items():
+            if list(terms) == [name]:
+                together.setdefault(frozenset(terms[name]), []).append(name)
+        sets = {" + ".join(names): names for names in together.values() if len(names) > 1}
+        is_by_term = sum(map(len, together.values())) == len(self._members)
+        return self._in_sets(sets) if sets and is_by_term else self
+
+    def _finding(self) -> Paragraphs:
+        tidy = self._by_variable().tidy().dropna(subset="estimate")
+        others = [key for key in self._keys if key not in ("group", "covariate")]
+        sentences = []
+        for _, values in tidy.groupby(["group", *others], sort=False)["estimate"]:
+            row = tidy.loc[values.abs().idxmax()]
+            where = ", ".join(filter(None, [label_text(row["group"]), place(row, others)]))
+            sentences.append(
+                f"For {where}, the contribution furthest from zero is that of "
+                f"{row['covariate']}: {stated(row)}."
+            )
+        return shortened(sentences)
+
+
+def in_sets(parts: Contributions, sets: object) -> Contributions:
+    return parts._in_sets(sets)
+
+
+def as_supplement(parts: Contributions) -> Supplement:
+    """The contributions as a table and a figure that go with their decomposition."""
+    shown = parts._by_variable()
+    suffix, caption = "-by-covariate", "Each covariate's contribution to the explained part"
+    guide = citing("The explained part is divided as in {}.", references.YUN_2004)
+    guide += " ".join(account.finding(shown))
+    table = Supplement.of_estimates(suffix, caption, shown.tidy(), guide, shown.notes)
+    return replace(table, plot=Plot(shown.plot, caption, suffix), source=parts)
 
 
 def set_owners(members: dict[str, dict[str, list[str]]], sets: Any) -> dict[str, str]:

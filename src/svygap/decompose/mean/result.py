@@ -7,11 +7,15 @@ from typing import Any
 import pandas as pd
 
 from svygap.decompose.components import INPUTS
-from svygap.decompose.mean.contributions_result import Contributions
+from svygap.decompose.mean.contributions_result import Contributions, as_supplement, in_sets
 from svygap.decompose.mean.naive import naive_tests
-from svygap.decompose.overlap import PetersBelson
+from svygap.decompose.overlap import PetersBelson, model_supplements
+from svygap.decompose.result import SPLIT
 from svygap.estimate.regression.result import GLMResult
+from svygap.results import references
+from svygap.results.references import citing
 from svygap.results.result import Deferred
+from svygap.results.supplement import Supplements
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,6 +28,16 @@ class MeanDecomposition(PetersBelson):
     _spread: Deferred[pd.DataFrame]
     _is_share: bool
 
+    _METHOD = (
+        citing(
+            "The gap was decomposed by the Peters-Belson method for survey data ({}). A regression "
+            "was fitted to the reference group alone, and its mean prediction for a comparison "
+            "group is the value expected from that group's covariates.",
+            references.GRAUBARD_2005,
+        )
+        + SPLIT
+    )
+
     def by_covariate(self, sets: Mapping[str, Any] | None = None) -> Contributions:
         """Each term's contribution to the explained part. A factor or a spline is one term.
 
@@ -31,7 +45,7 @@ class MeanDecomposition(PetersBelson):
         "education"]}``. The name of a variable stands for all the terms that use it.
         """
         by_term = self._contributions.value
-        return by_term if sets is None else by_term._in_sets(sets)
+        return by_term if sets is None else in_sets(by_term, sets)
 
     def naive_test(self, method: str = "normal") -> pd.DataFrame:
         """Observed against expected, by the "normal" or the "exact" binomial test.
@@ -47,3 +61,10 @@ class MeanDecomposition(PetersBelson):
             expected["estimate"].array,
         )
         return naive_tests(cells, self._is_share, method)
+
+    def _supplements(self) -> Supplements:
+        return {
+            "contributions": lambda: as_supplement(self.by_covariate()),
+            **super()._supplements(),
+            **model_supplements(self.model),
+        }

@@ -1,6 +1,7 @@
 """The result of `decompose_survival`: its summary, naive tests, curves and plot."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy import special
 
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS
-from svygap.decompose.overlap import PetersBelson
+from svygap.decompose.overlap import PetersBelson, model_supplements
+from svygap.decompose.result import SPLIT
 from svygap.decompose.survival.clusters import ClusterSizeCheck, check_cluster_size
 from svygap.decompose.survival.statistic import Comparison, GroupRisks
 from svygap.design.sample import Sample
@@ -21,7 +23,7 @@ from svygap.estimate.survival.follow_up import covers, curve_times
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import infer
 from svygap.inference.parallel import single_threaded_blas
-from svygap.results import plots
+from svygap.results import plots, references
 from svygap.results.document import (
     Table,
     interval_text,
@@ -30,7 +32,10 @@ from svygap.results.document import (
     p_value_text,
     precision_text,
 )
+from svygap.results.findings import Paragraphs
+from svygap.results.references import citing
 from svygap.results.result import Deferred
+from svygap.results.supplement import Plot, Supplements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +50,18 @@ class SurvivalDecomposition(PetersBelson):
     _curves: Deferred[Estimate]
     _groups: Deferred[pd.DataFrame]
     _cluster: str | None
+
+    _METHOD = (
+        citing(
+            "The gap in risk was decomposed by the Peters-Belson method for censored outcomes "
+            "({}). A proportional-hazards model ({}) was fitted to the reference group alone, and "
+            "gives the risk expected from a comparison group's covariates.",
+            references.EBERLY_2013,
+            references.COX_1972,
+        )
+        + SPLIT
+        + "The standardised mortality ratio (smr) is observed over expected events in all follow-up."
+    )
 
     def summary(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """A row for each group: its follow-up, and its SMR with naive and design-based inference.
@@ -188,14 +205,23 @@ class SurvivalDecomposition(PetersBelson):
             tables.append(Table(caption, columns, rows, 1))
         return (*super()._tables(), *tables)
 
-    def _finding(self) -> str:
+    def _plots(self) -> tuple[Plot, ...]:
+        return (
+            Plot(self.plot, "Observed, expected and reference survival"),
+            Plot(partial(self.plot, kind="gap"), "The gap in risk and its parts", "-gap"),
+        )
+
+    def _supplements(self) -> Supplements:
+        return super()._supplements() | model_supplements(self.model)
+
+    def _finding(self) -> Paragraphs:
         tidy = self.tidy()
         ratios = (
             f"Over all follow-up, {label_text(row.group)} had {row.estimate:.2f} times the "
             f"expected number of events ({precision_text(row, 2)})."
             for _, row in tidy[tidy["term"] == "smr"].dropna(subset="estimate").iterrows()
         )
-        return " ".join([super()._finding(), *ratios])
+        return (*super()._finding(), *ratios)
 
 
 def whole_curves(model: FittedCox, sample: Sample, groups: list[Comparison]) -> Estimate:

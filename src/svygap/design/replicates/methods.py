@@ -22,6 +22,8 @@ from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import run_blocks
 from svygap.inference.statistic import Statistic, largest_block
 from svygap.inference.uncertainty import Replicates
+from svygap.results import references
+from svygap.results.about import Variance
 
 _TINY_RANK = 6
 """Above this a domain keeps the stated degrees of freedom, as in agencies' own tables: its own
@@ -130,8 +132,9 @@ class Generated(Replication):
         return self.scheme.method
 
     @property
-    def description(self) -> str:
-        return self.scheme.description
+    def summary(self) -> Variance:
+        scheme, source = self.scheme, references.RUST_RAO_1996
+        return Variance(scheme.description, scheme.method, scheme.settings, scheme.seed, source)
 
     @property
     def units(self) -> Units:
@@ -191,8 +194,14 @@ class Supplied(Replication):
         return self.stated_center
 
     @property
-    def description(self) -> str:
-        return self.title
+    def summary(self) -> Variance:
+        settings = {
+            "replicates": tuple(self.names),
+            "scales": tuple(self.constants.tolist()),
+            "center": self.center,
+            "df": self.stated_df,
+        }
+        return Variance(self.title, self.method, settings, None, references.RUST_RAO_1996)
 
     @property
     def units(self) -> None:

@@ -20,6 +20,8 @@ class Scheme(ABC):
     count: int
     description: str
     method: str
+    settings: dict[str, object]
+    seed: int | None = None
     notes: tuple[Note, ...] = ()
 
     @abstractmethod
@@ -48,7 +50,7 @@ class Jackknife(Scheme):
     method = "jackknife"
 
     def __init__(self, units: Units) -> None:
-        self.units = units
+        self.units, self.settings = units, {}
         self._dropped: Integers = np.flatnonzero(self._damping > 0)
         self.count = len(self._dropped)
         if self.count == 0 or len(units.stratum) == 1:
@@ -94,6 +96,7 @@ class Balanced(Scheme):
         self.method = "fay" if fay else "brr"
         name = f"Fay's BRR (ρ = {fay:g})" if fay else "balanced repeated replication"
         self.description = f"{name}, {counted(self.count, 'replicate')}"
+        self.settings = {"fay": fay}
         if large := int((units.sizes > 2).sum()):
             self.notes = (
                 Note(
@@ -130,9 +133,10 @@ class Bootstrap(Scheme):
         require_count("replicates", replicates, least=2)
         require_choice("kind", kind, ("rao-wu", "perturbation"))
         self.units, self.count, self._kind = units, int(replicates), kind
-        self._seed = settled_seed(seed)
+        self.seed: int = settled_seed(seed)
+        self.settings = {"kind": kind, "replicates": self.count}
         name = "Rao-Wu bootstrap" if kind == "rao-wu" else "perturbation bootstrap"
-        self.description = f"{name}, {counted(self.count, 'replicate')} (seed {self._seed})"
+        self.description = f"{name}, {counted(self.count, 'replicate')} (seed {self.seed})"
         if kind == "perturbation" and len(units.sizes) > 1:
             self.notes = (
                 Note(
@@ -145,7 +149,7 @@ class Bootstrap(Scheme):
         self._run = 64 if len(units.stratum) <= 4096 else 1
 
     def on(self, units: Units) -> Scheme:
-        return Bootstrap(units, self.count, self._seed, self._kind)
+        return Bootstrap(units, self.count, self.seed, self._kind)
 
     def factors(self, replicates: range) -> Floats:
         first, last = replicates[0] // self._run, replicates[-1] // self._run
@@ -158,7 +162,7 @@ class Bootstrap(Scheme):
         return factors
 
     def _draw(self, run: int) -> Floats:
-        units, generator = self.units, np.random.default_rng([self._seed, run])
+        units, generator = self.units, np.random.default_rng([self.seed, run])
         size, shape = units.sizes[units.stratum], (self._run, len(units.stratum))
         if self._kind == "perturbation":
             return generator.exponential(size=shape)

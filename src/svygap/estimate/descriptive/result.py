@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
-from svygap.results import plots
+from svygap.results import plots, references
 from svygap.results.document import Table, estimate_text, label_text, number_text
+from svygap.results.findings import Paragraphs
+from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 
 if TYPE_CHECKING:
@@ -22,6 +24,8 @@ class Descriptive(Result):
 
     _table: pd.DataFrame
     """Each estimate's `n`, and its `variance` under simple random sampling."""
+
+    _METHOD = Prose("Estimates were formed from weighted totals.")
 
     def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """See `Result.tidy`. It adds `n` and the `design_effect`."""
@@ -47,11 +51,16 @@ class Descriptive(Result):
             "design effect": [number_text(effect, 2) for effect in tidy["design_effect"]],
         }
 
-    def _finding(self) -> str:
+    def _inference(self) -> Prose:
+        return Prose(
+            "The design effect is the variance over that of a simple random sample of the same size."
+        )
+
+    def _finding(self) -> Paragraphs:
         tidy = self.tidy()
         shown = tidy[tidy["verdict"] != "suppress"] if "verdict" in tidy else tidy
         if shown.empty:
-            return "NCHS's standards would suppress every one of these estimates."
+            return ("NCHS's standards would suppress every one of these estimates.",)
 
         def stated(row: pd.Series) -> str:
             where = ", ".join(f"{key} {label_text(row[key])}" for key in self._keys)
@@ -61,12 +70,14 @@ class Descriptive(Result):
         span = stated(low) if len(shown) == 1 else f"from {stated(low)} to {stated(high)}"
         hidden = len(tidy) - len(shown)
         aside = f", apart from {hidden} that NCHS's standards would suppress" if hidden else ""
-        return f"{self._about.unit}: {span}{aside}."
+        return (f"{self._about.unit}: {span}{aside}.",)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Proportions(Descriptive):
     """Proportions, each with NCHS's verdict on presenting it."""
+
+    _METHOD = Prose("Proportions were estimated as weighted shares.")
 
     def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """See `Descriptive.tidy`. It adds `effective_n`, `verdict` and `unreliable_complement`.
@@ -88,6 +99,13 @@ class Proportions(Descriptive):
     def _extra_cells(self, tidy: pd.DataFrame) -> dict[str, list[str]]:
         footnote = tidy["unreliable_complement"].map({True: ", but not 1 - p", False: ""})
         return {**super()._extra_cells(tidy), "NCHS": list(tidy["verdict"] + footnote)}
+
+    def _inference(self) -> Prose:
+        return citing(
+            "The intervals are those of {}, and the proportions were judged by the presentation "
+            "standards of the National Center for Health Statistics.",
+            references.KORN_GRAUBARD_1998,
+        )
 
     def _remarks(self) -> tuple[str, ...]:
         return ("The intervals are Korn and Graubard's; the last column is NCHS's verdict.",)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from svygap.estimate.regression.coefficients import Coefficients, predictable_rows
-from svygap.results import plots
+from svygap.results import plots, references
+from svygap.results.references import citing
 from svygap.solvers.basis import Basis
 
 if TYPE_CHECKING:
@@ -19,6 +20,11 @@ class QuantileRegressionResult(Coefficients):
     """The coefficients of a quantile regression at each level, with `predict`."""
 
     _basis: Basis
+
+    _METHOD = citing(
+        "Conditional quantiles were estimated by weighted quantile regression ({}).",
+        references.KOENKER_BASSETT_1978,
+    )
 
     def predict(self, data: Any) -> pd.Series | pd.DataFrame:
         """The predicted quantile for each row of a table or design; missing where a covariate is.
@@ -59,3 +65,6 @@ class QuantileRegressionResult(Coefficients):
 
     def _has_ratio_scale(self) -> bool:
         return self._coding.formula.outcome.text.removeprefix("np.").startswith("log(")
+
+    def _ratio_name(self) -> str | None:
+        return "ratio of quantiles" if self._has_slopes and self._is_of_logarithm else None

@@ -1,10 +1,13 @@
 """The result of `quantile`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
-from svygap.results import plots
+from svygap.results import plots, references
+from svygap.results.about import About
 from svygap.results.document import label_text
+from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 
 if TYPE_CHECKING:
@@ -14,6 +17,18 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False)
 class QuantileResult(Result):
     """The result of `quantile`."""
+
+    _METHOD = Prose("A quantile is the smallest value whose share of the weight reaches its level.")
+
+    @property
+    def about(self) -> About:
+        """See `Result.about`."""
+        about = super().about
+        return (
+            replace(about, facts=(("Intervals", "Woodruff"), *about.facts))
+            if self._rules
+            else about
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the quantiles against their levels with 95% intervals, or one level by domain."""
@@ -34,7 +49,10 @@ class QuantileResult(Result):
     def _untested_terms(self) -> list[str]:
         return self._terms
 
-    def _after_pooling(self) -> Self:
+    def _inference(self) -> Prose:
+        text = "Intervals invert those for the share of the weight ({})."
+        return citing(text, references.WOODRUFF_1952) if self._rules else Prose()
+
+    def _after_pooling(self, parts: Sequence[Self]) -> Self:
         # Imputations have no one distribution to invert, so their intervals are t intervals.
-        facts = tuple(fact for fact in self._about.facts if fact[0] != "Intervals")
-        return replace(self, _about=replace(self._about, facts=facts), _rules=())
+        return replace(self, _rules=())

@@ -1,8 +1,9 @@
 """What the results of all regression models share."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import ast
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,14 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Booleans, Floats
 from svygap.design.public import Design
-from svygap.errors import SvygapError, counted, listing
+from svygap.errors import Note, SvygapError, counted, listing
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.model import INTERCEPT, Coding
 from svygap.results import plots
+from svygap.results.findings import MOST_NAMED, Paragraphs, place, stated
+from svygap.results.references import Prose
 from svygap.results.result import Result
+from svygap.results.supplement import Supplement, Supplements
 from svygap.solvers.basis import Basis
 
 if TYPE_CHECKING:
@@ -67,6 +71,80 @@ class Coefficients(Result):
 
     def _has_ratio_scale(self) -> bool:
         return True
+
+    def _ratio_name(self) -> str | None:
+        """What exp(β) of a slope is, or None if it is no ratio."""
+        return None
+
+    @property
+    def _has_slopes(self) -> bool:
+        """Without an intercept, a factor's coefficients are levels and not comparisons."""
+        return INTERCEPT in self._coding.terms and len(self._coding.terms) > 1
+
+    @property
+    def _is_of_logarithm(self) -> bool:
+        """Whether the whole outcome is one natural logarithm, unlike `log(y) / log(2)`."""
+        tree = self._coding.formula.outcome.tree
+        return isinstance(tree, ast.Call) and ast.unparse(tree.func) in ("log", "np.log")
+
+    def _ratio_guide(self) -> str:
+        text = f"Each estimate is the {self._ratio_name()}, the exponential of the coefficient."
+        if any(":" in term for term in self._coding.terms):
+            text += (
+                " That of an interaction is a ratio of such ratios, and those of its parts hold "
+                "where the other part is zero or at its base level."
+            )
+        return text
+
+    def _caption(self) -> str:
+        return f"{self._about.title}. {self._about.unit}"
+
+    def _finding(self) -> Paragraphs:
+        tidy = self.tidy().dropna(subset="estimate")
+        slopes = tidy[tidy["term"].isin(self._default_terms())]
+        clear = slopes[(slopes["conf_low"] > 0) | (slopes["conf_high"] < 0)]
+        null, scale = "zero", f"Each estimate is a {self._about.unit.lower()}."
+        if self._ratio_name():
+            null, scale = "1", self._ratio_guide()
+            clear = self.tidy(exponentiate=True).loc[clear.index]
+        among = f"{scale} Of the {counted(len(slopes), 'estimate')}"
+        if clear.empty:
+            return (
+                () if tidy.empty else (f"{among}, none has a 95% interval that excludes {null}.",)
+            )
+        named = [
+            f"{', '.join(filter(None, [row['term'], place(row, self._keys)]))}: {stated(row)}"
+            for _, row in clear.head(MOST_NAMED).iterrows()
+        ]
+        if len(clear) > MOST_NAMED:
+            named.append(f"and {len(clear) - MOST_NAMED:,} more")
+        verb = "has" if len(clear) == 1 else "have"
+        excluding = f"{len(clear):,} {verb} a 95% interval that excludes {null}"
+        return (f"{among}, {excluding}. {'; '.join(named)}.",)
+
+    def _supplements(self) -> Supplements:
+        return {"ratios": self._ratios} if self._ratio_name() else {}
+
+    def _ratios(self) -> Supplement:
+        """The table shows the slopes alone: an exponentiated intercept or threshold is no ratio."""
+        tidy, guide = self.tidy(exponentiate=True), Prose(self._ratio_guide())
+        slopes = tidy[tidy["term"].isin(self._default_terms())]
+        caption = f"Exponentiated coefficients: {self._ratio_name()}"
+        shown = Supplement.of_estimates("-ratios", caption, slopes, guide, self.notes)
+        return replace(shown, values=tidy)
+
+    def _after_pooling(self, parts: Sequence[Self]) -> Self:
+        first, *others = (part._coding.spec.transform_state for part in parts)
+        moved = [t for t, at in first.items() if any(repr(o.get(t)) != repr(at) for o in others)]
+        if not moved:
+            return self
+        note = Note(
+            "moved_knots",
+            f"{listing(moved)} has other knots or another centre in each imputation, so the pooled "
+            "coefficients and predictions are only approximate. State them as numbers, as in "
+            "bs(x, knots=[2, 3], lower_bound=-9, upper_bound=9) or I(x - 2).",
+        )
+        return replace(self, _about=replace(self._about, notes=(*self._about.notes, note)))
 
     def _default_terms(self) -> list[str]:
         slopes = self._terms_named([term for term in self._coding.terms if term != INTERCEPT])

@@ -10,6 +10,13 @@ from svygap.arrays import Floats
 from svygap.errors import SvygapError, require_choice
 from svygap.estimate.regression.coefficients import Coefficients, predictable_rows
 from svygap.estimate.regression.fitting import FittedModel
+from svygap.results.references import Prose
+
+_BY_FAMILY = {
+    "multinomial": "odds ratio against the first category",
+    "ordinal": "odds ratio of a higher category",
+}
+_BY_LINK = {"logit": "odds ratio", "cloglog": "hazard ratio"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -17,6 +24,8 @@ class GLMResult(Coefficients):
     """The coefficients of a regression, with `predict`."""
 
     _model: FittedModel
+
+    _METHOD = Prose("The regression was fitted by maximising the weighted likelihood.")
 
     def predict(self, data: Any, *, scale: str = "response") -> pd.Series | pd.DataFrame:
         """The predicted mean for each row of a table or design; missing where a covariate is.
@@ -40,6 +49,21 @@ class GLMResult(Coefficients):
         if model.categories is not None:
             return pd.DataFrame(predicted, index=frame.index, columns=model.categories)
         return pd.Series(predicted[:, 0], index=frame.index, name=model.spec.formula.outcome.text)
+
+    def _ratio_name(self) -> str | None:
+        spec = self._model.spec
+        if not self._has_slopes:
+            return None
+        if isinstance(spec.family, str):
+            return _BY_FAMILY[spec.family]
+        if spec.link_name == "identity":
+            return "ratio of geometric means" if self._is_of_logarithm else None
+        if spec.link_name != "log":
+            return _BY_LINK.get(spec.link_name)
+        is_binary = np.isin(self._model.y, (0, 1)).all()
+        if spec.family.name == "poisson" and (spec.offset or not is_binary):
+            return "rate ratio"
+        return "risk or prevalence ratio" if is_binary else "ratio of means"
 
     def _has_ratio_scale(self) -> bool:
         return self._model.spec.link_name in ("log", "logit", "cloglog") or (

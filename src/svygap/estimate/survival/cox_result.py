@@ -22,6 +22,11 @@ from svygap.estimate.survival.follow_up import read_times, require_followed
 from svygap.formula.model import INTERCEPT
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.wald import wald_test
+from svygap.results import references
+from svygap.results.about import model_fact
+from svygap.results.document import Table, p_value_text
+from svygap.results.references import Prose, citing
+from svygap.results.supplement import Supplement, Supplements, spaced
 from svygap.solvers.survival.risk_sets import SAME_TIME
 
 _MOST_CURVE_VALUES = 2000
@@ -33,6 +38,12 @@ class CoxResult(Coefficients):
 
     _model: FittedCox
     _sample: Sample
+
+    _METHOD = citing(
+        "A proportional-hazards model ({}) was fitted by maximising the weighted partial "
+        "likelihood.",
+        references.COX_1972,
+    )
 
     def baseline_hazard(self) -> pd.DataFrame:
         """The cumulative hazard at each event time, for a row whose model matrix is all zero."""
@@ -79,10 +90,18 @@ class CoxResult(Coefficients):
         model, sample = self._model, self._fitted_sample()
         labels = label_grid(row=frame.index, time=at, term=["survival"])
         estimate = sample.estimate(self._predictions(frame, at, sample.notes), labels)
-        facts = (("Model", model.spec.description),)
+        about = sample.about(
+            "Survival predicted by a Cox model",
+            (model_fact(model.spec.description),),
+            "Survival",
+            methods=citing(
+                "Survival was predicted from a proportional-hazards model ({}).",
+                references.COX_1972,
+            ),
+        )
         return SurvivalCurves(
             estimate,
-            sample.about("Survival predicted by a Cox model", facts, "Survival"),
+            about,
             (LogLog(np.arange(len(labels))),),
             _time_label=model.spec.surv.exit.text,
         )
@@ -126,6 +145,24 @@ class CoxResult(Coefficients):
 
     def _remarks(self) -> tuple[str, ...]:
         return ("These are log hazard ratios; tidy(exponentiate=True) gives hazard ratios.",)
+
+    def _ratio_name(self) -> str:
+        return "hazard ratio"
+
+    def _supplements(self) -> Supplements:
+        return super()._supplements() | {"tests of proportional hazards": self._tests_of_hazards}
+
+    def _tests_of_hazards(self) -> Supplement:
+        tests = self.proportional_hazards()
+        guide = Prose("A small p suggests that the term's hazard ratio changes over time.")
+        if tests["p_value"].isna().any():
+            guide += (
+                "A test is missing if the design cannot measure the variance of all its columns."
+            )
+        shown = spaced(tests.drop(columns="p_value")).convert_dtypes().astype(object)
+        shown["p"] = tests["p_value"].map(p_value_text)
+        table = Table.from_frame("Tests of proportional hazards", shown, keys=1)
+        return Supplement("-proportional-hazards", table, tests, guide)
 
     def _fitted_sample(self) -> Sample:
         """The rows that the model saw, which in a decomposition are the reference group's."""

@@ -10,8 +10,10 @@ import pandas as pd
 from svygap.arrays import Booleans, Floats
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
-from svygap.results import plots
+from svygap.results import plots, references
 from svygap.results.document import label_text
+from svygap.results.findings import Paragraphs, shortened, stated_for
+from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 from svygap.solvers.basis import chunks
 
@@ -67,6 +69,26 @@ class SurvivalCurves(Result):
         if (legend := ax.get_legend()) is not None:
             legend.set_title(plots.plain(", ".join(keys)))
         return ax
+
+    def _method(self) -> Prose:
+        if self._about.methods.text:
+            return self._about.methods
+        text = "Survival was estimated by the weighted product-limit method ({})."
+        return citing(text, references.KAPLAN_MEIER_1958)
+
+    def _inference(self) -> Prose:
+        return Prose("Intervals are on the log-log scale.")
+
+    def _finding(self) -> Paragraphs:
+        tidy, keys = self.tidy().dropna(subset="estimate"), self._keys[:-1]
+        ends = (tidy.groupby(keys, sort=False, observed=True) if keys else tidy).tail(1)
+        return shortened(
+            [
+                f"At time {label_text(row['time'])}, the share still free of the event is "
+                f"{stated_for(row, keys)}."
+                for _, row in ends.iterrows()
+            ]
+        )
 
     def _untested_terms(self) -> list[str]:
         return self._terms

@@ -9,25 +9,21 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from svygap.errors import Note, SvygapError, listing
-from svygap.estimate.regression.coefficients import Coefficients
+from svygap.errors import SvygapError, listing
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.rubin import combine
-from svygap.results.result import About, Deferred, Result
+from svygap.results.about import About, Fact
+from svygap.results.result import Deferred, Result
 
 Kind = TypeVar("Kind", bound=Result)
 
+_OF_THE_FIRST = " (first imputation)"
 # Every fact must agree, apart from what depends on the imputed values or on random draws.
 _COUNTS = ("Events", "Missing counts")
 _INCIDENTAL = re.compile(
     r"[\d,]+ (?=PSUs?\b)|(?<=jackknife, )[\d,]+ |, [^\s,]+ degrees? of freedom"
     r"| \(seed \d+\)|, worth at least [\d,]+ independent ones"
-)
-_RECODED = (
-    "{} has other knots or another centre in each imputation, so the pooled coefficients and "
-    "predictions are only approximate. State them as numbers, as in "
-    "bs(x, knots=[2, 3], lower_bound=-9, upper_bound=9) or I(x - 2)."
 )
 
 
@@ -77,7 +73,7 @@ def _description(result: Result) -> dict[str, list[Any]]:
 
 def _particulars(result: Result) -> Iterator[tuple[str, Any]]:
     yield from (("title", result._about.title), ("kind", type(result).__name__))
-    for name, text in result._about.facts:
+    for name, text in result._about.all_facts:
         if name == "Subjects":
             text = text.partition(" ")[2]
         if name not in _COUNTS:
@@ -104,16 +100,8 @@ def _pooled(parts: Sequence[Any]) -> Any:
     if isinstance(first, Result | Rule):
         names = [field.name for field in dataclasses.fields(first)]
         pooled = {name: _pooled([getattr(part, name) for part in parts]) for name in names}
-        if isinstance(first, Coefficients) and (moved := _recoded_terms(parts)):
-            pooled["_about"] = dataclasses.replace(
-                pooled["_about"],
-                notes=(
-                    *pooled["_about"].notes,
-                    Note("moved_knots", _RECODED.format(listing(moved))),
-                ),
-            )
         result = dataclasses.replace(first, **pooled)
-        return result._after_pooling() if isinstance(result, Result) else result
+        return result._after_pooling(parts) if isinstance(result, Result) else result
     if type(first) is tuple and all(len(part) == len(first) for part in parts):
         return tuple(_pooled(same) for same in zip(*parts, strict=True))
     if isinstance(first, dict) and all(part.keys() == first.keys() for part in parts):
@@ -126,12 +114,6 @@ def _pooled(parts: Sequence[Any]) -> Any:
     if is_floats and all(part.shape == first.shape for part in parts):
         return first + np.mean([part - first for part in parts], axis=0)
     return first
-
-
-def _recoded_terms(fits: Sequence[Coefficients]) -> list[str]:
-    """The terms whose knots, centres or scales are not the same in every imputation."""
-    first, *others = (fit._coding.spec.transform_state for fit in fits)
-    return [t for t, state in first.items() if any(repr(o.get(t)) != repr(state) for o in others)]
 
 
 def _pooled_values(parts: Sequence[Deferred[Any]]) -> Any:
@@ -153,16 +135,29 @@ def _averaged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def _pooled_about(abouts: Sequence[About]) -> About:
     first, count = abouts[0], len(abouts)
-    rule = f"{count}, pooled by Rubin's rules; tidy() gives the Barnard-Rubin degrees of freedom"
     counts = None if first.counts is None else _averaged([about.counts for about in abouts])
     if counts is not None:
         counts = counts.assign(**{n: counts[n].round().astype(int) for n in counts.columns[1:]})
     shared = set(first.facts).intersection(*(about.facts for about in abouts))
-    facts = (f if f in shared else (f[0], f"{f[1]} (first imputation)") for f in first.facts)
+    variance = first.variance
+    if variance and any(
+        about.variance and about.variance.seed != variance.seed for about in abouts
+    ):
+        variance = dataclasses.replace(variance, description=variance.description + _OF_THE_FIRST)
     return dataclasses.replace(
         first,
-        facts=(*facts, ("Imputations", rule)),
+        facts=tuple(fact if fact in shared else _of_the_first(fact) for fact in first.facts),
+        variance=variance,
         counts=counts,
         notes=tuple(dict.fromkeys(note for about in abouts for note in about.notes)),
         imputations=count,
+    )
+
+
+def _of_the_first(fact: tuple[str, str]) -> tuple[str, str]:
+    name, text = fact[0], fact[1] + _OF_THE_FIRST
+    return (
+        Fact(name, text, fact.template, *fact.references)
+        if isinstance(fact, Fact)
+        else (name, text)
     )

@@ -1,0 +1,138 @@
+"""Text that knows what it cites, and the works that results cite."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, order=True)
+class Reference:
+    """A published work."""
+
+    citation: str
+    """As it is named in a sentence, such as "Cox 1972"."""
+    entry: str
+    """As it is listed in a bibliography."""
+
+    def __str__(self) -> str:
+        return self.citation
+
+
+@dataclass(frozen=True)
+class Prose:
+    """Sentences, and the works that they cite."""
+
+    text: str = ""
+    references: tuple[Reference, ...] = ()
+
+    def __add__(self, more: "Prose | str") -> "Prose":
+        more = Prose(more) if isinstance(more, str) else more
+        return Prose(f"{self.text} {more.text}".strip(), (*self.references, *more.references))
+
+
+def citing(template: str, *references: Reference) -> Prose:
+    """Sentences with a pair of braces for each citation."""
+    return Prose(template.format(*references), references)
+
+
+BARNARD_RUBIN_1999 = Reference(
+    "Barnard and Rubin 1999",
+    "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. Biometrika. "
+    "1999;86:948–955.",
+)
+BINDER_1983 = Reference(
+    "Binder 1983",
+    "Binder DA. On the variances of asymptotically normal estimators from complex surveys. "
+    "International Statistical Review. 1983;51:279–292.",
+)
+COX_1972 = Reference(
+    "Cox 1972",
+    "Cox DR. Regression models and life tables (with discussion). Journal of the Royal Statistical "
+    "Society, Series B. 1972;34:187–220.",
+)
+DONEGAN_2021 = Reference(
+    "Donegan 2021", "Donegan C. surveil: Public Health Surveillance. R package; 2021."
+)
+EBERLY_2013 = Reference(
+    "Eberly et al. 2013",
+    "Eberly LE, Hodges JS, Savik K, Gurvich O, Bliss DZ, Mueller C. Extending the Peters-Belson "
+    "approach for assessing disparities to right censored time-to-event outcomes. Statistics in "
+    "Medicine. 2013;32:4006–4020. doi:10.1002/sim.5835",
+)
+FAN_ZHANG_2008 = Reference(
+    "Fan and Zhang 2008",
+    "Fan J, Zhang W. Statistical methods with varying coefficient models. Statistics and Its "
+    "Interface. 2008;1:179–195.",
+)
+FIELLER_1954 = Reference(
+    "Fieller 1954",
+    "Fieller EC. Some problems in interval estimation. Journal of the Royal Statistical Society, "
+    "Series B. 1954;16:175–185.",
+)
+GRAUBARD_2005 = Reference(
+    "Graubard et al. 2005",
+    "Graubard BI, Rao RS, Gastwirth JL. Using the Peters-Belson method to measure health care "
+    "disparities from complex survey data. Statistics in Medicine. 2005;24:2659–2668. "
+    "doi:10.1002/sim.2135",
+)
+HONG_2024 = Reference(
+    "Hong et al. 2024",
+    "Hong G, Graubard B, Gastwirth J, Kim M. Quantile regression decomposition analysis of "
+    "disparity research using complex survey data: application to disparities in BMI and telomere "
+    "length between U.S. minority and White population groups. 2024. PMC12456447",
+)
+JACKSON_VANDERWEELE_2018 = Reference(
+    "Jackson and VanderWeele 2018",
+    "Jackson JW, VanderWeele TJ. Decomposition analysis to identify intervention targets for "
+    "reducing disparities. Epidemiology. 2018;29:825–835.",
+)
+KAPLAN_MEIER_1958 = Reference(
+    "Kaplan and Meier 1958",
+    "Kaplan EL, Meier P. Nonparametric estimation from incomplete observations. Journal of the "
+    "American Statistical Association. 1958;53:457–481.",
+)
+KOENKER_BASSETT_1978 = Reference(
+    "Koenker and Bassett 1978",
+    "Koenker R, Bassett G. Regression quantiles. Econometrica. 1978;46:33–50.",
+)
+KORN_GRAUBARD_1998 = Reference(
+    "Korn and Graubard 1998",
+    "Korn EL, Graubard BI. Confidence intervals for proportions with small expected number of "
+    "positive counts estimated from survey data. Survey Methodology. 1998;24:193–201.",
+)
+LEE_2025 = Reference(
+    "Lee et al. 2025",
+    "Lee S, Kim S, Kim M, Hong G. Decomposition of longitudinal disparities: an application to the "
+    "Fetal Growth-Singletons Study. Biostatistics. 2025.",
+)
+LI_RAGHUNATHAN_RUBIN_1991 = Reference(
+    "Li, Raghunathan and Rubin 1991",
+    "Li KH, Raghunathan TE, Rubin DB. Large-sample significance levels from multiply imputed data "
+    "using moment-based statistics and an F reference distribution. Journal of the American "
+    "Statistical Association. 1991;86:1065–1073.",
+)
+REITER_2007 = Reference(
+    "Reiter 2007",
+    "Reiter JP. Small-sample degrees of freedom for multi-component significance tests with "
+    "multiple imputation for missing data. Biometrika. 2007;94:502–508.",
+)
+RUST_RAO_1996 = Reference(
+    "Rust and Rao 1996",
+    "Rust KF, Rao JNK. Variance estimation for complex surveys using replication techniques. "
+    "Statistical Methods in Medical Research. 1996;5:283–310.",
+)
+SUDHARSANAN_BIJLSMA = Reference(
+    "Sudharsanan and Bijlsma",
+    "Sudharsanan N, Bijlsma MJ. Educational note: causal decomposition of population health "
+    "differences using Monte Carlo integration and the g-formula.",
+)
+THEIL_1972 = Reference(
+    "Theil 1972", "Theil H. Statistical Decomposition Analysis. Amsterdam: North-Holland; 1972."
+)
+WOODRUFF_1952 = Reference(
+    "Woodruff 1952",
+    "Woodruff RS. Confidence intervals for medians and other position measures. Journal of the "
+    "American Statistical Association. 1952;47:635–646.",
+)
+YUN_2004 = Reference(
+    "Yun 2004",
+    "Yun M-S. Decomposing differences in the first moment. Economics Letters. 2004;82:275–280.",
+)
