@@ -43,7 +43,7 @@ def analysis(parse: Callable[Arguments, Plan[Fitted]]) -> Callable[Arguments, Fi
         values = {
             k: list(v) if isinstance(v, typing.Iterator) else v for k, v in given.arguments.items()
         }
-        asked = {name: _plain(v) for name, v in values.items() if name not in ("design", "table")}
+        asked = {name: plain(v) for name, v in values.items() if name not in ("design", "table")}
         if "design" in values:
             specification = Specification(parse.__name__, asked)
             values["design"] = replace(as_design(values["design"]), specification=specification)
@@ -60,21 +60,21 @@ def plan_of(function: Callable[..., Result]) -> Callable[..., Plan[Result]]:
     return typing.cast(Callable[..., Plan[Result]], inspect.unwrap(function))
 
 
-def _plain(value: Any) -> object:
+def plain(value: Any) -> object:
     """An argument as a value that equals that of the same argument in another call."""
     if isinstance(value, str):
         return " ".join(value.split())
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
-        return _plain(value.tolist())
+        return plain(value.tolist())
     if isinstance(value, Iterable):
-        return tuple(map(_plain, value))
+        return tuple(map(plain, value))
     if dataclasses.is_dataclass(value):
-        return {each.name: _plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
+        return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
     if inspect.isroutine(value) or inspect.isclass(value):
         return value.__qualname__
     if hasattr(value, "link") or hasattr(value, "inverse"):
         # Such as a family or link of statsmodels, which is equal only to itself.
-        return type(value).__name__, _plain(getattr(value, "link", None))
+        return type(value).__name__, plain(getattr(value, "link", None))
     return value

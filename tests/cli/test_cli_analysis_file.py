@@ -10,8 +10,7 @@ from svygap.cli import flags, run
 from svygap.cli.analysis_file import read_analysis_file
 from svygap.cli.kinds import KINDS
 from svygap.cli.specification import specify
-from svygap.report.findings import finding
-from svygap.report.methods import methods
+from svygap.results.account import finding, methods
 from tests.cli.support import DESIGN, FILES, SURVEY, survey_design
 from tests.data.nchs.made_files import adults, demo
 
@@ -44,8 +43,8 @@ def test_every_kind_in_the_stored_file_of_version_1():
     results = results_of(path)
     assert len(results) == len(KINDS) + 6
     for result in results:
-        assert "95% interval" in finding(result)
-        assert methods(result).count(". ") >= 3
+        assert "95% interval" in " ".join(finding(result))
+        assert methods(result).text.count(". ") >= 3
 
     people = sg.datasets.load("nhefs").assign(heavy=lambda d: d.cigarettes_per_day >= 20)
     years = sg.person_years(people, duration="months / 12", event="died", age="age")

@@ -179,7 +179,7 @@ def test_bad_options_are_refused(design, options, message):
 
 def test_the_finding_names_the_quantile(design):
     gap = decompose("y ~ x", design, compare="b", quantiles=0.5, grid=20)
-    assert gap._finding().startswith("For b at quantile 0.5, y is ")
+    assert " ".join(gap._finding()).startswith("For b at quantile 0.5, y is ")
 
 
 def test_a_misfit_that_passes_for_an_explained_part_gets_a_note():

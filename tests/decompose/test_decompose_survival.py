@@ -136,7 +136,7 @@ def test_plots_and_words(design):
     with pytest.raises(sg.SvygapError, match="applies to kind='gap'"):
         gap.plot(interval="simultaneous")
     smr = row(gap, "smr", group="c")["estimate"]
-    assert f"c had {smr:.2f} times the expected number of events" in gap._finding()
+    assert f"c had {smr:.2f} times the expected number of events" in " ".join(gap._finding())
     assert "naive interval" in repr(gap)
 
 

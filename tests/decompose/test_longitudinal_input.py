@@ -109,7 +109,7 @@ def test_a_result_with_no_estimate_still_shows_itself(visits):
         result = decompose(visits, bandwidth=1e-3)
     assert result.tidy()["estimate"].isna().all()
     assert "no time at which to test" in repr(result)
-    assert result._finding() == ""
+    assert result._finding() == ()
     assert result.plot(interval="simultaneous").get_title() == "b"
 
 

@@ -115,7 +115,7 @@ def test_a_result_over_dates_shows_itself(days, tmp_path):
     result = decompose(dated)
     first = str(result.tidy()["time"].min().date())
     assert f"constant over time {first}, " in repr(result)
-    assert f"For b at week {first}" in result._finding()
+    assert f"For b at week {first}" in " ".join(result._finding())
     assert first in repr(result.coefficients())
     assert result.plot().get_xlabel() == "week"
     sg.write_report({"dated": result}, tmp_path)

@@ -104,7 +104,7 @@ def test_a_gap_that_may_be_zero_has_no_confident_percentage(design):
     assert row(gap, "percent_explained")[["conf_low", "conf_high"]].tolist() == [-np.inf, np.inf]
     assert "may be zero" in gap.notes[0]
     assert "unbounded" in repr(gap)
-    assert "no percentage" in gap._finding()
+    assert "no percentage" in " ".join(gap._finding())
 
 
 @pytest.mark.parametrize("family", ["multinomial", "ordinal"])

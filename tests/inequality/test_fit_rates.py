@@ -219,7 +219,7 @@ def test_every_result_shows_itself_and_pickles():
     ):
         assert "2002" in repr(result)
         assert "<table" in result._repr_html_()
-        assert "95% interval" in result._finding()
+        assert "95% interval" in " ".join(result._finding())
         assert result.plot().has_data()
         assert_same(pickle.loads(pickle.dumps(result)), result)
 
@@ -230,5 +230,5 @@ def test_a_plot_of_many_series_says_that_it_is_cut_short():
     with pytest.warns(sg.SvygapWarning, match="first 8 of 9"):
         gap.plot()
     assert gap.plot(group=9).get_legend().get_texts()[0].get_text() == "9"
-    assert "The tables have 6 more" in gap._finding()
+    assert "The tables have 6 more" in " ".join(gap._finding())
     assert len(gap._tables()) == 2

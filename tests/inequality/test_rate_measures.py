@@ -65,7 +65,7 @@ def test_crude_differences(source):
         "cumulative_attributable_fraction": 85 / 240,
     }
     assert_terms(gap, expected, time=2)
-    assert "crude rate" in gap._finding()
+    assert "crude rate" in " ".join(gap._finding())
     assert any("Call standardize()" in note for note in gap.notes)
 
 
@@ -162,7 +162,7 @@ def test_a_group_without_cases():
     gap = rates.group_diff("a", "b")
     assert np.isnan(row(gap, "rate_ratio")["estimate"])
     assert "'rate_ratio' is missing where a rate is zero." in gap.notes
-    assert "a ratio of undefined" in gap._finding()
+    assert "a ratio of undefined" in " ".join(gap._finding())
 
 
 def test_bands_are_merged_into_the_levels_of_a_standard(source):

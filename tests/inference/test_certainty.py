@@ -165,7 +165,9 @@ def test_no_event_yet(make, data):
     alone = warned(
         lambda: sg.decompose_survival(f"{outcome} ~ x", design, **GROUPS, compare="c", times=4)
     )
-    assert "(no interval)" in alone._finding() and "may be zero" not in alone._finding()
+    assert "(no interval)" in " ".join(alone._finding()) and "may be zero" not in " ".join(
+        alone._finding()
+    )
     early = gap.curves().query("group == 'c' and curve == 'observed' and time < 5")
     assert early["std_error"].isna().all()
 

@@ -10,11 +10,9 @@ import pandas as pd
 import pytest
 
 import svygap as sg
-from svygap.report import folder, methods, write_report
+from svygap.report import folder, write_report
 from svygap.report.export import as_csv
-from svygap.report.findings import by_variable, finding
-from svygap.report.references import REFERENCES
-from svygap.report.section import _diagnostics
+from svygap.results import account, references
 from tests.cli.support import SURVEY, survey_design
 from tests.report.support import Page, contents
 
@@ -37,13 +35,13 @@ def report(gap, tmp_path_factory):
 def test_the_page_says_all_that_a_paper_needs(report, gap):
     text = Page(report).text
     wanted = [
-        gap._finding(),
+        *account.finding(gap),
         "does not by itself mean discrimination",
         "were considered: age > 20",
         "missing: bmi 2",
         "Overlap between the groups",
         "(Graubard et al. 2005)",
-        REFERENCES["Rust and Rao 1996"],
+        references.RUST_RAO_1996.entry,
         f"svygap{sg.__version__}",
         "Seed42",
         hashlib.sha256(SURVEY.read_bytes()).hexdigest(),
@@ -130,10 +128,10 @@ def test_json_tells_an_unbounded_interval_from_a_missing_one(tmp_path):
 
 
 def test_terms_in_one_variable_are_one_contribution(gap):
-    (row,) = by_variable(gap.by_covariate()).tidy().itertuples()
+    (row,) = account.supplements(gap)["contributions"]().values.itertuples()
     assert row.covariate == "age + I(age ** 2)"
     assert row.estimate == pytest.approx(gap.tidy().set_index("term").estimate["explained"])
-    assert "that of age + I(age ** 2):" in finding(gap.by_covariate())
+    assert "that of age + I(age ** 2):" in account.finding(gap.by_covariate())[0]
 
 
 def test_the_diagnostics_of_a_survival_decomposition():
@@ -141,15 +139,16 @@ def test_the_diagnostics_of_a_survival_decomposition():
     result = sg.decompose_survival(
         "Surv(months, died) ~ age", data, group="sex", reference="female", times=60
     )
-    tables = {name: compute().values for name, compute in _diagnostics(result, [])}
+    tables = {name: compute().values for name, compute in account.supplements(result).items()}
     pd.testing.assert_frame_equal(tables["coefficients"], result.model.tidy())
     tests = tables["tests of proportional hazards"]
     pd.testing.assert_frame_equal(tests, result.model.proportional_hazards())
 
 
 def test_every_reference_is_cited():
-    source = " ".join([*methods._METHODS.values(), Path(methods.__file__).read_text("utf-8")])
-    assert [words for words in REFERENCES if words not in source] == []
+    source = "".join(path.read_text("utf-8") for path in Path(sg.__file__).parent.rglob("*.py"))
+    names = [name for name in vars(references) if name.isupper()]
+    assert names and [name for name in names if f"references.{name}" not in source] == []
 
 
 @pytest.mark.parametrize("results", [[], pd.DataFrame({"estimate": [1]}), {"a": None}, 3])

@@ -10,6 +10,7 @@ from svygap.design.sample import Sample
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import Fieller
 from svygap.labels import Label
+from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
 
 INPUTS = ("reference", "observed", "expected")
@@ -95,4 +96,5 @@ def gap_facts(sample: Sample, group: str) -> Facts:
     compared = ", ".join(label_text(member.label) for member in sample.comparisons)
     each = "each of " if len(sample.comparisons) > 1 else ""
     reference = label_text(sample.reference.label)
-    return (("Gap", f"{each}{compared} minus {reference} (the reference level of {group})"),)
+    gap = f"{each}{compared} minus {reference} (the reference level of {group})"
+    return (Fact("Gap", gap, "The gap is {}."),)

@@ -19,8 +19,9 @@ from svygap.inequality.table import CountTable, read_counts
 from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import run_blocks
 from svygap.inference.uncertainty import Draws
+from svygap.results import references
+from svygap.results.about import About, Fact, model_fact
 from svygap.results.document import Facts, label_text
-from svygap.results.result import About
 from svygap.solvers.rates.counts import MOST_CENSORED, Counts
 from svygap.solvers.rates.trend import Prior, Trend, sample_trend
 
@@ -161,23 +162,27 @@ def _fit(
         )
     link = "logit" if family == "binomial" else "log"
     facts = (
-        ("Model", f"{family} counts, with a random walk in the {link} rate of each series"),
+        model_fact(f"{family} counts, with a random walk in the {link} rate of each series"),
         ("Series", f"{len(trends):,}, over {spacing}"),
         *facts,
-        (
+        Fact(
             "Priors",
             f"first {link} rate normal (mean {prior.initial_mean:g}, sd {prior.initial_sd:g}); "
             f"sigma half-normal (scale {prior.step_sd:g})",
+            "The priors were: {}.",
         ),
-        (
+        Fact(
             "Posterior",
             f"means and quantiles of {draws:,} draws, worth at least {effective.min():,.0f} "
             f"independent ones (seed {seed})",
+            "Counts were smoothed over time by a Bayesian random-walk model ({1}). Estimates and "
+            "credible intervals are posterior {0}.",
+            references.DONEGAN_2021,
         ),
     )
     return Rates(
         estimate,
-        described(About("", unit="Rate"), estimate, f"Rates of {subject}", facts, notes),
+        described(About("", unit="Rate", seed=seed), estimate, f"Rates of {subject}", facts, notes),
         _scale=scale,
         _time_name=str(layout.names["time"]),
         _cells=Cells(layout, estimate, population=data.population.reshape(layout.shape)),

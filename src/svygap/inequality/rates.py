@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from svygap.analysis import plain
 from svygap.errors import Note, Notes, SvygapError
 from svygap.estimate.descriptive.standard import Standard
 from svygap.inequality import requests
@@ -20,7 +21,7 @@ from svygap.inequality.result import RateResult, described, first_few
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.results import plots
-from svygap.results.about import Fact
+from svygap.results.about import Fact, Specification
 from svygap.results.document import Facts, label_text
 from svygap.results.findings import Paragraphs, stated
 from svygap.results.references import Prose
@@ -83,7 +84,8 @@ class Rates(RateResult):
         name, base = cells.layout.names["group"], label_text(reference)
         gap = f"each group of {name} minus {base}, or over {base} for a ratio"
         facts = (Fact("Gap", gap, "The gap is {}."),)
-        shared = self._shared(estimate, "Differences in", facts, notes)
+        step = Specification("group_diff", {"reference": reference, "by_area": by_area})
+        shared = self._shared(step, estimate, "Differences in", facts, notes)
         return GroupDifferences(_rules=rules, _reference=reference, _kind=self._kind, **shared)
 
     def theil(self, *, by_area: bool = True) -> Indices:
@@ -96,7 +98,8 @@ class Rates(RateResult):
         across = " within ".join(
             str(cells.layout.names[key]) for key in cells.layout.units.columns[::-1]
         )
-        shared = self._shared(estimate, "Theil's index of", (("Across", across),), notes)
+        step = Specification("theil", {"by_area": by_area})
+        shared = self._shared(step, estimate, "Theil's index of", (("Across", across),), notes)
         return Indices(_rules=rules, _across=across, **shared)
 
     def indices(self, order: Any = None, *, best: str = "lowest", by_area: bool = True) -> Indices:
@@ -119,7 +122,9 @@ class Rates(RateResult):
         facts: Facts = (("Across", f"{across}; the {best} rate is the best"),)
         if order is not None:
             facts += (("Order", ", ".join(map(label_text, order))),)
-        shared = self._shared(estimate, "Indices of inequality in", facts, notes)
+        options = {"order": None if order is None else tuple(order), "best": best}
+        step = Specification("indices", {**options, "by_area": by_area})
+        shared = self._shared(step, estimate, "Indices of inequality in", facts, notes)
         return Indices(_rules=rules, _across=across, **shared)
 
     def percent_change(self) -> PercentChange:
@@ -127,7 +132,10 @@ class Rates(RateResult):
         self._require_unpooled("percent_change()")
         estimate, rules = changes(self._cells)
         kind = "rate" if self._cells.shares is None else self._kind
-        shared = self._shared(estimate, "Percent change in", (), Notes(self._about.notes), kind)
+        step = Specification("percent_change", {})
+        shared = self._shared(
+            step, estimate, "Percent change in", (), Notes(self._about.notes), kind
+        )
         return PercentChange(_rules=rules, _first=self._cells.layout.times[0], _kind=kind, **shared)
 
     def standardize(self, standard: Standard | Mapping[Any, float] | pd.Series) -> "Rates":
@@ -148,7 +156,8 @@ class Rates(RateResult):
         labels = cells.rate_labels()
         estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
         facts = (Fact("Standardised to", repr(standard), "The standard population was {}."),)
-        shared = self._shared(estimate, "", facts, notes, "age-standardised rate")
+        step = Specification("standardize", {"standard": plain(standard)})
+        shared = self._shared(step, estimate, "", facts, notes, "age-standardised rate")
         return replace(
             self, _rules=(rate_rule(cells, np.arange(len(labels))),), _cells=cells, **shared
         )
@@ -220,14 +229,20 @@ class Rates(RateResult):
         return cells, notes
 
     def _shared(
-        self, estimate: Estimate, lead: str, facts: Facts, notes: Notes, kind: str | None = None
+        self,
+        step: Specification,
+        estimate: Estimate,
+        lead: str,
+        facts: Facts,
+        notes: Notes,
+        kind: str | None = None,
     ) -> dict[str, Any]:
         """The fields that every result derived from these rates has."""
         title = f"{lead} {kind or self._kind}s of {self._subject}".strip()
         about = described(self._about, estimate, title[0].upper() + title[1:], facts, notes)
         return {
             "_estimate": estimate,
-            "_about": about,
+            "_about": replace(about, steps=(*about.steps, step)),
             "_scale": self._scale,
             "_time_name": self._time_name,
         }

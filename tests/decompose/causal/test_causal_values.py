@@ -107,7 +107,7 @@ def test_a_binary_mediator_is_summed_over_and_contrasted_on_each_scale(people):
         shown = row(result, "total")
         assert shown["conf_low"] * shown["conf_high"] == pytest.approx(total**2)
     assert "b over a" in repr(result)
-    assert "an odds ratio of" in result._finding()
+    assert "an odds ratio of" in " ".join(result._finding())
     assert result.plot().has_data()
 
 

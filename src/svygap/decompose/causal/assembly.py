@@ -24,6 +24,7 @@ from svygap.errors import SvygapError, listing
 from svygap.estimate.quantile.checks import caution_design
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import LogScale, Rule
+from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
 
 _REPLICATES = 200
@@ -56,13 +57,14 @@ def causal_result(statistic: GFormula, contrast: str, recipe: str) -> CausalDeco
             ", in odds" if contrast == "odds_ratio" else ""
         )
     facts = (
-        ("Gap", gap),
+        Fact("Gap", gap, "The gap is {}."),
         ("Summary", summary.unit.removeprefix("the ")),
         *_facts(statistic, recipe),
     )
+    about = sample.about(f"Causal decomposition of {system.outcome.name}", facts, summary.unit)
     return CausalDecomposition(
         estimate,
-        sample.about(f"Causal decomposition of {system.outcome.name}", facts, summary.unit),
+        replace(about, seed=statistic.seed) if isinstance(statistic, MonteCarlo) else about,
         tuple(rules),
         _reference=sample.reference.label,
         _contrast=contrast,
@@ -112,7 +114,10 @@ def _sample_for(statistic: GFormula) -> Sample:
 
 def _facts(statistic: GFormula, recipe: str) -> Facts:
     system, panel = statistic.system, statistic.system.panel
-    facts = [(equation.role.capitalize(), equation.description) for equation in system.equations]
+    facts: list[tuple[str, str]] = [
+        Fact(each.role.capitalize(), each.description, f"The {each.role}'s model was {{}}.")
+        for each in system.equations
+    ]
     firsts = (law.equation for law in system.laws if law.equation not in system.equations)
     facts += [("First wave", equation.description) for equation in firsts]
     if panel.subject is not None:
@@ -120,15 +125,26 @@ def _facts(statistic: GFormula, recipe: str) -> Facts:
         each = "" if panel.time is None else f", {how} at {panel.time} {listing(panel.waves, 6)}"
         facts.append(("Subjects", f"{len(panel.starts) - 1:,} ({panel.subject}){each}"))
     if panel.origin is not None:
-        facts.append(("Missed visits", "the models were fitted to the transitions that were seen"))
+        seen = "the models were fitted to the transitions that were seen"
+        facts.append(
+            Fact(
+                "Missed visits",
+                seen,
+                "Some visits were missed, at random given the covariates: {}.",
+            )
+        )
     if recipe == "published":
-        facts.append(("Recipe", "one residual spread for all groups, and person-years as observed"))
+        choices = "one residual spread for all groups, and person-years as observed"
+        facts.append(Fact("Recipe", choices, "The published recipe was followed, with {}."))
     if system.survivors is not None:
-        facts.append(("At risk", "those whom the outcome's model leaves without the event"))
+        left = "those whom the outcome's model leaves without the event"
+        facts.append(
+            Fact("At risk", left, "In each course, the people at risk at any time were {}.")
+        )
     method = "exact summation, without Monte Carlo error"
     if isinstance(statistic, MonteCarlo):
         method = f"simulation, {statistic.draws:,} draws (seed {statistic.seed})"
-    return (*facts, ("Computed by", method))
+    return (*facts, Fact("Computed by", method, "The result was computed by {}."))
 
 
 def _check_noise(noise: Floats, estimate: Estimate, sample: Sample) -> None:

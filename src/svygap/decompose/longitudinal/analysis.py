@@ -32,6 +32,8 @@ from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.uncertainty import MOST_FAILED
+from svygap.results import references
+from svygap.results.about import Fact, model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
 
@@ -144,7 +146,10 @@ def decompose_longitudinal(
 
     kernel = f"local-{smoother} with a Gaussian kernel in {time}"
     fitted = f"fitted at each {time} alone" if alone else kernel
-    outcome, facts = model.outcome.text, _model_facts(panel, fitted, time_constant)
+    outcome, facts = (
+        model.outcome.text,
+        _model_facts(panel, fitted, smoother == "linear" and not alone, time_constant),
+    )
     about = sample.about(
         f"Peters-Belson decomposition of {outcome} over {time}",
         (*gap_facts(sample, group), *facts),
@@ -255,8 +260,15 @@ def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
         )
 
 
-def _model_facts(panel: Panel, fitted: str, time_constant: list[Any]) -> Facts:
-    facts = [("Model", f"{panel.coding.formula.text}, {fitted}")]
+def _model_facts(panel: Panel, fitted: str, is_linear: bool, time_constant: list[Any]) -> Facts:
+    model = f"{panel.coding.formula.text}, {fitted}"
+    within = (
+        "The model was {}. Within a kernel, the coefficients and the covariates' means could "
+        "change linearly with time ({})."
+    )
+    facts: list[tuple[str, str]] = [
+        Fact("Model", model, within, references.FAN_ZHANG_2008) if is_linear else model_fact(model)
+    ]
     if time_constant:
         facts.append(("Constant", ", ".join(time_constant)))
     if (modifier := panel.modifier).name is not None:

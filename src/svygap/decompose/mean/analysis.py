@@ -22,6 +22,7 @@ from svygap.estimate.regression.analysis import model_result
 from svygap.estimate.regression.fitting import FittedModel, Model, ModelSpec
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
+from svygap.results.about import model_fact
 from svygap.results.document import label_text
 from svygap.results.result import Deferred
 
@@ -89,7 +90,7 @@ def _fit(unfitted: Model, sample: Sample, group: str) -> MeanDecomposition:
     outcome = spec.formula.outcome.text
     is_share = bool(((model.y == 0) | (model.y == 1)).all())
     unit = f"the {'proportion' if is_share else 'mean'} {outcome}"
-    facts = (*gap_facts(sample, group), ("Model", spec.description))
+    facts = (*gap_facts(sample, group), model_fact(spec.description))
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
     reference_model = model_result(model, joint.part("parameters"), sample, fitted_to)
     warn_of_rare_outcome(sample, spec.formula.outcome.evaluate(sample.data), model.categories)

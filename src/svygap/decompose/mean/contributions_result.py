@@ -83,12 +83,12 @@ class Contributions(Result):
 
 
 def in_sets(parts: Contributions, sets: object) -> Contributions:
-    return parts._in_sets(sets)
+    return parts._in_sets(sets)  # noqa: SLF001
 
 
 def as_supplement(parts: Contributions) -> Supplement:
     """The contributions as a table and a figure that go with their decomposition."""
-    shown = parts._by_variable()
+    shown = parts._by_variable()  # noqa: SLF001
     suffix, caption = "-by-covariate", "Each covariate's contribution to the explained part"
     guide = citing("The explained part is divided as in {}.", references.YUN_2004)
     guide += " ".join(account.finding(shown))

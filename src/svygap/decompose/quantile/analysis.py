@@ -28,6 +28,7 @@ from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import t_quantile
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
+from svygap.results.about import model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
 from svygap.solvers.quantile.distribution import SLACK
@@ -121,7 +122,7 @@ def decompose_quantile(
     elif group_quantiles == "model":
         fit_to = partial(methods.process_in_every_group, sample, x, basis, levels, grid)
         described += " in every group, which also gives the group's own quantiles"
-    facts = (*gap_facts(sample, group), ("Model", f"{model.text} ({described})"))
+    facts = (*gap_facts(sample, group), model_fact(f"{model.text} ({described})"))
     return Plan(partial(_fit, fit_to, model, coding, sample, rounding, levels, stuck, facts))
 
 

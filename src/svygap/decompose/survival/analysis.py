@@ -31,6 +31,7 @@ from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import LogScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
+from svygap.results.about import Fact, model_fact
 from svygap.results.document import label_text
 from svygap.results.result import Deferred
 from svygap.solvers.survival.partial_likelihood import Ties
@@ -141,7 +142,11 @@ def _fit(
 
     spec = model.spec
     method = expected.capitalize() + (f" to {potential_follow_up}" if potential_follow_up else "")
-    facts = (*gap_facts(sample, group), ("Model", spec.description), ("Expected", method))
+    facts = (
+        *gap_facts(sample, group),
+        model_fact(spec.description),
+        Fact("Expected", method, "Expected survival was formed by this method: {}."),
+    )
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
     reference_model = cox_result(model, joint.take(statistic.positions()[2]), sample, fitted_to)
     warn_of_few_events(sample, model.follow_up.event)

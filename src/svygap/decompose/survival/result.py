@@ -60,7 +60,8 @@ class SurvivalDecomposition(PetersBelson):
             references.COX_1972,
         )
         + SPLIT
-        + "The standardised mortality ratio (smr) is observed over expected events in all follow-up."
+        + "The standardised mortality ratio (smr) is observed over expected events in all "
+        "follow-up."
     )
 
     def summary(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:

@@ -53,7 +53,8 @@ class Descriptive(Result):
 
     def _inference(self) -> Prose:
         return Prose(
-            "The design effect is the variance over that of a simple random sample of the same size."
+            "The design effect is the variance over that of a simple random sample of the "
+            "same size."
         )
 
     def _finding(self) -> Paragraphs:

@@ -91,7 +91,7 @@ def _fit(
     reached = [d.share(d.quantile(levels)) for d in statistic.distributions]
     centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
     rule = Woodruff(np.arange(len(df)), statistic.shares, statistic.distributions, centres)
-    about = sample.about(f"Quantiles of {name}", (("Intervals", "Woodruff"),), name)
+    about = sample.about(f"Quantiles of {name}", unit=name)
     return QuantileResult(estimate, about, (rule,))
 
 

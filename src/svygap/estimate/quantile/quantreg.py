@@ -20,6 +20,7 @@ from svygap.estimate.quantile.rounding import Outcome, moved_to
 from svygap.formula.model import Coding, Formula
 from svygap.inference.estimate import label_grid
 from svygap.inference.parallel import single_threaded_blas
+from svygap.results.about import model_fact
 from svygap.solvers.basis import Basis
 from svygap.solvers.quantile.regression import QuantileRegression
 
@@ -97,7 +98,7 @@ def _fit(
             estimate = moved_to(estimate, fit(rounding.recorded).value)
     estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, in_heap)]))
     about = sample.about(
-        f"Quantile regression of {outcome}", (("Model", model.text),), "Coefficient"
+        f"Quantile regression of {outcome}", (model_fact(model.text),), "Coefficient"
     )
     return QuantileRegressionResult(estimate, about, _coding=coding, _unmeasured=lone, _basis=basis)
 

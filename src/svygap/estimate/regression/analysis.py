@@ -13,6 +13,7 @@ from svygap.estimate.regression.fitting import FittedModel, Model, ModelSpec
 from svygap.estimate.regression.result import GLMResult
 from svygap.estimate.regression.statistic import AveragePredictions
 from svygap.inference.estimate import Estimate
+from svygap.results.about import model_fact
 from svygap.results.document import Facts
 
 
@@ -74,7 +75,7 @@ def model_result(
     )
     title = f"Regression of {model.spec.formula.outcome.text}"
     unit = f"Coefficient ({model.spec.link_name} scale)"
-    about = sample.about(title, (("Model", model.spec.description), *facts), unit)
+    about = sample.about(title, (model_fact(model.spec.description), *facts), unit)
     return GLMResult(
         estimate, about, _coding=model.coding, _unmeasured=model.unmeasured, _model=model
     )

@@ -134,7 +134,7 @@ class Coefficients(Result):
         return replace(shown, values=tidy)
 
     def _after_pooling(self, parts: Sequence[Self]) -> Self:
-        first, *others = (part._coding.spec.transform_state for part in parts)
+        first, *others = (part._coding.spec.transform_state for part in parts)  # noqa: SLF001
         moved = [t for t, at in first.items() if any(repr(o.get(t)) != repr(at) for o in others)]
         if not moved:
             return self

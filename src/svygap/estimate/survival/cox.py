@@ -15,6 +15,7 @@ from svygap.estimate.survival.cox_result import CoxResult
 from svygap.estimate.survival.cox_statistics import Parameters
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
+from svygap.results.about import model_fact
 from svygap.results.document import Facts
 from svygap.solvers.survival.partial_likelihood import Ties
 
@@ -74,7 +75,7 @@ def cox_result(
     events = ("Events", f"{model.regression.sets.event.sum():,}")
     about = sample.about(
         f"Cox regression of {model.spec.surv.text}",
-        (("Model", model.spec.description), *facts, events),
+        (model_fact(model.spec.description), *facts, events),
         "Log hazard ratio",
     )
     return CoxResult(
