@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import svygap as sg
-from svygap.solvers.smoothing.bandwidth import plug_in_bandwidth
+from svygap.solvers.smoothing.plug_in import plug_in_bandwidth
 from validation.support import RACE, assert_reproduces, data_file, r_output
 
 ROLES = {**RACE, "time": "experience", "subject": "id"}

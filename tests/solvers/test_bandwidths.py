@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from svygap.solvers.smoothing.bandwidth import plug_in_bandwidth, pooled_bandwidth
 from svygap.solvers.smoothing.cross_validation import left_out_residuals
 from svygap.solvers.smoothing.local import LocalRegression, solve
+from svygap.solvers.smoothing.plug_in import plug_in_bandwidth, pooled_bandwidth
 from tests.growth import decompose, growth_data
 
 

@@ -2,6 +2,6 @@
 
 from svygap.decompose.causal.analysis import decompose_causal
 from svygap.decompose.causal.equations import Model
-from svygap.decompose.causal.follow_up import person_years
+from svygap.decompose.causal.years import person_years
 
 __all__ = ["Model", "decompose_causal", "person_years"]

@@ -1,42 +1,48 @@
 """`decompose_causal`: how much of a gap would go if the groups had the same mediators."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.decompose.causal.assembly import causal_result
+from svygap.analysis import Plan, analysis
+from svygap.decompose.causal.assembly import Contrast, Recipe, causal_result
 from svygap.decompose.causal.confounding import check_confounders, check_dropout
-from svygap.decompose.causal.course import Population, groups_of
+from svygap.decompose.causal.course import PseudoPopulation, groups_of
 from svygap.decompose.causal.diagnostics import check_levels, check_models
 from svygap.decompose.causal.equations import (
     Equation,
     Model,
+    Models,
+    Residuals,
     in_causal_order,
     read_equation,
     read_models,
 )
-from svygap.decompose.causal.follow_up import is_person_years
-from svygap.decompose.causal.measure import Measure, read_exposure
-from svygap.decompose.causal.panel import read_panel
+from svygap.decompose.causal.measure import Measure, SummaryName, read_exposure
+from svygap.decompose.causal.panel import sorted_panel
 from svygap.decompose.causal.result import (
-    CONTRASTS,
     CausalDecomposition,
 )
 from svygap.decompose.causal.statistic import GFormula, MonteCarlo, exact_statistic
-from svygap.decompose.causal.system import System, fit_system
+from svygap.decompose.causal.summaries import Summary, SummaryFunction
+from svygap.decompose.causal.system import System, fit_system, read_system
 from svygap.decompose.causal.visits import check_late_starts, with_every_wave
+from svygap.decompose.causal.years import is_person_years
 from svygap.decompose.sparse import warn_of_rare_outcome, warn_of_unequal_weights
-from svygap.design.public import as_design
+from svygap.design.public import Design, as_design
 from svygap.design.replicates.schemes import settled_seed
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.errors import SvygapError, require_choice, require_count
 from svygap.estimate.descriptive.standard import Standard
+from svygap.formula.expression import Expression
 from svygap.inference.parallel import single_threaded_blas
+from svygap.labels import Label
 
 _DRAWS = 50
 
@@ -45,35 +51,36 @@ class _Default(str):
     """A default that can be told from the same word given by the user."""
 
 
-_DIFFERENCE = _Default("difference")
+_DIFFERENCE = cast(Contrast, _Default("difference"))
 
 
+@analysis
 def decompose_causal(
     formula: str,
-    design: Any,
+    design: Design | pd.DataFrame,
     *,
     group: str,
-    reference: Any,
-    compare: Any = None,
-    mediators: Any,
-    family: Any = "gaussian",
-    link: Any = None,
+    reference: Label,
+    compare: Label | Iterable[Label] = None,
+    mediators: Models,
+    family: object = "gaussian",
+    link: object = None,
     offset: str | None = None,
-    residuals: str | None = None,
-    summary: Any = "mean",
-    contrast: str = _DIFFERENCE,
-    confounders: Any = (),
+    residuals: Residuals | None = None,
+    summary: SummaryName | SummaryFunction = "mean",
+    contrast: Contrast = _DIFFERENCE,
+    confounders: Models = (),
     subject: str | None = None,
     time: str | None = None,
     standardize: Standard | None = None,
-    quantiles: Any = None,
+    quantiles: float | Iterable[float] | None = None,
     age: str | None = None,
-    breaks: Any = None,
+    breaks: Sequence[float] | None = None,
     exposure: str | None = None,
     draws: int | None = None,
     seed: int | None = None,
-    recipe: str = "corrected",
-) -> CausalDecomposition:
+    recipe: Recipe = "corrected",
+) -> Plan[CausalDecomposition]:
     """Find how much of a gap would go if a group had the reference group's mediators.
 
     All models are fitted to all groups together. In the *natural* course each group's mediators
@@ -136,28 +143,24 @@ def decompose_causal(
     >>> gap.tidy().term.tolist()[:3]
     ['reference', 'natural', 'counterfactual']
     """
-    design = as_design(design)
-    columns.column(design.data, group, "group column")
+    survey = as_design(design)
+    columns.column(survey.data, group, "group column")
     measure = Measure(summary, quantiles, standardize, age, breaks, exposure)
     if isinstance(contrast, _Default):
         contrast = "ratio" if summary == "risk_ratio" else "difference"
     _check_options(measure, contrast, subject, time, draws, seed)
-    require_choice("recipe", recipe, ("corrected", "published"))
+    require_choice("recipe", recipe, get_args(Recipe))
     outcome = Model(formula, family, link=link, residuals=residuals)
-    equations = _read_equations(outcome, offset, exposure, mediators, confounders, design.data)
+    equations = _read_equations(outcome, offset, exposure, mediators, confounders, survey.data)
     equations = in_causal_order(equations, group, time is not None)
-    needs: list[Any] = [need for equation in equations for need in equation.needs]
+    needs: list[Expression | str] = [need for equation in equations for need in equation.needs]
     needs += [*measure.variables, *(name for name in (subject, time) if name is not None)]
     sample = select_groups(
-        design if subject is None else design.clustered_by(subject),
-        needs,
-        group,
-        reference,
-        None,
+        survey if subject is None else survey.clustered_by(subject), needs, group, reference, None
     )
     if exposure is not None:
         read_exposure(sample.data, exposure)
-    if subject is None and is_person_years(design.data):
+    if subject is None and is_person_years(survey.data):
         sample.notes.warn(
             "person_years",
             "The rows look like those of person_years(), but each was taken for a different "
@@ -165,32 +168,59 @@ def decompose_causal(
         )
     observed = next(e for e in equations if e.role == "outcome").formula.outcome
     warn_of_rare_outcome(sample, observed.evaluate(sample.data))
-    panel = read_panel(sample, group, subject, time)
+    panel = sorted_panel(sample, group, subject, time)
     check_late_starts(panel, [name for each in equations for name in each.variables])
     panel = with_every_wave(panel, _covariates(equations, measure, {group, subject}))
+    unfitted = read_system(equations, panel, group, measure.draws_outcome)
+    if recipe != "published":
+        unfitted = replace(unfitted, survivors=measure.survivors(unfitted))
+    populations = _populations(panel.sample, group, compare, time is not None)
+    with np.errstate(all="ignore"):
+        chosen = measure.build(unfitted, groups_of(populations))
+    return Plan(
+        partial(_fit, unfitted, measure, chosen, populations, contrast, recipe, draws, seed)
+    )
+
+
+def _fit(
+    unfitted: System,
+    measure: Measure,
+    summary: Summary,
+    populations: list[PseudoPopulation],
+    contrast: Contrast,
+    recipe: Recipe,
+    draws: int | None,
+    seed: int | None,
+) -> CausalDecomposition:
+    source, labels = unfitted.panel.source, [member.label for member in groups_of(populations)]
+    shown = replace(source, groups=tuple(g for g in source.groups if g.label in labels))
     with single_threaded_blas():
-        system = fit_system(equations, panel, group, measure.draws_outcome, recipe == "published")
-        if recipe != "published":
-            system = replace(system, survivors=measure.survivors(system))
+        system = fit_system(unfitted, pools_spread=recipe == "published")
         check_models(system, measure.draws_outcome)
         check_confounders(system)
         check_dropout(system)
-        populations = _populations(panel.sample, group, compare, time is not None)
-        labels = [member.label for member in groups_of(populations)]
-        shown = replace(
-            panel.source, groups=tuple(g for g in panel.source.groups if g.label in labels)
-        )
-        warn_of_unequal_weights(shown, subject)
+        warn_of_unequal_weights(shown, system.panel.subject)
         check_levels(system, shown)
         with np.errstate(all="ignore"):
-            statistic = _statistic(system, measure, populations, draws, seed)
+            statistic: GFormula | None = (
+                exact_statistic(system, summary, populations) if draws is None else None
+            )
+            if statistic is None:
+                statistic = MonteCarlo(
+                    system, summary, populations, draws or _DRAWS, settled_seed(seed)
+                )
         return causal_result(statistic, contrast, recipe)
 
 
 def _check_options(
-    measure: Measure, contrast: str, subject: Any, time: Any, draws: Any, seed: Any
+    measure: Measure,
+    contrast: Contrast,
+    subject: str | None,
+    time: str | None,
+    draws: int | None,
+    seed: int | None,
 ) -> None:
-    require_choice("contrast", contrast, CONTRASTS)
+    require_choice("contrast", contrast, get_args(Contrast))
     if measure.summary == "risk_ratio" and contrast != "ratio":
         raise SvygapError(
             "summary='risk_ratio' compares the groups by a ratio: leave out contrast=. For a "
@@ -208,8 +238,8 @@ def _read_equations(
     outcome: Model,
     offset: str | None,
     exposure: str | None,
-    mediators: Any,
-    confounders: Any,
+    mediators: Models,
+    confounders: Models,
     data: pd.DataFrame,
 ) -> list[Equation]:
     names = data.columns
@@ -229,7 +259,7 @@ def _read_equations(
     return equations
 
 
-def _covariates(equations: list[Equation], measure: Measure, keys: set[Any]) -> list[str]:
+def _covariates(equations: list[Equation], measure: Measure, keys: set[str | None]) -> list[str]:
     """The columns that the models and the summary read, but that no model gives."""
     offsets = (offset for each in equations if each.spec for offset in each.spec.offsets)
     read = [name for each in equations for name in each.parents]
@@ -238,7 +268,9 @@ def _covariates(equations: list[Equation], measure: Measure, keys: set[Any]) -> 
     return [name for name in dict.fromkeys(read) if name not in given]
 
 
-def _populations(sample: Sample, group: str, compare: Any, has_waves: bool) -> list[Population]:
+def _populations(
+    sample: Sample, group: str, compare: Label | Iterable[Label], has_waves: bool
+) -> list[PseudoPopulation]:
     """The reference, and each group to report under its natural course and equalised."""
     labels = [member.label for member in sample.groups]
     chosen = labels[1:]
@@ -246,22 +278,10 @@ def _populations(sample: Sample, group: str, compare: Any, has_waves: bool) -> l
         asked = select_groups(sample.design, [], group, labels[0], compare)
         chosen = [member.label for member in asked.comparisons]
     positions = [labels.index(label) for label in chosen]
-    populations = [Population(sample.reference, 0)]
+    populations = [PseudoPopulation(sample.reference, 0)]
     for position in positions:
-        own = partial(Population, sample.groups[position], position)
+        own = partial(PseudoPopulation, sample.groups[position], position)
         populations += [own(), own(equalised=True, redrawn=has_waves)]
         if has_waves:
             populations.append(own(redrawn=True))
     return populations
-
-
-def _statistic(
-    system: System,
-    measure: Measure,
-    populations: list[Population],
-    draws: int | None,
-    seed: int | None,
-) -> GFormula:
-    summary = measure.build(system, groups_of(populations))
-    exact = exact_statistic(system, summary, populations) if draws is None else None
-    return exact or MonteCarlo(system, summary, populations, draws or _DRAWS, settled_seed(seed))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from svygap.arrays import Floats
 from svygap.decompose.causal import diagnostics
 from svygap.decompose.causal.course import groups_of
-from svygap.decompose.causal.panel import Panel
+from svygap.decompose.causal.panel import SortedPanel
 from svygap.decompose.causal.result import (
     INPUTS,
     MONTE_CARLO,
@@ -22,23 +23,25 @@ from svygap.decompose.components import gap_facts, split
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.estimate.quantile.checks import caution_design
-from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
 from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
 
+Contrast = Literal["difference", "ratio", "odds_ratio"]
+Recipe = Literal["corrected", "published"]
+
 _REPLICATES = 200
 
 
-def causal_result(statistic: GFormula, contrast: str, recipe: str) -> CausalDecomposition:
+def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> CausalDecomposition:
     _check_values(statistic, contrast)
     system, summary, sample = statistic.system, statistic.summary, _sample_for(statistic)
     with np.errstate(all="ignore"):
         tables = [diagnostics.summary_course(statistic), diagnostics.variable_course(statistic)]
     overlap = diagnostics.overlap(statistic)
     shown = groups_of(statistic.populations)
-    labels = label_grid(group=[member.label for member in shown[1:]], **summary.keys, term=INPUTS)
-    inputs = sample.estimate(statistic, labels)
+    inputs = sample.estimate(statistic, statistic.labels)
     null = 0.0 if contrast == "difference" else 1.0
     with_parts = partial(split, names=INPUTS, parts=partial(causal_parts, contrast), null=null)
     estimate, fieller = with_parts(inputs)
@@ -49,7 +52,7 @@ def causal_result(statistic: GFormula, contrast: str, recipe: str) -> CausalDeco
     if isinstance(statistic, MonteCarlo):
         noise = with_parts(replace(inputs, uncertainty=statistic.noise))[0].std_error
         _check_noise(noise, estimate, sample)
-    _check_fit(tables[0], inputs, system.panel)
+    _check_fit(tables[0], inputs.std_error[statistic.natural], system.panel)
 
     ((_, gap),) = gap_facts(replace(sample, groups=shown), system.group)
     if null:
@@ -76,7 +79,7 @@ def causal_result(statistic: GFormula, contrast: str, recipe: str) -> CausalDeco
     )
 
 
-def _check_values(statistic: GFormula, contrast: str) -> None:
+def _check_values(statistic: GFormula, contrast: Contrast) -> None:
     values, unit = statistic.value, statistic.summary.unit
     if not np.isfinite(values).all():
         raise SvygapError(
@@ -112,7 +115,7 @@ def _sample_for(statistic: GFormula) -> Sample:
     return sample
 
 
-def _facts(statistic: GFormula, recipe: str) -> Facts:
+def _facts(statistic: GFormula, recipe: Recipe) -> Facts:
     system, panel = statistic.system, statistic.system.panel
     facts: list[tuple[str, str]] = [
         Fact(each.role.capitalize(), each.description, f"The {each.role}'s model was {{}}.")
@@ -158,9 +161,7 @@ def _check_noise(noise: Floats, estimate: Estimate, sample: Sample) -> None:
         )
 
 
-def _check_fit(course: pd.DataFrame, inputs: Estimate, panel: Panel) -> None:
-    triples = inputs.std_error.reshape(inputs.labels["group"].nunique(), -1, 3)
-    errors = np.append(triples[0, :, 0], triples[..., 1])
+def _check_fit(course: pd.DataFrame, errors: Floats, panel: SortedPanel) -> None:
     # Those who stay need not be like everyone, so a wave that many missed is no test of the fit.
     missed = np.resize(panel.missed, len(errors)) if "time" in course else panel.missed.max()
     errors = np.where(missed > MANY_MISSED, np.inf, errors)

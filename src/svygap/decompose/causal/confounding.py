@@ -9,7 +9,7 @@ from svygap import columns
 from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.evidence import CLEAR, correlation_z, score_test
 from svygap.decompose.causal.laws import GeneralizedLaw
-from svygap.decompose.causal.system import System
+from svygap.decompose.causal.system import FittedSystem
 from svygap.decompose.causal.visits import MANY_MISSED
 from svygap.errors import listing, quoted
 from svygap.formula.notation import spelled
@@ -18,7 +18,7 @@ _SAME_ORDER = 0.9
 _FALSE_ALARMS = 0.001
 
 
-def check_confounders(system: System) -> None:
+def check_confounders(system: FittedSystem) -> None:
     """What a mediator depends on must be in the outcome's model, or its effect goes to that one."""
     mediators = [equation for equation in system.equations if equation.role == "mediator"]
     held = {*system.outcome.parents, *(equation.name for equation in mediators)}
@@ -45,7 +45,7 @@ def check_confounders(system: System) -> None:
         _note_unconditional(mediator, system)
 
 
-def _predictive_terms(mediators: list[Equation], system: System) -> list[str]:
+def _predictive_terms(mediators: list[Equation], system: FittedSystem) -> list[str]:
     """The terms of the mediators' models that a score test would add to the outcome's."""
     panel, outcome = system.panel, system.outcome
     # A mediator's own past is equalised with it, and so is no confounder.
@@ -85,7 +85,7 @@ def _predictive_terms(mediators: list[Equation], system: System) -> list[str]:
     return found
 
 
-def _note_unconditional(mediator: Equation, system: System) -> None:
+def _note_unconditional(mediator: Equation, system: FittedSystem) -> None:
     """A mediator is equalised within the levels of its own covariates alone."""
     panel, data = system.panel, system.panel.sample.data
     own = [name for name in mediator.parents if name not in (*system.levels, system.group)]
@@ -107,7 +107,7 @@ def _note_unconditional(mediator: Equation, system: System) -> None:
         )
 
 
-def _is_stood_for(name: str, system: System) -> bool:
+def _is_stood_for(name: str, system: FittedSystem) -> bool:
     """Whether the outcome's model has it in another form, as age is of bands of age."""
     if name == system.group or name in system.levels:
         return False
@@ -138,7 +138,7 @@ def _determines(fine: pd.Series, coarse: pd.Series) -> bool:
     return bool(is_monotone or steps.sum() < len(found) <= np.sqrt(len(order)))
 
 
-def check_dropout(system: System) -> None:
+def check_dropout(system: FittedSystem) -> None:
     """A model that leaves out its variable's past is biased if that past decides who is seen."""
     panel = system.panel
     if panel.missed.max() <= MANY_MISSED:

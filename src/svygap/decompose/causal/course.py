@@ -12,7 +12,7 @@ import numpy as np
 from svygap.arrays import Floats, Numbers
 from svygap.decompose.causal.laws import GeneralizedLaw
 from svygap.decompose.causal.predictor import Values
-from svygap.decompose.causal.system import Parameters, Step, System
+from svygap.decompose.causal.system import FittedSystem, LawParameters, Step
 from svygap.design.sample import Group
 from svygap.solvers.basis import chunks
 
@@ -30,7 +30,7 @@ class TooManyPaths(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class PseudoPopulation:
     """A group under its natural course or, if `equalised`, with the reference's mediators."""
 
     group: Group
@@ -41,12 +41,12 @@ class Population:
     """Whether the first of several waves comes from its models, and not from the data."""
 
 
-def groups_of(populations: Iterable[Population]) -> tuple[Group, ...]:
+def groups_of(populations: Iterable[PseudoPopulation]) -> tuple[Group, ...]:
     return tuple(dict.fromkeys(population.group for population in populations))
 
 
 def both_courses(
-    group: Group, populations: Iterable[Population], values: Iterable[Numbers]
+    group: Group, populations: Iterable[PseudoPopulation], values: Iterable[Numbers]
 ) -> tuple[Numbers, Numbers]:
     """A comparison group's natural and counterfactual value, from one for each population.
 
@@ -78,7 +78,9 @@ class Visit:
 class Course(ABC):
     """A way to go through the steps of a system, for a block of parameters."""
 
-    def __init__(self, system: System, population: Population, parameters: Parameters) -> None:
+    def __init__(
+        self, system: FittedSystem, population: PseudoPopulation, parameters: LawParameters
+    ) -> None:
         self._system, self._population, self._parameters = system, population, parameters
         self._subjects = system.panel.subjects_of(population.group)
         self._replicates = max(map(len, parameters.values()))
@@ -137,7 +139,11 @@ class Summing:
 
 class Summed(Course):
     def __init__(
-        self, system: System, population: Population, parameters: Parameters, plan: Summing
+        self,
+        system: FittedSystem,
+        population: PseudoPopulation,
+        parameters: LawParameters,
+        plan: Summing,
     ) -> None:
         super().__init__(system, population, parameters)
         self._plan = plan
@@ -204,9 +210,9 @@ class Simulated(Course):
 
     def __init__(
         self,
-        system: System,
-        population: Population,
-        parameters: Parameters,
+        system: FittedSystem,
+        population: PseudoPopulation,
+        parameters: LawParameters,
         weights: Floats,
         seed: int,
     ) -> None:

@@ -1,25 +1,25 @@
 """Whether the models reproduce the data, and whether the groups share the mediators' values."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Numbers
-from svygap.decompose.causal.course import EXPECTED, Population, both_courses, groups_of
+from svygap.decompose.causal.course import EXPECTED, PseudoPopulation, both_courses, groups_of
 from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.laws import GeneralizedLaw
-from svygap.decompose.causal.panel import Extract, Panel
+from svygap.decompose.causal.panel import Extract, SortedPanel
 from svygap.decompose.causal.statistic import GFormula
 from svygap.decompose.causal.summaries import AdjustedRate, LifeExpectancy
 from svygap.decompose.causal.summation import averaged_variables
-from svygap.decompose.causal.system import System
+from svygap.decompose.causal.system import FittedSystem
 from svygap.decompose.sparse import warn_of_rare_levels
 from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
 from svygap.inference.estimate import label_grid
+from svygap.labels import Label
 from svygap.results.document import label_text
 
 COURSES = ["observed", "natural", "counterfactual"]
@@ -27,7 +27,7 @@ _MOST_OUTSIDE = 0.05
 _BINS = 10
 
 
-def check_models(system: System, draws_outcome: bool) -> None:
+def check_models(system: FittedSystem, draws_outcome: bool) -> None:
     """Slips in a model that would still fit, and give another answer than the one meant."""
     averaged = () if draws_outcome else averaged_variables(system)
     for equation in system.equations:
@@ -46,7 +46,7 @@ def check_models(system: System, draws_outcome: bool) -> None:
                     _check_not_from_group(covariate, equation, system)
 
 
-def check_levels(system: System, shown: Sample) -> None:
+def check_levels(system: FittedSystem, shown: Sample) -> None:
     """Levels that are rare in a group whose own coefficients must predict for another's people.
 
     The reference's mediator models meet the others' covariates, and a comparison group's other
@@ -64,7 +64,7 @@ def check_levels(system: System, shown: Sample) -> None:
             warn_of_rare_levels(replace(shown, groups=pair), variables, system.panel.subject)
 
 
-def _check_not_from_modelled(equation: Equation, system: System) -> None:
+def _check_not_from_modelled(equation: Equation, system: FittedSystem) -> None:
     """A column that `assign` made from a modelled variable does not follow it when it is drawn."""
     sample = system.panel.sample
     for name in (name for name in equation.parents if name not in system.levels):
@@ -78,7 +78,7 @@ def _check_not_from_modelled(equation: Equation, system: System) -> None:
             )
 
 
-def _check_not_from_group(name: str, equation: Equation, system: System) -> None:
+def _check_not_from_group(name: str, equation: Equation, system: FittedSystem) -> None:
     """Only the group's own column is set to the reference's label."""
     sample = system.panel.sample
     parts = [sample.data[name].iloc[group.rows] for group in sample.groups]
@@ -105,13 +105,12 @@ def summary_course(statistic: GFormula) -> pd.DataFrame:
         for g in groups
     ]
     observed = np.hstack([summary.finish(own[0], features[0][0])[0] for own in features])
-    triples = statistic.value.reshape(len(groups) - 1, -1, 3)
-    reference = triples[0, :, 0]
+    equalised = statistic.value[statistic.places("counterfactual")]
     return label_grid(group=[group.label for group in groups], **summary.keys).assign(
         variable=summary.unit.removeprefix("the "),
         observed=np.where(np.isfinite(observed), observed, np.nan),
-        natural=np.append(reference, triples[..., 1]),
-        counterfactual=np.append(np.full_like(reference, np.nan), triples[..., 2]),
+        natural=statistic.value[statistic.natural],
+        counterfactual=np.append(np.full_like(equalised[0], np.nan), equalised),
     )
 
 
@@ -145,7 +144,7 @@ def variable_course(statistic: GFormula) -> pd.DataFrame:
     return labels.assign(**dict(zip(COURSES, values, strict=True)))
 
 
-def _modelled_totals(statistic: GFormula, population: Population, weights: Floats) -> Floats:
+def _modelled_totals(statistic: GFormula, population: PseudoPopulation, weights: Floats) -> Floats:
     system, items = statistic.system, _items(statistic.system)
     law = next(law for law in system.laws if law.equation.role == "outcome")
     assert isinstance(law, GeneralizedLaw)
@@ -169,7 +168,7 @@ def _modelled_totals(statistic: GFormula, population: Population, weights: Float
     return totals
 
 
-def _items(system: System) -> list[tuple[str, str, Floats | None]]:
+def _items(system: FittedSystem) -> list[tuple[str, str, Floats | None]]:
     """A label, a variable and, if that holds categories, the number that each one counts as."""
     items: list[tuple[str, str, Floats | None]] = []
     for equation in (each for each in system.equations if each is not system.outcome):
@@ -184,7 +183,7 @@ def _items(system: System) -> list[tuple[str, str, Floats | None]]:
     return items
 
 
-def _is_quantity(equation: Equation, levels: list[Any]) -> bool:
+def _is_quantity(equation: Equation, levels: list[Label]) -> bool:
     """Whether these are numbers that count as categories only so that they can be summed over."""
     numeric = all(isinstance(level, int | float) for level in levels)
     return equation.spec is None and numeric and len(levels) > _BINS
@@ -194,7 +193,7 @@ def _measured(values: Numbers, scores: Floats | None) -> Numbers:
     return values if scores is None else np.asarray(scores[values])
 
 
-def _person_weights(panel: Panel, rows: Extract) -> Floats:
+def _person_weights(panel: SortedPanel, rows: Extract) -> Floats:
     """Weights under which a subject counts once, however many person-years that subject has."""
     rows_each = np.diff(panel.starts)[panel.owner] if panel.has_person_years else 1
     return np.asarray(rows.sample.weights / rows_each)
@@ -205,7 +204,7 @@ def overlap(statistic: GFormula) -> pd.DataFrame:
     system, panel = statistic.system, statistic.system.panel
     weights = _person_weights(panel, panel.every_row())
     reference = statistic.populations[0].group
-    records: list[tuple[Any, ...]] = []
+    records: list[tuple[object, ...]] = []
     for equation in (each for each in system.equations if each.role == "mediator"):
         name, levels = equation.name, system.levels[equation.name]
         values, is_number = system.observed[name], levels is None or _is_quantity(equation, levels)

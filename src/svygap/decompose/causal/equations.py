@@ -4,7 +4,9 @@ import graphlib
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Literal, get_args
+
+import pandas as pd
 
 from svygap.errors import SvygapError, listing, quoted, require_choice
 from svygap.estimate.regression.fitting import ModelSpec
@@ -15,6 +17,9 @@ from svygap.formula.notation import spelled
 RESAMPLE = "resample"
 _LAG = re.compile(r"(?<![\w.`])lag\s*\(\s*(?:`([^`]+)`|([\w.]+))\s*\)")
 _ANY_LAG = re.compile(r"(?<![\w`])lag\s*\(")
+
+Residuals = Literal["normal", "resample"]
+Role = Literal["mediator", "confounder", "outcome"]
 
 
 @dataclass(frozen=True)
@@ -42,14 +47,14 @@ class Model:
     """
 
     formula: str
-    family: Any = "gaussian"
+    family: object = "gaussian"
     _: KW_ONLY
-    link: Any = None
-    residuals: str | None = None
+    link: object = None
+    residuals: Residuals | None = None
 
     def __post_init__(self) -> None:
         if self.residuals is not None:
-            require_choice("residuals", self.residuals, ("normal", RESAMPLE))
+            require_choice("residuals", self.residuals, get_args(Residuals))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +62,7 @@ class Equation:
     """One modelled variable. In `formula`, each lag is a column of its own, called "lag(x)"."""
 
     name: str
-    role: str
-    """"mediator", "confounder" or "outcome"."""
+    role: Role
     formula: Formula
     spec: ModelSpec | None
     """None for a variable that is resampled within strata."""
@@ -114,13 +118,15 @@ class Equation:
         return replace(self, formula=formula, spec=spec, lags={})
 
 
-def read_models(given: Any, option: str) -> list[Model]:
+Models = Model | str | Mapping[str, Any] | Sequence[Model | str | Mapping[str, Any]] | None
+
+
+def read_models(given: Models, option: str) -> list[Model]:
     """One model or several, each a `Model`, a formula or a mapping of `Model`'s arguments."""
     if given is None:
         return []
-    several = isinstance(given, Sequence) and not isinstance(given, str)
     models = []
-    for item in given if several else [given]:
+    for item in given if isinstance(given, Sequence) and not isinstance(given, str) else [given]:
         names = {argument.name for argument in fields(Model)}
         if isinstance(item, Mapping) and "formula" in item and set(item) <= names:
             item = Model(**item)
@@ -138,9 +144,7 @@ def read_models(given: Any, option: str) -> list[Model]:
     return models
 
 
-def read_equation(
-    model: Model, role: str, names: Collection[Any], offset: str | None = None
-) -> Equation:
+def read_equation(model: Model, role: Role, names: pd.Index, offset: str | None = None) -> Equation:
     """`names` are the data's columns."""
     text, lags = with_lags_as_columns(model.formula)
     known = [*names, *lags]
@@ -165,7 +169,7 @@ def read_equation(
     return equation
 
 
-def with_lags_as_columns(text: Any) -> tuple[Any, dict[str, str]]:
+def with_lags_as_columns(text: str) -> tuple[str, dict[str, str]]:
     if not isinstance(text, str):
         return text, {}
     lags = {f"lag({quoted or bare})": quoted or bare for quoted, bare in _LAG.findall(text)}

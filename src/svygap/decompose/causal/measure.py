@@ -1,8 +1,8 @@
 """The options that choose a summary, checked against each other and against the data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Floats, Integers
 from svygap.decompose.causal.evidence import CLEAR, correlation_z
-from svygap.decompose.causal.follow_up import is_person_years
-from svygap.decompose.causal.panel import Panel
+from svygap.decompose.causal.panel import SortedPanel
 from svygap.decompose.causal.summaries import (
     AdjustedRate,
     LifeExpectancy,
@@ -19,14 +18,18 @@ from svygap.decompose.causal.summaries import (
     Quantiles,
     Rate,
     Summary,
+    SummaryFunction,
 )
 from svygap.decompose.causal.survivors import Survivors, find_survivors
 from svygap.decompose.causal.system import System
+from svygap.decompose.causal.years import is_person_years
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.descriptive.standard import Standard, level_codes
 from svygap.estimate.quantile.checks import quantile_levels
 from svygap.inference.estimate import as_list
+
+SummaryName = Literal["mean", "quantile", "risk_ratio", "life_expectancy"]
 
 _OPTIONS = {
     "mean": ("standardize", "exposure"),
@@ -42,8 +45,8 @@ _BAND_WIDTH, _OLDEST_START = 5, 85
 class Measure:
     """The arguments of `decompose_causal` that have these names."""
 
-    summary: Any
-    quantiles: Any
+    summary: SummaryName | SummaryFunction
+    quantiles: float | Iterable[float] | None
     standardize: Standard | None
     age: str | None
     breaks: Sequence[float] | None
@@ -156,7 +159,7 @@ class Measure:
             )
         return None
 
-    def _bands(self, panel: Panel) -> tuple[Floats, Integers]:
+    def _bands(self, panel: SortedPanel) -> tuple[Floats, Integers]:
         """The first age of each band, and each row's band."""
         ages = columns.finite_numbers(panel.sample.data[self.age], f"The age {quoted(self.age)}")
         if self.breaks is None:
@@ -218,7 +221,9 @@ def read_exposure(data: pd.DataFrame, name: str) -> Floats:
     return exposure
 
 
-def _require_exposure(panel: Panel, band: Integers, names: Sequence[str], variable: Any) -> None:
+def _require_exposure(
+    panel: SortedPanel, band: Integers, names: Sequence[str], variable: str | None
+) -> None:
     for group in panel.sample.groups:
         for index, wave in enumerate(panel.waves):
             held = band[panel.rows_of(panel.subjects_of(group), index)]

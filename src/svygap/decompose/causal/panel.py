@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.design.sample import Group, Sample
 from svygap.errors import SvygapError, counted, listing, quoted
+from svygap.labels import Label
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Extract:
     """The rows that one model is fitted to."""
 
     sample: Sample
-    pooling: Any = None
+    pooling: sparse.csr_array | None = None
     """The sparse matrix from the whole sample's weights to these rows'; None if they are all."""
 
     def weights(self, block: Floats) -> Floats:
@@ -31,7 +31,7 @@ class Extract:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class SortedPanel:
     """A sample sorted by group, subject and wave. Without a subject column, each row is one."""
 
     sample: Sample
@@ -43,10 +43,10 @@ class Panel:
     starts: Integers
     """The first row of each subject, and then the number of rows."""
     time: str | None = None
-    waves: tuple[Any, ...] = (None,)
+    waves: tuple[Label, ...] = (None,)
     origin: Integers | None = None
     """If visits were missed, each row's place in `source`, or −1."""
-    pooling: Any = None
+    pooling: sparse.csr_array | None = None
     """If visits were missed, the sparse matrix from the weights of `source` to `sample`'s."""
 
     @property
@@ -102,7 +102,7 @@ class Panel:
     def require_constant(self, name: str, remedy: str) -> None:
         codes, _ = columns.levels(self.sample.data[name])
         if len(varying := np.unique(self.owner[codes != codes[self.starts[self.owner]]])):
-            raise SvygapError(f"{quoted(name)} changes within {self._named(varying)}. {remedy}")
+            raise SvygapError(f"{quoted(name)} changes within {self.named(varying)}. {remedy}")
 
     def _some_rows(self, rows: Integers, lags: Mapping[str, str]) -> Extract:
         """A row has weight only if it was seen and, where there are lags, the one before it."""
@@ -113,7 +113,9 @@ class Panel:
         pooling = sparse.csr_array((np.ones(len(used)), (used, origin)), shape)
         return self._extract(rows, pooling, lags)
 
-    def _extract(self, rows: Integers, pooling: Any, lags: Mapping[str, str]) -> Extract:
+    def _extract(
+        self, rows: Integers, pooling: sparse.csr_array, lags: Mapping[str, str]
+    ) -> Extract:
         sample = self.sample
         taken = {name: values.iloc[rows] for name, values in sample.data.items()}
         taken |= {lag: sample.data[name].iloc[rows - 1] for lag, name in lags.items()}
@@ -123,12 +125,12 @@ class Panel:
             replace(sample, data=data, weights=weights, positions=positions, groups=()), pooling
         )
 
-    def _named(self, subjects: Integers) -> str:
+    def named(self, subjects: Integers) -> str:
         labels = self.sample.data[self.subject].iloc[self.starts[subjects]]
         return f"{counted(len(subjects), 'subject')} ({self.subject} {listing(labels, most=3)})"
 
 
-def read_panel(sample: Sample, group: str, subject: str | None, time: str | None) -> Panel:
+def sorted_panel(sample: Sample, group: str, subject: str | None, time: str | None) -> SortedPanel:
     """Sort the sample, and check that no wave is repeated. The group becomes a factor."""
     sizes = [member.rows.stop - member.rows.start for member in sample.groups]
     member = np.repeat(np.arange(len(sizes)), sizes)
@@ -138,7 +140,7 @@ def read_panel(sample: Sample, group: str, subject: str | None, time: str | None
     if subject is None:
         rows = np.arange(len(data) + 1)
         sample = replace(sample, data=data)
-        return Panel(sample, sample, None, rows[:-1], rows)
+        return SortedPanel(sample, sample, None, rows[:-1], rows)
 
     person, people = columns.levels(data[subject])
     if len(
@@ -160,13 +162,15 @@ def read_panel(sample: Sample, group: str, subject: str | None, time: str | None
     )
     is_first = np.diff(person[order], prepend=-1) != 0
     starts = np.append(np.flatnonzero(is_first), len(order))
-    panel = Panel(sample, sample, subject, np.cumsum(is_first) - 1, starts, time, tuple(waves))
+    panel = SortedPanel(
+        sample, sample, subject, np.cumsum(is_first) - 1, starts, time, tuple(waves)
+    )
     if time is not None:
         _require_no_wave_twice(panel, wave[order])
     return panel
 
 
-def _waves(values: pd.Series) -> tuple[Integers, list[Any]]:
+def _waves(values: pd.Series) -> tuple[Integers, list[Label]]:
     codes, waves = columns.levels(values)
     is_text = columns.kind(values) == "label" and any(isinstance(wave, str) for wave in waves)
     if is_text and not values.dtype.ordered:
@@ -184,11 +188,11 @@ def _waves(values: pd.Series) -> tuple[Integers, list[Any]]:
     return codes, waves
 
 
-def _require_no_wave_twice(panel: Panel, wave: Integers) -> None:
+def _require_no_wave_twice(panel: SortedPanel, wave: Integers) -> None:
     repeated = (np.diff(wave) == 0) & (np.diff(panel.owner) == 0)
     if repeated.any():
         raise SvygapError(
             f"A wave of {quoted(panel.time)} is duplicated in "
-            f"{panel._named(np.unique(panel.owner[1:][repeated]))}. Keep one row for each subject "
+            f"{panel.named(np.unique(panel.owner[1:][repeated]))}. Keep one row for each subject "
             "and wave."
         )

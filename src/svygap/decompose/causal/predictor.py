@@ -19,6 +19,7 @@ from svygap.columns import combined_levels
 from svygap.decompose.causal.equations import Equation
 from svygap.errors import SvygapError, listing
 from svygap.formula.model import Coding
+from svygap.labels import Label
 
 Values = Mapping[str, Numbers]
 """Altered variables, as replicates × paths × rows arrays in which any axis may have length 1.
@@ -26,14 +27,14 @@ Values = Mapping[str, Numbers]
 A category is held as its position in `Levels`.
 """
 
-Levels = Mapping[str, list[Any] | None]
+Levels = Mapping[str, list[Label] | None]
 """The variables that may be altered, each with its categories, or None if it is a number."""
 
 # formulaic writes to the state of its factors as it codes them.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def decoded(values: Numbers, levels: list[Any] | None) -> Any:
+def decoded(values: Numbers, levels: list[Label] | None) -> Any:
     """A flat array of altered values as a column of data."""
     if levels is None:
         return values

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 INPUTS = ("reference", "natural", "counterfactual")
-CONTRASTS = ("difference", "ratio", "odds_ratio")
 MONTE_CARLO = "monte_carlo_error"
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from svygap.arrays import Floats, Numbers
+from svygap.arrays import Floats, Integers, Numbers
 from svygap.decompose.causal.course import (
     AT_RISK,
     CACHED_ENTRIES,
     EXPECTED,
-    Population,
+    PseudoPopulation,
     Simulated,
     Summed,
     Summing,
@@ -23,11 +23,13 @@ from svygap.decompose.causal.course import (
 )
 from svygap.decompose.causal.laws import Law
 from svygap.decompose.causal.predictor import Values
+from svygap.decompose.causal.result import INPUTS
 from svygap.decompose.causal.summaries import Rate, Summary
 from svygap.decompose.causal.summation import averaged_variables, infinite_sums
 from svygap.decompose.causal.survivors import Survivors
-from svygap.decompose.causal.system import Parameters, System
+from svygap.decompose.causal.system import FittedSystem, LawParameters
 from svygap.design.sample import Group
+from svygap.inference.estimate import label_grid
 from svygap.inference.uncertainty import Linearized
 from svygap.solvers.basis import chunks
 
@@ -48,9 +50,24 @@ class GFormula(ABC):
 
     value: Floats
 
-    def __init__(self, system: System, summary: Summary, populations: Sequence[Population]) -> None:
+    def __init__(
+        self, system: FittedSystem, summary: Summary, populations: Sequence[PseudoPopulation]
+    ) -> None:
         self.system, self.summary, self.populations = system, summary, populations
         self._weights = system.panel.source.weights[None]
+        self._compared = groups_of(populations)[1:]
+        self.labels = label_grid(
+            group=[g.label for g in self._compared], **summary.keys, term=INPUTS
+        )
+
+    def places(self, term: str) -> Integers:
+        """Where a term's values are, with a row for each comparison group."""
+        return np.flatnonzero(self.labels["term"] == term).reshape(len(self._compared), -1)
+
+    @property
+    def natural(self) -> Integers:
+        """The places of every group's natural course, from the reference group's on."""
+        return np.append(self.places("reference")[0], self.places("natural"))
 
     def replicate(self, weights: Floats) -> Floats:
         parameters, failed = self.system.refit(weights)
@@ -61,11 +78,11 @@ class GFormula(ABC):
     def influence(self) -> Iterator[Floats]: ...
 
     @abstractmethod
-    def visits(self, population: Population) -> Iterator[Visit]:
+    def visits(self, population: PseudoPopulation) -> Iterator[Visit]:
         """The paths of the full-sample estimate, whose probabilities sum to 1 in each row."""
 
     @abstractmethod
-    def _features(self, parameters: Parameters, weights: Floats) -> Floats:
+    def _features(self, parameters: LawParameters, weights: Floats) -> Floats:
         """The features of all populations side by side, in a row for each replicate."""
 
     def _finish(self, features: Numbers) -> Numbers:
@@ -73,7 +90,7 @@ class GFormula(ABC):
         values = [self.summary.finish(part, parts[0]) for part in parts]
         triples = [
             np.stack([values[0], *both_courses(group, self.populations, values)], axis=2)
-            for group in groups_of(self.populations)[1:]
+            for group in self._compared
         ]
         return np.stack(triples, axis=1).reshape(len(features), -1)
 
@@ -84,7 +101,11 @@ class Exact(GFormula):
     summary: Rate
 
     def __init__(
-        self, system: System, summary: Rate, populations: Sequence[Population], plan: Summing
+        self,
+        system: FittedSystem,
+        summary: Rate,
+        populations: Sequence[PseudoPopulation],
+        plan: Summing,
     ) -> None:
         super().__init__(system, summary, populations)
         courses = (Summed(system, each, system.parameters, plan) for each in populations)
@@ -92,7 +113,7 @@ class Exact(GFormula):
         self._totals = self._features(system.parameters, self._weights)
         self.value = self._finish(self._totals)[0]
 
-    def visits(self, population: Population) -> Iterator[Visit]:
+    def visits(self, population: PseudoPopulation) -> Iterator[Visit]:
         return Summed(self.system, population, self.system.parameters, self.plan).visits()
 
     def covers_every_row(self) -> bool:
@@ -126,7 +147,7 @@ class Exact(GFormula):
             parts.append((up - down) / (2 * steps[some, None]))
         return np.vstack(parts)
 
-    def _features(self, parameters: Parameters, weights: Floats) -> Floats:
+    def _features(self, parameters: LawParameters, weights: Floats) -> Floats:
         weights = self.system.panel.population.weights(weights)
         parts = [
             self.summary.features(group, values, weights[:, group.rows])[:, 0]
@@ -134,7 +155,7 @@ class Exact(GFormula):
         ]
         return np.hstack(parts)
 
-    def _values(self, parameters: Parameters) -> Iterator[tuple[Group, Values]]:
+    def _values(self, parameters: LawParameters) -> Iterator[tuple[Group, Values]]:
         """The expected outcome in each row of each population, as one path for each replicate."""
         survivors = self.system.survivors
         for population in self.populations:
@@ -148,7 +169,7 @@ class Exact(GFormula):
             expected = survivors.relative(events, natural) / at_risk
             yield population.group, {EXPECTED: expected, AT_RISK: at_risk}
 
-    def _expected(self, population: Population, parameters: Parameters) -> Floats:
+    def _expected(self, population: PseudoPopulation, parameters: LawParameters) -> Floats:
         """E(y) = Σ P(path) · E(y | path), for each replicate and each row of the group."""
         rows = population.group.rows
         expected = np.empty((max(map(len, parameters.values())), 1, rows.stop - rows.start))
@@ -158,7 +179,7 @@ class Exact(GFormula):
         return expected
 
     def _surviving(
-        self, population: Population, parameters: Parameters, survivors: Survivors
+        self, population: PseudoPopulation, parameters: LawParameters, survivors: Survivors
     ) -> tuple[Floats, Floats]:
         """Σ P(path) · S(t | path) at each moment of each row, and the same times E(y | path)."""
         alive, events = [], []
@@ -172,7 +193,7 @@ class Exact(GFormula):
 
 
 def exact_statistic(
-    system: System, summary: Summary, populations: Sequence[Population]
+    system: FittedSystem, summary: Summary, populations: Sequence[PseudoPopulation]
 ) -> Exact | None:
     """The statistic by summation, if that is possible at a cost like that of simulation."""
     averaged = averaged_variables(system)
@@ -204,9 +225,9 @@ class MonteCarlo(GFormula):
 
     def __init__(
         self,
-        system: System,
+        system: FittedSystem,
         summary: Summary,
-        populations: Sequence[Population],
+        populations: Sequence[PseudoPopulation],
         draws: int,
         seed: int,
     ) -> None:
@@ -224,22 +245,22 @@ class MonteCarlo(GFormula):
     def influence(self) -> Iterator[Floats]:
         raise NotImplementedError("A simulated statistic is always given replicates.")
 
-    def visits(self, population: Population) -> Iterator[Visit]:
+    def visits(self, population: PseudoPopulation) -> Iterator[Visit]:
         for batch in self._course(population, self.system.parameters, self._weights):
             yield from batch
 
     def _course(
-        self, population: Population, parameters: Parameters, weights: Floats
+        self, population: PseudoPopulation, parameters: LawParameters, weights: Floats
     ) -> Iterator[Iterator[Visit]]:
         course = Simulated(self.system, population, parameters, weights, self.seed)
         return course.batches(self.draws, EXPECTED not in self.summary.variables)
 
-    def _features(self, parameters: Parameters, weights: Floats) -> Floats:
+    def _features(self, parameters: LawParameters, weights: Floats) -> Floats:
         batches = self._batches(parameters, weights)
         sums = [sum(part.sum(axis=1) for part in own) for own in batches]
         return np.asarray(np.hstack(sums) / self.draws)
 
-    def _batches(self, parameters: Parameters, weights: Floats) -> Iterator[Iterator[Floats]]:
+    def _batches(self, parameters: LawParameters, weights: Floats) -> Iterator[Iterator[Floats]]:
         """For each population, the replicates × draws × features arrays of a few draws at once."""
         natural = None
         for population in self.populations:
@@ -251,7 +272,11 @@ class MonteCarlo(GFormula):
             yield self._drawn_features(population, parameters, weights, natural)
 
     def _drawn_features(
-        self, population: Population, parameters: Parameters, weights: Floats, natural: Any
+        self,
+        population: PseudoPopulation,
+        parameters: LawParameters,
+        weights: Floats,
+        natural: Any,
     ) -> Iterator[Floats]:
         """`natural` is the group's S(t) in each row, if the outcome ends follow-up."""
         rows, survivors = population.group.rows, self.system.survivors

@@ -13,12 +13,15 @@ from svygap import columns
 from svygap.arrays import Floats, Integers, Numbers
 from svygap.decompose.causal.course import AT_RISK, EXPECTED
 from svygap.decompose.causal.demography import life_expectancy, poisson_rate_ratio
-from svygap.decompose.causal.panel import Panel
+from svygap.decompose.causal.panel import SortedPanel
 from svygap.decompose.causal.predictor import Values, decoded
 from svygap.decompose.causal.system import System
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, quoted
 from svygap.estimate.descriptive.standard import standardised
+from svygap.labels import Label
+
+SummaryFunction = Callable[[pd.DataFrame, Floats], object]
 
 
 class Summary(ABC):
@@ -49,7 +52,7 @@ class Rate(Summary):
 
     def __init__(
         self,
-        panel: Panel,
+        panel: SortedPanel,
         unit: str,
         exposure: Floats,
         band: Integers,
@@ -61,7 +64,7 @@ class Rate(Summary):
         self._shape = (2, len(panel.waves), len(bands))
         rows = np.arange(len(band))
         cell = rows % len(panel.waves) * len(bands) + band
-        self.cells: dict[Group, Any] = {}
+        self.cells: dict[Group, sparse.csr_array] = {}
         """For each group, the sparse indicators of its rows in each wave and band."""
         for group in panel.sample.groups:
             own = cell[group.rows]
@@ -83,7 +86,7 @@ class Rate(Summary):
         return events, time
 
     @staticmethod
-    def _summed(cells: Any, amount: Floats, weights: Floats) -> Floats:
+    def _summed(cells: sparse.csr_array, amount: Floats, weights: Floats) -> Floats:
         if cells.shape[0] == 1:
             return amount @ weights[:, :, None]
         weighted = amount * weights[:, None]
@@ -110,7 +113,7 @@ class AdjustedRate(Rate):
 
 class LifeExpectancy(Rate):
     def __init__(
-        self, panel: Panel, unit: str, exposure: Floats, band: Integers, starts: Floats
+        self, panel: SortedPanel, unit: str, exposure: Floats, band: Integers, starts: Floats
     ) -> None:
         super().__init__(panel, unit, exposure, band, list(starts))
         self._starts = starts
@@ -123,7 +126,7 @@ class LifeExpectancy(Rate):
 class Quantiles(Summary):
     """The smallest drawn outcome at which the weighted distribution function reaches each level."""
 
-    def __init__(self, panel: Panel, outcome: str, levels: Sequence[float]) -> None:
+    def __init__(self, panel: SortedPanel, outcome: str, levels: Sequence[float]) -> None:
         self.unit, self.variables = f"the quantile of {outcome}", (outcome,)
         self.keys = {"quantile": levels, **_time_key(panel)}
         self._waves = len(panel.waves)
@@ -149,7 +152,7 @@ class Quantiles(Summary):
 class OwnSummary(Summary):
     """A user's `function(data, weights)` of one group's rows in one draw."""
 
-    def __init__(self, system: System, function: Callable[[pd.DataFrame, Floats], Any]) -> None:
+    def __init__(self, system: System, function: SummaryFunction) -> None:
         name = getattr(function, "__name__", "")
         self.unit = f"{name if name.isidentifier() else 'your summary'} of {system.outcome.name}"
         self.keys, self.variables = {}, list(system.levels)
@@ -215,5 +218,5 @@ def _one_number(output: Any) -> float:
     return float(single)
 
 
-def _time_key(panel: Panel) -> dict[str, Sequence[Any]]:
+def _time_key(panel: SortedPanel) -> dict[str, Sequence[Label]]:
     return {} if panel.time is None else {"time": panel.waves}

@@ -4,12 +4,12 @@ import ast
 from collections.abc import Sequence
 
 from svygap.decompose.causal.equations import Equation, downstream
-from svygap.decompose.causal.system import System
+from svygap.decompose.causal.system import FittedSystem
 
 _POLYNOMIAL_FUNCTIONS = ("I", "poly", "center", "scale", "standardize")
 
 
-def averaged_variables(system: System) -> set[str]:
+def averaged_variables(system: FittedSystem) -> set[str]:
     """The numbers in which the expected outcome is linear, so that their means will do."""
     if system.survivors is not None:  # Survival is linear in nothing.
         return set()
@@ -19,7 +19,7 @@ def averaged_variables(system: System) -> set[str]:
     return averaged
 
 
-def infinite_sums(system: System, averaged: set[str]) -> list[Equation] | None:
+def infinite_sums(system: FittedSystem, averaged: set[str]) -> list[Equation] | None:
     """The counts and normal variables that have to be covered by finitely many values.
 
     None if some variable can only be simulated.
@@ -35,7 +35,7 @@ def infinite_sums(system: System, averaged: set[str]) -> list[Equation] | None:
     return left
 
 
-def _acts_linearly(name: str, averaged: set[str], system: System) -> bool:
+def _acts_linearly(name: str, averaged: set[str], system: FittedSystem) -> bool:
     affected = downstream([name], system.equations)
     for equation in system.equations:
         if not affected & set(equation.parents):

@@ -13,7 +13,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers, Numbers
-from svygap.decompose.causal.panel import Panel
+from svygap.decompose.causal.panel import SortedPanel
 
 _CERTAIN_DEATH = 40.0
 """The most hazard that one row may add, which keeps a running sum over many rows accurate."""
@@ -56,7 +56,7 @@ class Survivors:
 
 
 def find_survivors(
-    panel: Panel,
+    panel: SortedPanel,
     events: Numbers,
     is_rate: bool,
     exposure: Floats | None,
@@ -84,7 +84,7 @@ def find_survivors(
     )
 
 
-def _in_time(panel: Panel, events: Numbers, clocks: Iterable[pd.Series]) -> Integers:
+def _in_time(panel: SortedPanel, events: Numbers, clocks: Iterable[pd.Series]) -> Integers:
     same_subject = np.diff(panel.owner) == 0
     for clock in (each for each in clocks if columns.kind(each) == "number"):
         times = columns.numbers(clock, "")

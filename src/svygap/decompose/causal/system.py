@@ -10,7 +10,7 @@ from svygap import columns
 from svygap.arrays import Booleans, Floats, Numbers
 from svygap.decompose.causal.equations import RESAMPLE, Equation
 from svygap.decompose.causal.laws import DRAWN_FAMILIES, CategoricalLaw, GeneralizedLaw, Law
-from svygap.decompose.causal.panel import Extract, Panel
+from svygap.decompose.causal.panel import Extract, SortedPanel
 from svygap.decompose.causal.predictor import Levels
 from svygap.decompose.causal.resampling import Resampling
 from svygap.decompose.causal.survivors import Survivors
@@ -18,7 +18,7 @@ from svygap.errors import SvygapError, listing, quoted
 
 _MOST_CATEGORIES = 30
 
-Parameters = Mapping[Law, Floats]
+LawParameters = Mapping[Law, Floats]
 """A row of parameters for each replicate, or one row that serves for all."""
 
 _Fit = Callable[[Equation, Extract], Law]
@@ -39,7 +39,9 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    panel: Panel
+    """The equations and the data that they are for: all that is known before a model is fitted."""
+
+    panel: SortedPanel
     group: str
     equations: Sequence[Equation]
     outcome: Equation
@@ -47,10 +49,14 @@ class System:
     """The modelled variables."""
     observed: Mapping[str, Numbers]
     """Their values in each row of the sample."""
-    steps: Sequence[Sequence[Step]]
-    """Those of each wave. The first of several waves has only what equalising would change."""
     survivors: Survivors | None = None
     """Who is left at risk, if the outcome ends follow-up."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedSystem(System):
+    steps: Sequence[Sequence[Step]]
+    """Those of each wave. The first of several waves has only what equalising would change."""
 
     @property
     def laws(self) -> list[Law]:
@@ -60,7 +66,7 @@ class System:
     def parameters(self) -> dict[Law, Floats]:
         return {law: law.parameters[None] for law in self.laws}
 
-    def refit(self, weights: Floats) -> tuple[Parameters, Booleans]:
+    def refit(self, weights: Floats) -> tuple[LawParameters, Booleans]:
         """The parameters for a block of weights, and which replicates failed.
 
         Those keep the full-sample parameters, so that later steps meet no missing values.
@@ -72,10 +78,10 @@ class System:
         return fits, failed
 
 
-def fit_system(
-    equations: Sequence[Equation], panel: Panel, group: str, draws_outcome: bool, pools_spread: bool
+def read_system(
+    equations: Sequence[Equation], panel: SortedPanel, group: str, draws_outcome: bool
 ) -> System:
-    """Fit each of the equations, which are in causal order, to all the groups together."""
+    """The values of what the equations model. They are in causal order."""
     outcome = next(equation for equation in equations if equation.role == "outcome")
     levels, observed = {}, {}
     for equation in equations:
@@ -86,24 +92,32 @@ def fit_system(
                 f"families {listing(DRAWN_FAMILIES)} but not for {equation.family}."
             )
         levels[equation.name], observed[equation.name] = _read_variable(equation, panel)
+    return System(panel, group, equations, outcome, levels, observed)
+
+
+def fit_system(unfitted: System, pools_spread: bool) -> FittedSystem:
+    """Fit each of the equations to all the groups together."""
+    panel, group, equations = unfitted.panel, unfitted.group, unfitted.equations
 
     def fit(equation: Equation, extract: Extract) -> Law:
-        return _fit_law(equation, extract, levels, group, panel, pools_spread)
+        return _fit_law(equation, extract, unfitted.levels, group, panel, pools_spread)
 
     if panel.time is not None:
         steps = [_first_steps(equations, panel, group, fit), *_later_steps(equations, panel, fit)]
-        return System(panel, group, equations, outcome, levels, observed, steps)
+        return FittedSystem(**vars(unfitted), steps=steps)
     extracts = (
         panel.one_row_each(equation.variables, equation.description)
-        if panel.has_person_years and equation is not outcome
+        if panel.has_person_years and equation is not unfitted.outcome
         else panel.every_row()
         for equation in equations
     )
     steps = [[Step(law) for law in map(fit, equations, extracts)]]
-    return System(panel, group, equations, outcome, levels, observed, steps)
+    return FittedSystem(**vars(unfitted), steps=steps)
 
 
-def _first_steps(equations: Sequence[Equation], panel: Panel, group: str, fit: _Fit) -> list[Step]:
+def _first_steps(
+    equations: Sequence[Equation], panel: SortedPanel, group: str, fit: _Fit
+) -> list[Step]:
     """The mediators and what responds to them within the wave; the rest stay as observed.
 
     They get models of this wave alone, since nothing comes before it.
@@ -120,7 +134,7 @@ def _first_steps(equations: Sequence[Equation], panel: Panel, group: str, fit: _
     return [Step(law) for law in laws.values()]
 
 
-def _later_steps(equations: Sequence[Equation], panel: Panel, fit: _Fit) -> list[list[Step]]:
+def _later_steps(equations: Sequence[Equation], panel: SortedPanel, fit: _Fit) -> list[list[Step]]:
     count = len(panel.waves)
     laws = [fit(e, panel.later_waves(e.lags) if e.lags else panel.every_row()) for e in equations]
     return [
@@ -129,7 +143,7 @@ def _later_steps(equations: Sequence[Equation], panel: Panel, fit: _Fit) -> list
     ]
 
 
-def _read_variable(equation: Equation, panel: Panel) -> tuple[list[object] | None, Numbers]:
+def _read_variable(equation: Equation, panel: SortedPanel) -> tuple[list[object] | None, Numbers]:
     """Its categories and their codes, or None and its numbers."""
     values = equation.formula.outcome.evaluate(panel.sample.data)
     what = f"The {equation.role} {quoted(equation.name)}"
@@ -154,7 +168,7 @@ def _fit_law(
     extract: Extract,
     modelled: Levels,
     group: str,
-    panel: Panel,
+    panel: SortedPanel,
     pools_spread: bool,
 ) -> Law:
     levels = {**modelled, **{lag: modelled[n] for lag, n in equation.lags.items() if n in modelled}}

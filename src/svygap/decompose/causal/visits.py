@@ -14,7 +14,7 @@ from scipy import sparse, special
 from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.decompose.causal.evidence import correlation_z
-from svygap.decompose.causal.panel import Panel
+from svygap.decompose.causal.panel import SortedPanel
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, counted, listing, quoted
 
@@ -24,7 +24,7 @@ _FEW_LATE = 0.01
 _FALSE_ALARMS = 0.005
 
 
-def with_every_wave(panel: Panel, covariates: Collection[str]) -> Panel:
+def with_every_wave(panel: SortedPanel, covariates: Collection[str]) -> SortedPanel:
     """The panel with its missed visits filled in. `covariates` are the columns without a model."""
     source, shape = panel.sample, (len(panel.starts) - 1, len(panel.waves))
     if panel.time is None or len(source.data) == shape[0] * shape[1]:
@@ -70,7 +70,7 @@ def with_every_wave(panel: Panel, covariates: Collection[str]) -> Panel:
     )
 
 
-def check_late_starts(panel: Panel, variables: Collection[str]) -> None:
+def check_late_starts(panel: SortedPanel, variables: Collection[str]) -> None:
     """Those without a complete first wave are not in the population, so they must be like it.
 
     They are compared in whatever the first two waves hold of them, in incomplete rows too.
@@ -135,7 +135,7 @@ def _is_steady(changes: Floats) -> bool:
     return bool(is_rounded or np.isclose(changes[0], changes[-1]))
 
 
-def _require_each_wave(panel: Panel, seen: Booleans, members: list[slice]) -> None:
+def _require_each_wave(panel: SortedPanel, seen: Booleans, members: list[slice]) -> None:
     for group, subjects in zip(panel.sample.groups, members, strict=True):
         if absent := [panel.waves[t] for t in np.flatnonzero(~seen[subjects].any(axis=0))]:
             raise SvygapError(
@@ -150,7 +150,7 @@ def _require_each_wave(panel: Panel, seen: Booleans, members: list[slice]) -> No
             )
 
 
-def _report(panel: Panel, seen: Booleans, guessed: list[str]) -> None:
+def _report(panel: SortedPanel, seen: Booleans, guessed: list[str]) -> None:
     notes, missed = panel.sample.notes, ~seen[seen[:, 0]]
     if missed.any():
         notes.add(

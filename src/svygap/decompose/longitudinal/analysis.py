@@ -1,29 +1,37 @@
 """`decompose_longitudinal`: the Peters-Belson decomposition along a time axis."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Literal, get_args
 
 import numpy as np
+import pandas as pd
 
+from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats, Numbers
 from svygap.decompose.components import INPUTS, gap_facts, split
-from svygap.decompose.longitudinal.bandwidth import choose_bandwidths
-from svygap.decompose.longitudinal.clock import Clock, read_clock
-from svygap.decompose.longitudinal.panel import Panel, read_modifier, read_panel
+from svygap.decompose.longitudinal.bandwidth import (
+    Bandwidth,
+    Bandwidths,
+    choose_bandwidths,
+    read_bandwidths,
+)
+from svygap.decompose.longitudinal.clock import Clock, Time, read_clock
+from svygap.decompose.longitudinal.panel import ModifierKind, Panel, read_modifier, read_panel
 from svygap.decompose.longitudinal.result import (
     MODIFIER_PARTS,
     CoefficientCurves,
     LongitudinalDecomposition,
 )
 from svygap.decompose.longitudinal.schedule import chosen_times, fixed_waves
-from svygap.decompose.longitudinal.statistic import Coefficients, Predictions
+from svygap.decompose.longitudinal.statistic import CrossedMeans, LocalCoefficients
 from svygap.decompose.longitudinal.thin import warn_of_rare_events, warn_of_thin_times
 from svygap.decompose.longitudinal.trend import note_shared_trend
-from svygap.decompose.longitudinal.windows import Layout, lay_out
+from svygap.decompose.longitudinal.windows import Smoothing, smoothing_at
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.sparse import warn_of_rare_levels
-from svygap.design.public import as_design
+from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
@@ -32,29 +40,33 @@ from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.uncertainty import MOST_FAILED
+from svygap.labels import Label
 from svygap.results import references
 from svygap.results.about import Fact, model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
 
+Degree = Literal["linear", "constant"]
 
+
+@analysis
 def decompose_longitudinal(
     formula: str,
-    design: Any,
+    design: Design | pd.DataFrame,
     *,
     group: str,
-    reference: Any,
-    compare: Any = None,
+    reference: Label,
+    compare: Label | Iterable[Label] = None,
     time: str,
     subject: str,
-    times: Any = None,
-    bandwidth: Any = None,
+    times: Time | Iterable[Time] | None = None,
+    bandwidth: Bandwidth | Mapping[Label, Bandwidth] | None = None,
     modifier: str | None = None,
-    time_constant: Any = (),
-    modifier_kind: str | None = None,
-    modifier_bandwidth: Any = None,
-    smoother: Literal["linear", "constant"] = "linear",
-) -> LongitudinalDecomposition:
+    time_constant: str | Iterable[str] | None = (),
+    modifier_kind: ModifierKind | None = None,
+    modifier_bandwidth: float | Mapping[Label, float] | None = None,
+    smoother: Degree = "linear",
+) -> Plan[LongitudinalDecomposition]:
     """Split a gap into explained and unexplained parts that change over time.
 
     Near each time, a linear model is fitted to each group with a Gaussian kernel; fixed waves are
@@ -104,16 +116,16 @@ def decompose_longitudinal(
     >>> gap.tidy().query("term == 'unexplained'").estimate.round(3).tolist()
     [-0.019, -0.09, -0.212]
     """
-    require_choice("smoother", smoother, ("linear", "constant"))
-    design = as_design(design).clustered_by(subject)
-    model = Formula(formula, design.data.columns)
+    require_choice("smoother", smoother, get_args(Degree))
+    survey = as_design(design).clustered_by(subject)
+    model = Formula(formula, survey.data.columns)
     require_group_outside(model, group)
     roles = {"group": group, "time": time, "subject": subject}
     if modifier is not None:
         roles["modifier"] = modifier
     elif modifier_kind is not None:
         raise SvygapError("modifier_kind describes a modifier; give modifier= too.")
-    sample = select_groups(design, [*model.needs, *roles.values()], group, reference, compare)
+    sample = select_groups(survey, [*model.needs, *roles.values()], group, reference, compare)
     _require_one_role_each(roles, model)
 
     time_constant = [] if time_constant is None else as_list(time_constant)
@@ -131,27 +143,41 @@ def decompose_longitudinal(
         grid = chosen_times(panel, times, waves)
         if alone := bool(np.isin(grid, waves).all()):
             panel = panel.without_slopes()
-        bandwidths = choose_bandwidths(panel, grid, bandwidth, modifier_bandwidth, waves=alone)
-        layout = lay_out(panel, grid, bandwidths)
-        statistic = _predictions(panel, layout)
-        estimate, fieller = split(_inputs(statistic, panel, layout, grid))
-        if smoother == "linear" or alone:
-            warn_of_thin_times(panel, grid, bandwidths["bandwidth"].to_numpy(), layout.known)
+    asked = read_bandwidths(panel, bandwidth, modifier_bandwidth, waves=alone)
+    kernel = f"local-{smoother} with a Gaussian kernel in {time}"
+    fitted = f"fitted at each {time} alone" if alone else kernel
+    facts = _model_facts(panel, fitted, smoother == "linear" and not alone, time_constant)
+    return Plan(partial(_fit, panel, grid, asked, smoother, group, subject, facts))
+
+
+def _fit(
+    panel: Panel,
+    grid: Floats,
+    asked: Bandwidths,
+    smoother: Degree,
+    group: str,
+    subject: str,
+    facts: Facts,
+) -> LongitudinalDecomposition:
+    sample, modifier, outcome = panel.sample, panel.modifier.name, panel.coding.formula.outcome.text
+    with single_threaded_blas():
+        bandwidths = choose_bandwidths(panel, grid, asked)
+        smoothing = smoothing_at(panel, grid, bandwidths)
+        statistic = CrossedMeans(
+            smoothing.smoothers, sample.weights, smoothing.known, modifier is not None
+        )
+        estimate, fieller = split(_inputs(statistic, panel, smoothing, grid))
+        if smoother == "linear" or asked.in_time is None:
+            warn_of_thin_times(panel, grid, bandwidths["bandwidth"].to_numpy(), smoothing.known)
         else:
             note_shared_trend(panel, statistic, estimate)
-    warn_of_rare_events(panel, grid[layout.known.any(axis=0)], bandwidths["bandwidth"].iloc[0])
+    warn_of_rare_events(panel, grid[smoothing.known.any(axis=0)], bandwidths["bandwidth"].iloc[0])
     note_extrapolation(sample, panel.coding, subject)
     if modifier is not None and not panel.modifier.continuous:
         warn_of_rare_levels(sample, [(sample.data[modifier], True)], subject)
 
-    kernel = f"local-{smoother} with a Gaussian kernel in {time}"
-    fitted = f"fitted at each {time} alone" if alone else kernel
-    outcome, facts = (
-        model.outcome.text,
-        _model_facts(panel, fitted, smoother == "linear" and not alone, time_constant),
-    )
     about = sample.about(
-        f"Peters-Belson decomposition of {outcome} over {time}",
+        f"Peters-Belson decomposition of {outcome} over {panel.clock.name}",
         (*gap_facts(sample, group), *facts),
         f"the mean {outcome}",
     )
@@ -166,11 +192,11 @@ def decompose_longitudinal(
         bandwidths=bandwidths,
         _clock=panel.clock,
         _modifier=modifier,
-        _coefficients=Deferred(partial(_coefficient_curves, panel, layout, grid, facts)),
+        _coefficients=Deferred(partial(_coefficient_curves, panel, smoothing, grid, facts)),
     )
 
 
-def _require_one_role_each(roles: dict[str, Any], model: Formula) -> None:
+def _require_one_role_each(roles: dict[str, str], model: Formula) -> None:
     if len(set(roles.values())) < len(roles):
         given = ", ".join(f"{role}={quoted(name)}" for role, name in roles.items())
         raise SvygapError(f"These must all be different columns; got {given}.")
@@ -181,18 +207,7 @@ def _require_one_role_each(roles: dict[str, Any], model: Formula) -> None:
         )
 
 
-def _predictions(panel: Panel, layout: Layout) -> Predictions:
-    """The reference value, and each group's observed and expected values and Σ p_C μ_R′b_R."""
-    modified = panel.modifier.name is not None
-    # Whose shares of the modifier, covariate means and coefficients; the reference group is 0.
-    triples, known = [(0, 0, 0)], [layout.known.any(axis=0)]
-    for group, own in enumerate(layout.known, start=1):
-        triples += [(group, group, group), (group, group, 0), *[(group, 0, 0)] * modified]
-        known += [own] * (2 + modified)
-    return Predictions(layout.smoothers, panel.sample.weights, triples, np.array(known))
-
-
-def _inputs(statistic: Predictions, panel: Panel, layout: Layout, times: Floats) -> Estimate:
+def _inputs(statistic: CrossedMeans, panel: Panel, smoothing: Smoothing, times: Floats) -> Estimate:
     """The reference, observed and expected value, and what a modifier adds, by group and time."""
     sample, modified = panel.sample, panel.modifier.name is not None
     labels = label_grid(time=panel.clock.labels(np.resize(times, len(statistic.value))))
@@ -200,12 +215,11 @@ def _inputs(statistic: Predictions, panel: Panel, layout: Layout, times: Floats)
     _report_lost(joint, sample, panel.clock)
 
     def terms(values: Numbers) -> Numbers:
-        reference = values[:, None, : len(times)]
-        others = values[:, len(times) :].reshape(len(values), len(layout.known), -1, len(times))
-        observed, expected = others[:, :, 0], others[:, :, 1]
-        columns = [np.where(layout.known, reference, np.nan), observed, expected]
-        if modified:  # Σ p_C μ_R′b_R lies between the reference and the expected value.
-            columns += [expected - others[:, :, 2], others[:, :, 2] - reference]
+        parts = statistic.blocks.split(values)
+        reference, expected = parts["reference"][:, None], parts["expected"]
+        columns = [np.where(smoothing.known, reference, np.nan), parts["observed"], expected]
+        if modified:
+            columns += [expected - parts["reweighted"], parts["reweighted"] - reference]
         return np.stack(columns, axis=-1).reshape(len(values), -1)
 
     groups = [member.label for member in sample.comparisons]
@@ -215,7 +229,7 @@ def _inputs(statistic: Predictions, panel: Panel, layout: Layout, times: Floats)
 
 
 def _coefficient_curves(
-    panel: Panel, layout: Layout, times: Floats, facts: Facts
+    panel: Panel, smoothing: Smoothing, times: Floats, facts: Facts
 ) -> CoefficientCurves:
     sample, modifier = (
         replace(panel.sample, notes=Notes(panel.sample.design.notes)),
@@ -226,8 +240,8 @@ def _coefficient_curves(
     labels = label_grid(group=groups, **levels, term=panel.names, time=panel.clock.labels(times))
     labels = labels[["group", *levels, "time", "term"]]
     with single_threaded_blas():
-        statistic = Coefficients(
-            layout.smoothers, sample.weights, modifier.continuous, layout.known_coefficients
+        statistic = LocalCoefficients(
+            smoothing.smoothers, sample.weights, modifier.continuous, smoothing.known_coefficients
         )
         estimate = sample.estimate(statistic, labels, may_lose_values=True)
     _report_lost(estimate, sample, panel.clock)
@@ -260,7 +274,7 @@ def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
         )
 
 
-def _model_facts(panel: Panel, fitted: str, is_linear: bool, time_constant: list[Any]) -> Facts:
+def _model_facts(panel: Panel, fitted: str, is_linear: bool, time_constant: list[str]) -> Facts:
     model = f"{panel.coding.formula.text}, {fitted}"
     within = (
         "The model was {}. Within a kernel, the coefficients and the covariates' means could "

@@ -4,7 +4,8 @@ import datetime
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ import pandas as pd
 from svygap.arrays import Floats
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.errors import SvygapError, listing, quoted
-from svygap.solvers.smoothing.bandwidth import FEWEST_TIMES, plug_in_bandwidth, pooled_bandwidth
+from svygap.labels import Label
 from svygap.solvers.smoothing.cross_validation import cross_validation_errors
 from svygap.solvers.smoothing.local import NEAR, LocalRegression
+from svygap.solvers.smoothing.plug_in import FEWEST_TIMES, plug_in_bandwidth, pooled_bandwidth
 
 _PUBLISHED_FACTOR = 1.5
 _UNDERSMOOTHING = 0.75
@@ -28,19 +30,50 @@ _NARROWEST = 0.05
 """In standard deviations of the modifier: half the spacing of the grid on which it is fitted."""
 
 
-def choose_bandwidths(
-    panel: Panel, times: Floats, bandwidth: Any, modifier_bandwidth: Any, *, waves: bool
-) -> pd.DataFrame:
+Bandwidth = float | datetime.timedelta | np.timedelta64 | Literal["plugin", "cv"]
+
+
+@dataclass(frozen=True)
+class Bandwidths:
+    """What was asked for each group, checked but not yet chosen from the data."""
+
+    in_time: list[float | str] | None
+    """A number or the name of a rule. None if each wave is fitted alone."""
+    is_shared: bool
+    in_modifier: list[float] | None
+
+
+def read_bandwidths(
+    panel: Panel, bandwidth: object, modifier_bandwidth: object, *, waves: bool
+) -> Bandwidths:
+    groups = panel.sample.groups
+    labels = [member.label for member in groups]
+    in_time = [_read(panel, given) for given in _by_group("bandwidth", bandwidth, labels)]
+    in_modifier = None
+    if panel.modifier.continuous:
+        asked = zip(
+            groups, _by_group("modifier_bandwidth", modifier_bandwidth, labels), strict=True
+        )
+        in_modifier = [_in_modifier(panel, member.rows, given) for member, given in asked]
+    elif modifier_bandwidth is not None:
+        raise SvygapError(
+            "modifier_bandwidth applies to a continuous modifier alone. Leave it out, or give "
+            "modifier= with modifier_kind='continuous'."
+        )
+    is_shared = _is_linear(panel) and not isinstance(bandwidth, Mapping | pd.Series)
+    return Bandwidths(None if waves else in_time, is_shared, in_modifier)
+
+
+def choose_bandwidths(panel: Panel, times: Floats, asked: Bandwidths) -> pd.DataFrame:
     """A row for each group, with its bandwidths and the rule that gave the one in time."""
     sample = panel.sample
     labels = [member.label for member in sample.groups]
-    asked, everyone = _by_group("bandwidth", bandwidth, labels), range(len(labels))
-    if waves:
+    if asked.in_time is None:
         chosen = [(0.0, "each wave alone")] * len(labels)
-    elif _is_linear(panel) and not isinstance(bandwidth, Mapping | pd.Series):
-        chosen = [_in_time(panel, everyone, times, bandwidth)] * len(labels)
+    elif asked.is_shared:
+        chosen = [_in_time(panel, range(len(labels)), times, asked.in_time[0])] * len(labels)
     else:
-        chosen = [_in_time(panel, [group], times, asked[group]) for group in everyone]
+        chosen = [_in_time(panel, [g], times, given) for g, given in enumerate(asked.in_time)]
     widths, rules = zip(*chosen, strict=True)
     table = pd.DataFrame({"group": labels, "rule": rules, "bandwidth": widths})
     if set(rules) != {"given"} and len(set(widths)) > 1:
@@ -50,17 +83,8 @@ def choose_bandwidths(
             "their curves are smoothed unequally, which intervals leave out. Check the result "
             "with one bandwidth for all.",
         )
-    if panel.modifier.continuous:
-        asked = _by_group("modifier_bandwidth", modifier_bandwidth, labels)
-        table["modifier_bandwidth"] = [
-            _in_modifier(panel, member.rows, given)
-            for member, given in zip(sample.groups, asked, strict=True)
-        ]
-    elif modifier_bandwidth is not None:
-        raise SvygapError(
-            "modifier_bandwidth applies to a continuous modifier alone. Leave it out, or give "
-            "modifier= with modifier_kind='continuous'."
-        )
+    if asked.in_modifier is not None:
+        table["modifier_bandwidth"] = asked.in_modifier
     return table
 
 
@@ -75,7 +99,7 @@ def spread(values: Floats) -> float:
     return float(min(values.std(), (high - low) / 3.29 or math.inf))
 
 
-def _by_group(name: str, given: Any, labels: list[Any]) -> list[Any]:
+def _by_group(name: str, given: object, labels: list[Label]) -> list[object]:
     if not isinstance(given, Mapping | pd.Series):
         return [given] * len(labels)
     given = dict(given)
@@ -87,9 +111,12 @@ def _by_group(name: str, given: Any, labels: list[Any]) -> list[Any]:
     return [given[label] for label in labels]
 
 
-def _positive(name: str, given: Any, others: str = "") -> float:
-    number = isinstance(given, numbers.Real) and not isinstance(given, bool)
-    if not number or not 0 < given < math.inf:
+def _positive(name: str, given: object, others: str = "") -> float:
+    if (
+        isinstance(given, bool)
+        or not isinstance(given, numbers.Real)
+        or not 0 < float(given) < math.inf
+    ):
         raise SvygapError(
             f"{name} must be a positive number{others}, or a mapping from each group to one; got "
             f"{quoted(given)}."
@@ -101,14 +128,21 @@ def _is_linear(panel: Panel) -> bool:
     return panel.cells[0][0][1].sloped > 0
 
 
-def _in_time(panel: Panel, groups: Sequence[int], times: Floats, given: Any) -> tuple[float, str]:
-    """One bandwidth for these groups, and its rule."""
+def _read(panel: Panel, given: object) -> float | str:
     given = "plugin" if given is None else given
     if panel.clock.in_days and isinstance(given, datetime.timedelta | np.timedelta64):
         given = pd.Timedelta(given) / pd.Timedelta(days=1)
-    if not isinstance(given, str) or given not in _RULES:
-        kind = " of days" * panel.clock.in_days
-        return _positive("bandwidth", given, f"{kind}, 'plugin' or 'cv'"), "given"
+    if isinstance(given, str) and given in _RULES:
+        return given
+    return _positive("bandwidth", given, f"{' of days' * panel.clock.in_days}, 'plugin' or 'cv'")
+
+
+def _in_time(
+    panel: Panel, groups: Sequence[int], times: Floats, given: float | str
+) -> tuple[float, str]:
+    """One bandwidth for these groups, and its rule."""
+    if not isinstance(given, str):
+        return given, "given"
     best = _plug_in(panel, groups) if given == "plugin" else _cross_validated(panel, groups)
     if _is_linear(panel):
         least = max(_filled(cell, times) for group in groups for _, cell in panel.cells[group])
@@ -183,7 +217,7 @@ def _cross_validated(panel: Panel, groups: Sequence[int]) -> float:
     return float(candidates[best])
 
 
-def _in_modifier(panel: Panel, rows: slice, given: Any) -> float:
+def _in_modifier(panel: Panel, rows: slice, given: object) -> float:
     if given is not None:
         return _positive("modifier_bandwidth", given)
     # The parts average over the modifier, which removes noise but not bias. So the kernel is

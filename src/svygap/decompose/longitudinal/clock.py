@@ -12,7 +12,10 @@ from svygap import columns
 from svygap.arrays import Floats
 from svygap.errors import SvygapError, extent, quoted
 from svygap.inference.estimate import as_list
+from svygap.labels import Label
 from svygap.results.document import label_text
+
+Time = float | str | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
 
 _DAY = pd.Timedelta(days=1)
 
@@ -25,13 +28,13 @@ _DURATION = datetime.timedelta | np.timedelta64
 class Clock:
     """When each visit took place."""
 
-    name: Any
+    name: str
     values: Floats
     dates: bool = False
     in_days: bool = False
     """True of dates and of durations."""
 
-    def numbers(self, times: Any) -> Floats:
+    def numbers(self, times: object) -> Floats:
         """The distinct times among one or several that a user or a result names, in order."""
         try:
             read = _date_in_days if self.dates else _duration_in_days if self.in_days else float
@@ -43,7 +46,7 @@ class Clock:
             raise SvygapError(f"times must be one or more {kind}; got {times!r}.")
         return numbers
 
-    def labels(self, numbers: Floats) -> list[Any]:
+    def labels(self, numbers: Floats) -> list[Label]:
         """The times as a result holds them."""
         if not self.dates:
             return list(numbers.tolist())
@@ -88,7 +91,7 @@ def read_clock(values: pd.Series) -> Clock:
     return Clock(values.name, columns.finite_numbers(values, what))
 
 
-def _is_date(value: Any) -> bool:
+def _is_date(value: object) -> bool:
     if isinstance(value, str):  # Only this order cannot be misread.
         return re.match(r"\d{4}-(\d\d-\d\d|(0[1-9]|1[0-2])$)", value) is not None
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)

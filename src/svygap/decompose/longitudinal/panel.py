@@ -1,7 +1,7 @@
 """Repeated measures as arrays: the checks on them, the modifier, and each group's regressions."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from svygap.errors import SvygapError, counted, listing, quoted, require_choice,
 from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.solvers.smoothing.local import LocalRegression
 
+ModifierKind = Literal["discrete", "continuous"]
+
 _MOST_LEVELS = 5
 """A numeric modifier with more values than this is continuous unless the user says otherwise."""
 _NODE_QUANTILES = np.concatenate([[0], special.ndtr(np.linspace(-2.5, 2.5, 51)), [1]])
@@ -26,7 +28,7 @@ _NODE_QUANTILES = np.concatenate([[0], special.ndtr(np.linspace(-2.5, 2.5, 51)),
 class Modifier:
     """A variable on which the coefficients depend besides time. Its absence is one level."""
 
-    name: Any
+    name: str | None
     continuous: bool
     values: Floats
     """For each row: the number, or the code of the level."""
@@ -78,9 +80,9 @@ def read_panel(
     formula: Formula,
     *,
     clock: Clock,
-    subject: Any,
+    subject: str,
     modifier: Modifier,
-    time_constant: list[Any],
+    time_constant: list[str],
     linear: bool,
 ) -> Panel:
     """The model matrix and its regressions, once the sample is known to support them."""
@@ -119,7 +121,7 @@ def read_panel(
     return panel
 
 
-def read_modifier(sample: Sample, name: Any, kind: str | None) -> Modifier:
+def read_modifier(sample: Sample, name: str | None, kind: ModifierKind | None) -> Modifier:
     """The modifier, as "discrete" or "continuous" or as its values suggest."""
     if name is None:
         return Modifier(None, False, np.zeros(len(sample.data)), [None])
@@ -132,7 +134,7 @@ def read_modifier(sample: Sample, name: Any, kind: str | None) -> Modifier:
     if kind is None:
         many = columns.kind(values) == "number" and len(levels) > _MOST_LEVELS
         kind = "continuous" if many else "discrete"
-    require_choice("modifier_kind", kind, ("discrete", "continuous"))
+    require_choice("modifier_kind", kind, get_args(ModifierKind))
     if kind == "continuous":
         numbers = columns.finite_numbers(values, f"The continuous modifier {quoted(name)}")
         few = len(levels) <= len(_NODE_QUANTILES)
@@ -162,7 +164,7 @@ def _once_each(subjects: Integers, times: Floats, modifier: Floats) -> Floats:
 
 
 def _constant_columns(
-    data: pd.DataFrame, coding: Coding, names: list[Any], subjects: Integers
+    data: pd.DataFrame, coding: Coding, names: list[str], subjects: Integers
 ) -> Booleans:
     """The columns of the terms all of whose variables are among `names`."""
     covariates = coding.formula.covariates

@@ -1,13 +1,11 @@
 """The schedule of visits: whether they come in fixed waves, and the times to report."""
 
-from typing import Any
-
 import numpy as np
 
 from svygap.arrays import Floats
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.errors import SvygapError, quoted
-from svygap.solvers.smoothing.bandwidth import FEWEST_TIMES
+from svygap.solvers.smoothing.plug_in import FEWEST_TIMES
 
 _MOST_TIMES = 20
 _EDGE = 0.05
@@ -39,7 +37,7 @@ def fixed_waves(panel: Panel, smoother: str) -> Floats:
     return waves if smoother == "linear" and filled and attended and common else waves[:0]
 
 
-def chosen_times(panel: Panel, asked: Any, waves: Floats) -> Floats:
+def chosen_times(panel: Panel, asked: object, waves: Floats) -> Floats:
     """The user's times in order, or else a grid, within the range that all the groups cover."""
     groups, clock, time = panel.sample.groups, panel.clock, panel.clock.values
     ranges = np.array([np.quantile(time[g.rows], [0, _EDGE, 1 - _EDGE, 1]) for g in groups])

@@ -1,9 +1,9 @@
 """A group's shares p(t, z) of the J values of the modifier, as a function of its rows' weights."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from svygap.arrays import Floats
 from svygap.solvers.smoothing.local import gaussian
@@ -13,7 +13,7 @@ from svygap.solvers.smoothing.local import gaussian
 class FixedShares:
     """The same shares at every time."""
 
-    membership: Any
+    membership: sparse.csr_array
     """A sparse matrix that shares out what each row counts among the J values."""
     times: Floats
 
@@ -33,7 +33,7 @@ class FixedShares:
 class MovingShares:
     """At each time, the local-linear mean of the rows' memberships."""
 
-    membership: Any
+    membership: sparse.csr_array
     times: Floats
     visits: Floats
     """The time of each row."""

@@ -6,11 +6,13 @@ modifier, and shares p(t, z) of those values. Without a modifier J = 1.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.decompose.longitudinal.shares import FixedShares, MovingShares
+from svygap.inference.blocks import Blocks
 from svygap.solvers.basis import chunks
 from svygap.solvers.smoothing.local import LocalFit, LocalRegression, Windows
 
@@ -29,7 +31,7 @@ class Cell:
 
 
 @dataclass(frozen=True, eq=False)
-class Curves:
+class GroupCurves:
     """b and μ (… × T × J × p) and p (… × T × J) of one group, for some weights."""
 
     fits: list[LocalFit]
@@ -54,12 +56,12 @@ class Smoother:
     held: Booleans
     """The values of the modifier that have a share of the group."""
 
-    def curves(self, weights: Floats) -> Curves:
+    def curves(self, weights: Floats) -> GroupCurves:
         """For b × n weights of the whole sample."""
         fits = [cell.regression.fit(cell.windows, weights[:, cell.rows]) for cell in self.cells]
-        return Curves(fits, self.shares.of(weights[:, self.rows]))
+        return GroupCurves(fits, self.shares.of(weights[:, self.rows]))
 
-    def predict(self, curves: Curves, means: Floats) -> Floats:
+    def predict(self, curves: GroupCurves, means: Floats) -> Floats:
         """μ′b for some group's means, or NaN where these weights leave it undetermined."""
         predictions: Floats = np.einsum("btjp,btjp->btj", means, curves.coefficients)
         for cell, fit in zip(self.cells, curves.fits, strict=True):
@@ -68,7 +70,7 @@ class Smoother:
                 predictions[:, :, cell.nodes][np.isnan(leverage)] = np.nan
         return predictions
 
-    def determined(self, curves: Curves) -> Floats:
+    def determined(self, curves: GroupCurves) -> Floats:
         """b, with NaN for each coefficient that these weights leave undetermined."""
         coefficients = curves.coefficients
         for cell, fit in zip(self.cells, curves.fits, strict=True):
@@ -76,14 +78,19 @@ class Smoother:
                 coefficients[:, :, cell.nodes][np.isnan(cell.regression.inflation(fit))] = np.nan
         return coefficients
 
-    def average(self, curves: Curves, values: Floats) -> Floats:
+    def average(self, curves: GroupCurves, values: Floats) -> Floats:
         """Σ_z p(z) v(t, z), for b × T × J values."""
         return np.asarray(
             np.einsum("btj,btj->bt", values[..., self.held], curves.shares[..., self.held])
         )
 
     def fit_influence(
-        self, curves: Curves, times: slice, on_coefficients: Floats, on_means: Floats, into: Floats
+        self,
+        curves: GroupCurves,
+        times: slice,
+        on_coefficients: Floats,
+        on_means: Floats,
+        into: Floats,
     ) -> None:
         """Add the influence of Σ_z (a′b + c′μ) at some times, where a and c are held fixed."""
         for cell, fit in zip(self.cells, curves.fits, strict=True):
@@ -112,21 +119,25 @@ class _CurveStatistic:
             yield times, np.zeros((len(self._weights), times.stop - times.start))
 
 
-class Predictions(_CurveStatistic):
-    """Σ_z p_A(z) μ_B(t, z)′b_C(t, z) at each time, for each of some triples of groups (A, B, C).
+class CrossedMeans(_CurveStatistic):
+    """Σ_z p_A(z) μ_B(t, z)′b_C(t, z) at each time, with shares, means and coefficients of A, B, C.
 
-    `known` marks the times at which each triple has enough data.
+    For the reference group R and a comparison group G, ABC is RRR for the reference value, GGG for
+    the observed, GGR for the expected and, with a modifier, GRR for the reweighted value between
+    the reference and the expected. `known` marks each comparison group's times with enough data.
     """
 
     def __init__(
-        self,
-        smoothers: Sequence[Smoother],
-        weights: Floats,
-        triples: Sequence[tuple[int, int, int]],
-        known: Booleans,
+        self, smoothers: Sequence[Smoother], weights: Floats, known: Booleans, modified: bool
     ) -> None:
         super().__init__(smoothers, weights)
-        self._triples, self._known = triples, known.ravel()
+        groups = range(1, len(smoothers))
+        own = {"observed": [(g, g, g) for g in groups], "expected": [(g, g, 0) for g in groups]}
+        if modified:
+            own["reweighted"] = [(g, 0, 0) for g in groups]
+        self.blocks = Blocks({"reference": known.shape[1:], **dict.fromkeys(own, known.shape)})
+        self._triples = [(0, 0, 0), *chain(*own.values())]
+        self._known = np.append(known.any(axis=0), [known] * len(own))
         self.value: Floats = self._values(self.curves)[0]
 
     def replicate(self, weights: Floats) -> Floats:
@@ -152,7 +163,7 @@ class Predictions(_CurveStatistic):
                 )
                 yield influence
 
-    def _values(self, curves: Sequence[Curves]) -> Floats:
+    def _values(self, curves: Sequence[GroupCurves]) -> Floats:
         values = []
         for averaged, composed, fitted in self._triples:
             predictions = self.smoothers[fitted].predict(curves[fitted], curves[composed].means)
@@ -160,7 +171,7 @@ class Predictions(_CurveStatistic):
         return np.where(self._known, np.hstack(values), np.nan)
 
 
-class Coefficients(_CurveStatistic):
+class LocalCoefficients(_CurveStatistic):
     """b(t) by group, level of the modifier, column and time.
 
     With `averaged`, each group has Σ_z p(z) b(t, z) in place of its levels. `known` marks the
@@ -190,7 +201,7 @@ class Coefficients(_CurveStatistic):
                             smoother.share_influence(self._weights, times, values, influence)
                         yield influence
 
-    def _values(self, curves: Sequence[Curves]) -> Floats:
+    def _values(self, curves: Sequence[GroupCurves]) -> Floats:
         values = []
         for smoother, own in zip(self.smoothers, curves, strict=True):
             coefficients = smoother.determined(own)

@@ -10,7 +10,7 @@ import numpy as np
 
 from svygap.arrays import Floats
 from svygap.decompose.longitudinal.panel import Panel
-from svygap.decompose.longitudinal.statistic import Cell, Predictions
+from svygap.decompose.longitudinal.statistic import Cell, CrossedMeans
 from svygap.errors import quoted
 from svygap.inference.estimate import Estimate
 
@@ -19,7 +19,7 @@ _WARNED = 2.0
 """Like `_NOTED`, a root mean square over the times, in standard errors of the explained part."""
 
 
-def note_shared_trend(panel: Panel, statistic: Predictions, estimate: Estimate) -> None:
+def note_shared_trend(panel: Panel, statistic: CrossedMeans, estimate: Estimate) -> None:
     """Say so if time, as a further term in each window, would move the explained part."""
     if panel.clock.name in panel.coding.formula.covariates:
         return

@@ -23,7 +23,7 @@ _NOTED_BORROWED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Smoothing:
     """The groups' smoothers, and what they can estimate."""
 
     smoothers: list[Smoother]
@@ -52,7 +52,7 @@ class _Support:
         )
 
 
-def lay_out(panel: Panel, times: Floats, bandwidths: pd.DataFrame) -> Layout:
+def smoothing_at(panel: Panel, times: Floats, bandwidths: pd.DataFrame) -> Smoothing:
     """The windows of every group, with a note on the times that must stay missing."""
     groups, modifier = panel.sample.groups, panel.modifier
     widths = zip(groups, bandwidths["bandwidth"], strict=True)
@@ -95,7 +95,9 @@ def lay_out(panel: Panel, times: Floats, bandwidths: pd.DataFrame) -> Layout:
     if modifier.continuous:
         doubtful = np.einsum("gtjp,gj->gtp", ~estimable | borrowing[..., None], shares)
         estimable = doubtful[:, :, None] <= _MOST_BORROWED
-    return Layout([smoothers[g] for g in range(len(groups))], known, np.moveaxis(estimable, 1, -1))
+    return Smoothing(
+        [smoothers[g] for g in range(len(groups))], known, np.moveaxis(estimable, 1, -1)
+    )
 
 
 def _shares(panel: Panel, rows: slice, times: Floats, width: float) -> FixedShares | MovingShares:

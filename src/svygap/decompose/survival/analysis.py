@@ -27,7 +27,7 @@ from svygap.estimate.survival.cox import cox_result
 from svygap.estimate.survival.cox_fit import CoxModel, CoxSpec, FittedCox, cox_model, fit_cox
 from svygap.estimate.survival.follow_up import Times, check_entry, read_times, require_followed
 from svygap.formula.expression import Expression
-from svygap.inference.estimate import Estimate, label_grid
+from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
@@ -135,7 +135,7 @@ def _fit(
         model = fit_cox(unfitted, sample)
         _require_finite_predictions(model, sample)
         statistic = GroupRisks(model, sample, groups, at)
-        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+        joint = sample.estimate(statistic, statistic.blocks.labels)
     estimate, fieller = split(sample.by_group(_inputs(joint, statistic, sample, at)))
     check_ties(model, sample, estimate, at, expected)
     check_late_start(model, sample, estimate, at)
@@ -148,7 +148,7 @@ def _fit(
         Fact("Expected", method, "Expected survival was formed by this method: {}."),
     )
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
-    reference_model = cox_result(model, joint.take(statistic.positions()[2]), sample, fitted_to)
+    reference_model = cox_result(model, joint.part("parameters"), sample, fitted_to)
     warn_of_few_events(sample, model.follow_up.event)
     note_extrapolation(sample, model.coding)
     title = f"Peters-Belson decomposition of {spec.surv.text}"
@@ -245,8 +245,8 @@ def _potential(text: str | None, sample: Sample, follow_up: FollowUp) -> Floats 
 
 def _inputs(joint: Estimate, statistic: GroupRisks, sample: Sample, times: Floats) -> Estimate:
     """For each comparison group, the three risks at each time and then the SMR."""
-    triples, smr, _ = statistic.positions()
-    rows = np.column_stack([triples.reshape(len(smr), -1), smr]).ravel()
+    smr = statistic.blocks.places["smr"]
+    rows = np.column_stack([statistic.inputs.reshape(len(smr), -1), smr]).ravel()
     own = [*((time, term) for time in times for term in INPUTS), (np.nan, "smr")]
     labels = [(member.label, *keys) for member in sample.comparisons for keys in own]
     frame = pd.DataFrame(labels, columns=["group", "time", "term"])

@@ -231,10 +231,10 @@ def whole_curves(model: FittedCox, sample: Sample, groups: list[Comparison]) -> 
     with single_threaded_blas():
         statistic = GroupRisks(model, sample, groups, times)
         sample = replace(sample, notes=Notes(sample.notes))
-        joint = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+        joint = sample.estimate(statistic, statistic.blocks.labels)
     reference, *others = (covers(model.follow_up.take(g.rows), times) for g in sample.groups)
     followed = np.repeat(reference & np.array(others), len(INPUTS))
-    rows = statistic.positions()[0].ravel()[followed]
+    rows = statistic.inputs.ravel()[followed]
     labels = label_grid(group=[g.label for g in sample.comparisons], time=times, term=INPUTS)
     curves = joint.apply(lambda risks: 1 - risks[:, rows], labels[followed])
     return sample.by_group(curves).settled()

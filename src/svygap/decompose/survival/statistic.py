@@ -7,10 +7,12 @@ from typing import Literal
 import numpy as np
 
 from svygap.arrays import Floats, Integers
+from svygap.decompose.components import triples
 from svygap.design.sample import Sample
 from svygap.estimate.survival.cox_fit import CoxModel, FittedCox
-from svygap.estimate.survival.cox_statistics import Parameters
+from svygap.estimate.survival.cox_statistics import CoxParameters
 from svygap.estimate.survival.curves import time_chunks
+from svygap.inference.blocks import Blocks
 from svygap.solvers.survival.cox import Baseline
 from svygap.solvers.survival.expected import (
     Conditional,
@@ -52,8 +54,7 @@ class Comparison:
 
 
 class GroupRisks:
-    """The reference group's k risks; then for each comparison group its k observed risks, its k
-    expected risks and its SMR; then the model's parameters."""
+    """Each group's observed and expected risks at some times, its SMR, and the Cox parameters."""
 
     def __init__(
         self, model: FittedCox, sample: Sample, comparisons: list[Comparison], times: Floats
@@ -62,30 +63,41 @@ class GroupRisks:
         self._comparisons, self._times = comparisons, times
         self._fitted = sample.reference.rows
         self._reference = ProductLimit(model.follow_up.take(self._fitted))
+        groups = len(comparisons)
+        self.blocks = Blocks(
+            {
+                "reference": (len(times),),
+                "observed": (groups, len(times)),
+                "expected": (groups, len(times)),
+                "smr": (groups,),
+                "parameters": model.regression.parameters.shape,
+            }
+        )
         self.largest_block = model.regression.largest_block
         parameters, baseline = self._regression.parameters[None], self._regression.baseline
         self.value: Floats = self._values(self._weights[:, None], parameters, baseline)[0]
 
-    def positions(self) -> tuple[Integers, Integers, Integers]:
-        """Where the values are: the groups × times × 3 inputs, the SMRs, and the parameters."""
-        k, groups = len(self._times), len(self._comparisons)
-        own = k + np.arange(groups * (2 * k + 1)).reshape(groups, -1)
-        triples = np.broadcast_arrays(np.arange(k), own[:, :k], own[:, k:-1])
-        return np.stack(triples, axis=-1), own[:, -1], np.arange(own.max() + 1, len(self.value))
+    @property
+    def inputs(self) -> Integers:
+        """The places of the groups × times × 3 inputs of the split."""
+        places = self.blocks.places
+        return triples(places["reference"], places["observed"], places["expected"])
 
     def influence(self) -> Iterator[Floats]:
-        regression, size = self._regression, len(self._weights)
+        regression, groups = self._regression, self._comparisons
         yield from self._observed_influence(self._reference, self._fitted)
-        for group in self._comparisons:
+        for group in groups:
             yield from self._observed_influence(group.observed, group.rows)
-            w = self._weights[group.rows, None]
-            r = np.exp(self._x[group.rows] @ regression.parameters)[:, None]
-            for times in time_chunks(self._times, size):
+        weights = [self._weights[group.rows, None] for group in groups]
+        risks = [np.exp(self._x[group.rows] @ regression.parameters)[:, None] for group in groups]
+        for group, w, r in zip(groups, weights, risks, strict=True):
+            for times in time_chunks(self._times, len(self._weights)):
                 gradients = group.expected.gradients(w, r, regression.jumps, times)
                 yield self._expected_influence(gradients, group.rows)
+        for group, w, r in zip(groups, weights, risks, strict=True):
             gradients = group.smr.gradients(w, r, regression.baseline)
             yield self._expected_influence(gradients, group.rows)
-        for influence in Parameters(regression).influence():
+        for influence in CoxParameters(regression).influence():
             yield self._among_all(influence, self._fitted)
 
     def replicate(self, weights: Floats) -> Floats:
@@ -96,14 +108,22 @@ class GroupRisks:
         return np.where(np.isnan(parameters[:, :1]), np.nan, values)
 
     def _values(self, weights: Floats, parameters: Floats, baseline: Baseline) -> Floats:
-        parts = [1 - self._reference.survival(weights[self._fitted], self._times)]
+        reference = 1 - self._reference.survival(weights[self._fitted], self._times)
+        own = []
         for group in self._comparisons:
             w, r = weights[group.rows], np.exp(np.dot(self._x[group.rows], parameters.T))
             observed = 1 - group.observed.survival(w, self._times)
             expected = group.expected.risk(w, r, baseline.jumps, self._times)
             expected[np.isnan(observed) | (self._times < group.start)[:, None]] = np.nan
-            parts += [observed, expected, group.smr.ratio(w, r, baseline)]
-        return np.vstack([*parts, parameters.T]).T
+            own.append((observed.T, expected.T, group.smr.ratio(w, r, baseline).T))
+        observed, expected, smr = (np.stack(part, axis=1) for part in zip(*own, strict=True))
+        return self.blocks.join(
+            reference=reference.T,
+            observed=observed,
+            expected=expected,
+            smr=smr,
+            parameters=parameters,
+        )
 
     def _observed_influence(self, curve: ProductLimit, rows: slice) -> Iterator[Floats]:
         for times in time_chunks(self._times, len(self._weights)):

@@ -12,7 +12,8 @@ from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.estimate.survival.cox_fit import CoxModel, CoxSpec, FittedCox, cox_model, fit_cox
 from svygap.estimate.survival.cox_result import CoxResult
-from svygap.estimate.survival.cox_statistics import Parameters
+from svygap.estimate.survival.cox_statistics import CoxParameters
+from svygap.inference.blocks import Blocks
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import model_fact
@@ -60,8 +61,8 @@ def cox(
 def _fit(unfitted: CoxModel, sample: Sample) -> CoxResult:
     with single_threaded_blas():
         model = fit_cox(unfitted, sample)
-        statistic = Parameters(model.regression)
-        parameters = sample.estimate(statistic, label_grid(term=range(len(statistic.value))))
+        blocks = Blocks({"parameters": model.regression.parameters.shape})
+        parameters = sample.estimate(CoxParameters(model.regression), blocks.labels)
     return cox_result(model, parameters, sample)
 
 

@@ -18,7 +18,7 @@ _COLUMNS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Parameters:
+class CoxParameters:
     regression: Cox
 
     @property
@@ -42,7 +42,7 @@ class Parameters:
 
 
 @dataclass(frozen=True, eq=False)
-class PredictedSurvival(Parameters):
+class PredictedSurvival(CoxParameters):
     """S(t) = exp(−e^η H₀(t)) for each row of `x`, and within it each time."""
 
     x: Floats
@@ -80,7 +80,7 @@ class PredictedSurvival(Parameters):
 
 
 @dataclass(frozen=True, eq=False)
-class Trends(Parameters):
+class Trends(CoxParameters):
     """The scores for adding x · g(t) to the model, which are near 0 if hazards are proportional.
 
     They are per unit of event weight, so that a replicate's total weight does not matter.

@@ -8,7 +8,6 @@ is one matrix product, so the cost grows linearly with the rows. A local-linear 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class Windows:
     modifier_bandwidth: Floats
     """Infinite where the kernel is in time alone."""
 
-    def __getitem__(self, index: Any) -> "Windows":
+    def __getitem__(self, index: int | slice | Booleans | np.bool_) -> "Windows":
         return replace(
             self,
             time=self.time[index],
@@ -78,7 +77,7 @@ class LocalFit:
     singular: Booleans
     """The windows in which b is one solution of many, so that only some x′b mean anything."""
 
-    def __getitem__(self, index: Any) -> "LocalFit":
+    def __getitem__(self, index: int | slice) -> "LocalFit":
         return LocalFit(
             self.coefficients[index],
             self.means[index],

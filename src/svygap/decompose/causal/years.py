@@ -1,7 +1,5 @@
 """`person_years`: follow-up times as one row for each year at risk."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -15,7 +13,12 @@ _LONGEST = 130
 
 
 def person_years(
-    data: Any, *, duration: str, event: str, age: str | None = None, subject: str = "subject"
+    data: pd.DataFrame,
+    *,
+    duration: str,
+    event: str,
+    age: str | None = None,
+    subject: str = "subject",
 ) -> pd.DataFrame:
     """Expand a table of people into one row for each person and year of follow-up.
 
