@@ -21,7 +21,7 @@ def copy_of(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.copy(deep=not _COPY_ON_WRITE)
 
 
-def own_frame(data: Any) -> pd.DataFrame:
+def own_frame(data: object) -> pd.DataFrame:
     """A user's table of any kind as our own pandas table, with zeros where SAS meant them."""
     if isinstance(data, pd.DataFrame):
         frame = copy_of(data)
@@ -40,7 +40,7 @@ def own_frame(data: Any) -> pd.DataFrame:
     return frame
 
 
-def column(data: pd.DataFrame, name: Any, role: str = "column") -> pd.Series:
+def column(data: pd.DataFrame, name: str, role: str = "column") -> pd.Series:
     """The column called `name`, or an error that suggests the nearest."""
     if not isinstance(name, Hashable):
         raise SvygapError(f"Give the {role} by its name; got {type(name).__name__}.")
@@ -99,7 +99,7 @@ def levels(values: pd.Series) -> tuple[Integers, list[Any]]:
     return codes, list(labels.tolist())
 
 
-def combined_levels(frame: pd.DataFrame, names: Sequence[Any]) -> tuple[Integers, pd.DataFrame]:
+def combined_levels(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Integers, pd.DataFrame]:
     """Codes for the combinations of the columns that occur, and a row of labels for each."""
     codes = np.zeros(len(frame), dtype=np.intp)
     for name in names:

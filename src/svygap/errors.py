@@ -67,7 +67,7 @@ class Notes:
         return iter(self._notes)
 
 
-def quoted(value: Any) -> str:
+def quoted(value: object) -> str:
     """A label as a message shows it: text in quotes, whole numbers without a decimal point."""
     if isinstance(value, str):
         return repr(str(value))
@@ -76,14 +76,14 @@ def quoted(value: Any) -> str:
     return str(value)
 
 
-def listing(values: Iterable[Any], most: int = 10) -> str:
+def listing(values: Iterable[object], most: int = 10) -> str:
     """Labels for a message, cut short after `most` of them."""
     items = list(values)
     shown = ", ".join(quoted(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def as_operand(name: Any) -> str:
+def as_operand(name: object) -> str:
     """A column or an expression as it must be typed inside another expression."""
     text = str(name)
     return text if text.isidentifier() or "(" in text or "`" in text else f"`{text}`"
@@ -106,7 +106,7 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 
 
-def suggestion(given: Any, known: Iterable[Any]) -> str:
+def suggestion(given: object, known: Iterable[object]) -> str:
     """A sentence with the known name nearest to `given`, or else with the names there are."""
     by_text = {str(name).casefold(): name for name in known}
     nearest = difflib.get_close_matches(str(given).casefold(), by_text, n=1)
@@ -115,7 +115,7 @@ def suggestion(given: Any, known: Iterable[Any]) -> str:
     return f"Choose from {listing(by_text.values(), most=15)}."
 
 
-def require_choice(name: str, given: Any, choices: Collection[str]) -> None:
+def require_choice(name: str, given: object, choices: Collection[str]) -> None:
     """Refuse an option that is not one of its choices."""
     if not isinstance(given, str) or given not in choices:
         raise SvygapError(f"{name} must be one of {listing(choices, 20)}; got {quoted(given)}.")
@@ -129,7 +129,7 @@ def require_count(name: str, given: Any, least: int, most: float = math.inf) -> 
         raise SvygapError(f"{name} must be a whole number {span}; got {quoted(given)}.")
 
 
-def require_share(name: str, given: Any) -> None:
+def require_share(name: str, given: object) -> None:
     """Refuse an option that is not strictly between 0 and 1."""
     if not isinstance(given, numbers.Real) or not 0 < float(given) < 1:
         raise SvygapError(f"{name} must be a number between 0 and 1; got {quoted(given)}.")

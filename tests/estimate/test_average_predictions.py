@@ -5,8 +5,8 @@ import pytest
 import svygap as sg
 from svygap.analysis import plan_of
 from svygap.design.selection import select
-from svygap.estimate.regression.fitting import Model, ModelSpec
-from svygap.estimate.regression.statistic import AveragePredictions, Population
+from svygap.estimate.regression.fitting import ModelFrame, ModelSpec
+from svygap.estimate.regression.statistic import AveragePredictions, Scenario
 from svygap.solvers.regression.base import Regression
 
 rng = np.random.default_rng(3)
@@ -19,12 +19,12 @@ def margins(formula, family, weights=DATA.w):
     """The averages with everybody at z = 0, and with every third row at z = 1."""
     spec = ModelSpec.parse(formula, DATA.columns, family)
     sample = select(sg.SurveyDesign(DATA.assign(w=weights), weights="w"), spec.needs)
-    model = Model.of(spec, sample).fit(sample)
-    populations = [
-        Population(rows, model.basis.apply(model.coding.matrix(DATA.assign(z=z)))[rows], None)
+    model = ModelFrame.of(spec, sample).fit(sample)
+    scenarios = [
+        Scenario(rows, model.basis.apply(model.coding.matrix(DATA.assign(z=z)))[rows], None)
         for z, rows in enumerate([slice(None), np.arange(0, 90, 3)])
     ]
-    return AveragePredictions(model, sample.weights, populations)
+    return AveragePredictions(model, sample.weights, scenarios)
 
 
 def test_averages_of_a_saturated_model_are_the_means_of_its_cells():
@@ -53,7 +53,7 @@ def test_a_block_of_replicates_refits_once(monkeypatch):
 
 
 def test_sets_of_covariates_are_checked_without_fitting(monkeypatch):
-    monkeypatch.delattr(Model, "fit")
+    monkeypatch.delattr(ModelFrame, "fit")
     plan = plan_of(sg.decompose_mean)("y ~ x + k", DESIGN, group="z", reference=0)
     plan.checks["by_covariate"]({"both": ["x", "k"]})
     with pytest.raises(sg.SvygapError, match="no term 'age'"):

@@ -4,7 +4,6 @@ import contextlib
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -28,7 +27,7 @@ class Use:
     """All that it evaluates, with what `assign` and `subset` evaluated on the way to that."""
     totalled: Integers | None = None
     """If it counts people, the total to which each of `rows` adds; −1 if it adds nothing."""
-    recipes: Mapping[Any, tuple[Expression, ...]] = field(default_factory=dict)
+    recipes: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
     """For each assigned column, its own expression and then those behind that."""
 
     @property

@@ -15,6 +15,7 @@ from svygap.errors import SvygapError, counted, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.notation import spelled
 from svygap.formula.syntax import source
+from svygap.labels import Label
 
 _VITAL = re.compile(r"mort|dead|died|death|deceas|alive|living|vital", re.IGNORECASE)
 _LIVING = re.compile(r"alive|living", re.IGNORECASE)
@@ -25,7 +26,7 @@ class _Status:
     """A two-valued column, and its label in the rows that have some other variable."""
 
     name: str
-    label: Any
+    label: Label
     others: Booleans
     """The rows with its other label."""
 

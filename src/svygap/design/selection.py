@@ -1,7 +1,6 @@
 """Which rows an analysis uses: those of the domain that have a weight and all that it needs."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +16,11 @@ from svygap.design.sample import FEW_DF, Group, Sample
 from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggestion
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.inference.estimate import as_list, is_label
+from svygap.labels import Label
 from svygap.stored_numbers import restored
 
 
-def select(design: Any, needs: Iterable[Any]) -> Sample:
+def select(design: object, needs: Iterable[Expression | str]) -> Sample:
     """The rows that have a value of each need.
 
     A need is the name of a column of labels, or an `Expression`, whose columns may be missing.
@@ -30,7 +30,11 @@ def select(design: Any, needs: Iterable[Any]) -> Sample:
 
 
 def select_groups(
-    design: Any, needs: Iterable[Any], group: Any, reference: Any, compare: Any
+    design: object,
+    needs: Iterable[Expression | str],
+    group: str,
+    reference: Label,
+    compare: Label | Iterable[Label],
 ) -> Sample:
     """The sample for a decomposition, sorted into the reference and the comparison groups."""
     design = as_design(design)
@@ -56,7 +60,9 @@ def select_groups(
     return sample
 
 
-def _chosen_groups(group: Any, present: list[Any], reference: Any, compare: Any) -> list[Any]:
+def _chosen_groups(
+    group: str, present: list[Label], reference: Label, compare: Label | Iterable[Label]
+) -> list[Label]:
     if not is_label(reference):
         raise SvygapError(f"reference must be one label of {quoted(group)}; got {reference!r}.")
     others = [label for label in present if label != reference]
@@ -80,7 +86,10 @@ def _chosen_groups(group: Any, present: list[Any], reference: Any, compare: Any)
 
 
 def _sample(
-    design: InternalDesign, needs: Iterable[Any], member: Integers, labels: list[Any] | None
+    design: InternalDesign,
+    needs: Iterable[Expression | str],
+    member: Integers,
+    labels: list[Label] | None,
 ) -> Sample:
     """`member` gives each row's place in `labels`, or −1 if it takes no part."""
     needs = list(needs)
@@ -138,10 +147,10 @@ def _sample(
 
 def _checked_use(
     design: InternalDesign,
-    needs: list[Any],
+    needs: list[Expression | str],
     domain: Booleans,
     rows: Integers,
-    missing: dict[Any, Booleans],
+    missing: dict[str, Booleans],
     notes: Notes,
 ) -> Use:
     """What the analysis takes from the design, once all that this calls for is in the notes."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
+from svygap.labels import Label
 
 LONELY_RULES = {
     "error": "",
@@ -27,7 +27,7 @@ class Units:
     """For each row."""
     stratum: Integers
     """For each PSU."""
-    names: list[Any]
+    names: list[Label]
     """For each stratum, like `fraction`."""
     fraction: Floats
     lonely_psu: str
@@ -53,7 +53,7 @@ class Units:
         psu, stratum = _numbered(self.stratum[self.psu], np.where(subjects < 0, alone, subjects))
         return replace(self, psu=psu, stratum=stratum)
 
-    def describe(self, named: dict[str, Any]) -> str:
+    def describe(self, named: dict[str, str]) -> str:
         """The structure of the sample, given the names of the design's columns by argument."""
         if not named:
             return "independent rows of equal weight"
@@ -121,10 +121,13 @@ class Units:
         return deviations
 
 
-def read_units(data: pd.DataFrame, strata: Any, psu: Any, fpc: Any, lonely_psu: str) -> Units:
+def read_units(
+    data: pd.DataFrame, strata: str | None, psu: str | None, fpc: str | None, lonely_psu: str
+) -> Units:
     """The units that the named columns describe. Without `psu`, each row is its own."""
     require_choice("lonely_psu", lonely_psu, LONELY_RULES)
-    row_stratum, names = np.zeros(len(data), dtype=np.intp), [None]
+    row_stratum = np.zeros(len(data), dtype=np.intp)
+    names: list[Label] = [None]
     if strata is not None:
         row_stratum, names = _complete_codes(data, strata, "strata")
     within = np.arange(len(data)) if psu is None else _complete_codes(data, psu, "PSU")[0]
@@ -156,7 +159,7 @@ def _numbered(row_stratum: Integers, within: Integers) -> tuple[Integers, Intege
     return row_psu, pairs // width
 
 
-def _complete_codes(data: pd.DataFrame, name: Any, role: str) -> tuple[Integers, list[Any]]:
+def _complete_codes(data: pd.DataFrame, name: str, role: str) -> tuple[Integers, list[Label]]:
     codes, labels = columns.levels(columns.column(data, name, f"{role} column"))
     if (codes < 0).any():
         raise SvygapError(
@@ -167,7 +170,7 @@ def _complete_codes(data: pd.DataFrame, name: Any, role: str) -> tuple[Integers,
 
 
 def _sampling_fractions(
-    data: pd.DataFrame, name: Any, row_stratum: Integers, sizes: Integers, names: list[Any]
+    data: pd.DataFrame, name: str, row_stratum: Integers, sizes: Integers, names: list[Label]
 ) -> Floats:
     what = f"The fpc column {quoted(name)}"
     values = columns.numbers(columns.column(data, name, "fpc column"), what)

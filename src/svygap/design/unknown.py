@@ -3,7 +3,6 @@
 import ast
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ _MANY = 0.05
 
 def unknown_rows_warning(
     behind: Sequence[Expression],
-    recipes: Mapping[Any, Sequence[Expression]],
+    recipes: Mapping[str, Sequence[Expression]],
     data: pd.DataFrame,
     truth: pd.Series,
     sampled: Booleans,
@@ -70,7 +69,7 @@ def _negations(
     node: ast.expr,
     within: Expression,
     data: pd.DataFrame,
-    recipes: Mapping[Any, Sequence[Expression]],
+    recipes: Mapping[str, Sequence[Expression]],
 ) -> Iterator[tuple[ast.expr, ast.expr]]:
     """Each negation that `and` and `or` join, with what it is about."""
     match node:

@@ -252,7 +252,7 @@ class Expression:
         )
 
 
-def missing_inputs(needs: Iterable[Any], data: pd.DataFrame) -> dict[Any, Booleans]:
+def missing_inputs(needs: Iterable[Expression | str], data: pd.DataFrame) -> dict[str, Booleans]:
     """Where each of the columns, or each input of the expressions, has no value."""
     missing = {}
     for need in needs:

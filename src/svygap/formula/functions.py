@@ -48,7 +48,7 @@ def _fill(values: Any, value: Any) -> Any:
     return recoding.where(recoding.is_missing(values), value, values)
 
 
-def _survival(*follow_up: Any) -> NoReturn:
+def _survival(*follow_up: object) -> NoReturn:
     raise SvygapError("Surv() is the outcome of kaplan_meier, cox and decompose_survival only.")
 
 

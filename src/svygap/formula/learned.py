@@ -12,6 +12,7 @@ import pandas as pd
 from svygap import columns
 from svygap.errors import SvygapError, counted, listing, quoted, suggestion
 from svygap.formula.values import as_number, named_label
+from svygap.labels import Label
 
 State = dict[str, Any]
 
@@ -77,7 +78,7 @@ def natural_spline(
     return FactorValues(dict(enumerate(basis.T, 1)), kind="numerical", format="{name}[{field}]")
 
 
-def relevel(values: pd.Series, ref: Any, *, _state: State) -> pd.Series:
+def relevel(values: pd.Series, ref: Label, *, _state: State) -> pd.Series:
     """The same categories, with `ref` as the first."""
     codes, found = columns.levels(values)
     if not _state:
@@ -112,7 +113,7 @@ def categorical(
     return from_formulaic("C")(factor, contrasts, levels=factor.cat.categories, **options)
 
 
-def with_known_levels(values: pd.Series, known: list[Any]) -> pd.Series:
+def with_known_levels(values: pd.Series, known: list[Label]) -> pd.Series:
     """The labels as a categorical with the levels that a model was fitted with."""
     codes, found = columns.levels(values)
     if unseen := [label for label in found if label not in known]:
@@ -123,7 +124,7 @@ def with_known_levels(values: pd.Series, known: list[Any]) -> pd.Series:
     return _with_categories(codes, found, pd.Index(known, dtype=object))
 
 
-def _base_level(given: Any, labels: list[Any], name: Any) -> Any:
+def _base_level(given: Label, labels: list[Label], name: Label) -> Label:
     by_text = {str(label).removesuffix(".0"): label for label in labels}
     base = given if given in labels else by_text.get(str(given), given)
     if base not in labels:
@@ -134,6 +135,6 @@ def _base_level(given: Any, labels: list[Any], name: Any) -> Any:
     return labels[labels.index(base)]
 
 
-def _with_categories(codes: np.ndarray, found: list[Any], order: pd.Index) -> pd.Series:
+def _with_categories(codes: np.ndarray, found: list[Label], order: pd.Index) -> pd.Series:
     position = np.append(order.get_indexer(pd.Index(found, dtype=object)), -1)
     return pd.Series(pd.Categorical.from_codes(position[codes], order))

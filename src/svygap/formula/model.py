@@ -23,6 +23,7 @@ from svygap.formula.expression import Expression
 from svygap.formula.learned import State, with_known_levels
 from svygap.formula.notation import Names
 from svygap.formula.regressor import Regressor
+from svygap.labels import Label
 
 INTERCEPT = "Intercept"
 
@@ -120,7 +121,7 @@ class Coding:
     """The name of each column."""
     terms: dict[str, list[int]]
     """The columns of each term of the formula, such as all those of a factor or a spline."""
-    levels: dict[str, list[Any]]
+    levels: dict[str, list[Label]]
     """The levels of each variable that holds labels."""
     spec: Any
 

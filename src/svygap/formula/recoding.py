@@ -8,6 +8,7 @@ import pandas as pd
 from svygap import columns
 from svygap.errors import SvygapError, listing, quoted
 from svygap.formula.values import as_condition, as_number, check_labels, condition_of
+from svygap.labels import Label
 from svygap.stored_numbers import as_written
 
 
@@ -20,7 +21,7 @@ def where(condition: Any, if_true: Any, if_false: Any) -> pd.Series:
     return _tidied(np.where(condition.isna(), np.nan, chosen))
 
 
-def recode(values: pd.Series, mapping: dict[Any, Any]) -> pd.Series:
+def recode(values: pd.Series, mapping: dict[Label, Label]) -> pd.Series:
     """New labels for old. What the mapping leaves out becomes missing; text keeps its order."""
     if not isinstance(values, pd.Series) or not isinstance(mapping, dict):
         raise SvygapError("recode() takes a column and a mapping, as in recode(x, {1: 1, 2: 0}).")
@@ -33,7 +34,7 @@ def recode(values: pd.Series, mapping: dict[Any, Any]) -> pd.Series:
     return pd.Series(pd.Categorical(recoded, categories=order))
 
 
-def cut(values: Any, breaks: list[float], labels: list[Any] | None = None) -> pd.Series:
+def cut(values: Any, breaks: list[float], labels: list[Label] | None = None) -> pd.Series:
     """Ordered bands that each start at a break: cut(bmi, [0, 25, 30]) has an open last band."""
     if not isinstance(breaks, list):
         raise SvygapError("cut() takes the start of each band, as in cut(age, [20, 40, 60]).")
@@ -58,7 +59,7 @@ def pandas_cut(values: Any, bins: list[float], **options: Any) -> pd.Series:
     return pd.cut(as_written(as_number(values), bins), bins, **options)
 
 
-def ordered(values: pd.Series, order: list[Any]) -> pd.Series:
+def ordered(values: pd.Series, order: list[Label]) -> pd.Series:
     """The same labels, with their order stated."""
     _, found = columns.levels(values)
     if unlisted := [label for label in found if label not in order]:
@@ -79,7 +80,7 @@ def is_missing(values: Any) -> pd.Series:
 
 
 def factor(
-    values: pd.Series, levels: list[Any] | None = None, labels: list[Any] | None = None
+    values: pd.Series, levels: list[Label] | None = None, labels: list[Label] | None = None
 ) -> pd.Series:
     """Codes as categories. As in R, a value that is not among `levels` becomes missing."""
     if levels is None:
@@ -91,7 +92,7 @@ def factor(
     return pd.Series(pd.Categorical.from_codes(categories.get_indexer(recoded), categories))
 
 
-def _found(values: Any) -> list[Any]:
+def _found(values: Any) -> list[Label]:
     if not isinstance(values, pd.Series):
         raise SvygapError(f"Expected a column, but got {quoted(values)}.")
     return columns.levels(values)[1]

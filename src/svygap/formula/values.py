@@ -10,10 +10,11 @@ import pandas as pd
 
 from svygap import columns
 from svygap.errors import SvygapError, as_operand, listing, quoted, suggestion, warn
+from svygap.labels import Label
 from svygap.stored_numbers import as_written
 
 
-def is_column(value: Any) -> bool:
+def is_column(value: object) -> bool:
     """Whether it is one value for each row. formulaic's coded factors only pass for that."""
     return issubclass(type(value), pd.Series)
 
@@ -109,7 +110,7 @@ def is_in(values: Any, wanted: Any) -> pd.Series:
     return condition_of(chosen[codes], codes < 0)
 
 
-def check_labels(values: pd.Series, found: list[Any], wanted: list[Any]) -> None:
+def check_labels(values: pd.Series, found: list[Label], wanted: list[Label]) -> None:
     """Catch a label that could never match, which would select nobody or everybody."""
     name = values.name
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -134,7 +135,7 @@ def check_labels(values: pd.Series, found: list[Any], wanted: list[Any]) -> None
             )
 
 
-def named_label(given: Any, labels: list[Any]) -> Any:
+def named_label(given: Label, labels: list[Label]) -> Label:
     """The label that `given` stands for: an interval or a date can only be typed as its text."""
     typed = {str(label): label for label in labels if not isinstance(label, str | Real | np.bool_)}
     return typed.get(given, given) if isinstance(given, str) else given

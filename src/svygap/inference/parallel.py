@@ -30,9 +30,9 @@ def run_blocks(
         return list(_with_progress(outputs, len(tasks), description))
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
+def single_threaded_blas() -> AbstractContextManager[object]:
     """One BLAS thread to a worker: no oversubscription, and the same sums on any machine."""
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
     return limit
 
 

@@ -16,7 +16,7 @@ from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.panel import Extract
 from svygap.decompose.causal.predictor import Levels, Predictor, Values, decoded
 from svygap.errors import SvygapError, listing, quoted
-from svygap.estimate.regression.fitting import Model
+from svygap.estimate.regression.fitting import ModelFrame
 from svygap.solvers.basis import chunks
 from svygap.solvers.regression.families import Family, expit
 
@@ -85,7 +85,7 @@ class _Regression(Law):
     ) -> None:
         assert equation.spec is not None
         self.equation, self.extract = equation, extract
-        self._model = model = Model.of(equation.spec, extract.sample).fit(extract.sample)
+        self._model = model = ModelFrame.of(equation.spec, extract.sample).fit(extract.sample)
         self.parameters = model.regression.parameters
         fit, basis = model.regression.fit, model.basis
         curvature = np.abs(np.diag(fit.information)) / fit.total_weight

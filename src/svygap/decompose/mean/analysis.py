@@ -19,7 +19,7 @@ from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.errors import SvygapError, counted, quoted
 from svygap.estimate.regression.analysis import model_result
-from svygap.estimate.regression.fitting import FittedModel, Model, ModelSpec
+from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpec
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
 from svygap.results.about import model_fact
@@ -72,11 +72,11 @@ def decompose_mean(
     require_group_outside(spec.formula, group)
     sample = select_groups(design, spec.needs, group, reference, compare)
     with single_threaded_blas():
-        model = Model.of(spec, sample, sample.reference.rows)
+        model = ModelFrame.of(spec, sample, sample.reference.rows)
     return Plan(partial(_fit, model, sample, group), {"by_covariate": partial(check_sets, model)})
 
 
-def _fit(unfitted: Model, sample: Sample, group: str) -> MeanDecomposition:
+def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
     with single_threaded_blas():
         model, spec = unfitted.fit(sample), unfitted.spec
         _check_predictions(model, sample)

@@ -12,7 +12,7 @@ from svygap.decompose.mean.statistic import group_means, result_keys
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.estimate.domains import CellTotals
-from svygap.estimate.regression.fitting import FittedModel, Model
+from svygap.estimate.regression.fitting import FittedModel, ModelFrame
 from svygap.formula.model import INTERCEPT
 from svygap.inference.blocks import Blocks
 from svygap.inference.estimate import Estimate, label_grid
@@ -56,12 +56,12 @@ def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -
     return Contributions(sample.by_group(estimate), about, _members=_members(model))
 
 
-def check_sets(model: Model, sets: Mapping[str, str | Iterable[str]] | None = None) -> None:
+def check_sets(model: ModelFrame, sets: Mapping[str, str | Iterable[str]] | None = None) -> None:
     """Refuse what `by_covariate` would."""
     set_owners(_members(model), {} if sets is None else sets)
 
 
-def _members(model: Model) -> dict[str, dict[str, list[str]]]:
+def _members(model: ModelFrame) -> dict[str, dict[str, list[str]]]:
     variables, covariates = model.spec.formula.variables_by_term, _inseparable_terms(model)
     return {name: {t: variables.get(t, []) for t in terms} for name, terms in covariates.items()}
 
@@ -124,7 +124,7 @@ class _Division:
         return expected - reference, np.broadcast_to(pulls, (*expected.shape, len(self.covariates)))
 
 
-def _inseparable_terms(model: Model) -> dict[str, list[str]]:
+def _inseparable_terms(model: ModelFrame) -> dict[str, list[str]]:
     """The terms, joined wherever separate shares would hang on a base level or on their order."""
     coding, basis = model.coding, model.basis
     terms = [term for term in coding.terms if term != INTERCEPT]

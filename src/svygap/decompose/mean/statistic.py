@@ -9,7 +9,7 @@ from svygap.arrays import Floats
 from svygap.design.sample import Sample
 from svygap.estimate.domains import mean_influence
 from svygap.estimate.regression.fitting import FittedModel
-from svygap.estimate.regression.statistic import AveragePredictions, Population
+from svygap.estimate.regression.statistic import AveragePredictions, Scenario
 from svygap.inference.statistic import Stacked
 from svygap.labels import Label
 
@@ -17,7 +17,7 @@ from svygap.labels import Label
 def group_means(model: FittedModel, sample: Sample) -> Stacked:
     """The `observed` means of every group, those `predicted` for the comparison groups, and θ."""
     observed = _ObservedMeans(model.y, [member.rows for member in sample.groups], sample.weights)
-    compared = [Population.as_observed(model, member.rows) for member in sample.comparisons]
+    compared = [Scenario.as_observed(model, member.rows) for member in sample.comparisons]
     predicted = AveragePredictions(model, sample.weights, compared)
     return Stacked({"observed": observed, "model": predicted}, fail_together=True)
 

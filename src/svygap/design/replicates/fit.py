@@ -7,7 +7,6 @@ miss it tells the cause, and so the remedy.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,8 +27,8 @@ class Profile:
 
     known: pd.Index
     """All columns of the data."""
-    weight: Any
-    names: list[Any]
+    weight: str
+    names: list[str]
     main: Floats
     """The main weights of evenly spaced rows."""
     values: Floats
@@ -45,7 +44,7 @@ class Profile:
     def factors(self) -> Floats:
         return self.values / self.main[:, None]
 
-    def only(self, names: list[Any]) -> "Profile":
+    def only(self, names: list[str]) -> "Profile":
         kept = [self.names.index(name) for name in names]
         return replace(self._with(lambda columns: columns[..., kept]), names=names)
 
@@ -64,7 +63,7 @@ class Profile:
         return f"\n    reps = {reps}; data[reps] = {expression}"
 
 
-def read_profile(data: pd.DataFrame, weight: Any, main: Floats, names: list[Any]) -> Profile:
+def read_profile(data: pd.DataFrame, weight: str, main: Floats, names: list[str]) -> Profile:
     """Go through the columns once, and refuse values that cannot be weights."""
     positive = main > 0
     rows = _spaced(positive)
@@ -94,7 +93,7 @@ def read_profile(data: pd.DataFrame, weight: Any, main: Floats, names: list[Any]
     return profile
 
 
-def read_column(data: pd.DataFrame, name: Any) -> Floats:
+def read_column(data: pd.DataFrame, name: str) -> Floats:
     source = columns.column(data, name, "replicate weight")
     return columns.numbers(source, f"The replicate weight {quoted(name)}")
 
@@ -136,8 +135,8 @@ def misfit(profile: Profile) -> str | None:
 def left_out(profile: Profile, data: pd.DataFrame, main: Floats) -> str | None:
     """A caution if the data hold further replicates of the same series."""
     named, positive = {profile.weight, *profile.names}, main > 0
-    varying: list[Any] = []
-    constant: list[Any] = []
+    varying: list[str] = []
+    constant: list[str] = []
     for pattern, names in series_of(profile.names).items():
         for name in matching(pattern, data.columns) if len(names) > 1 else ():
             if name in named or columns.kind(columns.column(data, name)) != "number":

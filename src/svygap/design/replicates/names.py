@@ -11,7 +11,7 @@ import pandas as pd
 from svygap.errors import SvygapError, listing, quoted
 
 
-def read_names(data: pd.DataFrame, replicates: Any, main: Any) -> list[Any]:
+def read_names(data: pd.DataFrame, replicates: Any, main: str) -> list[str]:
     """The columns in a list, or those whose whole names match a pattern."""
     if is_pattern(replicates):
         try:
@@ -22,8 +22,8 @@ def read_names(data: pd.DataFrame, replicates: Any, main: Any) -> list[Any]:
                 + _nearest_series(replicates, data.columns, main)
             ) from None
     else:
-        names = list(replicates) if np.iterable(replicates) else [[]]
-        if not all(isinstance(name, Hashable) for name in names):
+        names = list(replicates) if np.iterable(replicates) else []
+        if not np.iterable(replicates) or not all(isinstance(name, Hashable) for name in names):
             raise SvygapError(
                 "Give replicates as a list of columns or as a regular expression for their names. "
                 "Weights that are held apart must first be joined to the data."
@@ -45,19 +45,19 @@ def read_names(data: pd.DataFrame, replicates: Any, main: Any) -> list[Any]:
     return names
 
 
-def is_pattern(replicates: Any) -> bool:
+def is_pattern(replicates: object) -> bool:
     return isinstance(replicates, str | re.Pattern)
 
 
-def matching(pattern: str | re.Pattern[str], known: Iterable[Any]) -> list[Any]:
+def matching(pattern: str | re.Pattern[str], known: Iterable[str]) -> list[str]:
     return [name for name in known if re.fullmatch(pattern, str(name))]
 
 
-def series_of(names: Sequence[Any]) -> dict[str, list[Any]]:
+def series_of(names: Sequence[str]) -> dict[str, list[str]]:
     """The names that differ only in one number, under the pattern for any such name."""
 
-    def grouped(position: int) -> dict[str, list[Any]]:
-        series: dict[str, list[Any]] = {}
+    def grouped(position: int) -> dict[str, list[str]]:
+        series: dict[str, list[str]] = {}
         for name in names:
             pieces = [re.escape(piece) for piece in re.split(r"(\d+)", str(name))]
             if len(pieces) > 1:
@@ -69,11 +69,11 @@ def series_of(names: Sequence[Any]) -> dict[str, list[Any]]:
     return min(grouped(-2), grouped(1), key=len)
 
 
-def in_numeric_order(names: Iterable[Any]) -> list[Any]:
+def in_numeric_order(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), str(name)))
 
 
-def spelled(names: Sequence[Any], known: Iterable[Any]) -> str:
+def spelled(names: Sequence[str], known: Iterable[str]) -> str:
     """Code for these columns and no others: a pattern if there is a plain one, else a list."""
     whole = "|".join(series_of(names))
     for number in (r"\d+", r"[1-9]\d*", r"0*[1-9]\d*"):
@@ -83,7 +83,7 @@ def spelled(names: Sequence[Any], known: Iterable[Any]) -> str:
     return repr(list(names))
 
 
-def _nearest_series(given: Any, known: pd.Index, main: Any) -> str:
+def _nearest_series(given: str, known: pd.Index, main: str) -> str:
     """A sentence with the series that a wildcard, a range or part of a name may have meant."""
     stems = {
         pattern.replace(r"\d+", "").casefold(): names

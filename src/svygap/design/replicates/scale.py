@@ -24,7 +24,7 @@ METHOD_NAMES = {
 }
 
 
-def require_method(method: Any, count: int) -> None:
+def require_method(method: str, count: int) -> None:
     """Refuse an unknown method, and translate the names that R, Stata and SAS give to ours."""
     if method is None:
         raise SvygapError(

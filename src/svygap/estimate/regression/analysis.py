@@ -9,7 +9,7 @@ from svygap.analysis import Plan, analysis
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
-from svygap.estimate.regression.fitting import FittedModel, Model, ModelSpec
+from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpec
 from svygap.estimate.regression.result import GLMResult
 from svygap.estimate.regression.statistic import AveragePredictions
 from svygap.inference.estimate import Estimate
@@ -54,10 +54,10 @@ def glm(
     design = as_design(design)
     spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
     sample = select(design, spec.needs)
-    return Plan(partial(_fit, Model.of(spec, sample), sample))
+    return Plan(partial(_fit, ModelFrame.of(spec, sample), sample))
 
 
-def _fit(unfitted: Model, sample: Sample) -> GLMResult:
+def _fit(unfitted: ModelFrame, sample: Sample) -> GLMResult:
     model = unfitted.fit(sample)
     statistic = AveragePredictions(model, sample.weights)
     return model_result(model, sample.estimate(statistic, statistic.blocks.labels), sample)

@@ -80,7 +80,7 @@ class ModelSpec:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ModelFrame:
     """A regression to be fitted to some `rows` of a sample, with the arrays of all its rows."""
 
     spec: ModelSpec
@@ -95,7 +95,7 @@ class Model:
     categories: list[Label] | None
 
     @classmethod
-    def of(cls, spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> "Model":
+    def of(cls, spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> "ModelFrame":
         """The model, having checked that a fit to `rows` can predict for the whole sample."""
         y, categories = _outcome(spec, sample, rows)
         offset = spec.offset_in(sample.data)
@@ -103,7 +103,7 @@ class Model:
         if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
             raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
         basis = estimable_basis(sample, x, coding, rows)
-        return Model(spec, coding, basis, rows, basis.apply(x), y, offset, categories)
+        return ModelFrame(spec, coding, basis, rows, basis.apply(x), y, offset, categories)
 
     def fit(self, sample: Sample) -> "FittedModel":
         rows, family, names = self.rows, self.spec.family, self.coding.names
@@ -133,7 +133,7 @@ class Model:
 
 
 @dataclass(frozen=True, eq=False)
-class FittedModel(Model):
+class FittedModel(ModelFrame):
     regression: Regression
     unmeasured: frozenset[str] = frozenset()
     """The coefficients that are infinite, or that one PSU alone determines."""

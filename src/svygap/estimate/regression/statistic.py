@@ -13,7 +13,7 @@ from svygap.solvers.basis import chunks
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class Scenario:
     """Rows of the sample to average over, with their own or counterfactual covariates."""
 
     rows: slice | Integers
@@ -22,24 +22,24 @@ class Population:
     offset: Floats | None
 
     @classmethod
-    def as_observed(cls, model: FittedModel, rows: slice | Integers) -> "Population":
+    def as_observed(cls, model: FittedModel, rows: slice | Integers) -> "Scenario":
         return cls(rows, model.x[rows], model.offset_of(rows))
 
 
 class AveragePredictions:
-    """The block `predicted`: Σ w m(x; θ)/Σ w, by population and category; and θ, as `parameters`.
+    """The block `predicted`: Σ w m(x; θ)/Σ w, by scenario and category; and θ, as `parameters`.
 
-    A replicate refits the model once, however many populations there are.
+    A replicate refits the model once, however many scenarios there are.
     """
 
     def __init__(
-        self, model: FittedModel, weights: Floats, populations: Sequence[Population] = ()
+        self, model: FittedModel, weights: Floats, scenarios: Sequence[Scenario] = ()
     ) -> None:
         self._regression, self._fitted = model.regression, model.rows
-        self._weights, self._populations, self._categories = weights, populations, len(model.y)
+        self._weights, self._scenarios, self._categories = weights, scenarios, len(model.y)
         parameters = model.regression.parameters
         self.blocks = Blocks(
-            {"predicted": (len(populations), self._categories), "parameters": parameters.shape}
+            {"predicted": (len(scenarios), self._categories), "parameters": parameters.shape}
         )
         self.value: Floats = self._values(parameters[None], weights[None])[0]
 
@@ -48,9 +48,9 @@ class AveragePredictions:
 
     def influence(self) -> Iterator[Floats]:
         regression = self._regression
-        for population in self._populations:
+        for scenario in self._scenarios:
             # z = 1[P] (m − mean_P m)/W_P + 1[fitted] mean_P(∂m/∂θ)′ J⁻¹ s
-            rows, x, offset = population.rows, population.x, population.offset
+            rows, x, offset = scenario.rows, scenario.x, scenario.offset
             predicted = regression.predict(regression.parameters[None], x, offset)[0]
             influence = mean_influence(predicted, rows, self._weights)
             shares = self._weights[rows] / self._weights[rows].sum()
@@ -65,12 +65,12 @@ class AveragePredictions:
             yield influence
 
     def _values(self, parameters: Floats, weights: Floats) -> Floats:
-        means = np.zeros((len(weights), len(self._populations), self._categories))
-        for index, population in enumerate(self._populations):
-            own = weights[:, population.rows]
-            for part in chunks(len(population.x), max(256, (1 << 15) // len(weights))):
-                offset = None if population.offset is None else population.offset[part]
-                predicted = self._regression.predict(parameters, population.x[part], offset)
+        means = np.zeros((len(weights), len(self._scenarios), self._categories))
+        for index, scenario in enumerate(self._scenarios):
+            own = weights[:, scenario.rows]
+            for part in chunks(len(scenario.x), max(256, (1 << 15) // len(weights))):
+                offset = None if scenario.offset is None else scenario.offset[part]
+                predicted = self._regression.predict(parameters, scenario.x[part], offset)
                 means[:, index] += np.einsum("bkm,bm->bk", predicted, own[:, part])
             means[:, index] /= own.sum(axis=1, keepdims=True)
         return self.blocks.join(predicted=means, parameters=parameters)

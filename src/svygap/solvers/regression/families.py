@@ -148,7 +148,7 @@ _FAMILIES = {
 CATEGORICAL_FAMILIES = ("multinomial", "ordinal")
 
 
-def resolve_family(family: Any, link: Any) -> Family:
+def resolve_family(family: object, link: object) -> Family:
     """The family for a name or a statsmodels object, with its own link or the one given."""
     if isinstance(family, str):
         if family.lower() not in _FAMILIES:
