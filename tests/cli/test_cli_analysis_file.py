@@ -8,8 +8,8 @@ import pytest
 import svygap as sg
 from svygap.cli import flags, run
 from svygap.cli.analysis_file import read_analysis_file
-from svygap.cli.kinds import KINDS
 from svygap.cli.specification import specify
+from svygap.registry.kinds import KINDS
 from svygap.results.account import finding, methods
 from tests.cli.support import DESIGN, FILES, SURVEY, survey_design
 from tests.data.nchs.made_files import adults, demo
@@ -193,6 +193,55 @@ def test_a_fault_in_the_last_analysis_is_found_before_any_is_fitted(
     assert not (path.parent / "out").exists()
 
 
-def test_checking_fits_nothing(svygap, monkeypatch):
-    monkeypatch.setattr("svygap.design.sample.Sample.__init__", lambda *a: pytest.fail("fitting"))
+@pytest.fixture
+def no_fitting(monkeypatch):
+    """Fails the test if any estimate is made."""
+    fail = lambda *_, **__: pytest.fail("something was fitted")  # noqa: E731
+    monkeypatch.setattr("svygap.inference.estimate.Estimate.__init__", fail)
+    monkeypatch.setattr("svygap.solvers.newton.Fit.__init__", fail)
+    monkeypatch.setattr("svygap.inequality.fit.sample_trend", fail)
+
+
+def test_checking_fits_nothing(svygap, no_fitting):
     assert "16 analyses checked" in svygap("run --check", FILES / "every_kind_v1.toml").out
+
+
+GAP = 'kind = "decompose_mean"\nformula = "bmi ~ age"\ngroup = "origin"\nreference = "White"\n'
+COUNTS = (
+    f"data.file = '{FILES / 'made_up_counts.csv'}'\nkind = 'fit_rates'\ncount = 'deaths'\n"
+    "population = 'population'\ntime = 'year'\ngroup = 'race'\n"
+)
+RATES = 'kind = "survey_rates"\nvariable = "bmi"\ngroup = "origin"\n'
+
+
+@pytest.mark.parametrize(
+    ("analysis", "message"),
+    [
+        (GAP + 'family = "binomial"', "binomial"),
+        ('kind = "proportion"\nvariable = "bmi"', "0"),
+        ('kind = "kaplan_meier"\nformula = "Surv(age, bmi)"', "event"),
+        (GAP + 'by_covariate = {old = ["agee"]}', "Did you mean 'age'?"),
+        (GAP.replace("White", "Whte"), "Did you mean 'White'?"),
+        (COUNTS, "more than one row"),
+        (COUNTS + "age = 'age'\nrecode.deaths = '-deaths'", "negative"),
+        (
+            COUNTS + "age = 'age'\nstandardize = {variable = 'age', shares = {all = 1}}",
+            "does not cover",
+        ),
+        (RATES + 'standardize.variable = "age"', "needs age bands"),
+        (RATES + 'measures = "group_diff"\nreference = "Whte"', "Did you mean 'White'?"),
+        (RATES + 'measures = "indices"\norder = "White"', "order must list each"),
+        (RATES + 'measures = "theil"\nby_area = false', "both area= and group="),
+        (RATES + 'measures = "percent_change"', "at least two periods"),
+    ],
+)
+def test_checking_finds_what_is_known_before_fitting(svygap, saved, no_fitting, analysis, message):
+    outcome = svygap("run --check", saved(f"{SMALL}\n[[analysis]]\n{analysis}"))
+    assert outcome.status == 1
+    assert message in outcome.err.partition("In analysis 2 (")[2]
+
+
+def test_too_wide_a_model_is_refused_before_its_matrix(svygap, monkeypatch):
+    monkeypatch.setattr("svygap.formula.model.Formula.model_matrix", lambda *_: pytest.fail("made"))
+    outcome = svygap("estimate glm example:nhefs", "bmi ~ C(age) * C(smoking_years)")
+    assert "columns, and the limit is 500" in outcome.err

@@ -1,14 +1,17 @@
 """The table of options agrees with the functions that it stands for, and with the manual."""
 
+import ast
 import inspect
+import re
 
 import pytest
 
 import svygap as sg
-from svygap.cli import flags, limits, settings
-from svygap.cli.kinds import KINDS, MEASURES, SEEDED
+from svygap.cli import flags, settings
 from svygap.data import bundled
 from svygap.inequality.rates import Rates
+from svygap.registry import limits
+from svygap.registry.kinds import KINDS, MEASURES, function_of
 from tests.manual import ROOT
 
 
@@ -20,9 +23,23 @@ def parameters(function, without=()):
 @pytest.mark.parametrize("name", KINDS)
 def test_a_kind_has_the_arguments_of_its_function(name):
     own = parameters(getattr(sg, name), without=("design", "table"))
-    assert ("seed" in own) == (name in SEEDED)
+    assert ("design" in parameters(getattr(sg, name))) == KINDS[name].has_design
     own.pop("seed", None)
     assert {option.name: option.required for option in KINDS[name].arguments} == own
+
+
+def test_type_checkers_know_every_public_name():
+    stub = ast.parse((ROOT / "src/svygap/__init__.pyi").read_text(encoding="utf-8"))
+    homes = {alias.name: line.module for line in stub.body for alias in line.names}
+    assert sorted(homes) == sg.__all__ == dir(sg), "add the name to __init__.pyi"
+    assert {name: homes[name] for name in KINDS} == {name: k.module for name, k in KINDS.items()}
+    assert all(getattr(sg, name) is function_of(name) for name in KINDS)
+
+
+def test_only_the_demo_names_an_analysis():
+    names = "|".join(name for name in KINDS if name != "mean")  # Also a centre of replicates.
+    for path in (ROOT / "src/svygap/cli").glob("*.py"):
+        assert path.stem == "demo" or not re.findall(f'"(?:{names})"', path.read_text("utf-8"))
 
 
 def test_sources_and_measures_have_the_arguments_of_their_functions():

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import svygap as sg
-from svygap.cli.options import RequestError
 from svygap.cli.safety import check_formula
+from svygap.registry.options import RequestError
 from tests.cli.support import SURVEY, assert_same_numbers
 
 

@@ -223,7 +223,7 @@ def test_see_the_help(svygap, capsys):
 
 
 def test_too_many_replicates(svygap, table, monkeypatch):
-    monkeypatch.setattr("svygap.cli.limits.REPLICATES", 600)
+    monkeypatch.setattr("svygap.registry.limits.REPLICATES", 600)
     line = "estimate mean data.csv y --weights weight --strata stratum --format json"
     message = svygap(f"{line} --variance jackknife").err
     assert "Name its PSUs, or use the variance 'taylor' or 'bootstrap'" in message
@@ -352,7 +352,7 @@ def test_a_remedy_for_a_file(svygap, design, tmp_path, part, fault, says, remedy
 
 
 def test_a_data_file_is_named_inside_an_analysis_file(svygap, design, tmp_path, monkeypatch):
-    monkeypatch.setattr("svygap.cli.limits.FILE_BYTES", 1000)
+    monkeypatch.setattr("svygap.registry.limits.FILE_BYTES", 1000)
     assert "A data file is named inside one" in svygap("run data.csv --check").err
     assert_same(fitted(FILE, tmp_path), mean(design))
 

@@ -5,11 +5,11 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from svygap.cli import limits
-from svygap.cli.options import RequestError
-from svygap.cli.specification import FORMAT_VERSION, Specification, specify
+from svygap.cli.specification import FORMAT_VERSION, Run, specify
 from svygap.data.encoding import decode
 from svygap.errors import SvygapError
+from svygap.registry import limits
+from svygap.registry.options import RequestError
 
 # What a line that is not TOML may hold, and the cure.
 _HINTS = {
@@ -24,7 +24,7 @@ _HINTS = {
 }
 
 
-def read_analysis_file(path: Path) -> tuple[Specification, str]:
+def read_analysis_file(path: Path) -> tuple[Run, str]:
     """The checked specification, and the file's text. Paths in it start from its own folder."""
     text = _text(path)
     try:

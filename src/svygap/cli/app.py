@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from svygap.cli.flags import parser
-from svygap.cli.options import RequestError
 from svygap.cli.remedies import with_counterparts
 from svygap.errors import SvygapError
+from svygap.registry.options import RequestError
 
 FAILED, BAD_REQUEST, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from svygap.cli import flags, run
 from svygap.cli.analysis_file import read_analysis_file
-from svygap.cli.options import Place, RequestError, checked, flag, path_of
 from svygap.cli.remedies import with_counterparts
 from svygap.cli.specification import specify
 from svygap.errors import Note, counted
+from svygap.registry.options import Place, RequestError, checked, flag, path_of
 from svygap.report.export import Entry, as_csv, as_json
 from svygap.report.folder import require_writable
 from svygap.report.provenance import Input, Provenance

@@ -6,11 +6,11 @@ from importlib import resources
 import pandas as pd
 
 from svygap import datasets
-from svygap.cli.options import path_of
 from svygap.cli.remedies import shell_word
 from svygap.decompose.mean.analysis import decompose_mean
 from svygap.design.public import SurveyDesign
 from svygap.errors import SvygapError
+from svygap.registry.options import path_of
 
 _CODE = """\
     import svygap as sg

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from svygap.cli import settings
-from svygap.cli.kinds import KINDS, WITHOUT_DESIGN
-from svygap.cli.options import SHARE, SWITCH, Option, RequestError, choice, flag
 from svygap.errors import suggestion
+from svygap.registry.kinds import KINDS
+from svygap.registry.options import SHARE, SWITCH, Option, RequestError, choice, flag
 from svygap.version import __version__
 
 OUTPUT = (
@@ -22,6 +22,7 @@ OUTPUT = (
 EXPONENTIATE = Option("exponentiate", SWITCH, "give odds, rate or hazard ratios in CSV and JSON")
 
 _PREFIX = "decompose_"
+_POSITIONAL = ("formula", "outcome", "expression")
 _EXAMPLE = "example:"
 
 
@@ -49,7 +50,13 @@ class _Parser(argparse.ArgumentParser):
 class _Once(argparse.Action):
     """Refuse a second value, which would silently take the place of the first."""
 
-    def __call__(self, parser: Any, namespace: Any, values: Any, name: Any = None) -> None:
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        name: str | None = None,
+    ) -> None:
         if hasattr(namespace, self.dest):
             hint = '; join them as "(first) and (second)"' if self.dest == "subset" else ""
             parser.error(f"{name} is given twice{hint}")
@@ -87,7 +94,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def output_options(kind: str) -> tuple[Option, ...]:
-    return (*OUTPUT, EXPONENTIATE) if kind in ("glm", "cox") else OUTPUT
+    return (*OUTPUT, EXPONENTIATE) if KINDS[kind].exponentiates else OUTPUT
 
 
 def as_analysis_file(given: dict[str, Any]) -> dict[str, Any]:
@@ -128,7 +135,7 @@ def values_of(given: dict[str, Any], options: Sequence[Option]) -> dict[str, Any
 
 def _add_kind(command: argparse.ArgumentParser, name: str) -> None:
     options = KINDS[name].options
-    leading = [o for o in options if o.required and o.shape.role in ("formula", "expression")]
+    leading = [o for o in options if o.required and o.shape.role in _POSITIONAL]
     needed = (
         f"{flag(o.name)} {o.shape.metavar}" for o in options if o.required and o not in leading
     )
@@ -148,12 +155,12 @@ def _add_kind(command: argparse.ArgumentParser, name: str) -> None:
     analysis.add_argument(
         "--recode", action="append", metavar="'NAME = EXPRESSION'", help="add a column; repeatable"
     )
-    if name != WITHOUT_DESIGN:
+    if KINDS[name].has_design:
         _add(command.add_argument_group("design"), settings.DESIGN)
     _add(command.add_argument_group("output"), output_options(name))
     reading = command.add_argument_group("reading the file")
     _add(reading, settings.READ)
-    if name == WITHOUT_DESIGN:
+    if not KINDS[name].has_design:
         reading.add_argument("--wonder", action="store_true", help="FILE is a CDC WONDER export")
 
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from svygap.cli import flags, settings
-from svygap.cli.kinds import KINDS
-from svygap.cli.options import flag
+from svygap.registry.kinds import KINDS
+from svygap.registry.options import flag
 
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
 _INSIDE = rf"""(?:{_QUOTED}|[^()'"])*"""
@@ -30,7 +30,7 @@ _ANALYSIS = {"subset", *(option.name for kind in KINDS.values() for option in ki
 _FLAGS = {
     *_DESIGN,
     *_ANALYSIS,
-    *(option.name for option in (*settings.READ, *flags.output_options("glm"))),
+    *(option.name for option in (*settings.READ, *flags.OUTPUT, flags.EXPONENTIATE)),
 }
 
 

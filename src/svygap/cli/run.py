@@ -2,18 +2,21 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any
+
+import pandas as pd
 
 import svygap as sg
+from svygap.analysis import plan_of
 from svygap.cli import sources
 from svygap.cli.arguments import resolved
-from svygap.cli.kinds import MEASURES, WITHOUT_DESIGN
-from svygap.cli.specification import Analysis, Specification, blamed_on
+from svygap.cli.specification import Analysis, Run, blamed_on
 from svygap.cli.spelling import respelled
 from svygap.errors import Note, SvygapError, SvygapWarning
 from svygap.formula.regressor import without_python
+from svygap.registry.kinds import KINDS, MEASURES, function_of
 from svygap.report.export import Entry
 from svygap.results import account
 from svygap.results.document import Facts
@@ -31,21 +34,12 @@ class Job:
     """On the reading and recoding of its data."""
 
 
-class _WeightsWantedError(Exception):
-    """A function has accepted its options, and has come to its data."""
-
-
-class _WithheldWeights:
-    def __getitem__(self, rows: Any) -> NoReturn:
-        raise _WeightsWantedError
-
-
 @contextmanager
 def collected(notes: list[Note]) -> Iterator[None]:
     """Add svygap's warnings to `notes` in place of showing them. An error takes them along."""
     show: Callable[..., None] = warnings.showwarning
 
-    def keep(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+    def keep(message: Warning | str, category: type[Warning], *rest: object) -> None:
         if issubclass(category, SvygapWarning):
             notes.append(
                 message.args[0] if isinstance(message, Warning) else Note("warning", message)
@@ -65,7 +59,7 @@ def collected(notes: list[Note]) -> Iterator[None]:
 
 
 @without_python()
-def prepare(specification: Specification, *, numbered: bool = False) -> list[Job]:
+def prepare(specification: Run, *, numbered: bool = False) -> list[Job]:
     """Read each source once, and build and check the design and arguments of every analysis."""
     loaded: dict[str, tuple[sources.Loaded, list[Note]]] = {}
     jobs = []
@@ -79,7 +73,7 @@ def prepare(specification: Specification, *, numbered: bool = False) -> list[Job
         notes = [*data.notes, *cautions]
         with collected(notes), blamed_on(name):
             for table in data.tables:
-                _rehearse(analysis.kind, _call(table, analysis, data)[0])
+                _check(analysis.kind, *_call(table, analysis, data))
         jobs.append(Job(analysis, name, data, tuple(notes)))
     return jobs
 
@@ -93,18 +87,18 @@ def fit(job: Job) -> list[Entry]:
         calls = (_call(table, analysis, job.data) for table in job.data.tables)
         runs = [_results(analysis.kind, *call) for call in calls]
         results = [sg.pool(each) if len(runs) > 1 else each[0] for each in zip(*runs, strict=True)]
-        if sets := analysis.extras.get("by_covariate"):
-            results.append(results[0].by_covariate(None if sets is True else sets))
+        if analysis.extras.get("by_covariate"):
+            results.append(results[0].by_covariate(_sets(analysis.extras)))
     # A warning that is a note of one result need not be repeated in those derived from it.
     notes = [note for note in notes if not any(note in result.notes for result in results)]
     facts: Facts = ()
-    if analysis.kind == WITHOUT_DESIGN and (conditions := sources.subsets(analysis)):
+    if not KINDS[analysis.kind].has_design and (conditions := sources.subsets(analysis)):
         facts = (("Subset", " and ".join(f"({condition})" for condition in conditions)),)
     entries = []
     for result in results:
         about = result._about
         all_notes = tuple(
-            Note(note.code, note.replace("pass a SurveyDesign with", "name"))
+            _without_design(analysis) if note.code == "no_design" else note
             for note in dict.fromkeys([*notes, *about.notes])
         )
         title = analysis.title if result is results[0] else None
@@ -114,12 +108,12 @@ def fit(job: Job) -> list[Entry]:
 
 
 def _call(
-    table: Any, analysis: Analysis, loaded: sources.Loaded
+    table: pd.DataFrame, analysis: Analysis, loaded: sources.Loaded
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The arguments of the analysis's function, and its extras."""
     table = respelled(table, analysis, loaded.structure.values())
     recoded = sources.recoded(table, analysis, loaded.structure)
-    if analysis.kind == WITHOUT_DESIGN:
+    if not KINDS[analysis.kind].has_design:
         rows = sources.counts_table(recoded, analysis)
         first = {"table": rows}
     else:
@@ -129,20 +123,38 @@ def _call(
     return first | arguments, extras
 
 
-def _rehearse(kind: str, arguments: dict[str, Any]) -> None:
-    """Have the function check its options, and stop it at its first look at the weights."""
-    if "design" in arguments:
-        design = replace(arguments["design"], weights=_WithheldWeights())
-        with suppress(_WeightsWantedError):
-            getattr(sg, kind)(**arguments | {"design": design})
+def _check(kind: str, arguments: dict[str, Any], extras: dict[str, Any]) -> None:
+    """Refuse all that `_results` and `by_covariate` can be known to, and fit nothing."""
+    checks = plan_of(function_of(kind))(**arguments).checks
+    if "standardize" in extras:
+        checks["standardize"](extras["standardize"])
+    for name, options in _measures(extras):
+        checks[name](**options)
+    if extras.get("by_covariate"):
+        checks["by_covariate"](_sets(extras))
 
 
 def _results(kind: str, arguments: dict[str, Any], extras: dict[str, Any]) -> list[Any]:
-    result = getattr(sg, kind)(**arguments)
+    result = function_of(kind)(**arguments)
     if "standardize" in extras:
         result = result.standardize(extras["standardize"])
-    measures = (
-        getattr(result, name)(**{key: extras[key] for key in MEASURES[name] if key in extras})
-        for name in extras.get("measures", ())
+    return [result, *(getattr(result, name)(**options) for name, options in _measures(extras))]
+
+
+def _measures(extras: dict[str, Any]) -> Iterator[tuple[str, dict[str, object]]]:
+    for name in extras.get("measures", ()):
+        yield name, {key: extras[key] for key in MEASURES[name] if key in extras}
+
+
+def _sets(extras: dict[str, Any]) -> object:
+    return None if extras["by_covariate"] is True else extras["by_covariate"]
+
+
+def _without_design(analysis: Analysis) -> Note:
+    """The note on data without a design, with a remedy that needs no Python."""
+    units = "subjects" if "subject" in analysis.arguments else "rows"
+    return Note(
+        "no_design",
+        f"The data were taken as independent {units} of equal weight. For survey data, name the "
+        "weights, strata and PSUs.",
     )
-    return [result, *measures]

@@ -11,14 +11,14 @@ from typing import Any
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 
-from svygap.cli import limits
-from svygap.cli.options import RequestError
 from svygap.decompose.causal.equations import with_lags_as_columns
 from svygap.errors import SvygapError
 from svygap.formula.model import read_terms
 from svygap.formula.notation import Masked, refuse_foreign_notation, sides
 from svygap.formula.regressor import Regressor, without_python
 from svygap.formula.syntax import call_parts, source
+from svygap.registry import limits
+from svygap.registry.options import RequestError
 
 
 def check_formula(text: str, *, lags: bool = False) -> None:

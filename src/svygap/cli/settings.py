@@ -1,7 +1,7 @@
 """The options that say which data to read, and what their design is."""
 
-from svygap.cli import limits
-from svygap.cli.options import (
+from svygap.registry import limits
+from svygap.registry.options import (
     COLUMN,
     EXPRESSION,
     NUMBER,

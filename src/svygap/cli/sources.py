@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 import svygap as sg
-from svygap.cli import limits, settings
+from svygap.cli import settings
 from svygap.cli.labels import labels_of, with_matched_keys
 from svygap.cli.specification import Analysis, Source, blamed_on
 from svygap.design.caveats import Caveat
@@ -17,6 +17,7 @@ from svygap.design.public import ReplicateDesign, SurveyDesign, as_design
 from svygap.design.replicates.methods import Replication
 from svygap.errors import Note, SvygapError, quoted, warn
 from svygap.inference.estimate import as_list
+from svygap.registry import limits
 from svygap.report.provenance import Input
 
 

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from svygap.cli import limits, settings
-from svygap.cli.kinds import KINDS, MEASURES, WITHOUT_DESIGN, Kind
-from svygap.cli.options import (
+from svygap.cli import settings
+from svygap.cli.safety import check_formula
+from svygap.errors import SvygapError, listing, suggestion
+from svygap.registry import limits
+from svygap.registry.kinds import KINDS, MEASURES, Kind
+from svygap.registry.options import (
     TEXT,
     Option,
     Place,
@@ -19,8 +22,6 @@ from svygap.cli.options import (
     path_of,
     several,
 )
-from svygap.cli.safety import check_formula
-from svygap.errors import SvygapError, listing, suggestion
 
 FORMAT_VERSION = 1
 """Of analysis files."""
@@ -69,15 +70,15 @@ class Analysis:
 
 
 @dataclass(frozen=True)
-class Specification:
-    """A run."""
+class Run:
+    """The analyses of one command, and what they share."""
 
     analyses: tuple[Analysis, ...]
     seed: int
     title: str | None
 
 
-def specify(given: Mapping[str, Any], folder: Path | None = None) -> Specification:
+def specify(given: Mapping[str, Any], folder: Path | None = None) -> Run:
     """Check the content of a file in `folder`; without a folder, it was put together from flags."""
     place = Place(None if folder is None else "the top of the file")
     top = checked(given, _TOP, place)
@@ -89,7 +90,7 @@ def specify(given: Mapping[str, Any], folder: Path | None = None) -> Specificati
         _analysis(table, top, place.beside(f"analysis {number}"), folder)
         for number, table in enumerate(top["analysis"], start=1)
     )
-    return Specification(tuple(analyses), top["seed"], top.get("title"))
+    return Run(tuple(analyses), top["seed"], top.get("title"))
 
 
 @contextmanager
@@ -136,7 +137,7 @@ def _analysis(
         raise RequestError(f"{place.key('kind')} must name a kind of analysis. {hint}")
     kind = KINDS[name]
     for key in set(given) - {option.name for option in kind.options}:
-        if name != WITHOUT_DESIGN and any(key == option.name for option in settings.DESIGN):
+        if kind.has_design and any(key == option.name for option in settings.DESIGN):
             raise RequestError(f"{place.key(key)} belongs in [design], or as design.{key} here.")
     values = checked(given, (_KIND, *_SHARED, settings.SUBSET, *kind.options), place)
     if "data" in values:  # Recodes and a design are written for the data beside them.
@@ -146,18 +147,18 @@ def _analysis(
         raise RequestError(f"There is no [data] table, and {place.table} has no data of its own.")
     own = checked(values.get("design", {}), _DESIGN, place.within("design"))
     design = _merged(top["design"], own)
-    if name == WITHOUT_DESIGN:
+    if not kind.has_design:
         if set(own) - {"subset"} or top["data"].name in _NCHS:
             raise RequestError(
                 f"{name} in {place.table} takes a table of counts, not a survey design. For a "
-                "survey, use survey_rates."
+                f"survey, use {kind.for_surveys}."
             )
         design = {key: design[key] for key in design.keys() & {"subset"}}
     _check_design(design, top["data"], place.within("design") if own else place.beside("[design]"))
     _check_together(values, design, kind, place)
     with blamed_on(place.table):
-        for formula in _formulas(name, values):
-            check_formula(formula, lags=name == "decompose_causal")
+        for formula, _ in formulas(kind, values):
+            check_formula(formula, lags=kind.has_lags)
     values = _implied(values) | values
     return Analysis(
         kind=name,
@@ -245,11 +246,12 @@ def _check_together(
         raise RequestError(f"The measure 'group_diff' needs group and {place.key('reference')}.")
 
 
-def _formulas(kind: str, values: dict[str, Any]) -> Iterator[str]:
-    for option in KINDS[kind].arguments:
-        if option.shape.role == "formula":
-            if kind != "kaplan_meier" or "~" in values[option.name]:
-                yield values[option.name]
-        elif option.shape.role == "model":
-            for model in values.get(option.name, ()):
-                yield model if isinstance(model, str) else model["formula"]
+def formulas(kind: Kind, values: dict[str, Any]) -> Iterator[tuple[str, bool]]:
+    """Each formula with a right-hand side, and whether a model matrix is made of it."""
+    for option in (option for option in kind.arguments if option.name in values):
+        role, value = option.shape.role, values[option.name]
+        if role == "formula" or (role == "outcome" and "~" in value):
+            yield value, role == "formula"
+        elif role == "model":
+            for model in ({"formula": m} if isinstance(m, str) else m for m in value):
+                yield model["formula"], model.get("family") != "resample"

@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from svygap.cli import settings
-from svygap.cli.kinds import KINDS
-from svygap.cli.options import Option
 from svygap.cli.specification import Analysis
 from svygap.errors import quoted, warn
 from svygap.formula.functions import CONTRASTS
 from svygap.inference.estimate import as_list
+from svygap.registry.kinds import KINDS
+from svygap.registry.options import Option
 
 # Text in quotes, a name in backticks, or a word that is no function, module or keyword argument.
 _NAME = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`|(?<![\w.])([^\W\d]\w*)\b(?!\s*(?:[(.]|=[^=]))""")

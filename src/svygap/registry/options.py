@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from svygap.errors import SvygapError, listing, suggestion
 
@@ -22,8 +22,8 @@ class Shape:
     accepts: Callable[[Any], bool]
     metavar: str = "TEXT"
     from_flag: Callable[[str], Any] = str
-    role: str = ""
-    """What a value is to the data: "column", "expression", "formula", "model" or "label"."""
+    role: Literal["expression", "formula", "outcome", "model", "label"] | None = None
+    """What a value is to the data. An outcome is a formula that needs no right-hand side."""
     most_items: int = 0
     """If not 0, the value is a list, for which one item may stand."""
     keys: tuple["Option", ...] = ()
@@ -96,7 +96,7 @@ def _value(value: Any, shape: Shape, what: str) -> Any:
     return value
 
 
-def is_text(value: Any) -> bool:
+def is_text(value: object) -> bool:
     return isinstance(value, str) and bool(value.strip())
 
 
@@ -104,7 +104,7 @@ def is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e300 and not math.isnan(value)
 
 
-def is_label(value: Any) -> bool:
+def is_label(value: object) -> bool:
     return isinstance(value, str | bool) or is_number(value)
 
 
@@ -162,7 +162,7 @@ NUMBER = Shape("a number", is_number, "NUMBER", literal)
 SHARE = Shape("a number between 0 and 1", lambda v: is_number(v) and 0 < v < 1, "P", literal)
 LABEL = Shape("a label: text, a number, true or false", is_label, "LABEL", role="label")
 # A backtick would end the quotation of a name in a formula that is put together from names.
-COLUMN = Shape("a column's name", lambda v: is_text(v) and "`" not in v, "COLUMN", role="column")
+COLUMN = Shape("a column's name", lambda v: is_text(v) and "`" not in v, "COLUMN")
 EXPRESSION = Shape("a column or an expression in quotes", is_text, "EXPRESSION", role="expression")
 FORMULA = Shape("a formula in quotes", is_text, "FORMULA", role="formula")
 TOTALS = Shape("a table such as {female = 51, male = 49}", mapping_of(is_number), "TABLE", literal)

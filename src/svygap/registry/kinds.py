@@ -1,9 +1,12 @@
-"""The kinds of analysis, each named after its Python function, and the options that each takes."""
+"""Every analysis. An entry gives it its name in Python, its flags, its keys and `--check`."""
 
+import importlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
-from svygap.cli import limits
-from svygap.cli.options import (
+from svygap.registry import limits
+from svygap.registry.options import (
     COLUMN,
     EXPRESSION,
     FORMULA,
@@ -29,17 +32,36 @@ from svygap.cli.options import (
 
 @dataclass(frozen=True)
 class Kind:
-    """One function of the package, as the command offers it."""
+    """One function of the package, as the command offers it. It has a seed if it takes `seed`."""
 
+    module: str
+    """Where in the package the function of the entry's name is."""
     help: str
     arguments: tuple[Option, ...]
     """The function's own. Formulas and expressions that it requires are positional as flags."""
     extras: tuple[Option, ...] = ()
     """Steps before or after the function."""
+    exponentiates: bool = False
+    """Whether its estimates are logarithms of ratios."""
+    has_lags: bool = False
+    """Whether its formulas may use `lag()`."""
+    for_surveys: str | None = None
+    """If it takes a table of counts in place of a design, the analysis to use for a survey."""
+
+    @property
+    def has_design(self) -> bool:
+        return self.for_surveys is None
 
     @property
     def options(self) -> tuple[Option, ...]:
         return (*self.arguments, *self.extras)
+
+
+def function_of(name: str) -> Callable[..., Any]:
+    function: Callable[..., Any] = getattr(
+        importlib.import_module(f"svygap.{KINDS[name].module}"), name
+    )
+    return function
 
 
 def _required(option: Option) -> Option:
@@ -59,6 +81,12 @@ _BANDWIDTH = Shape(
 
 _FORMULA = Option("formula", FORMULA, "the model, as 'outcome ~ x1 + x2'", required=True)
 _SURVIVAL = replace(_FORMULA, help="the model, as 'Surv(time, event) ~ x1 + x2'")
+_OUTCOME = Option(
+    "formula",
+    replace(FORMULA, role="outcome"),
+    "the outcome, as 'Surv(time, event)'",
+    required=True,
+)
 _VARIABLE = Option("variable", EXPRESSION, "a column or an expression", required=True)
 _BY = Option("by", _COLUMNS, "estimate within each combination of these columns")
 _GROUP = Option("group", COLUMN, "the column that defines the groups")
@@ -144,13 +172,17 @@ _PERSON_YEARS = Option(
     'first expand people to person-years: {duration = "months / 12", event = "died", age = "age"}',
 )
 
+_DESCRIPTIVE = "estimate.descriptive.analysis"
+
 KINDS = {
     "decompose_mean": Kind(
+        "decompose.mean.analysis",
         "Decompose a gap in a mean, a proportion or the shares of categories.",
         (_FORMULA, *_GROUPS, *_GLM),
         (_BY_COVARIATE,),
     ),
     "decompose_quantile": Kind(
+        "decompose.quantile.analysis",
         "Decompose a gap in quantiles.",
         (
             _FORMULA,
@@ -162,6 +194,7 @@ KINDS = {
         ),
     ),
     "decompose_survival": Kind(
+        "decompose.survival.analysis",
         "Decompose a gap in the risk of an event.",
         (
             _SURVIVAL,
@@ -179,6 +212,7 @@ KINDS = {
         ),
     ),
     "decompose_longitudinal": Kind(
+        "decompose.longitudinal.analysis",
         "Decompose a gap over time, from repeated measures.",
         (
             _FORMULA,
@@ -195,6 +229,7 @@ KINDS = {
         ),
     ),
     "decompose_causal": Kind(
+        "decompose.causal",
         "Find how much of a gap would go if mediators were equalised.",
         (
             _FORMULA,
@@ -228,10 +263,12 @@ KINDS = {
             ),
         ),
         (_PERSON_YEARS,),
+        has_lags=True,
     ),
-    "mean": Kind("Estimate a mean.", (_VARIABLE, _BY, _STANDARDIZE)),
-    "total": Kind("Estimate a population total.", (_VARIABLE, _BY, _STANDARDIZE)),
+    "mean": Kind(_DESCRIPTIVE, "Estimate a mean.", (_VARIABLE, _BY, _STANDARDIZE)),
+    "total": Kind(_DESCRIPTIVE, "Estimate a population total.", (_VARIABLE, _BY, _STANDARDIZE)),
     "proportion": Kind(
+        _DESCRIPTIVE,
         "Estimate a proportion, with NCHS's verdict on presenting it.",
         (
             *(_VARIABLE, _BY, _STANDARDIZE),
@@ -239,23 +276,41 @@ KINDS = {
         ),
     ),
     "ratio": Kind(
+        _DESCRIPTIVE,
         "Estimate a ratio of two totals.",
         (replace(_VARIABLE, name="numerator"), replace(_VARIABLE, name="denominator"), _BY),
     ),
-    "quantile": Kind("Estimate quantiles.", (_VARIABLE, _QUANTILES, _BY)),
-    "kaplan_meier": Kind(
-        "Estimate survival curves.",
-        (replace(_FORMULA, help="the outcome, as 'Surv(time, event)'"), _BY, _TIMES),
+    "quantile": Kind(
+        "estimate.quantile.analysis", "Estimate quantiles.", (_VARIABLE, _QUANTILES, _BY)
     ),
-    "glm": Kind("Fit a generalised linear, multinomial or ordinal model.", (_FORMULA, *_GLM)),
-    "quantreg": Kind("Fit a quantile regression.", (_FORMULA, _QUANTILES)),
-    "cox": Kind("Fit a proportional-hazards model.", (_SURVIVAL, *_COX)),
+    "kaplan_meier": Kind(
+        "estimate.survival.kaplan_meier",
+        "Estimate survival curves.",
+        (_OUTCOME, _BY, _TIMES),
+    ),
+    "glm": Kind(
+        "estimate.regression.analysis",
+        "Fit a generalised linear, multinomial or ordinal model.",
+        (_FORMULA, *_GLM),
+        exponentiates=True,
+    ),
+    "quantreg": Kind(
+        "estimate.quantile.quantreg", "Fit a quantile regression.", (_FORMULA, _QUANTILES)
+    ),
+    "cox": Kind(
+        "estimate.survival.cox",
+        "Fit a proportional-hazards model.",
+        (_SURVIVAL, *_COX),
+        exponentiates=True,
+    ),
     "survey_rates": Kind(
+        "inequality.survey",
         "Estimate rates from a survey, and measures of inequality.",
         (_VARIABLE, _required(_GROUP), _TIME, *_CELLS),
         _OF_RATES,
     ),
     "fit_rates": Kind(
+        "inequality.fit",
         "Smooth rates from a table of counts, and derive measures of inequality.",
         (
             Option("count", COLUMN, "the column of cases", required=True),
@@ -271,9 +326,6 @@ KINDS = {
             Option("prior_step_sd", NUMBER, "the prior scale of a step (default 1)"),
         ),
         _OF_RATES,
+        for_surveys="survey_rates",
     ),
 }
-
-WITHOUT_DESIGN = "fit_rates"
-SEEDED = ("decompose_causal", "fit_rates")
-"""The kinds that draw random numbers themselves."""

@@ -1,0 +1,1 @@
+"""The analyses and their options. Nothing here imports a numerical library."""
