@@ -47,8 +47,8 @@ def respelled(table: pd.DataFrame, analysis: Analysis, fixed: Iterable[str]) -> 
     return table.rename(columns=renamed) if renamed else table
 
 
-def _by_letters(names: Iterable[Any]) -> dict[str, list[Any]]:
-    alike: dict[str, list[Any]] = {}
+def _by_letters(names: Iterable[str]) -> dict[str, list[str]]:
+    alike: dict[str, list[str]] = {}
     for name in names:
         alike.setdefault(str(name).casefold(), []).append(name)
     return alike
@@ -62,7 +62,7 @@ def _names(values: dict[str, Any], options: Sequence[Option]) -> Iterator[str]:
                 yield from _names(value, option.shape.keys)
             elif role == "column":
                 yield value
-            elif role in ("expression", "formula", "model"):
+            elif role not in (None, "label"):
                 yield from _names_in(value)
 
 

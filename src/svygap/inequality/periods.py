@@ -18,7 +18,7 @@ from svygap.labels import Label
 class Periods:
     codes: Integers
     """The period of each row."""
-    labels: list[Any]
+    labels: list[Label]
     """From the earliest to the latest."""
     gaps: Floats
     """From each period to the next: in the column's unit, in days for dates, or else 1."""

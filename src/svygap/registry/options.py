@@ -22,7 +22,7 @@ class Shape:
     accepts: Callable[[Any], bool]
     metavar: str = "TEXT"
     from_flag: Callable[[str], Any] = str
-    role: Literal["expression", "formula", "outcome", "model", "label"] | None = None
+    role: Literal["column", "expression", "formula", "outcome", "model", "label"] | None = None
     """What a value is to the data. An outcome is a formula that needs no right-hand side."""
     most_items: int = 0
     """If not 0, the value is a list, for which one item may stand."""
@@ -162,7 +162,7 @@ NUMBER = Shape("a number", is_number, "NUMBER", literal)
 SHARE = Shape("a number between 0 and 1", lambda v: is_number(v) and 0 < v < 1, "P", literal)
 LABEL = Shape("a label: text, a number, true or false", is_label, "LABEL", role="label")
 # A backtick would end the quotation of a name in a formula that is put together from names.
-COLUMN = Shape("a column's name", lambda v: is_text(v) and "`" not in v, "COLUMN")
+COLUMN = Shape("a column's name", lambda v: is_text(v) and "`" not in v, "COLUMN", role="column")
 EXPRESSION = Shape("a column or an expression in quotes", is_text, "EXPRESSION", role="expression")
 FORMULA = Shape("a formula in quotes", is_text, "FORMULA", role="formula")
 TOTALS = Shape("a table such as {female = 51, male = 49}", mapping_of(is_number), "TABLE", literal)

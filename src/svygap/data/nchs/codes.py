@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svygap.data.nchs.cycles import Cycle
-from svygap.data.nchs.periods import Periods
+from svygap.data.nchs.periods import PooledPeriods
+from svygap.data.nchs.tables import Period
 from svygap.design.caveats import Caveat, Use
 from svygap.errors import Notes, quoted
 
@@ -20,7 +20,7 @@ _OLDEST = 95
 _OTHER_CAUSES = range(3, 11)
 
 
-def of_nhanes(periods: Periods, cycles: list[Cycle]) -> list[Caveat]:
+def of_nhanes(periods: PooledPeriods[str], cycles: list[Cycle]) -> list[Caveat]:
     """The caveats on NHANES's codes."""
     ages = {cycle.name: 85 if cycle.start < 2007 else 80 for cycle in cycles}
     tops = dict.fromkeys(_AGES, ages) | _in_every(periods, _NHANES_TOPS)
@@ -31,17 +31,19 @@ def of_nhanes(periods: Periods, cycles: list[Cycle]) -> list[Caveat]:
     ]
 
 
-def of_nhis(periods: Periods) -> list[Caveat]:
+def of_nhis(periods: PooledPeriods[int]) -> list[Caveat]:
     """The caveats on NHIS's codes."""
     return [functools.partial(_check_top_codes, periods, _in_every(periods, _NHIS_TOPS))]
 
 
-def _in_every(periods: Periods, tops: Mapping[str, int]) -> dict[str, dict[Any, int]]:
+def _in_every(
+    periods: PooledPeriods[Period], tops: Mapping[str, int]
+) -> dict[str, dict[Period, int]]:
     return {name: dict.fromkeys(periods.names, top) for name, top in tops.items()}
 
 
 def _check_top_codes(
-    periods: Periods, tops: Mapping[str, Mapping[Any, int]], use: Use, notes: Notes
+    periods: PooledPeriods[Period], tops: Mapping[str, Mapping[Period, int]], use: Use, notes: Notes
 ) -> None:
     """Warn of a limit above a top code, and note a top code that is taken as an amount."""
     read = use.columns if use.totalled is None else set()
@@ -76,7 +78,7 @@ def _left_out(result: pd.Series) -> np.ndarray:
     return np.array([pd.isna(value) or value is False for value in result.tolist()])
 
 
-def _meaning(codes: Mapping[Any, int]) -> str:
+def _meaning(codes: Mapping[Period, int]) -> str:
     tops = list(dict.fromkeys(codes.values()))
     if len(tops) == 1:
         return f"{tops[0]} stands for {tops[0]} or more"
@@ -84,7 +86,9 @@ def _meaning(codes: Mapping[Any, int]) -> str:
     return f"{tops[0]} stands for {tops[0]} or more, and so does {tops[-1]} from {first} on"
 
 
-def _check_causes(periods: Periods, few_causes: list[Any], use: Use, notes: Notes) -> None:
+def _check_causes(
+    periods: PooledPeriods[str], few_causes: list[str], use: Use, notes: Notes
+) -> None:
     """Warn of causes of death that are told apart in cycles that code them all as 10."""
     if use.totalled is not None or "UCOD_LEADING" not in use.columns & set(use.whole):
         return

@@ -52,7 +52,7 @@ _EARLY_NAMES = {
 }
 
 
-def read_cycles(given: Any) -> list[Cycle]:
+def read_cycles(given: object) -> list[Cycle]:
     """The cycles asked for, in order of time. No person may be in two of them."""
     cycles = sorted(map(_cycle, as_list(given)), key=lambda cycle: cycle.name)
     names = [cycle.name for cycle in cycles]
@@ -75,7 +75,7 @@ def by_cycle(given: Mapping[Any, Any], what: str) -> dict[Cycle, str]:
     return {_cycle(cycle): name.strip().upper() for cycle, name in given.items()}
 
 
-def file_names(given: Any, cycles: list[Cycle]) -> dict[Cycle, list[str]]:
+def file_names(given: object, cycles: list[Cycle]) -> dict[Cycle, list[str]]:
     """The names that a file may have in each cycle, from its stem or from {cycle: name}."""
     if not isinstance(given, Mapping):
         return {cycle: _names_in(cycle, stem(given)) for cycle in cycles}
@@ -85,7 +85,7 @@ def file_names(given: Any, cycles: list[Cycle]) -> dict[Cycle, list[str]]:
     return names
 
 
-def stem(given: Any) -> str:
+def stem(given: object) -> str:
     """A file's name as NCHS writes it, without ".xpt"."""
     name = given.strip().upper().removesuffix(".XPT") if isinstance(given, str) else ""
     if not re.fullmatch("[A-Z0-9_]+", name):
@@ -102,7 +102,7 @@ def home(name: str, cycle: Cycle) -> Cycle:
     return next((c for c in _CYCLES.values() if marked and c.letter == marked[1]), cycle)
 
 
-def _cycle(given: Any) -> Cycle:
+def _cycle(given: object) -> Cycle:
     name = re.sub(r"\s*[-–_]\s*", "-", str(given).strip())
     if name not in _CYCLES:
         raise SvygapError(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from svygap.data.nchs.cycles import Cycle, file_names, home, read_cycles, stem
 from svygap.data.nchs.files import ADDRESSES, Files, Folder
 from svygap.data.nchs.merge import Component, merge
 from svygap.data.nchs.mortality import read_mortality
-from svygap.data.nchs.periods import Periods
+from svygap.data.nchs.periods import PooledPeriods
 from svygap.data.nchs.subsamples import find_subsamples
 from svygap.data.nchs.weights import choose_weights, read_request
 from svygap.design.caveats import Caveat
@@ -119,13 +118,13 @@ def nhanes(
     return SurveyDesign(design.annotated(remarks, caveats))
 
 
-def _periods(cycles: list[Cycle], pool: bool) -> Periods:
+def _periods(cycles: list[Cycle], pool: bool) -> PooledPeriods[str]:
     years = {cycle.name: cycle.years for cycle in cycles}
     # Cycles of one length have the same weights but for a factor, whether pooled or not.
     unlike = [(a, b) for a in years for b in years if years[a] < years[b]]
     apart = dict.fromkeys([("1999-2000", "2001-2002"), *unlike], "")
     apart |= {(name, "2021-2023"): _GAP for name in years if name != "2021-2023"}
-    return Periods("cycle", "SDDSRVYR", years, pool, apart)
+    return PooledPeriods("cycle", "SDDSRVYR", years, pool, apart)
 
 
 def _check_cycles(cycles: list[Cycle], pool: bool, mortality: bool, notes: Notes) -> None:
@@ -142,7 +141,7 @@ def _check_cycles(cycles: list[Cycle], pool: bool, mortality: bool, notes: Notes
         )
 
 
-def _component_names(files: Any, cycles: list[Cycle]) -> dict[str, dict[Cycle, list[str]]]:
+def _component_names(files: object, cycles: list[Cycle]) -> dict[str, dict[Cycle, list[str]]]:
     """For each component but DEMO, the names that its file may have in each cycle."""
     named: dict[str, dict[Cycle, list[str]]] = {}
     for file in tables.as_list(() if files is None else files):

@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Literal, overload
 
 import pandas as pd
 
 from svygap import columns as design_columns
 from svygap.data.nchs import codes, tables
 from svygap.data.nchs.files import ADDRESSES, Files, Folder
-from svygap.data.nchs.periods import Periods
+from svygap.data.nchs.periods import PooledPeriods
 from svygap.design.public import SurveyDesign, as_design
 from svygap.errors import Note, Notes, SvygapError, counted, listing, quoted, require_choice
 
@@ -21,13 +21,14 @@ _LAST_YEAR_OF_DESIGN = 2025
 
 Years = int | Iterable[int]
 Columns = str | Iterable[str] | None
+Interviewed = Literal["adult", "child"]
 
 
 @overload
 def nhis(
     years: Years,
     *,
-    sample: str = ...,
+    sample: Interviewed = ...,
     pool: bool = ...,
     columns: Columns = ...,
     imputed_income: Literal[False] = ...,
@@ -37,7 +38,7 @@ def nhis(
 def nhis(
     years: Years,
     *,
-    sample: str = ...,
+    sample: Interviewed = ...,
     pool: bool = ...,
     columns: Columns = ...,
     imputed_income: Literal[True],
@@ -47,7 +48,7 @@ def nhis(
 def nhis(
     years: Years,
     *,
-    sample: str = ...,
+    sample: Interviewed = ...,
     pool: bool = ...,
     columns: Columns = ...,
     imputed_income: bool,
@@ -56,7 +57,7 @@ def nhis(
 def nhis(
     years: Years,
     *,
-    sample: str = "adult",
+    sample: Interviewed = "adult",
     pool: bool = True,
     columns: Columns = None,
     imputed_income: bool = False,
@@ -129,7 +130,7 @@ def nhis(
     absent = tables.absent_columns({name: held[name] for name in kept}, chosen)
     data.attrs = {"labels": {}, "files": source.used, "absent": dict(absent)}
     followed = {(2019, 2020): ""} if sample == "adult" else {}
-    periods = Periods("year", "SRVY_YR", dict.fromkeys(chosen, 1.0), pool, followed)
+    periods = PooledPeriods("year", "SRVY_YR", dict.fromkeys(chosen, 1.0), pool, followed)
     remarks = [Note("weight", _description(chosen, weight, divisor, partial)), *notes]
     income = [n for n in kept if n.startswith(("POVRATTC", "RATCAT", "FAMINCTC", "INCGRP"))]
     if income and not imputed_income:
@@ -232,7 +233,7 @@ def _read(
     return table
 
 
-def _read_years(given: Any, notes: Notes) -> list[int]:
+def _read_years(given: object, notes: Notes) -> list[int]:
     texts = [str(year).strip() for year in tables.as_list(given)]
     if not texts or not all(text.isdecimal() and int(text) < 2100 for text in texts):
         raise SvygapError(f"Give years such as 2024 or [2023, 2024]; got {quoted(given)}.")

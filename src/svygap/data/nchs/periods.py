@@ -4,11 +4,12 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic
 
 import numpy as np
 
 from svygap.arrays import Integers
+from svygap.data.nchs.tables import Period
 from svygap.design.caveats import Caveat, Use
 from svygap.errors import Notes, listing
 
@@ -17,24 +18,24 @@ _CHANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Periods:
+class PooledPeriods(Generic[Period]):
     """The cycles or years of a design."""
 
     column: str
     """The column that the loader adds, which is also the word for a period."""
     code: str
     """NCHS's own column for the period."""
-    years: Mapping[Any, float]
+    years: Mapping[Period, float]
     """The length of each."""
     pool: bool
-    apart: Mapping[tuple[Any, Any], str]
+    apart: Mapping[tuple[Period, Period], str]
     """Pairs that do not go together under their own weights, with the reason if they never do."""
 
     @property
-    def names(self) -> list[Any]:
+    def names(self) -> list[Period]:
         return list(self.years)
 
-    def of(self, use: Use, rows: Integers) -> list[Any]:
+    def of(self, use: Use, rows: Integers) -> list[Period]:
         """The periods that have some of the rows."""
         found = set(use.whole[self.column].iloc[rows].unique())
         return [period for period in self.years if period in found]
@@ -43,7 +44,7 @@ class Periods:
         """Whether an analysis tells the periods apart."""
         return bool({self.column, self.code} & use.columns)
 
-    def caveats(self, absent: Mapping[str, tuple[Any, ...]]) -> list[Caveat]:
+    def caveats(self, absent: Mapping[str, tuple[Period, ...]]) -> list[Caveat]:
         """The caveats, given the periods that lack each column."""
         if len(self.years) == 1:
             return []
@@ -51,7 +52,7 @@ class Periods:
         return [coverage, self._check_pooled if self.pool else self._check_unpooled]
 
     def _check_coverage(
-        self, absent: Mapping[str, tuple[Any, ...]], use: Use, notes: Notes
+        self, absent: Mapping[str, tuple[Period, ...]], use: Use, notes: Notes
     ) -> None:
         """Warn of periods that drop out, or that count although they lack a variable."""
         if use.totalled is not None:
@@ -128,7 +129,7 @@ class Periods:
                     f"by={self.column!r}.",
                 )
 
-    def _totals(self, use: Use) -> list[tuple[list[Any], int]]:
+    def _totals(self, use: Use) -> list[tuple[list[Period], int]]:
         """The periods and the number of rows of each total."""
         if use.totalled is None:
             return []
@@ -140,13 +141,13 @@ class Periods:
             for counts in np.asarray(sizes)
         ]
 
-    def _share(self, some: list[Any], among: list[Any]) -> float:
+    def _share(self, some: list[Period], among: list[Period]) -> float:
         return sum(self.years[p] for p in some) / sum(self.years[p] for p in among)
 
-    def _no_accident(self, rows: int, some: list[Any], among: list[Any]) -> bool:
+    def _no_accident(self, rows: int, some: list[Period], among: list[Period]) -> bool:
         """Whether there are too many rows for all to be in `some` periods by chance."""
         return rows * math.log(self._share(some, among)) < math.log(_CHANCE)
 
 
-def _span(periods: list[Any]) -> str:
+def _span(periods: list[Period]) -> str:
     return ", ".join(map(str, periods))

@@ -9,7 +9,7 @@ import pandas as pd
 from svygap.arrays import Booleans
 from svygap.data.nchs.cycles import Cycle
 from svygap.data.nchs.merge import Component, Merged
-from svygap.data.nchs.weights import Weighting, forms, four_year_cycles, weight_columns
+from svygap.data.nchs.weights import ChosenWeights, forms, four_year_cycles, weight_columns
 from svygap.design.caveats import Use
 from svygap.errors import Note, Notes
 
@@ -111,7 +111,7 @@ def find_subsamples(
     demo: dict[Cycle, pd.DataFrame],
     merged: Merged,
     variables: Collection[str],
-    weighting: Weighting,
+    weighting: ChosenWeights,
 ) -> Subsamples:
     """The caveat for these components, of whose columns `variables` are kept."""
     together = four_year_cycles(list(demo), weighting.pool)

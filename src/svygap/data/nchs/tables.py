@@ -2,12 +2,15 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from svygap.data.read import read
 from svygap.errors import SvygapError, counted, listing, quoted, suggestion
+
+Period = TypeVar("Period", str, int)
+"""A cycle of NHANES, or a year of NHIS."""
 
 
 def as_list(given: Any) -> list[Any]:
@@ -16,7 +19,7 @@ def as_list(given: Any) -> list[Any]:
     return list(given) if several else [given]
 
 
-def require_flag(name: str, given: Any) -> None:
+def require_flag(name: str, given: object) -> None:
     """Refuse a switch that is not True or False."""
     if given not in (True, False):
         raise SvygapError(f"{name} must be True or False; got {quoted(given)}.")
@@ -55,7 +58,7 @@ def require_columns(table: pd.DataFrame, names: Iterable[str], path: Path) -> No
             )
 
 
-def wanted_columns(given: Any) -> list[str] | None:
+def wanted_columns(given: object) -> list[str] | None:
     """The `columns` argument in upper case."""
     return None if given is None else [str(name).strip().upper() for name in as_list(given)]
 
@@ -73,7 +76,9 @@ def kept_columns(
     return [name for name in held if name in kept]
 
 
-def absent_columns(held: Mapping[str, set[Any]], periods: list[Any]) -> dict[str, tuple[Any, ...]]:
+def absent_columns(
+    held: Mapping[str, set[Period]], periods: list[Period]
+) -> dict[str, tuple[Period, ...]]:
     """The cycles or years that lack each column, for the columns that some lack."""
     gaps = {name: tuple(p for p in periods if p not in there) for name, there in held.items()}
     return {name: lacking for name, lacking in gaps.items() if lacking}

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -30,7 +29,7 @@ Request = str | dict[Cycle, str]
 
 
 @dataclass(frozen=True)
-class Weighting:
+class ChosenWeights:
     """The weight column of each cycle, and the years that each stands for."""
 
     names: dict[Cycle, str]
@@ -66,7 +65,7 @@ class Weighting:
         return sum(each.years for each in self.names) if self.pool else cycle.years
 
 
-def read_request(given: Any, cycles: list[Cycle]) -> Request:
+def read_request(given: object, cycles: list[Cycle]) -> Request:
     """The `weights` argument, checked before any file is fetched."""
     request: Request
     if isinstance(given, Mapping):
@@ -87,7 +86,7 @@ def read_request(given: Any, cycles: list[Cycle]) -> Request:
 
 def choose_weights(
     request: Request, cycles: list[Cycle], pool: bool, merged: Merged, notes: Notes
-) -> Weighting:
+) -> ChosenWeights:
     """The weighting that is asked for, from the weights that the files hold."""
     together = four_year_cycles(cycles, pool)
     names = {}
@@ -123,7 +122,7 @@ def choose_weights(
                 f"NCHS made {name} for {spans[cycle]:g} years together. Scaled up for fewer, it "
                 "matches their population only roughly.",
             )
-    return Weighting(names, spans, pool)
+    return ChosenWeights(names, spans, pool)
 
 
 def four_year_cycles(cycles: list[Cycle], pool: bool) -> list[Cycle]:

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from svygap.errors import SvygapError, counted, listing, quoted, suggestion
 
@@ -105,7 +105,7 @@ def _check_gzip_size(file: Path, limit: int, name: str) -> None:
         _check_size(stated, limit, name)
 
 
-def _copy(stream: Any, target: Path, limit: int, name: str) -> None:
+def _copy(stream: IO[bytes], target: Path, limit: int, name: str) -> None:
     with stream, target.open("wb") as unpacked:
         while block := stream.read(1 << 20):
             unpacked.write(block)

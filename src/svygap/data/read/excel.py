@@ -122,7 +122,7 @@ def _opening(request: Request) -> Iterator[None]:
             ) from None
 
 
-def _rank(rows: Iterable[Sequence[Any]], visible: bool) -> int:
+def _rank(rows: Iterable[Sequence[object]], visible: bool) -> int:
     """0 for an empty sheet, 1 for a hidden one, 2 for a column of remarks, 3 for a table."""
     head = itertools.islice(rows, layout.HEAD)
     width = max((sum(value not in (None, "") for value in row) for row in head), default=0)
@@ -179,7 +179,7 @@ def _table(grid: _Grid, merged: _Merged, request: Request) -> pd.DataFrame:
 def _as_text(grid: _Grid, decimal: str) -> Sequence[Row]:
     """Rows of equal length, with one empty row for each gap."""
 
-    def text(value: Any) -> str:
+    def text(value: object) -> str:
         if isinstance(value, float):
             return repr(value).removesuffix(".0").replace(".", decimal)
         return "" if value is None else str(value).removesuffix(" 00:00:00")

@@ -5,7 +5,7 @@ import re
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Literal, get_args
 
 import pandas as pd
 
@@ -36,17 +36,20 @@ _NOT_TABLES = (
     (rb'\s*(\[\s*)?\{\s*"|\[\s*\[', "JSON. Open it with pandas.read_json()"),
 )
 
+ColumnType = Literal["number", "text"]
+DecimalMark = Literal[".", ","]
+
 
 def read(
     path: str | os.PathLike[str],
     *,
     columns: Iterable[str] | None = None,
     rows: int | None = None,
-    types: Mapping[str, str] | None = None,
+    types: Mapping[str, ColumnType] | None = None,
     missing: Iterable[str | float] | None = None,
     header: int | None = None,
     separator: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     member: str | None = None,
@@ -153,7 +156,7 @@ def _restore_zeros(frame: pd.DataFrame, request: Request) -> None:
         )
 
 
-def _existing(path: Any) -> Path:
+def _existing(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise SvygapError(f"Give the path of a file; got {type(path).__name__}.")
     if "://" in str(path):
@@ -174,7 +177,7 @@ def _existing(path: Any) -> Path:
     return file
 
 
-def _as_text(option: str, given: Any) -> list[str]:
+def _as_text(option: str, given: object) -> list[str]:
     """One value or several, as the file would spell them."""
     values = [given] if isinstance(given, str | int | float) else given
     if isinstance(values, Mapping) or not isinstance(values, Iterable):
@@ -183,7 +186,13 @@ def _as_text(option: str, given: Any) -> list[str]:
 
 
 def _check_options(
-    rows: Any, types: Any, header: Any, separator: Any, decimal: Any, encoding: Any, limit: Any
+    rows: int | None,
+    types: Mapping[str, str] | None,
+    header: int | None,
+    separator: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    limit: int | None,
 ) -> None:
     for option, count in (("rows", rows), ("header", header)):
         if count is not None:
@@ -193,13 +202,13 @@ def _check_options(
         if not isinstance(types, Mapping):
             raise SvygapError("types must be a dictionary, such as {'county': 'text'}.")
         for name, kind in types.items():
-            require_choice(f"The type of {quoted(name)}", kind, ("number", "text"))
+            require_choice(f"The type of {quoted(name)}", kind, get_args(ColumnType))
     one_character = isinstance(separator, str) and re.fullmatch(r"[\t -!#-~]", separator)
     if separator is not None and not one_character:
         raise SvygapError(
             f"separator must be one character, such as ';' or '\\t'; got {quoted(separator)}."
         )
     if decimal is not None:
-        require_choice("decimal", decimal, (".", ","))
+        require_choice("decimal", decimal, get_args(DecimalMark))
     if encoding is not None:
         require_encoding(encoding)

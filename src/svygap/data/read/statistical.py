@@ -129,7 +129,7 @@ def _table(
     return frame
 
 
-def _texts(frame: pd.DataFrame) -> Iterator[Any]:
+def _texts(frame: pd.DataFrame) -> Iterator[object]:
     yield from frame.attrs["labels"].values()
     for labels in frame.attrs["value_labels"].values():
         yield from labels.values()
