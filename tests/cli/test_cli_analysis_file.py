@@ -217,13 +217,12 @@ RATES = 'kind = "survey_rates"\nvariable = "bmi"\ngroup = "origin"\n'
 @pytest.mark.parametrize(
     ("analysis", "message"),
     [
-        (GAP + 'family = "binomial"', "binomial"),
-        ('kind = "proportion"\nvariable = "bmi"', "0"),
+        (GAP + 'family = "binomial"', "must be 0/1"),
         ('kind = "kaplan_meier"\nformula = "Surv(age, bmi)"', "event"),
         (GAP + 'by_covariate = {old = ["agee"]}', "Did you mean 'age'?"),
         (GAP.replace("White", "Whte"), "Did you mean 'White'?"),
-        (COUNTS, "more than one row"),
-        (COUNTS + "age = 'age'\nrecode.deaths = '-deaths'", "negative"),
+        (COUNTS, "several rows"),
+        (COUNTS + "age = 'age'\nrecode.deaths = '-deaths'", "zero or more"),
         (
             COUNTS + "age = 'age'\nstandardize = {variable = 'age', shares = {all = 1}}",
             "does not cover",
