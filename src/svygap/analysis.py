@@ -10,6 +10,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 from svygap.design.public import as_design
 from svygap.results.about import Specification
+from svygap.results.account import amended
 from svygap.results.result import Result
 
 Arguments = ParamSpec("Arguments")
@@ -29,6 +30,7 @@ def analysis(parse: Callable[Arguments, Plan[Fitted]]) -> Callable[Arguments, Fi
     """Make a function that checks its arguments and plans a fit into one that gives the result.
 
     Its `design` comes to it with the `Specification` of the call, which each result then holds.
+    Without a design, the result is given it after the fit.
     """
     signature = inspect.signature(parse)
 
@@ -44,11 +46,12 @@ def analysis(parse: Callable[Arguments, Plan[Fitted]]) -> Callable[Arguments, Fi
             k: list(v) if isinstance(v, typing.Iterator) else v for k, v in given.arguments.items()
         }
         asked = {name: plain(v) for name, v in values.items() if name not in ("design", "table")}
+        specification = Specification(parse.__name__, asked)
         if "design" in values:
-            specification = Specification(parse.__name__, asked)
             values["design"] = replace(as_design(values["design"]), specification=specification)
         given.arguments.update(values)
-        return parse(*given.args, **given.kwargs).fit()
+        result = parse(*given.args, **given.kwargs).fit()
+        return result if "design" in values else amended(result, specification=specification)
 
     (fitted,) = typing.get_args(signature.return_annotation)
     vars(run)["__signature__"] = signature.replace(return_annotation=fitted)

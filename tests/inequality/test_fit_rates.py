@@ -26,6 +26,18 @@ def estimates(result):
     return result.tidy()["estimate"].to_numpy()
 
 
+def test_the_result_holds_its_specification():
+    table = pd.DataFrame({"year": [1, 2], "deaths": [30, 40], "n": 1000})
+    rates = sg.fit_rates(table, count="deaths", population="n", time="year", draws=200, seed=1)
+    asked = rates.percent_change().about.specification
+    assert (asked.analysis, asked.options["draws"], asked.options["prior_sd"]) == (
+        "fit_rates",
+        200,
+        5,
+    )
+    assert "table" not in asked.options
+
+
 def test_a_single_period_with_a_flat_prior_is_the_gamma_posterior():
     data = pd.DataFrame({"race": "a", "year": [2000], "y": 3, "n": 1000})
     rates = fit(data, prior_sd=1000, draws=40_000)

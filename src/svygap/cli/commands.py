@@ -18,7 +18,7 @@ from svygap.report.export import Entry, as_csv, as_json
 from svygap.report.folder import require_writable
 from svygap.report.provenance import Input, Provenance
 from svygap.report.write import TITLE, write_entries
-from svygap.results import render
+from svygap.results import account, render
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -80,14 +80,14 @@ def _csv(entries: list[Entry], options: dict[str, Any]) -> str:
     tables = [entry.result.tidy(**options) for entry in entries]
     if len(tables) == 1:
         return as_csv(tables[0])
-    keys = dict.fromkeys(key for entry in entries for key in entry.result._keys)
+    keys = dict.fromkeys(key for t in tables for key in t.columns[: t.columns.get_loc("term")])
     titled = (t.astype(object).assign(result=e.title) for t, e in zip(tables, entries, strict=True))
     stacked = pd.concat(titled)
     return as_csv(stacked[list(dict.fromkeys(["result", *keys, *stacked]))])
 
 
 def _printed(entries: list[Entry], form: str) -> str:
-    documents = [entry.result._document() for entry in entries]
+    documents = [account.document(entry.result) for entry in entries]
     if form == "table":
         texts = (render.as_text(replace(document, notes=())) for document in documents)
         return _CONTROL.sub(" ", "\n\n".join(texts)) + "\n"

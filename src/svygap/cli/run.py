@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -19,7 +19,6 @@ from svygap.formula.regressor import without_python
 from svygap.registry.kinds import KINDS, MEASURES, function_of
 from svygap.report.export import Entry
 from svygap.results import account
-from svygap.results.document import Facts
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,19 +90,17 @@ def fit(job: Job) -> list[Entry]:
             results.append(results[0].by_covariate(_sets(analysis.extras)))
     # A warning that is a note of one result need not be repeated in those derived from it.
     notes = [note for note in notes if not any(note in result.notes for result in results)]
-    facts: Facts = ()
-    if not KINDS[analysis.kind].has_design and (conditions := sources.subsets(analysis)):
-        facts = (("Subset", " and ".join(f"({condition})" for condition in conditions)),)
     entries = []
     for result in results:
-        about = result._about
         all_notes = tuple(
             _without_design(analysis) if note.code == "no_design" else note
-            for note in dict.fromkeys([*notes, *about.notes])
+            for note in dict.fromkeys([*notes, *result.about.notes])
         )
+        shown = account.amended(result, notes=all_notes)
+        if not KINDS[analysis.kind].has_design:
+            shown = account.amended(shown, domain=tuple(sources.subsets(analysis)))
         title = analysis.title if result is results[0] else None
-        shown = account.amended(result, facts=(*about.facts, *facts), notes=all_notes)
-        entries.append(Entry(title or about.title, shown))
+        entries.append(Entry(title or result.about.title, shown))
     return entries
 
 
