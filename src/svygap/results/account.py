@@ -6,10 +6,10 @@ These are functions, and not methods, to keep them out of what users see of a re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from svygap.results import references
-from svygap.results.about import About, Fact, degrees_text
+from svygap.results.about import Fact, degrees_text
 from svygap.results.document import Document, Table
 from svygap.results.findings import Paragraphs, ranges
 from svygap.results.references import Prose, citing
@@ -28,10 +28,9 @@ _POOLING = citing(
 )
 
 
-def amended(result: Kind, **changes: object) -> Kind:
+def amended(result: Kind, **changes: Any) -> Kind:
     """The same numbers, with other values for some fields of their `About`, such as `notes`."""
-    about: About = replace(result._about, **changes)  # type: ignore[arg-type]
-    return replace(result, _about=about)
+    return replace(result, _about=replace(result._about, **changes))
 
 
 def document(result: Result) -> Document:

@@ -1,7 +1,6 @@
 """`pool`: one result from the same analysis of several imputed data sets."""
 
 import dataclasses
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -9,29 +8,25 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from svygap.errors import SvygapError, listing
+from svygap.errors import SvygapError, listing, quoted, warn
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.rubin import combine
 from svygap.results.about import About, Fact
+from svygap.results.account import amended
 from svygap.results.result import Deferred, Result
 
 Kind = TypeVar("Kind", bound=Result)
 
 _OF_THE_FIRST = " (first imputation)"
-# Every fact must agree, apart from what depends on the imputed values or on random draws.
-_COUNTS = ("Events", "Missing counts")
-_INCIDENTAL = re.compile(
-    r"[\d,]+ (?=PSUs?\b)|(?<=jackknife, )[\d,]+ |, [^\s,]+ degrees? of freedom"
-    r"| \(seed \d+\)|, worth at least [\d,]+ independent ones"
-)
 
 
 def pool(results: Iterable[Kind]) -> Kind:
     """Combine results over imputations by Rubin's rules, with Barnard-Rubin degrees of freedom.
 
     The pooled result is of the same kind, and what it offers, such as `by_covariate()` or `model`,
-    is pooled too. The analyses must be alike in their model, options, domain and design.
+    is pooled too. The analyses must be alike in their model, options, domain and design, and in
+    the expressions behind assigned columns, apart from the names of the columns in those.
 
     Examples
     --------
@@ -48,14 +43,25 @@ def pool(results: Iterable[Kind]) -> Kind:
     for number, other in enumerate(listed[1:], start=2):
         _require_alike(listed[0], other, number)
     pooled: Kind = _pooled(listed)
+    values = listed[0]._estimate.values
+    if all(np.array_equal(other._estimate.values, values, equal_nan=True) for other in listed[1:]):
+        note = warn(
+            "identical_imputations",
+            f"All {len(listed)} results have the same estimates, so pooling adds nothing for the "
+            "missing values. Check that each was given its own imputation. If this analysis uses "
+            "no imputed value, report any one of the results.",
+        )
+        return amended(pooled, notes=(*pooled._about.notes, note))
     return pooled
 
 
 def _require_alike(first: Result, other: Result, number: int) -> None:
-    expected, found = _description(first), _description(other)
+    # A column that was given as values in one of them has no recipe to compare.
+    assigned = [name for name in first._about.recipes if name in other._about.recipes]
+    expected, found = (dict(_particulars(result, assigned)) for result in (first, other))
     for name in expected | found:
         if expected.get(name) != found.get(name):
-            own, firsts = (listing(each.get(name, ())) or "none" for each in (found, expected))
+            own, firsts = (_shown(each.get(name)) for each in (found, expected))
             raise SvygapError(
                 f"Result {number} is not the same analysis as the first. It differs in {name}: "
                 f"{own} against {firsts}. Make the same call on each imputation; only the imputed "
@@ -63,29 +69,36 @@ def _require_alike(first: Result, other: Result, number: int) -> None:
             )
 
 
-def _description(result: Result) -> dict[str, list[Any]]:
-    """What makes an analysis the one that it is. A name can have several values."""
-    description: dict[str, list[Any]] = {}
-    for name, value in _particulars(result):
-        description.setdefault(name.lower().strip("_").replace("_", " "), []).append(value)
-    return description
+def _particulars(result: Result, assigned: Iterable[str]) -> Iterator[tuple[str, object]]:
+    """What makes an analysis the one that it is, each under the words for it in a message."""
+    about, call = result._about, result._about.specification
+    yield "its function", call.analysis if call else about.title
+    yield "its kind", type(result).__name__
+    yield "the methods called on it", tuple(step.analysis for step in about.steps)
+    if call:
+        yield from ((f"{name}=", value) for name, value in call.options.items() if name != "seed")
+    for number, step in enumerate(about.steps, start=1):
+        yield f"the arguments of method {number}, {step.analysis}()", step.options
+    if design := about.design:
+        yield "design columns", design.columns
+        yield "the design's strata", design.strata
+        yield "lonely_psu=", design.lonely_psu
+        yield "calibration", design.calibrations
+        yield "NCHS's weight", design.weight
+        # Rows of equal weight may be filtered on imputed values, but a weighted sample may not.
+        if "weights" in design.columns:
+            yield "the design's rows (choose rows with subset(), not before)", design.rows
+    if variance := about.variance:
+        yield "variance method", variance.method
+        yield from ((f"the replicates' {name}", value) for name, value in variance.settings.items())
+    yield "domain", about.domain
+    yield from ((f"the recipe of {quoted(name)}", about.recipes[name]) for name in assigned)
 
 
-def _particulars(result: Result) -> Iterator[tuple[str, Any]]:
-    yield from (("title", result._about.title), ("kind", type(result).__name__))
-    for name, text in result._about.all_facts:
-        if name == "Subjects":
-            text = text.partition(" ")[2]
-        if name not in _COUNTS:
-            yield name, _INCIDENTAL.sub("", text)
-    # NCHS's loaders always name their column "weight", and say in a note which it is and of when.
-    yield from (("weights", n) for n in result._about.notes if n.code == "weight")
-    # Some options are stated in no fact: an interval's variant, and the columns behind rates.
-    yield from ((name, value) for name, value in vars(result).items() if isinstance(value, str))
-    for rule in result._rules:
-        yield from (("intervals", f"{n}={v}") for n, v in vars(rule).items() if isinstance(v, bool))
-    if cells := getattr(result, "_cells", None):
-        yield from cells.layout.names.items()
+def _shown(value: object) -> str:
+    if isinstance(value, tuple):
+        return listing(value) or "none"
+    return "none" if value is None else repr(value)
 
 
 def _pooled(parts: Sequence[Any]) -> Any:

@@ -116,6 +116,13 @@ def test_pooled_proportions_keep_their_interval(imputations):
     assert ours.conf_high - ours.estimate > ours.estimate - ours.conf_low > 0
 
 
+def pooled_with_itself(result):
+    with pytest.warns(sg.SvygapWarning, match="All 2 results have the same estimates"):
+        pooled = sg.pool([result, result])
+    assert "identical_imputations" in [note.code for note in pooled.notes]
+    return pooled
+
+
 def test_only_imputations_of_one_analysis_pool(design):
     mean = sg.mean("y", design, by="group")
     standardised = sg.mean("y", design, by="group", standardize=sg.Standard.us2000("age"))
@@ -123,9 +130,9 @@ def test_only_imputations_of_one_analysis_pool(design):
         ([mean], "at least two"),
         (mean, "at least two"),
         ([mean, sg.mean("x", design, by="group")], "not the same analysis"),
-        ([mean, sg.mean("y", design, by="sex")], "same rows"),
+        ([mean, sg.mean("y", design, by="sex")], "differs in by="),
         ([mean, standardised], "not the same analysis"),
-        ([mean, sg.pool([mean, mean])], "pooled already"),
+        ([mean, pooled_with_itself(mean)], "pooled already"),
     ]:
         with pytest.raises(sg.SvygapError, match=message):
             sg.pool(results)
@@ -160,6 +167,26 @@ UNLIKE = {
     "psu": (MEAN, rebuilt(psu=None)),
     "fpc": (MEAN, rebuilt(fpc="f")),
     "calibration": (MEAN, mean_under(lambda d: d.poststratify("sex", {"female": 5, "male": 4}))),
+    "totals": tuple(
+        mean_under(lambda d, n=n: d.poststratify("sex", {"female": n, "male": 4})) for n in (5, 6)
+    ),
+    "lone PSUs": (rebuilt(lonely_psu="center"), rebuilt(lonely_psu="average")),
+    "rows": (MEAN, lambda d: rebuilt()(d.subset("age > 30"))),
+    "bootstrap": tuple(mean_under(lambda d, n=n: d.bootstrap(n, seed=1)) for n in (20, 30)),
+    "recipe": tuple(mean_under(lambda d, a=a: d.assign(y=f"age >= {a}")) for a in (50, 55)),
+    "earlier recipe": tuple(
+        mean_under(lambda d, a=a: d.assign(z=f"age - {a}", y="z > 0")) for a in (50, 55)
+    ),
+    "recipe of the domain": tuple(
+        mean_under(lambda d, a=a: d.assign(z=f"age > {a}").subset("z")) for a in (50, 55)
+    ),
+    "recipe of the groups": tuple(
+        lambda d, a=a: sg.mean("y", d.assign(z=f"age > {a}"), by="z") for a in (50, 55)
+    ),
+    "contrast": tuple(
+        lambda d, r=r: sg.mean("age", d, by="group").contrast("a", "b", ratio=r)
+        for r in (False, True)
+    ),
     "variance": (MEAN, mean_under(lambda d: d.jackknife())),
     "fay": (mean_under(lambda d: d.brr(0.3)), mean_under(lambda d: d.brr(0.5))),
     "domain": (MEAN, mean_under(lambda d: d.subset("age > 30"))),
@@ -183,7 +210,7 @@ def test_unlike_analyses_are_refused(design, difference):
     for results in ([first, second], [second, second, first]):
         with pytest.raises(sg.SvygapError, match=f"Result {len(results)} is not the same analysis"):
             sg.pool(results)
-    assert_same(sg.pool([second, second]), second)
+    assert_same(pooled_with_itself(second), second)
 
 
 @pytest.mark.parametrize(
@@ -235,3 +262,26 @@ def test_knots_that_move_between_imputations_are_noted(imputations):
     pooled = sg.pool(sg.glm("y ~ bs(x, df=4) + center(age)", design) for design in imputations)
     (note,) = pooled.notes
     assert note.startswith("'bs(x, df=4)' has other knots")
+
+
+def test_imputations_side_by_side_in_one_table_pool(design):
+    wide = design.assign(**{"inc1": "x", "inc 2": "x + 0.3"})
+    wide = rebuilt_from(wide.data)
+    results = [
+        sg.mean("z", wide.assign(z=f"{name} > 1", unused=f"age > {limit}"))
+        for name, limit in (("inc1", 50), ("`inc 2`", 55))
+    ]
+    average = np.mean([result.tidy().estimate[0] for result in results])
+    assert_allclose(sg.pool(results).tidy().estimate[0], average)
+
+
+def rebuilt_from(data):
+    return sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+
+
+def test_rows_chosen_with_subset_pool(imputations):
+    with pytest.raises(sg.SvygapError, match=r"choose rows with subset\(\)"):
+        sg.pool(sg.mean("y", rebuilt_from(d.data.query("x > 0"))) for d in imputations)
+    results = [sg.mean("y", d.subset("x > 0")) for d in imputations]
+    average = np.mean([result.tidy().estimate[0] for result in results])
+    assert_allclose(sg.pool(results).tidy().estimate[0], average)
