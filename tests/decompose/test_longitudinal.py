@@ -177,6 +177,7 @@ def test_the_scales_of_covariates_and_time_change_nothing(visits):
     assert_same(decompose(moved, times=2000 + 30 / 52), decompose(visits, times=30), rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:All . results have the same")
 def test_imputations_pool(visits):
     results = [decompose(visits.assign(gain=visits["gain"] * k), **TIMES) for k in (1, 2)]
     pooled = sg.pool(results)

@@ -216,6 +216,7 @@ def test_bands_named_by_their_first_age_must_start_the_levels_of_a_standard():
         (lambda r: sg.pool([r, r]).theil(), "pooled result"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:All . results have the same")
 def test_bad_requests(call, message):
     with pytest.raises(sg.SvygapError, match=message):
         call(from_survey(AGED, **KEYS)[0])

@@ -131,6 +131,7 @@ def test_an_index_that_cannot_be_negative_has_no_test(design):
     assert indices.test().p_value == pytest.approx(row(indices, "slope_index")["p_value"])
 
 
+@pytest.mark.filterwarnings("ignore:All . results have the same")
 def test_measures_pool_over_imputations(design):
     theil = sg.survey_rates("binary", design, group="group").theil()
     assert_same(sg.pool([theil, theil]), theil)

@@ -204,6 +204,7 @@ def test_a_census_is_exact_but_a_sample_within_certainty_psus_is_not(data, vary)
     assert means.tidy()["std_error"].isna().tolist() == [False, True]
 
 
+@pytest.mark.filterwarnings("ignore:All . results have the same")
 def test_pooling_keeps_both_kinds_of_zero():
     tables = [survey_data(seed) for seed in range(3)]
     gaps = [sg.decompose_mean("y ~ 1", design_of(table), **GROUPS) for table in tables]

@@ -81,7 +81,7 @@ def test_each_domain_has_its_own_degrees_of_freedom(design, tmp_path):
 
 
 def test_a_pooled_result_states_barnard_and_rubins_degrees_of_freedom(design, tmp_path):
-    pooled = sg.pool(sg.mean("y", design.assign(y=f"y + {k}")) for k in (0, 0.1, 0.2))
+    pooled = sg.pool(sg.mean("y", design.assign(y=design.data["y"] + k)) for k in (0, 0.1, 0.2))
     stated = re.findall(r"([\d.]+) degrees of freedom", reported(pooled, tmp_path)[0])
     assert stated
     assert all(float(df) == round(row(pooled, "mean").df, 1) < 13 for df in stated)

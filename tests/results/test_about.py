@@ -52,9 +52,7 @@ def test_a_users_text_cites_nothing(design):
         (sg.mean, "y", "weighted totals", "design effect"),
     ],
 )
-def test_a_contrast_keeps_the_method_alone(
-    design, function, variable, kept, dropped
-):
+def test_a_contrast_keeps_the_method_alone(design, function, variable, kept, dropped):
     result = function(variable, design, by="group")
     assert dropped in account.methods(result).text
     contrast = result.contrast("a", "b")

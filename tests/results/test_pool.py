@@ -63,6 +63,7 @@ def test_a_joint_test_where_reiters_denominator_is_undefined(imputations):
     assert_allclose(1 / test.df_denominator, 1 / large_sample + 1 / observed)
 
 
+@pytest.mark.filterwarnings("ignore:All . results have the same")
 def test_without_missing_data_a_joint_test_is_the_usual_one(design):
     result = by_level(design)
     ours, usual = sg.pool([result] * 3).test(null=0.3), result.test(null=0.3)
@@ -218,7 +219,7 @@ def test_unlike_analyses_are_refused(design, difference):
     [
         lambda d, k: sg.mean("y", d.subset("x > 0.2")),
         lambda d, k: sg.mean("y", d.subset("stratum < 9 or x > 2.6")),
-        lambda d, k: sg.mean("y", d.bootstrap(20, seed=k)),
+        lambda d, k: sg.mean("x", d.bootstrap(20, seed=k)),
         lambda d, k: sg.mean("y", sg.SurveyDesign(d.data.query("x > 1")).jackknife()),
         lambda d, k: sg.mean("y", sg.SurveyDesign(d.data.query("x > 1"), psu="age")),
         lambda d, k: sg.cox("Surv(positive, x > 0) ~ age", d),

@@ -51,6 +51,8 @@ class InternalDesign:
     """For each assigned column, the expressions behind it."""
     conditions: tuple[Expression, ...] = ()
     """The expressions behind the domain."""
+    weight: Mapping[str, object] | None = None
+    """Which of NCHS's weights a loader chose, and for which cycles or years."""
     is_bare: bool = False
     """Whether a table was passed in place of a design."""
     specification: Specification | None = None
@@ -189,7 +191,7 @@ class InternalDesign:
             calibrations=tuple(
                 (s.description, tuple(tuple(t.tolist()) for t in s.totals)) for s in steps
             ),
-            weight=tuple(note for note in self.remarks if note.code == "weight"),
+            weight=self.weight,
         )
         used = {*variables, *(name for each in self.conditions for name in each.variables)}
         return About(

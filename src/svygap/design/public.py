@@ -268,7 +268,7 @@ def as_design(design: object) -> InternalDesign:
     if isinstance(design, InternalDesign):
         return design
     if isinstance(design, Design):
-        return design._internal
+        return design._internal  # noqa: SLF001
     if not isinstance(design, pd.DataFrame) and not hasattr(design, "to_pandas"):
         raise SvygapError(
             f"Expected a SurveyDesign, a ReplicateDesign or a table; got {type(design).__name__}. "

@@ -103,14 +103,15 @@ class GroupDifferences(RateResult):
         choose what is drawn. The first panel is returned, and its `figure` holds them all.
         """
         require_choice("relative", relative, ("attributable_fraction", "rate_ratio"))
-        shown = self if scale is None else self.with_scale(scale)
+        if scale is not None:
+            return self.with_scale(scale).plot(ax, relative=relative, **keys)
         middle = ("Rate ratio", 1.0) if relative == "rate_ratio" else ("Attributable fraction", 0.0)
         panels: dict[str, tuple[str, float | None]] = {
-            "rate_difference": (f"Difference from {label_text(self._reference)}{shown._per}", 0.0),
+            "rate_difference": (f"Difference from {label_text(self._reference)}{self._per}", 0.0),
             relative: middle,
             "excess_cases": ("Excess cases", 0.0),
         }
-        return shown._plot_terms(ax, panels, keys)
+        return self._plot_terms(ax, panels, keys)
 
     def _default_terms(self) -> list[str]:
         return ["rate_difference"]

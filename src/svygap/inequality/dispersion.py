@@ -102,14 +102,15 @@ class Indices(RateResult):
 
     def plot(self, ax: "Axes | None" = None, *, scale: float | None = None, **keys: Any) -> "Axes":
         """Draw a panel for each index, or for those that ``term=`` names, and return the first."""
-        shown = self if scale is None else self.with_scale(scale)
+        if scale is not None:
+            return self.with_scale(scale).plot(ax, **keys)
         names = _NESTED | _UNORDERED | _ORDERED
         for term in ("absolute_concentration", "slope_index"):
-            names[term] += shown._per
-        if shown._per:
-            names["between_group_variance"] = f"Variance of rates{shown._per}"
+            names[term] += self._per
+        if self._per:
+            names["between_group_variance"] = f"Variance of rates{self._per}"
         terms = self._estimate.labels["term"].iloc[self._estimate.find(**keys)].unique()
-        return shown._plot_terms(ax, {term: (names[term], 0.0) for term in terms}, keys)
+        return self._plot_terms(ax, {term: (names[term], 0.0) for term in terms}, keys)
 
     def _method(self) -> Prose:
         return (

@@ -179,10 +179,11 @@ class Rates(RateResult):
         Labels such as ``area="Texas"`` choose what is drawn. The first panel is returned, and its
         `figure` holds them all.
         """
-        shown = self if scale is None else self.with_scale(scale)
-        tidy = shown._scaled(**keys)
+        if scale is not None:
+            return self.with_scale(scale).plot(ax, **keys)
+        tidy = self._scaled(**keys)
         unit = f"{'Rate' if self._cells.shares is None else 'Standardised rate'}"
-        unit += f" of {self._subject}{shown._per}"
+        unit += f" of {self._subject}{self._per}"
         if not self._is_trend:
             return plots.forest(tidy, ax, rows=self._keys, xlabel=unit, origin=None)
         others = [key for key in self._series_keys if key != "group"]

@@ -58,7 +58,7 @@ class Structure:
     lonely_psu: str | None
     calibrations: tuple[tuple[str, tuple[tuple[float, ...], ...]], ...]
     """Each calibration, with the totals of each of its margins."""
-    weight: tuple[Note, ...]
+    weight: Mapping[str, object] | None
     """Which of NCHS's weights a loader chose, and for which cycles or years."""
 
 

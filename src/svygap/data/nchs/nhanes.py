@@ -1,6 +1,7 @@
 """From the files of continuous NHANES to a survey design."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -115,7 +116,9 @@ def nhanes(
         *periods.caveats(absent),
         *codes.of_nhanes(periods, chosen),
     ]
-    return SurveyDesign(design.annotated(remarks, caveats))
+    names = {cycle.name: name for cycle, name in weighting.names.items()}
+    weight = {"names": names, "pooled": pool and len(names) > 1}
+    return SurveyDesign(replace(design.annotated(remarks, caveats), weight=weight))
 
 
 def _periods(cycles: list[Cycle], pool: bool) -> PooledPeriods[str]:

@@ -1,7 +1,7 @@
 """From the files of the National Health Interview Survey, 2019 onward, to a survey design."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, overload
 
@@ -143,7 +143,8 @@ def nhis(
         )
     caveats = [*periods.caveats(absent), *codes.of_nhis(periods)]
     plain = as_design(SurveyDesign(data, weights="weight", strata="PSTRAT", psu="PPSU"))
-    design = SurveyDesign(plain.annotated(remarks, caveats))
+    used = {"name": weight, "years": tuple(chosen), "divisor": divisor, "partial": partial}
+    design = SurveyDesign(replace(plain.annotated(remarks, caveats), weight=used))
     if imputed_income:
         return [design.assign(**imputed) for imputed in _imputations(incomes, people)]
     return design

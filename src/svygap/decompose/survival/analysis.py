@@ -162,6 +162,8 @@ def _fit(
         _curves=Deferred(partial(whole_curves, model, sample, groups)),
         _groups=Deferred(partial(describe_groups, model, sample, groups)),
         _cluster=shared_clusters,
+        _cox=model,
+        _sample=sample,
     )
 
 

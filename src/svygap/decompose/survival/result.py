@@ -50,6 +50,8 @@ class SurvivalDecomposition(PetersBelson):
     _curves: Deferred[Estimate]
     _groups: Deferred[pd.DataFrame]
     _cluster: str | None
+    _cox: FittedCox
+    _sample: Sample
 
     _METHOD = (
         citing(
@@ -141,9 +143,9 @@ class SurvivalDecomposition(PetersBelson):
         """
         self._require_unpooled("cluster_size_check()")
         require_share("largest", largest)
-        model, cluster = self.model, self._cluster if cluster is None else cluster
-        std_error = model._estimate.std_error
-        return check_cluster_size(model._model, model._sample, std_error, cluster, largest)
+        cluster = self._cluster if cluster is None else cluster
+        std_error = self.model.tidy()["std_error"].to_numpy()
+        return check_cluster_size(self._cox, self._sample, std_error, cluster, largest)
 
     def plot(
         self, ax: "Axes | None" = None, *, kind: str = "curves", interval: str | None = None
@@ -159,7 +161,7 @@ class SurvivalDecomposition(PetersBelson):
             return super().plot(ax, interval=interval)
         if interval is not None:
             raise SvygapError("The curves have a log-log band; interval= applies to kind='gap'.")
-        model, table = self.model._model, self.curves().rename(columns={"survival": "estimate"})
+        model, table = self._cox, self.curves().rename(columns={"survival": "estimate"})
         table.loc[table["curve"] != "observed", ["conf_low", "conf_high"]] = np.nan
         groups = list(table.groupby("group", sort=False))
         panels = plots.panels(ax, len(groups))
@@ -182,7 +184,7 @@ class SurvivalDecomposition(PetersBelson):
         return panels[0]
 
     def _axis(self) -> tuple[str, str]:
-        return "time", self.model._model.spec.surv.exit.text
+        return "time", self._cox.spec.surv.exit.text
 
     def _tables(self) -> tuple[Table, ...]:
         summary = self.summary()
