@@ -75,7 +75,7 @@ def _xlsx_merged(sheet: Any) -> _Merged:
     from openpyxl.utils import range_boundaries
 
     # A sheet that is streamed does not list its merged cells, so they are found in its XML.
-    with sheet._get_source() as source:
+    with sheet._get_source() as source:  # noqa: SLF001 (openpyxl has no public way to it)
         for found in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read()):
             left, top, _, bottom = range_boundaries(found.decode())
             yield left - 1, top, bottom
