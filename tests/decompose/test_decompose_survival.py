@@ -137,7 +137,7 @@ def test_plots_and_words(design):
         gap.plot(interval="simultaneous")
     smr = row(gap, "smr", group="c")["estimate"]
     assert f"c had {smr:.2f} times the expected number of events" in " ".join(gap._finding())
-    assert "naive interval" in repr(gap)
+    assert "- naive -" in repr(gap)
 
 
 def test_a_time_before_the_first_event_has_no_gap(design):

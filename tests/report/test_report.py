@@ -91,8 +91,8 @@ def test_labels_stay_text_in_markdown_and_latex(gap):
     assert (
         r"=1+\textless{}script\textgreater{}alert(1)\textless{}/script\textgreater{} "
         r"\$\textbackslash{}oops\$ \textbar{} {*}\_x\_{*} \& 50\% {[}a{]}(b) "
-        r"\{\#\textasciitilde{}\textasciicircum{}\} & percent\_explained & "
-    ) in gap.to_latex()
+        r"\{\#\textasciitilde{}\textasciicircum{}\}\strut} & percent\_explained & "
+    ) in gap.to_latex().replace(r"\allowbreak{}", "")
 
 
 def test_a_long_latex_table_breaks_across_pages():

@@ -18,7 +18,7 @@ from svygap.report.export import Entry, as_csv, as_json
 from svygap.report.folder import require_writable
 from svygap.report.provenance import Input, Provenance
 from svygap.report.write import TITLE, write_entries
-from svygap.results import account, render
+from svygap.results import account, latex, render
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -91,7 +91,7 @@ def _printed(entries: list[Entry], form: str) -> str:
     if form == "table":
         texts = (render.as_text(replace(document, notes=())) for document in documents)
         return _CONTROL.sub(" ", "\n\n".join(texts)) + "\n"
-    return "\n".join(map(render.as_markdown if form == "markdown" else render.as_latex, documents))
+    return "\n".join(map(render.as_markdown if form == "markdown" else latex.as_latex, documents))
 
 
 def _notes(entries: list[Entry]) -> list[str]:

@@ -54,7 +54,9 @@ def model_supplements(model: Result) -> Supplements:
         own["ratios"] = lambda: replace(ratios(), suffix="-model-ratios")
 
     def coefficients() -> Supplement:
-        return Supplement.of_estimates("-model", caption, model.tidy(), Prose(), model.notes)
+        return Supplement.of_estimates(
+            "-model", caption, model.table(), model.tidy(), Prose(), model.notes
+        )
 
     return {"coefficients": coefficients, **own}
 

@@ -37,6 +37,8 @@ class Decomposition(Result):
 
     _reference: Any
     """The label of the reference group."""
+    _is_share: bool = False
+    """Whether what the groups are compared in is a share."""
 
     _NOTHING_UNEXPLAINED: ClassVar[str] = "the covariates explain all of every gap"
     """The hypothesis of the printed test, in words."""
@@ -107,6 +109,9 @@ class Decomposition(Result):
     def _contrasted_terms(self) -> list[str]:
         # The reference is common to all groups, and percentages of different gaps do not subtract.
         return [term for term in self._terms if term not in ("reference", PERCENT)]
+
+    def _shares(self) -> list[str]:
+        return [term for term in self._terms if self._is_share and term != PERCENT]
 
     def _untested_terms(self) -> list[str]:
         return [*INPUTS, PERCENT]

@@ -13,9 +13,10 @@ from svygap.inequality.result import RateResult, measured
 from svygap.inequality.rules import RelativeChange
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
-from svygap.results.document import Table, label_text
+from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened, stated
 from svygap.results.references import Prose
+from svygap.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

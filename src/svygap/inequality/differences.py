@@ -1,9 +1,10 @@
 """Each group's rate against a reference group's: differences, ratios and excess cases."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from svygap.arrays import Numbers
 from svygap.errors import Notes, require_choice
@@ -14,9 +15,10 @@ from svygap.inequality.result import RateResult, measured
 from svygap.inequality.rules import RelativeChange, rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
-from svygap.results.document import Table, label_text
+from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened, stated
 from svygap.results.references import Prose
+from svygap.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,13 +121,20 @@ class GroupDifferences(RateResult):
     def _untested_terms(self) -> list[str]:
         return ["rate"]
 
+    def _shares(self) -> list[str]:
+        return ["attributable_fraction", "cumulative_attributable_fraction"]
+
+    def _rows(self, confidence: float = 0.95) -> pd.DataFrame:
+        rows = super()._rows(confidence)
+        return rows if self._is_trend else rows[~rows["term"].isin(_CUMULATIVE)]
+
     def _tables(self) -> tuple[Table, ...]:
-        tidy = self._scaled()
-        cumulative = tidy["term"].isin(_CUMULATIVE)
         if not self._is_trend:
-            return (self._long_table(tidy[~cumulative]),)
-        totals = tidy[cumulative & (tidy["time"] == tidy["time"].iloc[-1])].drop(columns="time")
-        overall = self._long_table(totals, f"Over all periods, {self._span}")
+            return super()._tables()
+        tidy = self._rows()
+        last = tidy["term"].isin(_CUMULATIVE) & (tidy["time"] == tidy["time"].iloc[-1])
+        totals = self._tabulate(tidy[last].drop(columns="time"))
+        overall = replace(totals, caption=f"Over all periods, {self._span}")
         return (*self._wide_tables(tidy, _HEADERS), overall)
 
     @property

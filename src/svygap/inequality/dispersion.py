@@ -17,9 +17,9 @@ from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.intervals import Rule
 from svygap.inference.wald import WaldTest
 from svygap.results import references
-from svygap.results.document import Table
 from svygap.results.findings import Paragraphs, shortened, stated
 from svygap.results.references import Prose, citing
+from svygap.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

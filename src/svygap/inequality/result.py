@@ -19,14 +19,11 @@ from svygap.results.about import About
 from svygap.results.document import (
     Document,
     Facts,
-    Table,
-    decimals,
-    estimates_table,
-    interval_text,
     label_text,
-    number_text,
 )
+from svygap.results.estimates import estimates_table, rescaled, wide_table
 from svygap.results.result import Result
+from svygap.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,30 +102,32 @@ class RateResult(Result):
     def _is_trend(self) -> bool:
         return "time" in self._keys and self._estimate.labels["time"].nunique() > 1
 
-    def _scaled(self, **keys: Any) -> pd.DataFrame:
+    def _scaled(self, confidence: float = 0.95, /, **keys: Any) -> pd.DataFrame:
         """The rows of `tidy()` that have these labels, on the scale for display."""
-        tidy = self.tidy().iloc[self._estimate.find(**keys)]
+        tidy = self.tidy(confidence).iloc[self._estimate.find(**keys)]
         if tidy.empty:
             raise SvygapError("No estimate has all of these labels; tidy() lists those there are.")
         factor = float(self._scale) ** tidy["term"].map(lambda term: _POWERS.get(term, 0))
-        shown = ("estimate", "std_error", "conf_low", "conf_high")
-        return tidy.assign(**{name: tidy[name] * factor for name in shown})
+        return rescaled(tidy, factor)
 
     def _document(self) -> Document:
         document = super()._document()
-        if not self._per or not any(term in _POWERS for term in self._terms):
+        if not self._footnotes():
             return document
         scale = ("Scale", f"rates{self._per}; tidy() has them per person")
         return replace(document, facts=(scale, *document.facts))
 
-    def _tables(self) -> tuple[Table, ...]:
-        return (self._long_table(self._scaled()),)
+    def _rows(self, confidence: float = 0.95) -> pd.DataFrame:
+        return self._scaled(confidence)
 
-    def _long_table(self, tidy: pd.DataFrame, caption: str = "") -> Table:
+    def _footnotes(self) -> tuple[str, ...]:
+        return (f"Rates are{self._per}.",) if self._per and _POWERS.keys() & self._terms else ()
+
+    def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
         # A posterior is read through its intervals.
         has_tests = not isinstance(self._estimate.uncertainty, Draws)
-        tested = ~tidy["term"].isin(self._untested_terms()) & has_tests
-        return estimates_table(tidy, tested, caption)
+        tested = ~rows["term"].isin(self._untested_terms()) & has_tests
+        return estimates_table(rows, tested, "", confidence)
 
     def _wide_tables(self, tidy: pd.DataFrame, headers: dict[str, str]) -> tuple[Table, ...]:
         """A row for each period and a column for each term, in a table for each series."""
@@ -139,15 +138,9 @@ class RateResult(Result):
             captions, keys = series.map(lambda _: ""), self._keys
         tables = []
         for caption, part in tidy.groupby(captions, sort=False):
-            by_term = [part[part["term"] == term] for term in headers]
-            cells = [by_term[0][key].map(label_text) for key in keys]
-            for rows in by_term:
-                places = decimals(rows["std_error"].median(), rows["estimate"].abs().max())
-                cells.append([_cell(row, places) for row in rows.to_dict("records")])
-            header = (*keys, *headers.values())
             lead = f"{caption}: estimates" if caption else "Estimates"
-            body = tuple(zip(*cells, strict=True))
-            tables.append(Table(f"{lead} and 95% intervals", header, body, len(keys)))
+            title = f"{lead} and 95% intervals"
+            tables.append(wide_table(part, keys, headers, title, "estimate_and_interval"))
         return tuple(tables)
 
     def _series_names(self, tidy: pd.DataFrame, keys: Sequence[str] | None = None) -> pd.Series:
@@ -242,8 +235,3 @@ def first_few(tidy: pd.DataFrame, key: str, most: int) -> pd.DataFrame:
             "labels, as in plot(group=...) or plot(area=[...]).",
         )
     return tidy[tidy[key].isin(labels[:most])]
-
-
-def _cell(row: dict[str, Any], places: int) -> str:
-    limits = interval_text(row["conf_low"], row["conf_high"], places)
-    return f"{number_text(row['estimate'], places)} ({limits})"

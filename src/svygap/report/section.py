@@ -8,10 +8,11 @@ from svygap.errors import Note, SvygapError, SvygapWarning, warn
 from svygap.report.export import Entry
 from svygap.report.figures import Figure, draw
 from svygap.results import account
-from svygap.results.document import Facts, Table
+from svygap.results.document import Facts
 from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Supplement
+from svygap.results.table import Table
 
 _OF_EXCLUSIONS = frozenset(
     {

@@ -85,6 +85,8 @@ class About:
     """Rows used and left out; the first column names the groups."""
     unit: str = "Estimate"
     """What the numbers measure, for the axis of a plot."""
+    shares: tuple[str, ...] = ()
+    """The terms that are shares or differences of shares, unless the kind of result says which."""
     notes: tuple[Note, ...] = ()
     imputations: int = 1
     specification: Specification | None = None

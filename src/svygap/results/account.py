@@ -10,11 +10,12 @@ from typing import Any, TypeVar
 
 from svygap.results import references
 from svygap.results.about import Fact, degrees_text
-from svygap.results.document import Document, Table
+from svygap.results.document import Document
 from svygap.results.findings import Paragraphs, ranges
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 from svygap.results.supplement import Plot, Supplement, Supplements
+from svygap.results.table import Table
 from svygap.version import __version__
 
 Kind = TypeVar("Kind", bound=Result)

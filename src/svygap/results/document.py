@@ -1,34 +1,44 @@
 """What a result shows, apart from any format, and how its numbers are rounded."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from itertools import groupby
+from typing import TYPE_CHECKING
 
 import pandas as pd
+
+if TYPE_CHECKING:
+    from svygap.results.table import Table
 
 Facts = tuple[tuple[str, str], ...]
 """Pairs such as ("Design", "44 strata, 89 PSUs")."""
 
 
 @dataclass(frozen=True)
-class Table:
-    """Cells of plain text. The first `keys` columns name the rows; the rest hold numbers."""
+class TextTable:
+    """A table once it is rounded. The first `keys` columns name the rows."""
 
     caption: str
+    spans: tuple[str, ...]
+    """The header above each column's own, or ""."""
     header: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
     keys: int
+    footnotes: tuple[str, ...]
 
-    @classmethod
-    def from_frame(cls, caption: str, frame: pd.DataFrame, keys: int) -> "Table":
-        """Show a frame, with its numbers rounded for reading."""
-        header = tuple(str(name) for name in frame.columns)
-        rows = tuple(
-            (*map(label_text, row[:keys]), *map(_cell_text, row[keys:]))
-            for row in frame.itertuples(index=False)
-        )
-        return cls(caption, header, rows, keys)
+    @property
+    def spanned(self) -> list[tuple[str, range]]:
+        """Each run of columns under one spanning header or under none; empty if there is none."""
+        runs = groupby(range(len(self.spans)), self.spans.__getitem__) if any(self.spans) else ()
+        return [(span, range((at := list(run))[0], at[-1] + 1)) for span, run in runs]
+
+    @property
+    def flat_header(self) -> tuple[str, ...]:
+        """For a format that has one row of headers."""
+        pairs = zip(self.spans, self.header, strict=True)
+        return tuple(f"{span}: {own}" if span else own for span, own in pairs)
 
 
 @dataclass(frozen=True)
@@ -37,29 +47,9 @@ class Document:
 
     title: str
     facts: Facts = ()
-    tables: tuple[Table, ...] = ()
+    tables: tuple["Table", ...] = ()
     remarks: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-
-
-def estimates_table(tidy: pd.DataFrame, tested: Iterable[bool], caption: str = "") -> Table:
-    """A tidy table for reading: each row is rounded to suit its standard error."""
-    keys = list(tidy.columns[: tidy.columns.get_loc("term") + 1])
-    tested = list(tested)
-    rows = []
-    for row, has_test in zip(tidy.to_dict("records"), tested, strict=True):
-        places = _row_decimals(row)
-        cells = [*(label_text(row[key]) for key in keys), number_text(row["estimate"], places)]
-        if row["std_error"] == 0:
-            cells += ["exact", "-"]
-        else:
-            cells.append(number_text(row["std_error"], places))
-            cells.append(interval_text(row["conf_low"], row["conf_high"], places))
-        if any(tested):
-            cells.append(p_value_text(row["p_value"]) if has_test else "")
-        rows.append(tuple(cells))
-    header = (*keys, "estimate", "std. error", "95% interval", *(["p"] if any(tested) else []))
-    return Table(caption, header, tuple(rows), len(keys))
 
 
 def decimals(std_error: float, estimate: float = math.nan) -> int:
@@ -71,7 +61,7 @@ def decimals(std_error: float, estimate: float = math.nan) -> int:
     return 0
 
 
-def _row_decimals(row: Any) -> int:
+def row_decimals(row: "pd.Series | Mapping[Hashable, float]") -> int:
     """An interval that needs no standard error, as for a share of zero, stands in for one."""
     error, width = row["std_error"], row["conf_high"] - row["conf_low"]
     return decimals(width / 4 if math.isnan(error) else error, row["estimate"])
@@ -92,7 +82,7 @@ def interval_text(low: float, high: float, places: int) -> str:
 
 def estimate_text(row: pd.Series, places: int | None = None, unit: str = "") -> str:
     """A row of `tidy()` for a sentence, by default rounded to suit its standard error."""
-    places = _row_decimals(row) if places is None else places
+    places = row_decimals(row) if places is None else places
     return f"{number_text(row['estimate'], places)}{unit} ({precision_text(row, places)})"
 
 
@@ -109,7 +99,7 @@ def p_value_text(p_value: float) -> str:
     return "<0.001" if p_value < 0.001 else number_text(p_value, 3)
 
 
-def label_text(label: Any) -> str:
+def label_text(label: object) -> str:
     """A key as it is shown: blank if it does not apply, and 60 rather than 60.0."""
     if pd.api.types.is_scalar(label) and pd.isna(label):
         return ""
@@ -118,7 +108,6 @@ def label_text(label: Any) -> str:
     return f"{label:.10g}" if isinstance(label, float) else str(label)
 
 
-def _cell_text(value: Any) -> str:
-    if isinstance(value, float):
-        return number_text(value, decimals(math.nan, value))
-    return f"{value:,}" if type(value) is int else label_text(value)
+def one_line(text: str) -> str:
+    """Text without control characters or runs of spaces."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())

@@ -9,21 +9,23 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Booleans
-from svygap.errors import Note, Notes, SvygapError, listing, require_choice, require_share
+from svygap.errors import Note, Notes, SvygapError, listing, quoted, require_choice, require_share
 from svygap.inference.bands import simultaneous_limits
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
 from svygap.inference.intervals import Rule, infer, null_values, on_test_scale
 from svygap.inference.uncertainty import MOST_FAILED
 from svygap.inference.wald import WaldTest, wald_test
-from svygap.results import plots, render
+from svygap.results import latex, plots, render
 from svygap.results.about import About, degrees_used
 from svygap.results.cautions import add_cautions
 from svygap.results.contrast import contrast_levels, label_in_title
-from svygap.results.document import Document, Table, estimates_table
+from svygap.results.document import Document
+from svygap.results.estimates import estimates_table, in_percent, with_digits
 from svygap.results.findings import Paragraphs
 from svygap.results.references import Prose
 from svygap.results.supplement import Plot, Supplements
+from svygap.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -183,6 +185,7 @@ class Result:
             self._about.after("contrast", first=first, second=second, ratio=ratio),
             title=f"{self._about.title}: {compared}",
             unit="Ratio" if ratio else f"Difference: {self._about.unit}",
+            shares=() if ratio else tuple(self._shares()),
             methods=self._method()
             + f"The estimates were compared as {compared}, allowing for their covariance{scale}.",
             caveat=self._CAVEAT or self._about.caveat,
@@ -197,13 +200,56 @@ class Result:
         origin = nulls.pop() if len(nulls) == 1 and not self._untested_terms() else None
         return plots.forest(tidy, ax, rows=rows, xlabel=self._about.unit, origin=origin)
 
+    def table(
+        self,
+        confidence: float = 0.95,
+        *,
+        exponentiate: bool = False,
+        percent: bool = False,
+        digits: int | None = None,
+    ) -> Table:
+        """The estimates as a table for a paper.
+
+        Parameters
+        ----------
+        confidence
+            The level of the intervals.
+        exponentiate
+            Give a model's odds, rate or hazard ratios, without its intercept or thresholds.
+        percent
+            Multiply shares and their differences by 100.
+        digits
+            Decimal places of the estimates, standard errors and limits. By default each row shows
+            two digits of its standard error.
+
+        Returns
+        -------
+        Table
+            It prints, and has `to_html()`, `to_markdown()`, `to_latex()` and, with unrounded
+            numbers, `to_frame()`.
+        """
+        for name, flag in (("exponentiate", exponentiate), ("percent", percent)):
+            if not isinstance(flag, bool | np.bool_):
+                raise SvygapError(f"{name} must be True or False; got {quoted(flag)}.")
+        if exponentiate and percent:
+            raise SvygapError("A ratio is no share: give exponentiate=True without percent=True.")
+        if exponentiate:
+            table = self._ratio_table(confidence)
+        else:
+            rows, footnotes = self._rows(confidence), self._footnotes()
+            if percent:
+                rows, scale = in_percent(rows, self._shares())
+                footnotes = (scale, *footnotes)
+            table = replace(self._tabulate(rows, confidence), footnotes=footnotes)
+        return with_digits(replace(table, caption=self._about.title), digits)
+
     def to_markdown(self) -> str:
         """All that the result prints, as Markdown with pipe tables."""
         return render.as_markdown(self._document())
 
     def to_latex(self) -> str:
         """All that the result prints, as LaTeX that needs the booktabs and longtable packages."""
-        return render.as_latex(self._document())
+        return latex.as_latex(self._document())
 
     def __repr__(self) -> str:
         return render.as_text(self._document())
@@ -235,9 +281,30 @@ class Result:
             rows[rule.rows] = not rule.needs_variance
         return rows
 
+    def _shares(self) -> Sequence[str]:
+        """The terms that are shares, or differences between shares."""
+        return self._about.shares
+
+    def _rows(self, confidence: float = 0.95) -> pd.DataFrame:
+        """The rows of `tidy()` as tables show them."""
+        return self.tidy(confidence)
+
+    def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
+        return estimates_table(rows, ~rows["term"].isin(self._untested_terms()), "", confidence)
+
+    def _ratio_table(self, confidence: float) -> Table:
+        raise SvygapError(
+            "exponentiate=True is for the coefficients of a model, and these estimates are not "
+            "the logarithms of ratios. Leave it out."
+        )
+
+    def _footnotes(self) -> tuple[str, ...]:
+        """What a table must say of its scale when it stands alone."""
+        return ()
+
     def _tables(self) -> tuple[Table, ...]:
-        tidy = self.tidy()
-        return (estimates_table(tidy, ~tidy["term"].isin(self._untested_terms())),)
+        """The printed tables."""
+        return (self._tabulate(self._rows()),)
 
     def _remarks(self) -> tuple[str, ...]:
         """Sentences printed under the tables."""

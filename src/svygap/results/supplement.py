@@ -1,15 +1,15 @@
 """The figures and further tables that a result offers to a report."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
 from svygap.errors import Note
 from svygap.results.about import degrees_in_words, degrees_used
-from svygap.results.document import Table, estimates_table
 from svygap.results.references import Prose
+from svygap.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,11 +48,17 @@ class Supplement:
 
     @classmethod
     def of_estimates(
-        cls, suffix: str, caption: str, tidy: pd.DataFrame, guide: Prose, notes: tuple[Note, ...]
+        cls,
+        suffix: str,
+        caption: str,
+        table: Table,
+        tidy: pd.DataFrame,
+        guide: Prose,
+        notes: tuple[Note, ...],
     ) -> Self:
         if used := degrees_in_words(degrees_used(tidy)):
             guide += f"The intervals and tests use {used}."
-        return cls(suffix, estimates_table(tidy, [True] * len(tidy), caption), tidy, guide, notes)
+        return cls(suffix, replace(table, caption=caption, footnotes=()), tidy, guide, notes)
 
 
 Supplements = dict[str, Callable[[], Supplement]]

@@ -70,6 +70,7 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
         replace(about, seed=statistic.seed) if isinstance(statistic, MonteCarlo) else about,
         tuple(rules),
         _reference=sample.reference.label,
+        _is_share=summary.is_share,
         _contrast=contrast,
         _mediators=" and ".join(e.name for e in system.equations if e.role == "mediator"),
         _time=system.panel.time,

@@ -123,16 +123,20 @@ class Measure:
         known = self._exposure(system)
         exposure, is_rate = np.ones(len(panel.owner)) if known is None else known, known is not None
         if self.summary == "mean":
-            is_share = system.outcome.family == "binomial"
+            is_share = system.outcome.family == "binomial" and not is_rate
             kind = "rate of" if is_rate else "proportion" if is_share else "mean"
             if self.standardize is None:
                 everyone = np.zeros(len(exposure), dtype=np.intp)
-                return Rate(panel, f"the {kind} {outcome}", exposure, everyone, ["all"])
+                return Rate(
+                    panel, f"the {kind} {outcome}", exposure, everyone, ["all"], is_share=is_share
+                )
             shares, variable = self.standardize.shares, self.standardize.variable
             band = level_codes(self.standardize, panel.sample.data[variable])
             _require_exposure(panel, band, [str(level) for level in shares.index], variable)
             unit = f"the standardised {kind} {outcome}"
-            return Rate(panel, unit, exposure, band, list(shares.index), shares.to_numpy())
+            return Rate(
+                panel, unit, exposure, band, list(shares.index), shares.to_numpy(), is_share
+            )
         starts, band = self._bands(panel)
         if self.summary == "risk_ratio":
             unit = f"the age-adjusted {'rate' if is_rate else 'risk'} of {outcome}"

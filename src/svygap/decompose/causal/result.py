@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Numbers
-from svygap.decompose.components import PERCENT
+from svygap.decompose.components import PARTS, PERCENT
 from svygap.decompose.result import Decomposition
 from svygap.results import plots, references
-from svygap.results.document import Table, decimals, estimate_text, label_text, number_text
+from svygap.results.document import decimals, estimate_text, label_text, number_text
 from svygap.results.references import citing
 from svygap.results.supplement import Supplement, Supplements
+from svygap.results.table import Table, TableColumn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -114,25 +115,25 @@ class CausalDecomposition(Decomposition):
             return None
         return varying[0], "Quantile" if varying[0] == "quantile" else str(self._time)
 
+    def _shares(self) -> list[str]:
+        shares = super()._shares()
+        return [term for term in shares if self._contrast == "difference" or term not in PARTS]
+
+    def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
+        table = super()._tabulate(rows, confidence)
+        if MONTE_CARLO not in rows:
+            return table
+        places = [1 + each for each in map(decimals, rows["std_error"], rows["estimate"])]
+        noise = TableColumn("MC error", "number", rows[[MONTE_CARLO]], places)
+        at = len(self._keys) + 3
+        return replace(table, columns=(*table.columns[:at], noise, *table.columns[at:]))
+
     def _tables(self) -> tuple[Table, ...]:
-        (table,) = super()._tables()
-        tidy = self.tidy()
-        if MONTE_CARLO in tidy:
-            at = table.keys + 2
-            cells = (
-                number_text(row[MONTE_CARLO], decimals(row["std_error"], row["estimate"]) + 1)
-                for row in tidy.to_dict("records")
-            )
-            rows = zip(table.rows, cells, strict=True)
-            table = replace(
-                table,
-                header=(*table.header[:at], "MC error", *table.header[at:]),
-                rows=tuple((*row[:at], cell, *row[at:]) for row, cell in rows),
-            )
         course = self._course
         if "time" in course:  # Misfit builds up over the waves, so the last one shows it best.
             course = course[course["time"].isna() | (course["time"] == course["time"].iloc[-1])]
-        return table, Table.from_frame("Natural course", course, keys=course.shape[1] - 3)
+        keys = course.shape[1] - 3
+        return (*super()._tables(), Table.from_frame("Natural course", course, keys))
 
     def _sentences(self, cell: pd.DataFrame) -> str:
         def shown(term: str) -> str:

@@ -28,6 +28,7 @@ class Summary(ABC):
     """A measure in two stages: a group's features, averaged over draws, then their function."""
 
     unit: str
+    is_share = False
     keys: dict[str, Sequence[Any]]
     """The measure has a value for each combination of these labels."""
     variables: Sequence[str]
@@ -58,7 +59,9 @@ class Rate(Summary):
         band: Integers,
         bands: Sequence[Any],
         shares: Floats | None = None,
+        is_share: bool = False,
     ) -> None:
+        self.is_share = is_share
         self.unit, self.exposure, self._shares = unit, exposure, shares
         self.keys = _time_key(panel)
         self._shape = (2, len(panel.waves), len(bands))

@@ -188,6 +188,7 @@ def _fit(
         replace(about, counts=counts),
         (fieller,),
         _reference=sample.reference.label,
+        _is_share=bool(panel.coding.formula.outcome.evaluate(sample.data).isin([0, 1]).all()),
         _overlap=Deferred(partial(overlap_table, sample, panel.coding)),
         bandwidths=bandwidths,
         _clock=panel.clock,

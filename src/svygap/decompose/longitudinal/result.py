@@ -17,11 +17,13 @@ from svygap.errors import SvygapError, listing, quoted
 from svygap.inference.estimate import as_list, is_label
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import plots, references
-from svygap.results.document import Table, decimals, estimates_table, label_text, number_text
+from svygap.results.document import decimals, label_text
+from svygap.results.estimates import wide_table
 from svygap.results.findings import Paragraphs
 from svygap.results.references import Prose, citing
 from svygap.results.result import Deferred, Result
 from svygap.results.supplement import Supplement, Supplements
+from svygap.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -183,7 +185,7 @@ class LongitudinalDecomposition(PetersBelson):
         tidy = self.tidy()
         times = tidy["time"].unique()
         if len(times) <= _MOST_IN_FULL:
-            parts = estimates_table(tidy, ~tidy["term"].isin(self._untested_terms()))
+            parts = self._tabulate(tidy)
         else:
             shown = _thinned(times, _MOST_PRINTED)
             some = f" at {len(shown)} of {len(times)} times" if len(shown) < len(times) else ""
@@ -197,13 +199,8 @@ class LongitudinalDecomposition(PetersBelson):
             shown = ["total", *MODIFIER_PARTS, "unexplained"]
         table = tidy[tidy["term"].isin(shown)]
         places = decimals(table["std_error"].dropna().median(), table["estimate"].abs().max())
-        cells: dict[tuple[str, str], dict[str, str]] = {}
-        for row in table.itertuples():
-            text = f"{number_text(row.estimate, places)} ({number_text(row.std_error, places)})"
-            keys = (label_text(row.group), label_text(row.time))
-            cells.setdefault(keys, {})[row.term] = "-" if np.isnan(row.estimate) else text
-        rows = tuple((*keys, *(row[term] for term in shown)) for keys, row in cells.items())
-        return Table(caption, ("group", "time", *shown), rows, keys=2)
+        headers = {term: term for term in shown}
+        return wide_table(table, ["group", "time"], headers, caption, "estimate_and_error", places)
 
     def _remarks(self) -> tuple[str, ...]:
         remarks = []

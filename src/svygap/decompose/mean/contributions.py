@@ -1,7 +1,7 @@
 """Each term's contribution to the explained part of a gap in means (Yun 2004)."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -53,6 +53,8 @@ def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -
     estimate = joint.apply(shares, label_grid(**keys, covariate=covariates, term=["explained"]))
     title = f"Contributions to the explained part of the gap in {model.spec.formula.outcome.text}"
     about = sample.about(title, facts, f"Explained gap in {unit}")
+    if np.isin(model.y, (0, 1)).all():
+        about = replace(about, shares=("explained",))
     return Contributions(sample.by_group(estimate), about, _members=_members(model))
 
 

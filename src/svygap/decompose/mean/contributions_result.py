@@ -92,7 +92,9 @@ def as_supplement(parts: Contributions) -> Supplement:
     suffix, caption = "-by-covariate", "Each covariate's contribution to the explained part"
     guide = citing("The explained part is divided as in {}.", references.YUN_2004)
     guide += " ".join(account.finding(shown))
-    table = Supplement.of_estimates(suffix, caption, shown.tidy(), guide, shown.notes)
+    table = Supplement.of_estimates(
+        suffix, caption, shown.table(), shown.tidy(), guide, shown.notes
+    )
     return replace(table, plot=Plot(shown.plot, caption, suffix), source=parts)
 
 

@@ -26,7 +26,6 @@ class MeanDecomposition(PetersBelson):
     """The regression in the reference group."""
     _contributions: Deferred[Contributions]
     _spread: Deferred[pd.DataFrame]
-    _is_share: bool
 
     _METHOD = (
         citing(

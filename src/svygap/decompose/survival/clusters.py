@@ -13,7 +13,8 @@ from svygap.design.sample import Group, Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.estimate.survival.cox_fit import FittedCox, stratum_labels
 from svygap.results import render
-from svygap.results.document import Document, Table, decimals, number_text, p_value_text
+from svygap.results.document import Document, decimals
+from svygap.results.table import Table, TableColumn, label_columns
 
 _FEWEST_CLUSTERS = 10
 
@@ -103,15 +104,18 @@ class ClusterSizeCheck:
         return render.as_html(self._document())
 
     def _document(self) -> Document:
-        rows = []
-        for row in self.size_effect.itertuples():
-            places = decimals(row.std_error, row.estimate)
-            shown = (number_text(value, places) for value in (row.estimate, row.std_error))
-            counts = (f"{row.count:,}", f"{row.largest_size:,}")
-            rows.append((row.clusters, *counts, *shown, p_value_text(row.p_value)))
-        header = ("clusters", "count", "largest size", "estimate", "std. error", "p")
+        effect = self.size_effect
+        places = list(map(decimals, effect["std_error"], effect["estimate"]))
+        columns = (
+            *label_columns(effect[["clusters"]]),
+            TableColumn("count", "number", effect[["count"]]),
+            TableColumn("largest size", "number", effect[["largest_size"]]),
+            TableColumn("estimate", "estimate", effect[["estimate"]], places),
+            TableColumn("std. error", "estimate", effect[["std_error"]], places),
+            TableColumn("p", "p_value", effect[["p_value"]]),
+        )
         tables = (
-            Table("Change in the log event rate for each further person", header, tuple(rows), 1),
+            Table("Change in the log event rate for each further person", columns),
             Table.from_frame("Cox coefficients of the reference group", self.coefficients, keys=1),
         )
         return Document("Check for informative cluster size", tables=tables)

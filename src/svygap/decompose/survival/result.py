@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from svygap.arrays import Floats
-from svygap.decompose.components import INPUTS
+from svygap.decompose.components import INPUTS, PERCENT
 from svygap.decompose.overlap import PetersBelson, model_supplements
 from svygap.decompose.result import SPLIT
 from svygap.decompose.survival.clusters import ClusterSizeCheck, check_cluster_size
@@ -25,17 +25,15 @@ from svygap.inference.intervals import infer
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results import plots, references
 from svygap.results.document import (
-    Table,
-    interval_text,
     label_text,
-    number_text,
-    p_value_text,
     precision_text,
 )
+from svygap.results.estimates import LIMITS
 from svygap.results.findings import Paragraphs
 from svygap.results.references import citing
 from svygap.results.result import Deferred
 from svygap.results.supplement import Plot, Supplements
+from svygap.results.table import Table, TableColumn, label_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -186,26 +184,24 @@ class SurvivalDecomposition(PetersBelson):
     def _axis(self) -> tuple[str, str]:
         return "time", self._cox.spec.surv.exit.text
 
+    def _shares(self) -> list[str]:
+        return [term for term in self._terms if term not in ("smr", PERCENT)]
+
     def _tables(self) -> tuple[Table, ...]:
         summary = self.summary()
         shown = summary[["group", "people", "events", "person_time", "rate"]]
         header = ["group", "people", "events", "person-time", "weighted rate"]
         tables = [Table.from_frame("Follow-up", shown.set_axis(header, axis=1), keys=1)]
         if "naive_p_value" in summary:
-            rows = tuple(
-                (
-                    label_text(row.group),
-                    number_text(row.smr, 2),
-                    interval_text(row.conf_low, row.conf_high, 2),
-                    p_value_text(row.p_value),
-                    interval_text(row.naive_conf_low, row.naive_conf_high, 2),
-                    p_value_text(row.naive_p_value),
-                )
-                for row in summary.iloc[1:].itertuples()
-            )
+            rows = summary.iloc[1:]
+            columns = label_columns(rows[["group"]])
+            columns.append(TableColumn("SMR", "estimate", rows[["smr"]], 2))
+            for span, prefix in (("design-based", ""), ("naive", "naive_")):
+                limits, p_value = rows[[prefix + end for end in LIMITS]], rows[[f"{prefix}p_value"]]
+                columns.append(TableColumn("95% interval", "interval", limits, 2, span))
+                columns.append(TableColumn("p", "p_value", p_value, span=span))
             caption = "Observed over expected events; the naive test takes the expected as known"
-            columns = ("group", "SMR", "95% interval", "p", "naive interval", "naive p")
-            tables.append(Table(caption, columns, rows, 1))
+            tables.append(Table(caption, tuple(columns)))
         return (*super()._tables(), *tables)
 
     def _plots(self) -> tuple[Plot, ...]:

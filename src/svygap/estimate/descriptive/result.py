@@ -7,10 +7,11 @@ import pandas as pd
 
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.results import plots, references
-from svygap.results.document import Table, estimate_text, label_text, number_text
+from svygap.results.document import estimate_text, label_text
 from svygap.results.findings import Paragraphs
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
+from svygap.results.table import Table, TableColumn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,18 +39,11 @@ class Descriptive(Result):
     def _untested_terms(self) -> list[str]:
         return self._terms
 
-    def _tables(self) -> tuple[Table, ...]:
-        (table,) = super()._tables()
-        extra = self._extra_cells(self.tidy())
-        cells = zip(table.rows, zip(*extra.values(), strict=True), strict=True)
-        rows = tuple((*row, *more) for row, more in cells)
-        return (replace(table, header=(*table.header, *extra), rows=rows),)
-
-    def _extra_cells(self, tidy: pd.DataFrame) -> dict[str, list[str]]:
-        return {
-            "n": [number_text(n, 0) for n in tidy["n"]],
-            "design effect": [number_text(effect, 2) for effect in tidy["design_effect"]],
-        }
+    def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
+        table = super()._tabulate(rows, confidence)
+        size = TableColumn("n", "number", rows[["n"]])
+        effect = TableColumn("design effect", "number", rows[["design_effect"]], 2)
+        return replace(table, columns=(*table.columns, size, effect))
 
     def _inference(self) -> Prose:
         return Prose(
@@ -97,9 +91,17 @@ class Proportions(Descriptive):
         rows = [*(self._keys or ["term"]), "verdict"]
         return plots.forest(tidy, ax, rows=rows, xlabel=self._about.unit, origin=None)
 
-    def _extra_cells(self, tidy: pd.DataFrame) -> dict[str, list[str]]:
-        footnote = tidy["unreliable_complement"].map({True: ", but not 1 - p", False: ""})
-        return {**super()._extra_cells(tidy), "NCHS": list(tidy["verdict"] + footnote)}
+    def _shares(self) -> list[str]:
+        return self._terms
+
+    def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
+        table = super()._tabulate(rows, confidence)
+        but = rows["unreliable_complement"].map({True: ", but not 1 - p", False: ""})
+        verdict = TableColumn("NCHS", "plain", (rows["verdict"] + but).to_frame("verdict"))
+        return replace(table, columns=(*table.columns, verdict))
+
+    def _footnotes(self) -> tuple[str, ...]:
+        return self._remarks()
 
     def _inference(self) -> Prose:
         return citing(

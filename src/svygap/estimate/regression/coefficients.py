@@ -12,6 +12,7 @@ from svygap import columns
 from svygap.arrays import Booleans, Floats
 from svygap.design.public import Design
 from svygap.errors import Note, SvygapError, counted, listing
+from svygap.estimate.regression.base_levels import coefficient_table
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.model import INTERCEPT, Coding
 from svygap.results import plots
@@ -19,6 +20,7 @@ from svygap.results.findings import MOST_NAMED, Paragraphs, place, stated
 from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Supplement, Supplements
+from svygap.results.table import Table
 from svygap.solvers.basis import Basis
 
 if TYPE_CHECKING:
@@ -103,7 +105,7 @@ class Coefficients(Result):
         tidy = self.tidy().dropna(subset="estimate")
         slopes = tidy[tidy["term"].isin(self._default_terms())]
         clear = slopes[(slopes["conf_low"] > 0) | (slopes["conf_high"] < 0)]
-        null, scale = "zero", f"Each estimate is a {self._about.unit.lower()}."
+        null, scale = "zero", " ".join(self._footnotes())
         if self._ratio_name():
             null, scale = "1", self._ratio_guide()
             clear = self.tidy(exponentiate=True).loc[clear.index]
@@ -126,12 +128,9 @@ class Coefficients(Result):
         return {"ratios": self._ratios} if self._ratio_name() else {}
 
     def _ratios(self) -> Supplement:
-        """The table shows the slopes alone: an exponentiated intercept or threshold is no ratio."""
         tidy, guide = self.tidy(exponentiate=True), Prose(self._ratio_guide())
-        slopes = tidy[tidy["term"].isin(self._default_terms())]
-        caption = f"Exponentiated coefficients: {self._ratio_name()}"
-        shown = Supplement.of_estimates("-ratios", caption, slopes, guide, self.notes)
-        return replace(shown, values=tidy)
+        caption, table = f"Exponentiated coefficients: {self._ratio_name()}", self._ratio_table()
+        return Supplement.of_estimates("-ratios", caption, table, tidy, guide, self.notes)
 
     def _after_pooling(self, parts: Sequence[Self]) -> Self:
         first, *others = (part._coding.spec.transform_state for part in parts)  # noqa: SLF001
@@ -145,6 +144,24 @@ class Coefficients(Result):
             "bs(x, knots=[2, 3], lower_bound=-9, upper_bound=9) or I(x - 2).",
         )
         return replace(self, _about=replace(self._about, notes=(*self._about.notes, note)))
+
+    def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
+        return coefficient_table(rows, self._coding, confidence, are_ratios=False)
+
+    def _ratio_table(self, confidence: float = 0.95) -> Table:
+        """The slopes alone: an exponentiated intercept or threshold is no ratio."""
+        rows = self.tidy(confidence, exponentiate=True)
+        if self._ratio_name() is None:
+            raise SvygapError(
+                "The exponentials of these coefficients are not ratios. exponentiate=True needs "
+                "an intercept, a covariate, and a log, logit or cloglog link or an outcome log(y)."
+            )
+        slopes = rows[rows["term"].isin(set(self._coding.names) - {INTERCEPT})]
+        table = coefficient_table(slopes, self._coding, confidence, are_ratios=True)
+        return replace(table, footnotes=(self._ratio_guide(),))
+
+    def _footnotes(self) -> tuple[str, ...]:
+        return (f"Each estimate is a {self._about.unit.lower()}.",)
 
     def _default_terms(self) -> list[str]:
         slopes = self._terms_named([term for term in self._coding.terms if term != INTERCEPT])

@@ -24,9 +24,9 @@ from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.wald import wald_test
 from svygap.results import references
 from svygap.results.about import model_fact
-from svygap.results.document import Table, p_value_text
 from svygap.results.references import Prose, citing
 from svygap.results.supplement import Supplement, Supplements, spaced
+from svygap.results.table import Table, TableColumn
 from svygap.solvers.survival.risk_sets import SAME_TIME
 
 _MOST_CURVE_VALUES = 2000
@@ -160,8 +160,9 @@ class CoxResult(Coefficients):
                 "A test is missing if the design cannot measure the variance of all its columns."
             )
         shown = spaced(tests.drop(columns="p_value")).convert_dtypes().astype(object)
-        shown["p"] = tests["p_value"].map(p_value_text)
         table = Table.from_frame("Tests of proportional hazards", shown, keys=1)
+        p_values = TableColumn("p", "p_value", tests[["p_value"]])
+        table = replace(table, columns=(*table.columns, p_values))
         return Supplement("-proportional-hazards", table, tests, guide)
 
     def _fitted_sample(self) -> Sample:

@@ -70,6 +70,9 @@ class SurvivalCurves(Result):
             legend.set_title(plots.plain(", ".join(keys)))
         return ax
 
+    def _shares(self) -> list[str]:
+        return self._terms
+
     def _method(self) -> Prose:
         if self._about.methods.text:
             return self._about.methods
