@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Booleans, Floats
+from svygap.arrays import Booleans
 from svygap.design.sample import Sample
 from svygap.errors import counted, quoted
+from svygap.solvers.kish import effective_size
 
 FEW_EVENTS = 30
 FEW_IN_LEVEL = 35
@@ -19,11 +20,6 @@ FEW_EFFECTIVE = 120
 _DESIGN_EFFECT = 3
 _COMMON = 0.1
 _TIMES_AS_COMMON = 3
-
-
-def effective_size(weights: Floats) -> float:
-    """Kish's (Σw)²/Σw²: the number of equally weighted rows that would say as much."""
-    return float(weights.sum() ** 2 / (weights**2).sum()) if len(weights) else 0.0
 
 
 def warn_of_few_events(sample: Sample, events: Booleans, which: str = "the event") -> None:

@@ -58,6 +58,11 @@ class Sample:
     def comparisons(self) -> tuple[Group, ...]:
         return self.groups[1:]
 
+    @property
+    def table_rows(self) -> Integers:
+        """Where the rows are in the design's `data`, which has the columns that were not chosen."""
+        return np.searchsorted(self.design.rows, self.positions)
+
     def df(self, rows: slice | Integers | Booleans = slice(None)) -> float:
         """The degrees of freedom of an estimate from some of the rows."""
         return self.design.variance.df(self.positions[rows])

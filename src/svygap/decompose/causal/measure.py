@@ -80,7 +80,7 @@ class Measure:
         if self.summary == "quantile":
             return None
         panel, outcome, sample = system.panel, system.outcome, system.panel.sample
-        table, rows = sample.design.data, np.searchsorted(sample.design.rows, sample.positions)
+        table, rows = sample.design.data, sample.table_rows
         names = [*(["year"] if is_person_years(table) else []), *self.variables, *outcome.parents]
         clocks = (table[n].iloc[rows] for n in names if n not in (self.exposure, *system.levels))
         implied = _implied_exposure(system)

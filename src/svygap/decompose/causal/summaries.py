@@ -167,7 +167,7 @@ class OwnSummary(Summary):
                 "expression, whose columns would stay as observed. Make it a column with "
                 "design.assign(), and use that name."
             )
-        data = sample.design.data.iloc[np.searchsorted(sample.design.rows, sample.positions)]
+        data = sample.design.data.iloc[sample.table_rows]
         if system.panel.origin is not None:  # A missed visit is a copy of another, at its own wave.
             data = data.assign(**{n: v.array for n, v in sample.data.items() if n != system.group})
         self._data = {group: data.iloc[group.rows] for group in sample.groups}

@@ -6,8 +6,9 @@ import pandas as pd
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.decompose.longitudinal.panel import Panel
 from svygap.decompose.longitudinal.shares import local_line
-from svygap.decompose.sparse import FEW_EVENTS, effective_size
+from svygap.decompose.sparse import FEW_EVENTS
 from svygap.errors import quoted
+from svygap.solvers.kish import effective_size
 from svygap.solvers.smoothing.local import NEAR
 
 _ENOUGH = 25

@@ -161,9 +161,9 @@ def _fit(
         _overlap=Deferred(partial(overlap_table, sample, model.coding)),
         _curves=Deferred(partial(whole_curves, model, sample, groups)),
         _groups=Deferred(partial(describe_groups, model, sample, groups)),
-        _cluster=shared_clusters,
         _cox=model,
         _sample=sample,
+        _cluster=shared_clusters,
     )
 
 
@@ -235,8 +235,7 @@ def _potential(text: str | None, sample: Sample, follow_up: FollowUp) -> Floats 
     values = Expression(text, design.data.columns).evaluate(design.data)
     what = f"The potential follow-up {quoted(text)}"
     potential = follow_up.exit.copy()
-    rows = np.searchsorted(design.rows, sample.positions[compared])
-    potential[compared] = columns.finite_numbers(values.iloc[rows], what)
+    potential[compared] = columns.finite_numbers(values.iloc[sample.table_rows[compared]], what)
     if short := int((potential * (1 + SAME_TIME) < follow_up.exit).sum()):
         raise SvygapError(
             f"{what} is shorter than the actual follow-up in {counted(short, 'row')}. It is the "

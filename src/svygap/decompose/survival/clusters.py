@@ -159,7 +159,7 @@ def _cluster_codes(sample: Sample, cluster: str | None) -> Integers:
     if cluster is None and "psu" not in named:
         raise SvygapError("The design has no PSUs. Name the column of clusters with cluster=.")
     names = [named[r] for r in ("strata", "psu") if r in named] if cluster is None else [cluster]
-    rows = np.searchsorted(design.rows, sample.positions)
+    rows = sample.table_rows
     frame = pd.DataFrame({name: columns.column(design.data, name).array[rows] for name in names})
     if missing := int(columns.is_missing(frame[names[-1]]).sum()):
         raise SvygapError(

@@ -14,6 +14,7 @@ from svygap.estimate.quantile.rounding import Outcome
 from svygap.formula.expression import Expression
 from svygap.formula.model import Coding
 from svygap.inference.estimate import Estimate, as_list
+from svygap.solvers.kish import effective_size
 from svygap.solvers.quantile.distribution import SLACK, Distribution
 from svygap.solvers.quantile.ties import FEWEST_TIED, Ties
 
@@ -59,7 +60,7 @@ def caution_tails(
     sparse = []
     for whom, rows in groups.items():
         weights = sample.weights[rows]
-        count = weights.sum() ** 2 / (weights @ weights)
+        count = effective_size(weights)
         if (extreme := _beyond(count, levels) < least_beyond).any():
             sparse.append(f"quantile {listing(levels[extreme], 4)} in {whom}")
     if sparse:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from svygap.arrays import Floats, Integers
+from svygap.solvers.kish import effective_size
 
 _GOLDEN = (5**0.5 - 1) / 2
 FEWEST_TIED = 5
@@ -43,7 +44,7 @@ class Ties:
         sampling range of its own levels."""
         shares = np.bincount(self.codes, weights) / weights.sum()
         middles = (np.cumsum(shares) - shares / 2).clip(0, 1)
-        is_wide = shares > sampling_range(middles, weights.sum() ** 2 / (weights @ weights))
+        is_wide = shares > sampling_range(middles, effective_size(weights))
         is_wide[[0, -1]] = True
         return np.compress(is_wide & (self.counts >= FEWEST_TIED), self.values)
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from svygap.arrays import Floats, Integers
+from svygap.solvers.kish import effective_size
 from svygap.solvers.rates.counts import Counts
 from svygap.solvers.rates.random_walk import GaussianWalk
 
@@ -67,7 +68,7 @@ def sample_trend(
     for _ in range(_MOST_BATCHES):
         batches.append(proposal.draw(size, generator))
         weights = special.softmax(np.concatenate([batch.log_weights for batch in batches]))
-        if _kish(weights) >= 1.5 * size:
+        if effective_size(weights) >= 1.5 * size:
             break
     paths = np.hstack([batch.paths for batch in batches])
     place = np.concatenate([batch.place for batch in batches])
@@ -78,13 +79,9 @@ def sample_trend(
     return Trend(
         counts.rate(paths[:, generator.permutation(chosen)]),
         float(weights @ sigma[place]),
-        _kish(np.bincount(chosen) / draws),
-        _kish(weights) / len(weights),
+        effective_size(np.bincount(chosen) / draws),
+        effective_size(weights) / len(weights),
     )
-
-
-def _kish(shares: Floats) -> float:
-    return float(1 / np.square(shares).sum())
 
 
 def _sigma_grid(counts: Counts, steps: Floats, prior: Prior) -> Floats:
