@@ -4,6 +4,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,20 @@ _Pool = tuple[Floats, Floats]
 """Centred residuals in order, and their distribution function."""
 
 DRAWN_FAMILIES = ("gaussian", "binomial", "poisson", "gamma", "multinomial", "ordinal", "resample")
+
+
+@dataclass(frozen=True, eq=False)
+class Submodel:
+    """An equation with the rows that it can be fitted to. One that is resampled has no `frame`."""
+
+    equation: Equation
+    extract: Extract
+    frame: ModelFrame | None
+
+    @classmethod
+    def of(cls, equation: Equation, extract: Extract) -> "Submodel":
+        frame = ModelFrame.of(equation.spec, extract.sample) if equation.spec else None
+        return cls(equation, extract, frame)
 
 
 class Law(ABC):
@@ -80,12 +95,10 @@ class Law(ABC):
 class _Regression(Law):
     """`levels` are the variables that may be altered, and `observed` their values in the data."""
 
-    def __init__(
-        self, equation: Equation, extract: Extract, levels: Levels, observed: Values
-    ) -> None:
-        assert equation.spec is not None
-        self.equation, self.extract = equation, extract
-        self._model = model = ModelFrame.of(equation.spec, extract.sample).fit(extract.sample)
+    def __init__(self, submodel: Submodel, levels: Levels, observed: Values) -> None:
+        assert submodel.frame is not None
+        self.equation, self.extract = equation, extract = submodel.equation, submodel.extract
+        self._model = model = submodel.frame.fit(extract.sample)
         self.parameters = model.regression.parameters
         fit, basis = model.regression.fit, model.basis
         curvature = np.abs(np.diag(fit.information)) / fit.total_weight
@@ -153,11 +166,9 @@ class _Regression(Law):
 class CategoricalLaw(_Regression):
     """A multinomial or proportional-odds model. `known` are all the variable's categories."""
 
-    def __init__(
-        self, equation: Equation, extract: Extract, levels: Levels, observed: Values
-    ) -> None:
-        super().__init__(equation, extract, levels, observed)
-        known = levels[equation.name] or []
+    def __init__(self, submodel: Submodel, levels: Levels, observed: Values) -> None:
+        super().__init__(submodel, levels, observed)
+        known = levels[self.equation.name] or []
         self._codes = np.array([known.index(label) for label in self._model.categories or ()])
 
     def support(self, parameters: Floats, rows: slice, values: Values, order: int) -> Support:
@@ -182,23 +193,18 @@ class GeneralizedLaw(_Regression):
     """
 
     def __init__(
-        self,
-        equation: Equation,
-        extract: Extract,
-        levels: Levels,
-        observed: Values,
-        group: str | None,
+        self, submodel: Submodel, levels: Levels, observed: Values, group: str | None
     ) -> None:
-        super().__init__(equation, extract, levels, observed)
+        super().__init__(submodel, levels, observed)
         assert isinstance(self._model.spec.family, Family)
         self.family: Family = self._model.spec.family
         self._size, self._group = len(self.parameters), group
         self._member: Integers = np.zeros(len(self._model.x), dtype=np.intp)
         if group is not None:
-            self._member = columns.levels(extract.sample.data[group])[0]
+            self._member = columns.levels(self.extract.sample.data[group])[0]
         self._members = np.eye(self._member.max() + 1)[self._member]
         if self.family.name in ("gaussian", "gamma"):
-            spreads = self._spreads(self.parameters[None], extract.sample.weights[None])[0]
+            spreads = self._spreads(self.parameters[None], self.extract.sample.weights[None])[0]
             self.parameters = np.append(self.parameters, spreads)
             self.scales = np.append(self.scales, np.where(spreads > 0, spreads, 1.0))
 

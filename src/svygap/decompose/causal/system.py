@@ -1,6 +1,6 @@
 """All the fitted models of a decomposition, as the steps that take a subject through the waves."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,13 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Booleans, Floats, Numbers
 from svygap.decompose.causal.equations import RESAMPLE, Equation
-from svygap.decompose.causal.laws import DRAWN_FAMILIES, CategoricalLaw, GeneralizedLaw, Law
+from svygap.decompose.causal.laws import (
+    DRAWN_FAMILIES,
+    CategoricalLaw,
+    GeneralizedLaw,
+    Law,
+    Submodel,
+)
 from svygap.decompose.causal.panel import Extract, SortedPanel
 from svygap.decompose.causal.predictor import Levels
 from svygap.decompose.causal.resampling import Resampling
@@ -20,8 +26,6 @@ _MOST_CATEGORIES = 30
 
 LawParameters = Mapping[Law, Floats]
 """A row of parameters for each replicate, or one row that serves for all."""
-
-_Fit = Callable[[Equation, Extract], Law]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,10 @@ class System:
     """The modelled variables."""
     observed: Mapping[str, Numbers]
     """Their values in each row of the sample."""
+    first_wave: Sequence[Submodel]
+    """Empty without waves."""
+    submodels: Sequence[Submodel]
+    """One for each equation."""
     survivors: Survivors | None = None
     """Who is left at risk, if the outcome ends follow-up."""
 
@@ -81,7 +89,7 @@ class FittedSystem(System):
 def read_system(
     equations: Sequence[Equation], panel: SortedPanel, group: str, draws_outcome: bool
 ) -> System:
-    """The values of what the equations model. They are in causal order."""
+    """The values and model matrices of the equations, which are in causal order."""
     outcome = next(equation for equation in equations if equation.role == "outcome")
     levels, observed = {}, {}
     for equation in equations:
@@ -92,32 +100,34 @@ def read_system(
                 f"families {listing(DRAWN_FAMILIES)} but not for {equation.family}."
             )
         levels[equation.name], observed[equation.name] = _read_variable(equation, panel)
-    return System(panel, group, equations, outcome, levels, observed)
+    first = [] if panel.time is None else _first_wave(equations, panel, group)
+    submodels = [Submodel.of(equation, _rows_for(equation, panel)) for equation in equations]
+    return System(panel, group, equations, outcome, levels, observed, first, submodels)
 
 
-def fit_system(unfitted: System, pools_spread: bool) -> FittedSystem:
+def fit_system(system: System, pools_spread: bool) -> FittedSystem:
     """Fit each of the equations to all the groups together."""
-    panel, group, equations = unfitted.panel, unfitted.group, unfitted.equations
-
-    def fit(equation: Equation, extract: Extract) -> Law:
-        return _fit_law(equation, extract, unfitted.levels, group, panel, pools_spread)
-
-    if panel.time is not None:
-        steps = [_first_steps(equations, panel, group, fit), *_later_steps(equations, panel, fit)]
-        return FittedSystem(**vars(unfitted), steps=steps)
-    extracts = (
-        panel.one_row_each(equation.variables, equation.description)
-        if panel.has_person_years and equation is not unfitted.outcome
-        else panel.every_row()
-        for equation in equations
+    first = [Step(_fit_law(each, system, pools_spread)) for each in system.first_wave]
+    laws = [_fit_law(each, system, pools_spread) for each in system.submodels]
+    if system.panel.time is None:
+        return FittedSystem(**vars(system), steps=[[Step(law) for law in laws]])
+    count = len(system.panel.waves)
+    later = (
+        [Step(law, count - 1, t - 1) if law.equation.lags else Step(law, count, t) for law in laws]
+        for t in range(1, count)
     )
-    steps = [[Step(law) for law in map(fit, equations, extracts)]]
-    return FittedSystem(**vars(unfitted), steps=steps)
+    return FittedSystem(**vars(system), steps=[first, *later])
 
 
-def _first_steps(
-    equations: Sequence[Equation], panel: SortedPanel, group: str, fit: _Fit
-) -> list[Step]:
+def _rows_for(equation: Equation, panel: SortedPanel) -> Extract:
+    if panel.time is not None:
+        return panel.later_waves(equation.lags) if equation.lags else panel.every_row()
+    if panel.has_person_years and equation.role != "outcome":
+        return panel.one_row_each(equation.variables, equation.description)
+    return panel.every_row()
+
+
+def _first_wave(equations: Sequence[Equation], panel: SortedPanel, group: str) -> list[Submodel]:
     """The mediators and what responds to them within the wave; the rest stay as observed.
 
     They get models of this wave alone, since nothing comes before it.
@@ -126,21 +136,12 @@ def _first_steps(
     constant = [
         name for name, values in extract.sample.data.items() if values.nunique(dropna=False) == 1
     ]
-    laws: dict[str, Law] = {}
+    found: dict[str, Submodel] = {}
     for equation in equations:
-        responds = equation.role == "mediator" or set(laws) & set(equation.formula.covariates)
+        responds = equation.role == "mediator" or set(found) & set(equation.formula.covariates)
         if responds and equation.name not in constant:
-            laws[equation.name] = fit(equation.at_first_wave(group, constant), extract)
-    return [Step(law) for law in laws.values()]
-
-
-def _later_steps(equations: Sequence[Equation], panel: SortedPanel, fit: _Fit) -> list[list[Step]]:
-    count = len(panel.waves)
-    laws = [fit(e, panel.later_waves(e.lags) if e.lags else panel.every_row()) for e in equations]
-    return [
-        [Step(law, count - 1, t - 1) if law.equation.lags else Step(law, count, t) for law in laws]
-        for t in range(1, count)
-    ]
+            found[equation.name] = Submodel.of(equation.at_first_wave(group, constant), extract)
+    return list(found.values())
 
 
 def _read_variable(equation: Equation, panel: SortedPanel) -> tuple[list[object] | None, Numbers]:
@@ -163,14 +164,9 @@ def _read_variable(equation: Equation, panel: SortedPanel) -> tuple[list[object]
     return None, columns.finite_numbers(values, what)
 
 
-def _fit_law(
-    equation: Equation,
-    extract: Extract,
-    modelled: Levels,
-    group: str,
-    panel: SortedPanel,
-    pools_spread: bool,
-) -> Law:
+def _fit_law(submodel: Submodel, system: System, pools_spread: bool) -> Law:
+    equation, extract = submodel.equation, submodel.extract
+    modelled, group, panel = system.levels, system.group, system.panel
     levels = {**modelled, **{lag: modelled[n] for lag, n in equation.lags.items() if n in modelled}}
     if equation.role == "mediator" or equation.spec is None:
         levels[group] = [member.label for member in panel.sample.groups]
@@ -185,8 +181,8 @@ def _fit_law(
             equation, extract, levels, observed, group, [panel.time] if panel.time else []
         )
     if isinstance(equation.spec.family, str):
-        return CategoricalLaw(equation, extract, levels, observed)
-    return GeneralizedLaw(equation, extract, levels, observed, None if pools_spread else group)
+        return CategoricalLaw(submodel, levels, observed)
+    return GeneralizedLaw(submodel, levels, observed, None if pools_spread else group)
 
 
 def _encoded(values: pd.Series, known: list[object] | None) -> Numbers:
