@@ -14,6 +14,7 @@ from svygap.decompose.longitudinal.clock import Clock
 from svygap.decompose.overlap import PetersBelson
 from svygap.decompose.result import SPLIT
 from svygap.errors import SvygapError, listing, quoted
+from svygap.formula.model import INTERCEPT
 from svygap.inference.estimate import as_list, is_label
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import plots, references
@@ -68,7 +69,7 @@ class CoefficientCurves(Result):
         return panels[0]
 
     def _default_terms(self) -> list[str]:
-        return self._terms[1:] or self._terms
+        return [term for term in self._terms if term != INTERCEPT] or self._terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
