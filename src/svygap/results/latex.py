@@ -85,7 +85,7 @@ def _parts(table: TextTable) -> Iterator[str]:
     whole, unwrapped, least = np.transpose(
         [_column_widths(*column) for column in zip(table.header, *table.rows, strict=True)]
     )
-    choices = [("normalsize", whole), *((size, unwrapped) for size in list(room)[:3])]
+    choices = [("normalsize", whole), *((size, unwrapped) for size in room)]
     for size, needed in (*choices, ("footnotesize", least), ("scriptsize", least)):
         if needed.sum() <= room[size]:
             # What room is left goes to the narrower columns first.
