@@ -21,7 +21,7 @@ def run_blocks(
     work: Callable[[Task], Output], tasks: Sequence[Task], description: str
 ) -> list[Output]:
     """`work(task)` for each task, in order, with a progress bar if that takes a while."""
-    job = _Job(work)
+    job = _SharedWork(work)
     _, chosen_workers = joblib.parallel.get_active_backend()
     workers = 1 if len(tasks) == 1 else chosen_workers or -1
     with single_threaded_blas():
@@ -54,7 +54,7 @@ def _keep_freed_memory() -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Job(Generic[Task, Output]):
+class _SharedWork(Generic[Task, Output]):
     """The work with all its data."""
 
     work: Callable[[Task], Output]
@@ -64,7 +64,7 @@ class _Job(Generic[Task, Output]):
         return 1 << 20
 
 
-def _run(job: _Job[Task, Output], task: Task) -> Output:
+def _run(job: _SharedWork[Task, Output], task: Task) -> Output:
     _keep_freed_memory()
     # A replicate may divide by an empty group; that is reported as a failure, not as a warning.
     with single_threaded_blas(), np.errstate(all="ignore"):

@@ -1,14 +1,14 @@
 """`pool`: one result from the same analysis of several imputed data sets."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from svygap.errors import SvygapError, listing, quoted, warn
+from svygap.errors import Notes, SvygapError, listing, quoted
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.rubin import combine
@@ -25,8 +25,8 @@ def pool(results: Iterable[Kind]) -> Kind:
     """Combine results over imputations by Rubin's rules, with Barnard-Rubin degrees of freedom.
 
     The pooled result is of the same kind, and what it offers, such as `by_covariate()` or `model`,
-    is pooled too. The analyses must be alike in their model, options, domain and design, and in
-    the expressions behind assigned columns, apart from the names of the columns in those.
+    is pooled too. The analyses must be alike in their model, options, domain and design. A
+    warning says if they differ in their rows, or in how a column was assigned.
 
     Examples
     --------
@@ -40,36 +40,46 @@ def pool(results: Iterable[Kind]) -> Kind:
         raise SvygapError("pool() takes a list of at least two results, one for each imputation.")
     if any(result._about.imputations > 1 for result in listed):
         raise SvygapError("Some of these results are pooled already. Pool all imputations at once.")
+    notes = Notes()
     for number, other in enumerate(listed[1:], start=2):
-        _require_alike(listed[0], other, number)
+        if difference := _difference(_particulars, listed[0], other):
+            raise SvygapError(
+                f"Result {number} is not the same analysis as the first. It differs in "
+                f"{difference}. Make the same call on each imputation; only the imputed values may "
+                "differ."
+            )
+    doubts = (_difference(_preparation, listed[0], other) for other in listed[1:])
+    if doubt := next(filter(None, doubts), None):
+        notes.warn(
+            "unlike_imputations",
+            f"The results differ in {doubt}. Only the imputed values may differ: prepare each "
+            "imputation in the same way, and choose rows with subset().",
+        )
     pooled: Kind = _pooled(listed)
     values = listed[0]._estimate.values
     if all(np.array_equal(other._estimate.values, values, equal_nan=True) for other in listed[1:]):
-        note = warn(
+        notes.warn(
             "identical_imputations",
             f"All {len(listed)} results have the same estimates, so pooling adds nothing for the "
             "missing values. Check that each was given its own imputation. If this analysis uses "
             "no imputed value, report any one of the results.",
         )
-        return amended(pooled, notes=(*pooled._about.notes, note))
-    return pooled
+    return amended(pooled, notes=(*pooled._about.notes, *notes))
 
 
-def _require_alike(first: Result, other: Result, number: int) -> None:
-    # A column that was given as values in one of them has no recipe to compare.
-    assigned = [name for name in first._about.recipes if name in other._about.recipes]
-    expected, found = (dict(_particulars(result, assigned)) for result in (first, other))
+def _difference(
+    described: Callable[[Result, Result], Iterable[tuple[str, object]]],
+    first: Result,
+    other: Result,
+) -> str | None:
+    expected, found = dict(described(first, other)), dict(described(other, first))
     for name in expected | found:
         if expected.get(name) != found.get(name):
-            own, firsts = (_shown(each.get(name)) for each in (found, expected))
-            raise SvygapError(
-                f"Result {number} is not the same analysis as the first. It differs in {name}: "
-                f"{own} against {firsts}. Make the same call on each imputation; only the imputed "
-                "values may differ."
-            )
+            return f"{name}: {_shown(found.get(name))} against {_shown(expected.get(name))}"
+    return None
 
 
-def _particulars(result: Result, assigned: Iterable[str]) -> Iterator[tuple[str, object]]:
+def _particulars(result: Result, other: Result) -> Iterator[tuple[str, object]]:
     """What makes an analysis the one that it is, each under the words for it in a message."""
     about, call = result._about, result._about.specification
     yield "its function", call.analysis if call else about.title
@@ -85,14 +95,20 @@ def _particulars(result: Result, assigned: Iterable[str]) -> Iterator[tuple[str,
         yield "lonely_psu=", design.lonely_psu
         yield "calibration", design.calibrations
         yield "NCHS's weight", design.weight
-        # Rows of equal weight may be filtered on imputed values, but a weighted sample may not.
-        if "weights" in design.columns:
-            yield "the design's rows (choose rows with subset(), not before)", design.rows
     if variance := about.variance:
         yield "variance method", variance.method
         yield from ((f"the replicates' {name}", value) for name, value in variance.settings.items())
     yield "domain", about.domain
-    yield from ((f"the recipe of {quoted(name)}", about.recipes[name]) for name in assigned)
+
+
+def _preparation(result: Result, other: Result) -> Iterator[tuple[str, object]]:
+    """What seldom differs between imputations, though it can, as the rows of person-years do."""
+    about = result._about
+    if about.design and "weights" in about.design.columns:
+        yield "the design's rows", about.design.rows
+    # A column that was given as values in one of them has no recipe to compare.
+    for name in about.recipes.keys() & other._about.recipes.keys():
+        yield f"the recipe of {quoted(name)}", about.recipes[name]
 
 
 def _shown(value: object) -> str:

@@ -32,7 +32,7 @@ class Merged:
 
 
 @dataclass(frozen=True)
-class _Column:
+class _Variable:
     """A column as one component has it."""
 
     source: str
@@ -48,15 +48,15 @@ def merge(components: list[Component]) -> Merged:
     two fasting files do. Otherwise each keeps its own, as NAME_FILE; the first keeps the name.
     """
     people = _stacked(components[0]).index
-    versions: dict[str, list[_Column]] = {}
+    versions: dict[str, list[_Variable]] = {}
     for component in components:
         for name, values in _stacked(component).reindex(people).items():
             having = {c.name: table for c, table in component.tables.items() if name in table}
             label = _last(table.attrs["labels"].get(name) for table in having.values())
-            column = _Column(component.name, values, set(having), label)
+            column = _Variable(component.name, values, set(having), label)
             versions.setdefault(name, []).append(column)
 
-    found: dict[str, _Column] = {}
+    found: dict[str, _Variable] = {}
     renamed = {}
     for name, columns in versions.items():
         if (united := _united(name, columns)) is not None:
@@ -83,7 +83,7 @@ def _stacked(component: Component) -> pd.DataFrame:
     return stacked
 
 
-def _united(name: str, columns: list[_Column]) -> _Column | None:
+def _united(name: str, columns: list[_Variable]) -> _Variable | None:
     """One column with the values of all, or None if two of them disagree about a person."""
     values = columns[0].values
     for other in (column.values for column in columns[1:]):
@@ -92,10 +92,10 @@ def _united(name: str, columns: list[_Column]) -> _Column | None:
             return None
         values = values.where(values.notna(), other)
     cycles = set().union(*(column.cycles for column in columns))
-    return _Column(columns[0].source, values, cycles, _last(column.label for column in columns))
+    return _Variable(columns[0].source, values, cycles, _last(column.label for column in columns))
 
 
-def _sources(columns: list[_Column]) -> set[str]:
+def _sources(columns: list[_Variable]) -> set[str]:
     """The component with the most values of a column in each cycle."""
     ranked = sorted(columns, key=lambda column: -column.values.count())
     cycles = set().union(*(column.cycles for column in columns))

@@ -92,7 +92,7 @@ class Law(ABC):
         return codes.ravel().take(drawn)
 
 
-class _Regression(Law):
+class _FittedLaw(Law):
     """`levels` are the variables that may be altered, and `observed` their values in the data."""
 
     def __init__(self, submodel: Submodel, levels: Levels, observed: Values) -> None:
@@ -163,7 +163,7 @@ class _Regression(Law):
         return [coding.names[i] for i in np.flatnonzero(outside)]
 
 
-class CategoricalLaw(_Regression):
+class CategoricalLaw(_FittedLaw):
     """A multinomial or proportional-odds model. `known` are all the variable's categories."""
 
     def __init__(self, submodel: Submodel, levels: Levels, observed: Values) -> None:
@@ -185,7 +185,7 @@ class CategoricalLaw(_Regression):
         return self._codes[None, :, None, None], probabilities
 
 
-class GeneralizedLaw(_Regression):
+class GeneralizedLaw(_FittedLaw):
     """A generalised linear model.
 
     A gaussian or gamma one has, after its coefficients, the √dispersion of each group. `group` is

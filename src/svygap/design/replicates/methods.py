@@ -61,7 +61,7 @@ class Replication(VarianceMethod):
     ) -> Replicates:
         size = _block_size(statistic, self.count, len(rows))
         blocks = [range(self.count)[i : i + size] for i in range(0, self.count, size)]
-        work = _Work(statistic, self, steps, rows, weights)
+        work = _ReplicateValues(statistic, self, steps, rows, weights)
         samples = np.vstack(run_blocks(work, blocks, "Replicates"))
         return Replicates(samples, self.scales(rows), self.center, self.method == "bootstrap")
 
@@ -81,7 +81,7 @@ class Replication(VarianceMethod):
 
 
 @dataclass(frozen=True, eq=False)
-class _Work:
+class _ReplicateValues:
     """All that a worker needs to turn a range of replicates into values of the statistic."""
 
     statistic: Statistic
