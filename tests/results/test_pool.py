@@ -204,7 +204,18 @@ UNLIKE = {
 }
 
 
-@pytest.mark.parametrize("difference", UNLIKE)
+DOUBTFUL = [name for name in UNLIKE if "recipe" in name or name == "rows"]
+
+
+@pytest.mark.parametrize("difference", DOUBTFUL)
+def test_data_that_were_prepared_in_other_ways_are_warned_of(design, difference):
+    first, second = (analyse(design) for analyse in UNLIKE[difference])
+    with pytest.warns(sg.SvygapWarning, match="differ in the (recipe of '.'|design's rows)"):
+        assert "unlike_imputations" in [note.code for note in sg.pool([first, second]).notes]
+    assert_same(pooled_with_itself(second), second)
+
+
+@pytest.mark.parametrize("difference", [name for name in UNLIKE if name not in DOUBTFUL])
 def test_unlike_analyses_are_refused(design, difference):
     design = design.assign(old="age > 50", high="x > 0")
     first, second = (analyse(design) for analyse in UNLIKE[difference])
