@@ -292,7 +292,7 @@ def rebuilt_from(data):
 
 
 def test_rows_chosen_with_subset_pool(imputations):
-    with pytest.raises(sg.SvygapError, match=r"choose rows with subset\(\)"):
+    with pytest.warns(sg.SvygapWarning, match=r"choose rows with subset\(\)"):
         sg.pool(sg.mean("y", rebuilt_from(d.data.query("x > 0"))) for d in imputations)
     results = [sg.mean("y", d.subset("x > 0")) for d in imputations]
     average = np.mean([result.tidy().estimate[0] for result in results])
