@@ -61,3 +61,12 @@ def test_merging_the_rare_level():
         GAPS["mean"](design_of(data))
     merged = design_of(data).assign(flag="where(flag == 'rare', 'male', flag)")
     assert GAPS["mean"](merged).notes == ()
+
+
+def test_a_time_before_most_events():
+    design = design_of(survey_data())
+    early = design.data.query("group == 'a' and age <= 25").binary.sum()
+    with pytest.warns(sg.SvygapWarning, match=f"only {early} rows with the event by time 25"):
+        sg.decompose_survival("Surv(age, binary) ~ x", design, times=[25, 60], **GROUPS)
+    later = sg.decompose_survival("Surv(age, binary) ~ x", design, times=60, **GROUPS)
+    assert "few_events" not in [note.code for note in later.notes]

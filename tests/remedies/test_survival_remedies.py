@@ -178,6 +178,7 @@ def test_no_survival_before_a_stratum_is_entered():
     assert_allclose(merged[0.5], table.loc[0, 0.5], rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*such events")
 def test_no_ederer_curve_before_every_stratum_is_entered():
     with pytest.warns(sg.SvygapWarning, match="missing until the reference members"):
         gap = risks(**DELAYED, data=LATE, times=[0.6, 1])
@@ -189,6 +190,7 @@ def test_no_ederer_curve_before_every_stratum_is_entered():
 
 
 @pytest.mark.parametrize("by", ["sex", None])
+@pytest.mark.filterwarnings("ignore:.*such events")
 def test_others_are_followed_from_the_first_entry_of_the_reference_members(by):
     entry = 0.7 * (D.male if by else 1)
     alike = D.assign(entry=entry).query("t > entry")

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Booleans
+from svygap.arrays import Booleans, Floats
 from svygap.design.sample import Sample
 from svygap.errors import counted, quoted
 from svygap.solvers.kish import effective_size
+from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
 FEW_EVENTS = 30
 FEW_IN_LEVEL = 35
@@ -22,7 +23,7 @@ _COMMON = 0.1
 _TIMES_AS_COMMON = 3
 
 
-def warn_of_few_events(sample: Sample, events: Booleans, which: str = "the event") -> None:
+def warn_of_few_events(sample: Sample, events: Booleans, which: str) -> None:
     """`events` marks the sample's rows that have it. The model sees the reference group's."""
     count = int(events[sample.reference.rows].sum())
     if 0 < count < FEW_EVENTS:
@@ -32,6 +33,15 @@ def warn_of_few_events(sample: Sample, events: Booleans, which: str = "the event
             f"{counted(count, 'row')} with {which}. With fewer than {FEW_EVENTS} such events, the "
             "interval of the explained part is too narrow. Pool more years, or widen the domain.",
         )
+
+
+def warn_of_early_times(sample: Sample, follow_up: FollowUp, times: Floats) -> None:
+    """A risk rests on the events up to its time. The latest time with too few is named."""
+    for time in times[::-1]:
+        events = follow_up.event & (follow_up.exit <= time * (1 + SAME_TIME))
+        if events[sample.reference.rows].sum() < FEW_EVENTS:
+            warn_of_few_events(sample, events, f"the event by time {time:g}")
+            return
 
 
 def warn_of_rare_outcome(

@@ -12,7 +12,7 @@ from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats
 from svygap.decompose.components import INPUTS, gap_facts, split
 from svygap.decompose.overlap import note_extrapolation, overlap_table
-from svygap.decompose.sparse import warn_of_few_events
+from svygap.decompose.sparse import warn_of_early_times
 from svygap.decompose.survival.bias import check_late_start, check_ties
 from svygap.decompose.survival.clusters import in_matched_strata, in_shared_clusters
 from svygap.decompose.survival.reach import from_first_entry, note_early_ends
@@ -149,7 +149,7 @@ def _fit(
     )
     fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
     reference_model = cox_result(model, joint.part("parameters"), sample, fitted_to)
-    warn_of_few_events(sample, model.follow_up.event)
+    warn_of_early_times(sample, model.follow_up, at)
     note_extrapolation(sample, model.coding)
     title = f"Peters-Belson decomposition of {spec.surv.text}"
     return SurvivalDecomposition(
