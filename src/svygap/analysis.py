@@ -1,5 +1,6 @@
 """An analysis is parsed against the data and then fitted, so that it can be checked alone."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -9,9 +10,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from svygap.design.public import as_design
+from svygap.errors import SvygapError
 from svygap.results.about import Specification
 from svygap.results.account import amended
 from svygap.results.result import Result
+from svygap.solvers.regression.families import resolve_family
 
 Arguments = ParamSpec("Arguments")
 Fitted = TypeVar("Fitted", bound=Result, covariant=True)
@@ -46,6 +49,10 @@ def analysis(parse: Callable[Arguments, Plan[Fitted]]) -> Callable[Arguments, Fi
             k: list(v) if isinstance(v, typing.Iterator) else v for k, v in given.arguments.items()
         }
         asked = {name: plain(v) for name, v in values.items() if name not in ("design", "table")}
+        if "link" in asked:
+            with contextlib.suppress(SvygapError):  # Such as "ordinal", which has but one link.
+                family = resolve_family(values["family"], values["link"])
+                asked |= {"family": family.name, "link": family.link.name}
         specification = Specification(parse.__name__, asked)
         if "design" in values:
             values["design"] = replace(as_design(values["design"]), specification=specification)
@@ -72,7 +79,8 @@ def plain(value: Any) -> object:
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, Iterable):
-        return tuple(map(plain, value))
+        items = tuple(map(plain, value))
+        return items[0] if len(items) == 1 else items
     if dataclasses.is_dataclass(value):
         return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
     if inspect.isroutine(value) or inspect.isclass(value):

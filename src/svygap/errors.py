@@ -22,6 +22,7 @@ class Note(str):
     """A remark for the reader, with a `code` by which a program can tell its kind."""
 
     code: str
+    is_warning = False
 
     def __new__(cls, code: str, text: str) -> Self:
         note = super().__new__(cls, text)
@@ -41,7 +42,9 @@ def warn(code: str, text: str) -> Note:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("svygap."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(SvygapWarning(note := Note(code, text)), stacklevel=level)
+    note = Note(code, text)
+    note.is_warning = True
+    warnings.warn(SvygapWarning(note), stacklevel=level)
     return note
 
 

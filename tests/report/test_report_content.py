@@ -98,7 +98,7 @@ def test_a_pooled_result_states_barnard_and_rubins_degrees_of_freedom(design, tm
         (sg.glm, "positive", {"family": "gamma", "link": "log"}, "ratio of means"),
         (sg.glm, "log(positive)", {}, "ratio of geometric means"),
         (sg.glm, "grade", {"family": "ordinal"}, "odds ratio of a higher category"),
-        (sg.glm, "grade", {"family": "multinomial"}, "odds ratio against the first category"),
+        (sg.glm, "grade", {"family": "multinomial"}, "odds ratio against the category 0"),
         (sg.quantreg, "log(positive)", {"quantiles": 0.5}, "ratio of quantiles"),
         (sg.cox, "Surv(positive, binary)", {}, "hazard ratio"),
     ],

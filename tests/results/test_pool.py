@@ -297,3 +297,19 @@ def test_rows_chosen_with_subset_pool(imputations):
     results = [sg.mean("y", d.subset("x > 0")) for d in imputations]
     average = np.mean([result.tidy().estimate[0] for result in results])
     assert_allclose(sg.pool(results).tidy().estimate[0], average)
+
+
+def test_other_spellings_of_one_call_pool(imputations):
+    first, second = imputations[:2]
+    for call, own, other in (
+        (partial(sg.mean, "x"), {"by": "sex"}, {"by": ["sex"]}),
+        (partial(sg.glm, "y ~ x"), {}, {"link": "identity"}),
+    ):
+        alike = sg.pool([call(first, **own), call(second, **own)])
+        assert_same(sg.pool([call(first, **own), call(second, **other)]), alike)
+
+
+def test_predictions_for_other_people_are_refused(design):
+    fit = sg.cox("Surv(positive, binary) ~ age", design)
+    with pytest.raises(sg.SvygapError, match="survival"):
+        sg.pool(fit.survival(pd.DataFrame({"age": [age]}), times=1) for age in (30, 70))

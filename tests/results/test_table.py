@@ -175,3 +175,50 @@ def test_latex_in_parts_keeps_every_number_beside_its_key():
     latex = Table.from_frame("Wide", frame, keys=1).to_latex()
     assert latex.count("row & ") == latex.count(r"\begin{table}") > 1
     assert all(latex.count(f"{1_000_000 + at:,}") == 1 for at in range(30))
+
+
+def test_a_contrast_of_rates_keeps_their_scale(design):
+    rates = sg.survey_rates("binary", design, group="sex", scale=1000)
+    female, male = rates.table().to_frame().estimate
+    table = rates.contrast("male", "female").table()
+    assert table.to_frame().estimate[0] == pytest.approx(male - female)
+    assert "per 1,000" in repr(table)
+    ratio = rates.contrast("male", "female", ratio=True).table().to_frame().estimate[0]
+    assert ratio == pytest.approx(male / female)
+
+
+def test_footnotes_say_whom_a_table_describes_and_what_was_warned_of(design):
+    standard = sg.Standard.us2000("age")
+    table = sg.proportion("binary", design.subset("x > -1"), standardize=standard).table()
+    assert "standard population" in repr(table)
+    assert "x > -1" in repr(table)
+    model = sg.decompose_mean("y ~ x", design, **GROUPS).model
+    assert "fitted to group a alone" in repr(model.table())
+    with pytest.warns(sg.SvygapWarning, match="Separation"):
+        fit = sg.glm("binary ~ I(binary * (x > 1))", design, family="binomial")
+    assert "Separation" in repr(fit.table(exponentiate=True))
+
+
+@pytest.mark.parametrize(
+    ("terms", "caution"), [("C(level, Sum)", "average of all levels"), ("ns(age, 2)", "one by one")]
+)
+def test_ratios_that_compare_no_two_levels_say_so(design, terms, caution):
+    for formula, says in ((f"binary ~ {terms}", True), ("binary ~ level + age", False)):
+        table = sg.glm(formula, design, family="binomial").table(exponentiate=True)
+        assert (caution in " ".join(table.footnotes)) == says
+
+
+def test_the_odds_ratio_between_two_other_categories(design):
+    fit = sg.glm("grade ~ sex", design, family="multinomial")
+    assert "against the category 0" in " ".join(fit.table(exponentiate=True).footnotes)
+    weights = design.data.pivot_table("weight", "sex", "grade", "sum")
+    odds = weights[2] / weights[1]
+    found = fit.contrast(2, 1).table(exponentiate=True).to_frame().estimate[1]
+    assert found == pytest.approx(odds["male"] / odds["female"])
+    assert "ratio of coefficients" in repr(fit.contrast(2, 1, ratio=True).table())
+
+
+def test_greek_letters_in_latex(design):
+    table = sg.mean("y", design.assign(g="where(binary, 'β ≠ λ', 'b')"), by="g").table()
+    assert r"$\beta$" in table.to_latex()
+    assert table.to_latex().isascii()

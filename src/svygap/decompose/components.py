@@ -10,7 +10,7 @@ from svygap.design.sample import Sample
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import Fieller
 from svygap.labels import Label
-from svygap.results.about import Fact
+from svygap.results.about import Fact, Footnote
 from svygap.results.document import Facts, label_text
 
 INPUTS = ("reference", "observed", "expected")
@@ -98,3 +98,9 @@ def gap_facts(sample: Sample, group: str) -> Facts:
     reference = label_text(sample.reference.label)
     gap = f"{each}{compared} minus {reference} (the reference level of {group})"
     return (Fact("Gap", gap, "The gap is {}."),)
+
+
+def fitted_to(sample: Sample, group: str) -> Facts:
+    """What the reference group's model says of its rows."""
+    whom = f"{group} {label_text(sample.reference.label)}"
+    return (Footnote("Fitted to", whom, "The model was fitted to {} alone."),)

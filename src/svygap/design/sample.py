@@ -1,5 +1,6 @@
 """The rows that one analysis uses, and the way from a statistic of them to an `Estimate`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -165,7 +166,13 @@ class Sample:
             caveat(replace(self.use, totalled=totalled), self.notes)
 
     def about(
-        self, title: str, facts: Facts = (), unit: str = "Estimate", *, methods: Prose | str = ""
+        self,
+        title: str,
+        facts: Facts = (),
+        unit: str = "Estimate",
+        *,
+        methods: Prose | str = "",
+        untested: Iterable[str] = (),
     ) -> About:
         """The description of a result, with the notes made so far.
 
@@ -176,6 +183,7 @@ class Sample:
             facts=facts,
             counts=self.counts,
             unit=unit,
+            untested=tuple(untested),
             notes=tuple(self.notes),
             methods=Prose() + methods,
         )

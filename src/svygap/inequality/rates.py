@@ -21,7 +21,7 @@ from svygap.inequality.result import RateResult, described, first_few
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.results import plots
-from svygap.results.about import Fact, Specification
+from svygap.results.about import Fact, Footnote, Specification
 from svygap.results.document import Facts, label_text
 from svygap.results.findings import Paragraphs, stated
 from svygap.results.references import Prose
@@ -155,7 +155,7 @@ class Rates(RateResult):
         cells = self._cells.standardised(*match_standard(layout.ages, standard, notes))
         labels = cells.rate_labels()
         estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
-        facts = (Fact("Standardised to", repr(standard), "The standard population was {}."),)
+        facts = (Footnote("Standardised to", repr(standard), "The standard population was {}."),)
         step = Specification("standardize", {"standard": plain(standard)})
         shared = self._shared(step, estimate, "", facts, notes, "age-standardised rate")
         return replace(

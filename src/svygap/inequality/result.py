@@ -13,6 +13,7 @@ from svygap.arrays import Floats, Numbers
 from svygap.errors import Notes, SvygapError, listing, quoted, warn
 from svygap.inequality.cells import Cells
 from svygap.inference.estimate import Estimate
+from svygap.inference.intervals import Rule
 from svygap.inference.uncertainty import Draws
 from svygap.results import plots
 from svygap.results.about import About
@@ -22,6 +23,7 @@ from svygap.results.document import (
     label_text,
 )
 from svygap.results.estimates import estimates_table, rescaled, wide_table
+from svygap.results.findings import Paragraphs, ranges
 from svygap.results.result import Result
 from svygap.results.table import Table
 
@@ -109,6 +111,17 @@ class RateResult(Result):
             raise SvygapError("No estimate has all of these labels; tidy() lists those there are.")
         factor = float(self._scale) ** tidy["term"].map(lambda term: _POWERS.get(term, 0))
         return rescaled(tidy, factor)
+
+    def _as_contrast(
+        self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
+    ) -> Result:
+        if ratio:
+            return Result(estimate, about, rules)
+        about = replace(about, unit=f"{about.unit}, per person") if self._per else about
+        return RateResult(estimate, about, rules, _scale=self._scale, _time_name=self._time_name)
+
+    def _finding(self) -> Paragraphs:
+        return (*ranges(self._scaled(), self._about.title), *self._footnotes())
 
     def _document(self) -> Document:
         document = super()._document()

@@ -33,6 +33,10 @@ class Fact(tuple[str, str]):
         return self[0], self[1]
 
 
+class Footnote(Fact):
+    """A fact without which a table that stands alone would be misread."""
+
+
 def model_fact(text: str) -> Fact:
     return Fact("Model", text, "The model was {}.")
 
@@ -87,6 +91,8 @@ class About:
     """What the numbers measure, for the axis of a plot."""
     shares: tuple[str, ...] = ()
     """The terms that are shares or differences of shares, unless the kind of result says which."""
+    untested: tuple[str, ...] = ()
+    """The terms, such as a mean, whose test against zero is not worth printing."""
     notes: tuple[Note, ...] = ()
     imputations: int = 1
     specification: Specification | None = None
@@ -137,6 +143,13 @@ class About:
             rule = "pooled by Rubin's rules; tidy() gives the Barnard-Rubin degrees of freedom"
             facts.append(("Imputations", f"{self.imputations}, {rule}"))
         return tuple(facts)
+
+    @property
+    def footnotes(self) -> tuple[str, ...]:
+        """What a table must say of whom it describes, and of what was warned of."""
+        facts = (fact.sentence.text for fact in self.facts if isinstance(fact, Footnote))
+        domain = [f"Among those with {self.condition}."] if self.domain else []
+        return (*facts, *domain, *(note for note in self.notes if note.is_warning))
 
     def after(self, method: str, **options: object) -> Self:
         """The description of what a method of the result gives."""

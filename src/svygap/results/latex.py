@@ -6,6 +6,7 @@ that repeat the keys. Widths are in em, and estimated from those of Computer Mod
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -30,6 +31,10 @@ _LETTERS = {
     0.84: "m%",
 }
 _LETTER_WIDTHS = {letter: width for width, letters in _LETTERS.items() for letter in letters}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega"
+)
 _SIGNS = str.maketrans(
     {
         **{sign: "\\" + sign for sign in "#$%&_{}"},
@@ -47,9 +52,14 @@ _SIGNS = str.maketrans(
         "−": "$-$",
         "≤": r"$\leq$",
         "≥": r"$\geq$",
-        "μ": r"$\mu$",
-        "σ": r"$\sigma$",
-        "χ": r"$\chi$",
+        "≠": r"$\neq$",
+        "ʻ": "`",
+        **{
+            unicodedata.lookup(
+                f"greek small letter {name.replace('lambda', 'lamda')}"
+            ): f"$\\{name}$"
+            for name in _GREEK.split()
+        },
     }
 )
 

@@ -186,7 +186,7 @@ def _pooled_about(abouts: Sequence[About]) -> About:
 def _of_the_first(fact: tuple[str, str]) -> tuple[str, str]:
     name, text = fact[0], fact[1] + _OF_THE_FIRST
     return (
-        Fact(name, text, fact.template, *fact.references)
+        type(fact)(name, text, fact.template, *fact.references)
         if isinstance(fact, Fact)
         else (name, text)
     )

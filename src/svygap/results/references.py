@@ -120,9 +120,10 @@ RUST_RAO_1996 = Reference(
     "Statistical Methods in Medical Research. 1996;5:283–310.",
 )
 SUDHARSANAN_BIJLSMA = Reference(
-    "Sudharsanan and Bijlsma",
+    "Sudharsanan and Bijlsma 2021",
     "Sudharsanan N, Bijlsma MJ. Educational note: causal decomposition of population health "
-    "differences using Monte Carlo integration and the g-formula.",
+    "differences using Monte Carlo integration and the g-formula. International Journal of "
+    "Epidemiology. 2021. doi:10.1093/ije/dyab090",
 )
 THEIL_1972 = Reference(
     "Theil 1972", "Theil H. Statistical Decomposition Analysis. Amsterdam: North-Holland; 1972."

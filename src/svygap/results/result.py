@@ -177,6 +177,11 @@ class Result:
         ratio
             Give `first` over `second` in place of the difference.
         """
+        return self._as_contrast(*self._contrasted(first, second, by, ratio), ratio)
+
+    def _contrasted(
+        self, first: Any, second: Any, by: str | None, ratio: bool
+    ) -> tuple[Estimate, About, tuple[Rule, ...]]:
         rows = self._estimate.find(term=self._contrasted_terms())
         estimate, rules = contrast_levels(self._estimate.take(rows), first, second, by, ratio)
         compared = (" over " if ratio else " minus ").join(map(label_in_title, (first, second)))
@@ -185,11 +190,17 @@ class Result:
             self._about.after("contrast", first=first, second=second, ratio=ratio),
             title=f"{self._about.title}: {compared}",
             unit="Ratio" if ratio else f"Difference: {self._about.unit}",
+            untested=(),
             shares=() if ratio else tuple(self._shares()),
             methods=self._method()
             + f"The estimates were compared as {compared}, allowing for their covariance{scale}.",
             caveat=self._CAVEAT or self._about.caveat,
         )
+        return estimate, about, rules
+
+    def _as_contrast(
+        self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
+    ) -> "Result":
         return Result(estimate, about, rules)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -241,7 +252,8 @@ class Result:
                 rows, scale = in_percent(rows, self._shares())
                 footnotes = (scale, *footnotes)
             table = replace(self._tabulate(rows, confidence), footnotes=footnotes)
-        return with_digits(replace(table, caption=self._about.title), digits)
+        footnotes = (*table.footnotes, *self._about.footnotes)
+        return with_digits(replace(table, caption=self._about.title, footnotes=footnotes), digits)
 
     def to_markdown(self) -> str:
         """All that the result prints, as Markdown with pipe tables."""
@@ -272,7 +284,7 @@ class Result:
 
     def _untested_terms(self) -> list[str]:
         """Terms such as a group's mean, whose test against zero is not worth printing."""
-        return []
+        return list(self._about.untested)
 
     def _needs_no_variance(self) -> Booleans:
         """The rows in which data without variation call for nothing from the user."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.analysis import Plan, analysis
-from svygap.decompose.components import gap_facts, inputs_at, split, triples
+from svygap.decompose.components import fitted_to, gap_facts, inputs_at, split, triples
 from svygap.decompose.mean.contributions import check_sets, contributions
 from svygap.decompose.mean.result import MeanDecomposition
 from svygap.decompose.mean.statistic import group_means, result_keys
@@ -23,7 +23,6 @@ from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpe
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
 from svygap.results.about import model_fact
-from svygap.results.document import label_text
 from svygap.results.result import Deferred
 
 
@@ -91,8 +90,9 @@ def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
     is_share = bool(((model.y == 0) | (model.y == 1)).all())
     unit = f"the {'proportion' if is_share else 'mean'} {outcome}"
     facts = (*gap_facts(sample, group), model_fact(spec.description))
-    fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
-    reference_model = model_result(model, joint.part("parameters"), sample, fitted_to)
+    reference_model = model_result(
+        model, joint.part("parameters"), sample, fitted_to(sample, group)
+    )
     warn_of_rare_outcome(sample, spec.formula.outcome.evaluate(sample.data), model.categories)
     note_extrapolation(sample, model.coding)
     return MeanDecomposition(

@@ -10,7 +10,7 @@ import pandas as pd
 from svygap import columns
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats
-from svygap.decompose.components import INPUTS, gap_facts, split
+from svygap.decompose.components import INPUTS, fitted_to, gap_facts, split
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.sparse import warn_of_early_times
 from svygap.decompose.survival.bias import check_late_start, check_ties
@@ -32,7 +32,6 @@ from svygap.inference.intervals import LogScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
 from svygap.results.about import Fact, model_fact
-from svygap.results.document import label_text
 from svygap.results.result import Deferred
 from svygap.solvers.survival.partial_likelihood import Ties
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
@@ -147,8 +146,7 @@ def _fit(
         model_fact(spec.description),
         Fact("Expected", method, "Expected survival was formed by this method: {}."),
     )
-    fitted_to = (("Fitted to", f"{group} {label_text(sample.reference.label)}"),)
-    reference_model = cox_result(model, joint.part("parameters"), sample, fitted_to)
+    reference_model = cox_result(model, joint.part("parameters"), sample, fitted_to(sample, group))
     warn_of_early_times(sample, model.follow_up, at)
     note_extrapolation(sample, model.coding)
     title = f"Peters-Belson decomposition of {spec.surv.text}"

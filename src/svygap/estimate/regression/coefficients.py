@@ -15,7 +15,10 @@ from svygap.errors import Note, SvygapError, counted, listing
 from svygap.estimate.regression.base_levels import coefficient_table
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.model import INTERCEPT, Coding
+from svygap.inference.estimate import Estimate
+from svygap.inference.intervals import Rule
 from svygap.results import plots
+from svygap.results.about import About
 from svygap.results.findings import MOST_NAMED, Paragraphs, place, stated
 from svygap.results.references import Prose
 from svygap.results.result import Result
@@ -58,11 +61,7 @@ class Coefficients(Result):
                 "These coefficients are not logarithms of ratios, so exponentiate=True does not "
                 "apply. It needs a log, logit or cloglog link, or an outcome such as log(y)."
             )
-        scaled = ["estimate", "conf_low", "conf_high"]
-        with np.errstate(over="ignore", invalid="ignore"):
-            table[scaled] = np.exp(table[scaled])
-            table["std_error"] *= table["estimate"]
-        return table
+        return _exponentiated(table)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the coefficients, all but the intercept, with their 95% intervals."""
@@ -96,7 +95,24 @@ class Coefficients(Result):
                 " That of an interaction is a ratio of such ratios, and those of its parts hold "
                 "where the other part is zero or at its base level."
             )
+        coded = self._coding.spec.factor_contrasts.values()
+        if not all(hasattr(state.contrasts, "base") for state in coded):
+            text += (
+                " Under contrasts other than a base level it is that of the contrast: for sums to "
+                "zero, of a level against the average of all levels."
+            )
+        calls = (r.function_at(r.tree) for r in self._coding.formula.regressors)
+        if any(function and function.sizes for function in calls):
+            text += " The columns of a spline or a polynomial have no such meaning one by one."
         return text
+
+    def _as_contrast(
+        self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
+    ) -> Result:
+        if ratio:
+            title = f"{about.title}, as a ratio of coefficients"
+            return Result(estimate, replace(about, title=title), rules)
+        return (_LogRatios if self._ratio_name() else Result)(estimate, about, rules)
 
     def _caption(self) -> str:
         return f"{self._about.title}. {self._about.unit}"
@@ -110,6 +126,9 @@ class Coefficients(Result):
             null, scale = "1", self._ratio_guide()
             clear = self.tidy(exponentiate=True).loc[clear.index]
         among = f"{scale} Of the {counted(len(slopes), 'estimate')}"
+        if len(slopes) == 1:
+            shown = self.tidy(exponentiate=bool(self._ratio_name())).loc[slopes.index[0]]
+            return (f"{scale} {shown['term']}: {stated(shown)}.",)
         if clear.empty:
             return (
                 () if tidy.empty else (f"{among}, none has a 95% interval that excludes {null}.",)
@@ -178,6 +197,23 @@ class Coefficients(Result):
             own = (coding.names[index] for term in found for index in coding.terms[term])
             terms += [column for column in own if column in estimable] if found else [name]
         return terms
+
+
+class _LogRatios(Result):
+    """Differences between the coefficients of a model whose coefficients are log ratios."""
+
+    def _ratio_table(self, confidence: float) -> Table:
+        table = self._tabulate(_exponentiated(self.tidy(confidence)), confidence)
+        guide = "Each estimate is the exponential of the difference between two coefficients."
+        return replace(table, footnotes=(guide,))
+
+
+def _exponentiated(tidy: pd.DataFrame) -> pd.DataFrame:
+    scaled = ["estimate", "conf_low", "conf_high"]
+    with np.errstate(over="ignore", invalid="ignore"):
+        tidy[scaled] = np.exp(tidy[scaled])
+        tidy["std_error"] *= tidy["estimate"]
+    return tidy
 
 
 def complete_rows(data: Any, needs: Iterable[Any]) -> tuple[pd.DataFrame, Booleans]:

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats
-from svygap.errors import SvygapError, require_choice
+from svygap.errors import SvygapError, quoted, require_choice
 from svygap.estimate.regression.coefficients import Coefficients, predictable_rows
 from svygap.estimate.regression.fitting import FittedModel
 from svygap.results.references import Prose
 
 _BY_FAMILY = {
-    "multinomial": "odds ratio against the first category",
+    "multinomial": "odds ratio against the category {}",
     "ordinal": "odds ratio of a higher category",
 }
 _BY_LINK = {"logit": "odds ratio", "cloglog": "hazard ratio"}
@@ -55,7 +55,7 @@ class GLMResult(Coefficients):
         if not self._has_slopes:
             return None
         if isinstance(spec.family, str):
-            return _BY_FAMILY[spec.family]
+            return _BY_FAMILY[spec.family].format(quoted((self._model.categories or [None])[0]))
         if spec.link_name == "identity":
             return "ratio of geometric means" if self._is_of_logarithm else None
         if spec.link_name != "log":

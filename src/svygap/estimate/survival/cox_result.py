@@ -99,9 +99,10 @@ class CoxResult(Coefficients):
                 references.COX_1972,
             ),
         )
+        rows = frame[[*self._coding.formula.covariates, *model.spec.baseline_by]]
         return SurvivalCurves(
             estimate,
-            about,
+            about.after("survival", rows=rows.to_dict("list")),
             (LogLog(np.arange(len(labels))),),
             _time_label=model.spec.surv.exit.text,
         )
