@@ -1,10 +1,13 @@
-"""A quick run of the coverage study."""
+"""A quick run of the coverage study, and what its stored results must show."""
+
+from pathlib import Path
 
 import pytest
 
 from validation.coverage.analyses import ANALYSES
+from validation.coverage.settings import FRIENDLY, HARD, SETTINGS
 from validation.coverage.study import study
-from validation.coverage.table import parts
+from validation.coverage.table import parts, runs, tables
 
 
 @pytest.mark.parametrize("name", [name for name in ANALYSES if "-" not in name])
@@ -13,3 +16,25 @@ def test_intervals_cover_in_a_quick_run(name):
     cells = parts(study("friendly", name, 100, ("Taylor", "Fay"), workers=1)).groupby("variance")
     assert cells.coverage.mean().between(0.90, 0.99).all()
     assert cells.se_ratio.mean().between(0.85, 1.15).all()
+
+
+def test_every_planned_run_is_stored_and_in_the_manual():
+    planned = {(setting, name) for setting, own in SETTINGS.items() for name in own.analyses}
+    assert {(setting, name) for setting, name, *_ in runs(SETTINGS)} == planned
+    manual = (Path(__file__).parents[1] / "docs" / "coverage.md").read_text(encoding="utf-8")
+    assert all(table in manual for table in tables())
+
+
+def test_a_hard_population_is_covered_or_warned_of():
+    for setting, name, _, cells in runs(HARD):
+        own = parts(cells)
+        is_covered = own.coverage.between(0.925, 0.975).all()
+        assert is_covered or own.warned_of_cause.min() >= 0.9, (setting, name)
+
+
+def test_the_friendly_population_is_covered_without_warnings():
+    for _, name, variance, cells in runs(FRIENDLY):
+        if name != "quantile-plugin":
+            assert 0.925 <= parts(cells).coverage.mean() <= 0.975, (name, variance)
+            # A test of the model can fire by chance, once in a thousand samples.
+            assert cells.warned.max() <= 0.001, (name, variance)
