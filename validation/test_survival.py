@@ -94,7 +94,8 @@ def test_proportional_hazards_agrees_with_schoenfeld_residuals(design):
     ],
 )
 def test_expected_risk_agrees_with_survexp(design, case, options):
-    gap = sg.decompose_survival(REFERENCE, design, **SEX, times=TIMES, **options)
+    with pytest.warns(sg.SvygapWarning, match="rows with the event by time 30"):
+        gap = sg.decompose_survival(REFERENCE, design, **SEX, times=TIMES, **options)
     assert_agrees(gap.tidy().query("term == 'expected'"), case)
 
 
