@@ -22,11 +22,11 @@ class Note(str):
     """A remark for the reader, with a `code` by which a program can tell its kind."""
 
     code: str
-    is_warning = False
+    is_warning: bool
 
-    def __new__(cls, code: str, text: str) -> Self:
+    def __new__(cls, code: str, text: str, *, is_warning: bool = False) -> Self:
         note = super().__new__(cls, text)
-        note.code = code
+        note.code, note.is_warning = code, is_warning
         return note
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
@@ -42,8 +42,7 @@ def warn(code: str, text: str) -> Note:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("svygap."):
         frame, level = frame.f_back, level + 1
-    note = Note(code, text)
-    note.is_warning = True
+    note = Note(code, text, is_warning=True)
     warnings.warn(SvygapWarning(note), stacklevel=level)
     return note
 
@@ -62,6 +61,11 @@ class Notes:
         """Keep a remark for the result, and raise it as a warning too."""
         if text not in self._notes:
             self.extend([warn(code, text)])
+
+    def release(self, held_back: Iterable[Note]) -> None:
+        """Keep notes that were made earlier, and raise the warnings among them now."""
+        for note in held_back:
+            (self.warn if note.is_warning else self.add)(note.code, note)
 
     def extend(self, notes: Iterable[Note]) -> None:
         self._notes.update(dict.fromkeys(notes))

@@ -10,7 +10,7 @@ from svygap.design.sample import Sample
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import Fieller
 from svygap.labels import Label
-from svygap.results.about import Fact, Footnote
+from svygap.results.about import Footnote, gap_fact
 from svygap.results.document import Facts, label_text
 
 INPUTS = ("reference", "observed", "expected")
@@ -97,7 +97,7 @@ def gap_facts(sample: Sample, group: str) -> Facts:
     each = "each of " if len(sample.comparisons) > 1 else ""
     reference = label_text(sample.reference.label)
     gap = f"{each}{compared} minus {reference} (the reference level of {group})"
-    return (Fact("Gap", gap, "The gap is {}."),)
+    return (gap_fact(gap),)
 
 
 def fitted_to(sample: Sample, group: str) -> Facts:

@@ -64,11 +64,10 @@ def model_supplements(model: Result) -> Supplements:
 def note_extrapolation(sample: Sample, coding: Coding, subject: str | None = None) -> None:
     """Say where predictions for a comparison group rest on few rows, or on none like them."""
     warn_of_unequal_weights(sample, subject)
-    warn_of_rare_levels(sample, coding.inputs(sample.data), subject)
+    inputs = list(coding.inputs(sample.data))
+    warn_of_rare_levels(sample, inputs, subject)
     quantities = {
-        values.name: values.to_numpy(float)
-        for values, is_factor in coding.inputs(sample.data)
-        if not is_factor
+        values.name: values.to_numpy(float) for values, is_factor in inputs if not is_factor
     }
     for group in sample.comparisons if quantities else ():
         outside = {name: _outside(values, sample, group) for name, values in quantities.items()}

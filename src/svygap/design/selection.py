@@ -39,7 +39,7 @@ def select_groups(
     """The sample for a decomposition, sorted into the reference and the comparison groups."""
     design = as_design(design)
     codes, found = columns.levels(columns.column(design.data, group, "group column"))
-    sampled = design.weights[design.rows] > 0
+    sampled = design.sampled
     present = [found[code] for code in np.unique(codes[sampled & (codes >= 0)])]
     labels = _chosen_groups(group, present, reference, compare)
     order = np.array([labels.index(label) if label in labels else -1 for label in found] + [-1])

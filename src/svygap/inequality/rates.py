@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from svygap.inequality.result import RateResult, described, first_few
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.results import plots
-from svygap.results.about import Fact, Footnote, Specification
+from svygap.results.about import Specification, gap_fact, standard_fact
 from svygap.results.document import Facts, label_text
 from svygap.results.findings import Paragraphs, stated
 from svygap.results.references import Prose
@@ -31,16 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_PANELS = 24
-
-
-class Remark(NamedTuple):
-    """A note or a warning that concerns only some measures of the rates."""
-
-    note: Note
-    warns: bool
-
-    def add_to(self, notes: Notes) -> None:
-        (notes.warn if self.warns else notes.add)(self.note.code, self.note)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,9 +45,9 @@ class Rates(RateResult):
     _subject: str
     """What is counted."""
     _diagnostics: pd.DataFrame | None = None
-    _on_populations: tuple[Remark, ...] = ()
+    _on_populations: tuple[Note, ...] = ()
     """For the measures that use the sizes of the groups."""
-    _on_counts: tuple[Remark, ...] = ()
+    _on_counts: tuple[Note, ...] = ()
     """For those that count people."""
 
     _METHOD = Prose("A rate was estimated for each group and period.")
@@ -79,11 +69,10 @@ class Rates(RateResult):
         requests.require_groups(self._cells.layout)
         cells, notes = self._compared("group_diff()", by_area)
         estimate, rules = compare_groups(cells, reference, compare, notes)
-        for remark in self._on_counts:
-            remark.add_to(notes)
+        notes.release(self._on_counts)
         name, base = cells.layout.names["group"], label_text(reference)
         gap = f"each group of {name} minus {base}, or over {base} for a ratio"
-        facts = (Fact("Gap", gap, "The gap is {}."),)
+        facts = (gap_fact(gap),)
         step = Specification("group_diff", {"reference": reference, "by_area": by_area})
         shared = self._shared(step, estimate, "Differences in", facts, notes)
         return GroupDifferences(_rules=rules, _reference=reference, _kind=self._kind, **shared)
@@ -155,7 +144,7 @@ class Rates(RateResult):
         cells = self._cells.standardised(*match_standard(layout.ages, standard, notes))
         labels = cells.rate_labels()
         estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
-        facts = (Footnote("Standardised to", repr(standard), "The standard population was {}."),)
+        facts = (standard_fact(repr(standard)),)
         step = Specification("standardize", {"standard": plain(standard)})
         shared = self._shared(step, estimate, "", facts, notes, "age-standardised rate")
         return replace(
@@ -219,8 +208,7 @@ class Rates(RateResult):
                 "pooled_areas",
                 "Each group's cases and population are pooled over the areas that hold it.",
             )
-        for remark in self._on_populations:
-            remark.add_to(notes)
+        notes.release(self._on_populations)
         if self._kind == "crude rate":
             notes.add(
                 "crude_rates",

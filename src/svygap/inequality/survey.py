@@ -17,7 +17,7 @@ from svygap.estimate.domains import CellTotals, Domains
 from svygap.formula.expression import Expression
 from svygap.inequality.cells import TOTALS, Cells, Degrees
 from svygap.inequality.layout import Layout, empty_cells, key_columns, lay_out
-from svygap.inequality.rates import Rates, Remark
+from svygap.inequality.rates import Rates
 from svygap.inequality.requests import checks_for
 from svygap.inequality.result import require_number
 from svygap.inequality.rules import rate_rule
@@ -124,7 +124,7 @@ def _with_unknown_outcomes(
     """The sample with the other rows of the domain that lie in its cells, and each row's cell."""
     design = sample.design
     data = design.data[keys]
-    usable = design.weights[design.rows] > 0
+    usable = design.sampled
     for key in keys:
         usable &= ~columns.is_missing(data[key])
     data, positions = data[usable], design.rows[usable]
@@ -139,7 +139,7 @@ def _with_unknown_outcomes(
     return everyone, cell_of_code[codes[inside]]
 
 
-def _unknown_outcomes(everyone: Sample, known: Booleans, variable: str) -> tuple[Remark, ...]:
+def _unknown_outcomes(everyone: Sample, known: Booleans, variable: str) -> tuple[Note, ...]:
     if known.all():
         return ()
     share = everyone.weights[~known].sum() / everyone.weights.sum()
@@ -148,29 +148,24 @@ def _unknown_outcomes(everyone: Sample, known: Booleans, variable: str) -> tuple
         f"{quoted(variable)} ({share:.1%} of the people), at the rates of the others."
     )
     if share <= _MOST_UNKNOWN:
-        return (Remark(Note("unknown_outcomes", text), warns=False),)
+        return (Note("unknown_outcomes", text),)
     text += " If it does not apply to them, leave them out with subset()."
-    return (Remark(Note("unknown_outcomes", text), warns=True),)
+    return (Note("unknown_outcomes", text, is_warning=True),)
 
 
 class _HeldBack(Notes):
     """Notes whose warnings wait for a result that they concern."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.warnings: set[str] = set()
-
     def warn(self, code: str, text: str) -> None:
-        self.add(code, text)
-        self.warnings.add(text)
+        self.extend([Note(code, text, is_warning=True)])
 
 
-def _caveats_on_counts(sample: Sample, cell: Integers, layout: Layout) -> tuple[Remark, ...]:
+def _caveats_on_counts(sample: Sample, cell: Integers, layout: Layout) -> tuple[Note, ...]:
     """What the design says against counting the people of each unit and period."""
     unit, _, period = np.unravel_index(cell, layout.shape)
     held = _HeldBack()
     replace(sample, notes=held).check_totals(unit * len(layout.times) + period)
-    return tuple(Remark(note, note in held.warnings) for note in held)
+    return tuple(held)
 
 
 def _outcome(sample: Sample, variable: str, is_column: bool) -> Floats:

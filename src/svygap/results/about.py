@@ -37,6 +37,14 @@ class Footnote(Fact):
     """A fact without which a table that stands alone would be misread."""
 
 
+def gap_fact(text: str) -> Fact:
+    return Fact("Gap", text, "The gap is {}.")
+
+
+def standard_fact(text: str) -> Fact:
+    return Footnote("Standardised to", text, "The standard population was {}.")
+
+
 def model_fact(text: str) -> Fact:
     return Fact("Model", text, "The model was {}.")
 

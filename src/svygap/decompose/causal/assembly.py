@@ -25,7 +25,7 @@ from svygap.errors import SvygapError, listing
 from svygap.estimate.quantile.checks import caution_design
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
-from svygap.results.about import Fact
+from svygap.results.about import Fact, gap_fact
 from svygap.results.document import Facts, label_text
 
 Contrast = Literal["difference", "ratio", "odds_ratio"]
@@ -60,7 +60,7 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
             ", in odds" if contrast == "odds_ratio" else ""
         )
     facts = (
-        Fact("Gap", gap, "The gap is {}."),
+        gap_fact(gap),
         ("Summary", summary.unit.removeprefix("the ")),
         *_facts(statistic, recipe),
     )

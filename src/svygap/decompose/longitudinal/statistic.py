@@ -4,6 +4,7 @@ Each group has coefficients b(t, z) and covariate means μ(t, z) at T times and 
 modifier, and shares p(t, z) of those values. Without a modifier J = 1.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -104,7 +105,7 @@ class Smoother:
         into[self.rows] += self.shares.influence(weights[self.rows], times, np.nan_to_num(values))
 
 
-class _CurveStatistic:
+class _CurveStatistic(ABC):
     """What the statistics share: the full-sample curves, and limits on memory."""
 
     def __init__(self, smoothers: Sequence[Smoother], weights: Floats) -> None:
@@ -113,6 +114,13 @@ class _CurveStatistic:
         self._shape = times, nodes, _ = self.curves[0].coefficients.shape[1:]
         size = len(self.curves[0].fits[0].solution)
         self.largest_block = int(np.clip(_BLOCK_ENTRIES // (times * nodes * size**2), 1, 64))
+
+    def replicate(self, weights: Floats) -> Floats:
+        return self._values([smoother.curves(weights) for smoother in self.smoothers])
+
+    @abstractmethod
+    def _values(self, curves: Sequence[GroupCurves]) -> Floats:
+        """The statistic for each set of weights behind the groups' curves."""
 
     def _blank_influences(self) -> Iterator[tuple[slice, Floats]]:
         for times in chunks(self._shape[0], max(1, 4 * _BLOCK_ENTRIES // len(self._weights))):
@@ -139,9 +147,6 @@ class CrossedMeans(_CurveStatistic):
         self._triples = [(0, 0, 0), *chain(*own.values())]
         self._known = np.append(known.any(axis=0), [known] * len(own))
         self.value: Floats = self._values(self.curves)[0]
-
-    def replicate(self, weights: Floats) -> Floats:
-        return self._values([smoother.curves(weights) for smoother in self.smoothers])
 
     def influence(self) -> Iterator[Floats]:
         for averaged, composed, fitted in self._triples:
@@ -184,9 +189,6 @@ class LocalCoefficients(_CurveStatistic):
         super().__init__(smoothers, weights)
         self._averaged, self._known = averaged, known.ravel()
         self.value: Floats = self._values(self.curves)[0]
-
-    def replicate(self, weights: Floats) -> Floats:
-        return self._values([smoother.curves(weights) for smoother in self.smoothers])
 
     def influence(self) -> Iterator[Floats]:
         _, nodes, size = self._shape

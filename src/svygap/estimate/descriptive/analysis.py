@@ -23,7 +23,7 @@ from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale
 from svygap.labels import Label
-from svygap.results.about import About, Footnote
+from svygap.results.about import About, standard_fact
 
 Variant = Literal["nhanes", "nhis"]
 
@@ -246,8 +246,5 @@ class _DomainLevels:
 
     def about(self, statistic: str) -> About:
         title = f"{statistic} of " + " to ".join(str(values.name) for values in self.values)
-        standard = Footnote(
-            "Standardised to", repr(self.standard), "The standard population was {}."
-        )
-        facts = (standard,) if self.standard else ()
+        facts = (standard_fact(repr(self.standard)),) if self.standard else ()
         return self.sample.about(title, facts, title + (", standardised" if self.standard else ""))

@@ -63,8 +63,5 @@ class QuantileRegressionResult(Coefficients):
             panel.set_title(plots.plain(term))
         return panels[0]
 
-    def _has_ratio_scale(self) -> bool:
-        return self._coding.formula.outcome.text.removeprefix("np.").startswith("log(")
-
     def _ratio_name(self) -> str | None:
         return "ratio of quantiles" if self._has_slopes and self._is_of_logarithm else None

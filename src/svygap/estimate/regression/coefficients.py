@@ -71,7 +71,8 @@ class Coefficients(Result):
         return plots.forest(tidy, ax, rows=["term"], series=series, xlabel=self._about.unit)
 
     def _has_ratio_scale(self) -> bool:
-        return True
+        """Whether `tidy` may exponentiate. A table asks for more: a `_ratio_name`."""
+        return self._coding.formula.outcome.text.removeprefix("np.").startswith("log(")
 
     def _ratio_name(self) -> str | None:
         """What exp(β) of a slope is, or None if it is no ratio."""

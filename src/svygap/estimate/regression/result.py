@@ -66,8 +66,8 @@ class GLMResult(Coefficients):
         return "risk or prevalence ratio" if is_binary else "ratio of means"
 
     def _has_ratio_scale(self) -> bool:
-        return self._model.spec.link_name in ("log", "logit", "cloglog") or (
-            self._model.spec.formula.outcome.text.removeprefix("np.").startswith("log(")
+        return (
+            self._model.spec.link_name in ("log", "logit", "cloglog") or super()._has_ratio_scale()
         )
 
 

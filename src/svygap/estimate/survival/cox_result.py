@@ -147,6 +147,9 @@ class CoxResult(Coefficients):
     def _remarks(self) -> tuple[str, ...]:
         return ("These are log hazard ratios; tidy(exponentiate=True) gives hazard ratios.",)
 
+    def _has_ratio_scale(self) -> bool:
+        return True
+
     def _ratio_name(self) -> str:
         return "hazard ratio"
 

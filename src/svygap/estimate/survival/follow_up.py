@@ -56,7 +56,7 @@ class Surv:
 
     def require_known_events(self, design: InternalDesign) -> None:
         """Refuse an event that is missing for those who lived, before their rows are left out."""
-        data, sampled = design.data, design.weights[design.rows] > 0
+        data, sampled = design.data, design.sampled
         missing = columns.is_missing(self.event.evaluate(data))
         if (sampled & missing).any():
             *entry, exit_ = (
