@@ -222,3 +222,34 @@ def test_greek_letters_in_latex(design):
     table = sg.mean("y", design.assign(g="where(binary, 'β ≠ λ', 'b')"), by="g").table()
     assert r"$\beta$" in table.to_latex()
     assert table.to_latex().isascii()
+
+
+@pytest.mark.parametrize(
+    ("terms", "is_crossed", "is_nested"),
+    [
+        ("race * high_bp", True, False),
+        ("race + race:high_bp", False, True),
+        ("race:high_bp", False, True),
+        ("race * high_bp + region + region:zinc", True, True),
+    ],
+)
+def test_only_a_product_with_its_lower_terms_is_called_a_ratio_of_ratios(
+    terms, is_crossed, is_nested
+):
+    fit = sg.glm(f"diabetes ~ {terms}", sg.datasets.load("nhanes2"), family="binomial")
+    guide = fit.table(exponentiate=True).footnotes[0]
+    assert ("ratio of such ratios" in guide) == is_crossed
+    assert ("measures no interaction" in guide) == is_nested
+
+
+def test_the_table_of_a_survival_gap_gives_its_scale_and_direction():
+    gap = sg.decompose_survival(
+        "Surv(months, died) ~ age",
+        sg.datasets.load("nhefs"),
+        group="sex",
+        reference="female",
+        times=120,
+    )
+    footnotes = " ".join(gap.table().footnotes)
+    assert "risk of the event" in footnotes
+    assert "The gap is male minus female" in footnotes

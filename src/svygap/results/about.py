@@ -38,7 +38,7 @@ class Footnote(Fact):
 
 
 def gap_fact(text: str) -> Fact:
-    return Fact("Gap", text, "The gap is {}.")
+    return Footnote("Gap", text, "The gap is {}.")
 
 
 def standard_fact(text: str) -> Fact:

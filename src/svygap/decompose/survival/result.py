@@ -184,6 +184,9 @@ class SurvivalDecomposition(PetersBelson):
     def _axis(self) -> tuple[str, str]:
         return "time", self._cox.spec.surv.exit.text
 
+    def _footnotes(self) -> tuple[str, ...]:
+        return ("The groups are compared in their risk of the event by each time.",)
+
     def _shares(self) -> list[str]:
         return [term for term in self._terms if term not in ("smr", PERCENT)]
 

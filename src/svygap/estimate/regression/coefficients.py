@@ -91,10 +91,18 @@ class Coefficients(Result):
 
     def _ratio_guide(self) -> str:
         text = f"Each estimate is the {self._ratio_name()}, the exponential of the coefficient."
-        if any(":" in term for term in self._coding.terms):
+        terms = {frozenset(r.text for r in term) for term in self._coding.formula.terms.values()}
+        is_whole = [all(term - {part} in terms for part in term) for term in terms if len(term) > 1]
+        if any(is_whole):
             text += (
                 " That of an interaction is a ratio of such ratios, and those of its parts hold "
                 "where the other part is zero or at its base level."
+            )
+        if not all(is_whole):
+            text += (
+                " A product that lacks a lower-order term measures no interaction: in g + g:x it "
+                "is that of x within one level of g, and that of g holds where x is zero or at "
+                "its base level."
             )
         coded = self._coding.spec.factor_contrasts.values()
         if not all(hasattr(state.contrasts, "base") for state in coded):
