@@ -64,6 +64,14 @@ def assert_same(first, second, rtol=1e-8, columns=("estimate", "std_error")):
         assert close.all(), first.assign(other=theirs).loc[~close, ["term", name, "other"]]
 
 
+def assert_same_covariance(first, second, rtol):
+    assert_same(first, second, rtol)
+    errors = second.tidy()["std_error"].to_numpy()
+    known = errors > 1e-12
+    gap = (first.vcov().to_numpy() - second.vcov().to_numpy())[np.ix_(known, known)]
+    assert np.abs(gap / np.outer(errors[known], errors[known])).max() < rtol
+
+
 def nudged(data, step=1e-4):
     """Replicates that move each PSU's weight a little up and down against its stratum.
 

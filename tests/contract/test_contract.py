@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 
 import svygap as sg
 from svygap.design.replicates import methods as replicate_weights
+from svygap.design.taylor import method as taylor
+from svygap.design.taylor import strata
 from tests.contract.case import all_cases
-from tests.support import assert_same, design_of, nudged
+from tests.support import assert_same, assert_same_covariance, design_of, nudged
 
 pytestmark = [
     pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name),
@@ -26,12 +28,19 @@ def test_influence_is_the_numerical_derivative(case):
     if not case.smooth:
         pytest.skip("a step function of the weights")
     data = case.data(0)
-    taylor, numerical = case.run(design_of(data)), case.run(nudged(data))
-    assert_same(taylor, numerical, rtol=1e-5)
-    known = (taylor.tidy()["std_error"] > 1e-12).to_numpy()
-    errors = taylor.tidy()["std_error"].to_numpy()[known]
-    gap = (taylor.vcov().to_numpy() - numerical.vcov().to_numpy())[np.ix_(known, known)]
-    assert np.abs(gap / np.outer(errors, errors)).max() < 1e-5
+    assert_same_covariance(case.run(design_of(data)), case.run(nudged(data)), 1e-5)
+
+
+@pytest.mark.parametrize("is_sparse", [True, False])
+def test_the_ways_for_large_files_change_nothing(case, is_sparse, monkeypatch):
+    data = case.data(0)
+    plain = case.run(design_of(data))
+    if is_sparse:
+        monkeypatch.setattr(taylor, "SMALL", 0)
+        monkeypatch.setattr(taylor, "FULL", 1)
+    else:
+        monkeypatch.setattr(strata.Strata, "run_length", lambda self, width: 3)
+    assert_same_covariance(case.run(design_of(data)), plain, 1e-9)
 
 
 @few

@@ -1,12 +1,14 @@
 """Post-stratification and raking, and their effect on influence values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from svygap import columns
 from svygap.arrays import Floats, Integers
@@ -49,23 +51,43 @@ class Calibration:
                 return factors[self.cell]
         return np.full(len(weights), np.nan)
 
-    def remove_fit(self, contributions: Floats) -> None:
-        """Turn w·z, given for the whole sample, into w·(z − x′B), in place.
-
-        x holds the indicators of the margins and B = (Σ w x x′)⁻¹ Σ w x z. That is the exact
-        derivative through the calibration, for raking as for post-stratification.
-        """
-        from scipy import sparse
-
-        x = sparse.hstack(
-            [sparse.identity(level.max() + 1).tocsr()[level] for level in self.levels]
+    def indicators(self, size: int) -> sparse.csr_array:
+        """The indicators x of the margins' levels, in each of the `size` rows of the sample."""
+        shapes = ((level[self.cell], (size, level.max() + 1)) for level in self.levels)
+        ones = np.ones(len(self.rows))
+        return sparse.hstack(
+            [sparse.csr_array((ones, (self.rows, at)), s) for at, s in shapes], "csr"
         )
-        cross = (x.T @ sparse.diags(np.bincount(self.cell, self.weights)) @ x).toarray()
-        scale = np.sqrt(np.diag(cross))[:, None]
-        inverse = np.linalg.pinv(cross / scale / scale.T, 1e-11, hermitian=True) / scale / scale.T
-        for part in contributions.T:
-            fitted = x @ (inverse @ (x.T @ np.bincount(self.cell, part[self.rows])))
-            part[self.rows] -= self.weights * fitted[self.cell]
+
+
+class Margins:
+    """The columns x of all steps of calibration, which turn w·z into w·(z − x′B).
+
+    For one step, B = (Σ w x x′)⁻¹ Σ w x z. That is the exact derivative through the calibration,
+    for raking as for post-stratification. An earlier step acts on what the later ones leave.
+    """
+
+    def __init__(self, steps: Sequence[Calibration], size: int) -> None:
+        own = [step.indicators(size) for step in steps]
+        self._x = sparse.hstack(own, "csr")
+        self._ends = np.cumsum([0, *(x.shape[1] for x in own)])
+        weights = (np.bincount(step.rows, step.weights, size) for step in steps)
+        weighted = [sparse.diags_array(w) @ x for w, x in zip(weights, own, strict=True)]
+        self.weighted: sparse.csr_array = sparse.hstack(weighted, "csr")
+        """w·x, with the weights that each step gave."""
+
+    def summing(self, rows: Integers, weights: Floats) -> sparse.csc_array:
+        """The matrix that gives Σ w x z for values z of some rows."""
+        return sparse.csc_array((sparse.diags_array(weights) @ self._x[rows]).T)
+
+    def slopes(self, crossed: Floats) -> Floats:
+        """B, given Σ w x z."""
+        cross, slopes = (self._x.T @ self.weighted).toarray(), np.zeros(crossed.shape)
+        for step in reversed([slice(*ends) for ends in pairwise(self._ends)]):
+            scale = np.sqrt(np.diag(cross)[step, None])
+            inverse = np.linalg.pinv(cross[step, step] / scale / scale.T, 1e-11, hermitian=True)
+            slopes[step] = inverse @ ((crossed[step] - cross[step] @ slopes) / scale) / scale
+        return slopes
 
 
 def read_calibration(

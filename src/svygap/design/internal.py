@@ -17,7 +17,7 @@ from svygap.design.replicates.methods import Generated, Replication
 from svygap.design.replicates.schemes import Bootstrap, Scheme
 from svygap.design.units import require_nested
 from svygap.design.unknown import Undefined, unknown_rows_warning
-from svygap.design.variance import VarianceMethod
+from svygap.design.variance import ByDomain, VarianceMethod
 from svygap.errors import Note, SvygapError, counted, quoted, warn
 from svygap.formula.expression import Expression
 from svygap.formula.syntax import name_of
@@ -74,9 +74,11 @@ class InternalDesign:
         )
         return (*[bare] * self.is_bare, *self.remarks, *self.variance.notes)
 
-    def uncertainty(self, statistic: Statistic, rows: Integers) -> Uncertainty:
+    def uncertainty(
+        self, statistic: Statistic, rows: Integers, domains: ByDomain | None = None
+    ) -> Uncertainty:
         """The uncertainty of a statistic of the given rows of the whole sample."""
-        return self.variance.uncertainty(statistic, rows, self.weights, self.calibrations)
+        return self.variance.uncertainty(statistic, rows, self.weights, self.calibrations, domains)
 
     def annotated(self, remarks: Iterable[Note] = (), caveats: Iterable[Caveat] = ()) -> Self:
         return replace(self, remarks=(*self.remarks, *remarks), caveats=(*self.caveats, *caveats))

@@ -12,9 +12,10 @@ from svygap.arrays import Floats
 from svygap.design.internal import InternalDesign
 from svygap.design.replicates import schemes
 from svygap.design.replicates.methods import read_supplied
+from svygap.design.taylor.method import Taylor
 from svygap.design.units import LONELY_RULES, Units, read_units
 from svygap.design.user_statistic import user_result
-from svygap.design.variance import Taylor, VarianceMethod
+from svygap.design.variance import VarianceMethod
 from svygap.errors import Note, SvygapError, counted, quoted, warn
 from svygap.results import render
 from svygap.results.document import Document

@@ -11,12 +11,14 @@ from svygap.arrays import Booleans, Floats, Integers
 from svygap.design import exactness
 from svygap.design.caveats import Use
 from svygap.design.internal import InternalDesign
+from svygap.design.variance import ByDomain
 from svygap.errors import Notes, counted, listing
+from svygap.inference.derivatives import Smooth
 from svygap.inference.estimate import Estimate
 from svygap.inference.failures import Retried, failed_replicates, report_failures
 from svygap.inference.resolution import Resolution
 from svygap.inference.statistic import Statistic
-from svygap.inference.uncertainty import Replicates, Smooth
+from svygap.inference.uncertainty import Replicates
 from svygap.results.about import About
 from svygap.results.document import Facts
 from svygap.results.references import Prose
@@ -76,24 +78,31 @@ class Sample:
         *,
         then: Smooth | None = None,
         may_lose_values: bool = False,
+        domains: ByDomain | None = None,
     ) -> Estimate:
         """The statistic with its uncertainty, found in whichever way the design prescribes.
 
         `df` gives each value its own degrees of freedom in place of those of all the rows. With
         `then`, the values are that function of the statistic, and a replicate has failed where the
         function is undefined. With `may_lose_values`, a value that fails in too many replicates
-        has no standard error, which the caller must report, in place of being an error.
+        has no standard error, which the caller must report, in place of being an error. With
+        `domains`, each domain's values are what they would be in a sample of that domain alone;
+        `then` must keep their number the same in each.
         """
         df = np.full(len(labels), float(self.df())) if df is None else df
         value = statistic.value
         retried = Retried(statistic, value, self.weights)
-        uncertainty = self.design.uncertainty(retried, self.positions)
+        # Calibration spreads the influence of every domain over all the rows.
+        domains = None if self.design.calibrations else domains
+        uncertainty = self.design.uncertainty(retried, self.positions, domains)
         if isinstance(uncertainty, Replicates):
             uncertainty = Retried.separated(uncertainty)
         resolution = Resolution.of(value, uncertainty, len(self.weights))
         estimate = Estimate(labels, value, uncertainty, df, resolution)
         if then is not None:
             estimate = estimate.apply(then, labels, df)
+        if domains is not None:
+            estimate = self._averaged_by_domain(estimate, domains)
         if isinstance(estimate.uncertainty, Replicates) and not failed_replicates(estimate).any():
             estimate = replace(estimate, uncertainty=replace(estimate.uncertainty, halfway=None))
         estimate = self._resolved(estimate, statistic, then)
@@ -117,6 +126,19 @@ class Sample:
         lacking = labels["group"].isin(lone) & (labels["term"] != "reference")
         df = np.where(lacking | (self.reference.label in lone), 0.0, estimate.df)
         return replace(estimate, df=df)
+
+    def _averaged_by_domain(self, estimate: Estimate, domains: ByDomain) -> Estimate:
+        """The estimate with the "average" rule for lone PSUs applied to each domain's strata."""
+        units, rows, domain = self.design.variance.units, self.positions, domains.of_values
+        if units is None or (together := units.inflation(units.strata_holding(rows))) == 1:
+            return estimate
+        values = estimate.values
+        if len(domain) != len(values):
+            domain = np.repeat(np.unique(domain), len(values) // (domain.max() + 1))
+        own = units.inflation(units.strata_by_domain(rows, domains.of_rows))[domain]
+        gain = np.sqrt(own / together)
+        uncertainty = estimate.uncertainty.through(lambda v: values + gain * (v - values), values)
+        return replace(estimate, uncertainty=uncertainty)
 
     def _resolved(self, estimate: Estimate, statistic: Statistic, then: Smooth | None) -> Estimate:
         """The estimate, knowing which values the design fixes and how far a fit may miss."""

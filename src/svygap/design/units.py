@@ -1,10 +1,11 @@
-"""Strata and primary sampling units, and the Taylor variance of totals over them."""
+"""Strata and primary sampling units."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers
@@ -96,29 +97,30 @@ class Units:
         """PSUs minus strata, among those that hold the rows: NCHS's rule."""
         return len(self.psus_holding(rows)) - int(self.strata_holding(rows).sum())
 
-    def totals(self, rows: Integers, values: Floats) -> Floats:
-        """The sum of each column of `values` in every PSU."""
-        psu, count = self.psu[rows], len(self.stratum)
-        return np.column_stack([np.bincount(psu, part, minlength=count) for part in values.T])
+    def df_by_domain(self, rows: Integers, domain: Integers) -> Floats:
+        """`df` for the rows with each code in `domain`."""
+        psus = _holding(domain, self.psu[rows], len(self.stratum))
+        strata = _holding(domain, self.stratum[self.psu[rows]], len(self.sizes))
+        return np.asarray(np.diff(psus.indptr) - np.diff(strata.indptr), dtype=float)
 
-    def inflation(self, held: Booleans) -> float:
-        """The factor by which the "average" rule makes up for the strata with a lone PSU."""
-        others = (held & ~self.lonely).sum()
-        return held.sum() / others if self.lonely_psu == "average" and others else 1.0
+    def strata_by_domain(self, rows: Integers, domain: Integers) -> sparse.csr_array:
+        """`strata_holding` for the rows with each code in `domain`."""
+        return _holding(domain, self.stratum[self.psu[rows]], len(self.sizes))
 
-    def deviations(self, totals: Floats, held: Booleans) -> Floats:
-        """A root of V = Σ_h (1 − f_h) n_h/(n_h − 1) Σ_j (Z_hj − Z̄_h)(Z_hj − Z̄_h)′.
+    def inflation(self, held: Booleans | sparse.csr_array) -> Floats:
+        """The factor by which the "average" rule makes up for the strata with a lone PSU.
 
-        `totals` are the Z_hj, and `held` marks the strata that hold rows of the estimate.
+        `held` marks the strata that hold rows of the estimate, or has a row for each of several.
         """
-        sizes = self.sizes
-        centers = np.add.reduceat(totals, self.starts, axis=0) / sizes[:, None]
-        if self.lonely_psu == "center":
-            centers[self.lonely & held] = totals[held[self.stratum]].mean(axis=0)
-        factors = (1 - self.fraction) * sizes / np.maximum(sizes - 1, 1) * self.inflation(held)
-        deviations: Floats = totals - centers[self.stratum]
-        deviations *= np.sqrt(factors)[self.stratum, None]
-        return deviations
+        every, others = held @ np.ones(len(self.sizes)), held @ (~self.lonely * 1.0)
+        is_made_up = (others > 0) & (self.lonely_psu == "average")
+        return np.where(is_made_up, every / np.maximum(others, 1), 1.0)
+
+
+def _holding(domain: Integers, unit: Integers, count: int) -> sparse.csr_array:
+    """Which of `count` units hold rows of each domain."""
+    pairs = np.ones(len(unit), dtype=bool), (unit, domain)
+    return sparse.csr_array(pairs, (count, domain.max() + 1)).T.tocsr()
 
 
 def read_units(

@@ -1,8 +1,8 @@
-"""The variance method of a design, and Taylor linearisation. `replicates/` has the others."""
+"""The variance method of a design. `taylor/` and `replicates/` have the two kinds."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -13,9 +13,16 @@ from svygap.design.units import Units
 from svygap.errors import Note, Notes
 from svygap.inference.estimate import Estimate
 from svygap.inference.statistic import Statistic
-from svygap.inference.uncertainty import Linearized, Uncertainty
-from svygap.results import references
+from svygap.inference.uncertainty import Uncertainty
 from svygap.results.about import Variance
+
+
+@dataclass(frozen=True, eq=False)
+class ByDomain:
+    """The domain of each row, and of each value of a statistic that is repeated in every domain."""
+
+    of_rows: Integers
+    of_values: Integers
 
 
 class VarianceMethod(ABC):
@@ -38,7 +45,12 @@ class VarianceMethod(ABC):
 
     @abstractmethod
     def uncertainty(
-        self, statistic: Statistic, rows: Integers, weights: Floats, steps: Sequence[Calibration]
+        self,
+        statistic: Statistic,
+        rows: Integers,
+        weights: Floats,
+        steps: Sequence[Calibration],
+        domains: ByDomain | None = None,
     ) -> Uncertainty:
         """`weights` are the whole sample's, after the `steps` of calibration."""
 
@@ -49,6 +61,11 @@ class VarianceMethod(ABC):
     def df(self, rows: Integers) -> float:
         assert self.units is not None
         return self.units.df(rows)
+
+    def df_by_domain(self, rows: Integers, domain: Integers) -> Floats:
+        """`df` for the rows with each code in `domain`."""
+        assert self.units is not None
+        return self.units.df_by_domain(rows, domain)
 
     def structure(self, columns: Mapping[str, str]) -> str:
         """The sample's structure in a few words, given the design's columns by argument."""
@@ -74,38 +91,3 @@ class VarianceMethod(ABC):
     def caution_quantiles(self, rows: Integers, notes: Notes) -> None:
         """Say so if the method does not suit a statistic that moves in steps."""
         return
-
-
-@dataclass(frozen=True, eq=False)
-class Taylor(VarianceMethod):
-    """The spread of the PSUs' totals of influence values."""
-
-    sampled: Units
-
-    @property
-    def units(self) -> Units:
-        return self.sampled
-
-    @property
-    def summary(self) -> Variance:
-        return Variance("Taylor linearisation", "taylor", {}, None, references.BINDER_1983)
-
-    def on(self, units: Units) -> Self:
-        return replace(self, sampled=units)
-
-    def uncertainty(
-        self, statistic: Statistic, rows: Integers, weights: Floats, steps: Sequence[Calibration]
-    ) -> Linearized:
-        held = self.units.strata_holding(np.concatenate([rows, *(step.rows for step in steps)]))
-        totals = (self._totals(z * weights[rows, None], rows, steps) for z in statistic.influence())
-        return Linearized.from_root(np.hstack([self.units.deviations(t, held) for t in totals]))
-
-    def _totals(self, weighted: Floats, rows: Integers, steps: Sequence[Calibration]) -> Floats:
-        """Z_hj = Σ w z in each PSU, where z is net of what calibration holds fixed."""
-        if not steps:
-            return self.units.totals(rows, weighted)
-        everywhere = np.zeros((len(self.units.psu), weighted.shape[1]), order="F")
-        everywhere[rows] = weighted
-        for step in reversed(steps):
-            step.remove_fit(everywhere)
-        return self.units.totals(np.arange(len(everywhere)), everywhere)

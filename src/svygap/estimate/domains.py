@@ -1,6 +1,6 @@
 """Estimates by group: the domains that `by=` names, and weighted totals within cells."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,13 +9,16 @@ import pandas as pd
 from scipy import sparse
 
 from svygap import columns
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, grouped
 from svygap.design.sample import Sample
+from svygap.design.variance import ByDomain
 from svygap.errors import SvygapError, listing
-from svygap.inference.estimate import as_list, label_grid
+from svygap.inference.derivatives import Smooth
+from svygap.inference.estimate import Estimate, as_list, label_grid
+from svygap.inference.influence import Influence
+from svygap.inference.statistic import Statistic
 from svygap.labels import Label
 from svygap.results.result import RESERVED_COLUMNS
-from svygap.solvers.basis import chunks
 
 
 def by_columns(by: str | Iterable[str] | None, reserved: Collection[str] = ()) -> list[str]:
@@ -51,13 +54,32 @@ class Domains:
     @cached_property
     def rows(self) -> list[Integers]:
         """The rows of each domain."""
-        order = np.argsort(self.codes, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
+        return grouped(self.codes)
 
     @cached_property
     def df(self) -> Floats:
         """The degrees of freedom of each domain, from the PSUs and strata that hold it."""
-        return np.array([self.sample.df(rows) for rows in self.rows], dtype=float)
+        return self.sample.design.variance.df_by_domain(self.sample.positions, self.codes)
+
+    def estimate(
+        self,
+        statistic: Statistic,
+        labels: pd.DataFrame,
+        *,
+        then: Smooth | None = None,
+        counts: Sequence[int] | None = None,
+    ) -> Estimate:
+        """`Sample.estimate` for the values of one domain, then those of the next.
+
+        Each has the same number of values, unless `counts` gives theirs.
+        """
+
+        def domain_of(values: int) -> Integers:
+            return np.repeat(np.arange(len(self)), counts or values // len(self))
+
+        by = ByDomain(self.codes, domain_of(len(statistic.value))) if len(self) > 1 else None
+        df = self.df[domain_of(len(labels))]
+        return self.sample.estimate(statistic, labels, df, then=then, domains=by)
 
     def labels(self, **inner: Iterable[Label]) -> pd.DataFrame:
         """Each domain's keys, crossed with the `inner` keys, which vary faster."""
@@ -87,15 +109,13 @@ class CellTotals:
         self.shape = count, width
         places = (cells[:, None] * width + np.arange(width)).ravel()
         # A total is linear in the weights, so this matrix is also its influence.
-        self._matrix = sparse.csr_matrix(
+        self._matrix = sparse.csr_array(
             (values.ravel(), places, np.arange(rows + 1) * width), shape=(rows, count * width)
-        ).tocsc()
+        )
         self.value: Floats = self.replicate(weights[None])[0]
 
-    def influence(self) -> Iterator[Floats]:
-        rows, count = self._matrix.shape
-        for part in chunks(count, max(1, (1 << 21) // rows)):
-            yield self._matrix[:, part].toarray()
+    def influence(self) -> Iterator[Influence]:
+        yield self._matrix
 
     def replicate(self, weights: Floats) -> Floats:
         return np.asarray(self._matrix.T @ weights.T).T

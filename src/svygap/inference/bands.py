@@ -25,7 +25,7 @@ def _largest_t_quantile(estimate: Estimate, rows: Integers, confidence: float) -
     pointwise = float(t_quantile(df, confidence))
     if len(rows) == 1:
         return pointwise
-    root = np.linalg.qr(estimate.root[:, rows] / estimate.std_error[rows], mode="r")
+    root = np.linalg.qr(estimate.variance.root(rows) / estimate.std_error[rows], mode="r")
     # A fixed stream makes the band a function of the estimate alone.
     generator = np.random.default_rng(0)
 

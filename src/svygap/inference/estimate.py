@@ -11,9 +11,10 @@ import pandas as pd
 
 from svygap.arrays import Booleans, Floats, Integers
 from svygap.errors import SvygapError, quoted, suggestion
+from svygap.inference.derivatives import Smooth
 from svygap.inference.imputed_df import barnard_rubin_df
 from svygap.inference.resolution import Resolution
-from svygap.inference.uncertainty import Draws, Imputed, Linearized, Smooth, Uncertainty
+from svygap.inference.uncertainty import Draws, Imputed, Linearized, Uncertainty
 from svygap.labels import Label
 
 
@@ -38,14 +39,18 @@ class Estimate:
         return replace(resolution, may_be_exact=is_posterior)
 
     @cached_property
-    def raw_root(self) -> Floats:
-        """`root` as the variance formula gives it, whether or not that measures anything."""
-        return np.where(np.isfinite(self.values), self.uncertainty.root(self.values), np.nan)
+    def formula_variance(self) -> Linearized:
+        """The covariance as the variance formula gives it, whether or not it measures anything."""
+        source = self.uncertainty.linearized(self.values)
+        known = np.isfinite(self.values)
+        if known.all():
+            return source
+        return replace(source, deviations=np.where(known, source.deviations, np.nan))
 
     @cached_property
     def is_flat(self) -> Booleans:
         """Where the variance formula gives nothing but rounding error."""
-        flat: Booleans = np.linalg.norm(self.raw_root, axis=0) <= self.resolution.rounding
+        flat: Booleans = self.formula_variance.errors <= self.resolution.rounding
         return flat
 
     @property
@@ -54,32 +59,33 @@ class Estimate:
         return self.resolution.unmeasured & np.isfinite(self.values) & (self.df > 0)
 
     @cached_property
-    def root(self) -> Floats:
-        """A matrix D such that the covariance of the values is D′D."""
+    def variance(self) -> Linearized:
+        """The covariance of the values: zero for an exact one, and NaN for an unmeasured one."""
         factors = np.where(self.resolution.unmeasured, np.nan, ~self.is_flat)
-        return self.raw_root if (factors == 1).all() else self.raw_root * factors
+        return self.formula_variance.scaled(factors)
 
     @cached_property
     def std_error(self) -> Floats:
         """Zero for an exact value; missing if unmeasured, or without degrees of freedom."""
-        return np.where(self.df > 0, np.sqrt(np.square(self.root).sum(axis=0)), np.nan)
+        errors = self.formula_variance.errors * ~self.is_flat
+        return np.where((self.df > 0) & ~self.resolution.unmeasured, errors, np.nan)
 
     @property
     def marginal(self) -> "Estimate":
         """For intervals and tests of one value at a time, where `df` must allow for imputation."""
         if not isinstance(source := self.uncertainty, Imputed):
             return self
-        within, between = (np.square(part).sum(axis=0) for part in source.parts(self.root))
+        _, between = source.parts(source.deviations)
         with np.errstate(all="ignore"):
-            share = np.nan_to_num(between / (within + between))
-        df = barnard_rubin_df(share, source.imputations, self.df)
-        return Estimate(
-            self.labels, self.values, Linearized(source.deviations), df, self.resolution
-        )
+            share = np.square(np.linalg.norm(between, axis=0) / self.std_error)
+        df = barnard_rubin_df(np.where(self.std_error > 0, share, 0.0), source.imputations, self.df)
+        plain = Linearized(source.deviations, implicit=source.implicit)
+        return Estimate(self.labels, self.values, plain, df, self.resolution)
 
     def covariance(self) -> Floats:
-        root = np.where(self.df > 0, self.root, np.nan)
-        return root.T @ root
+        covariance = self.variance.covariance(np.arange(len(self.values)))
+        covariance[self.df <= 0] = covariance[:, self.df <= 0] = np.nan
+        return covariance
 
     def apply(self, function: Smooth, labels: pd.DataFrame, df: Floats | None = None) -> "Estimate":
         """The estimate of `function(values)`, under whichever form of uncertainty this one has.
@@ -129,7 +135,7 @@ class Estimate:
         blocks = np.zeros(len(self.values), dtype=np.intp) if blocks is None else blocks
         before, largest = self.resolution, np.zeros(blocks.max() + 1)
         np.maximum.at(largest, blocks, before.rounding)
-        newly_flat = ~self.is_flat & (np.linalg.norm(self.raw_root, axis=0) <= largest[blocks])
+        newly_flat = ~self.is_flat & (self.formula_variance.errors <= largest[blocks])
         may_be_exact = before.may_be_exact & ~newly_flat
         return replace(
             self, known_resolution=Resolution(largest[blocks], may_be_exact, before.unmeasured)

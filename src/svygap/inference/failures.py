@@ -8,6 +8,7 @@ import numpy as np
 from svygap.arrays import Booleans, Floats
 from svygap.errors import Notes, SvygapError
 from svygap.inference.estimate import Estimate
+from svygap.inference.influence import Influence
 from svygap.inference.statistic import Statistic, largest_block
 from svygap.inference.uncertainty import MOST_FAILED, Replicates
 
@@ -34,7 +35,7 @@ class Retried:
     def largest_block(self) -> int:
         return largest_block(self.statistic)
 
-    def influence(self) -> Iterable[Floats]:
+    def influence(self) -> Iterable[Influence]:
         return self.statistic.influence()
 
     def replicate(self, weights: Floats) -> Floats:

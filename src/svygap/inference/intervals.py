@@ -10,7 +10,7 @@ from scipy import special
 from svygap.arrays import Floats, Integers, Numbers
 from svygap.errors import SvygapError
 from svygap.inference.estimate import Estimate
-from svygap.inference.uncertainty import Draws, Imputed, Linearized, Replicates
+from svygap.inference.uncertainty import Draws, Linearized, Replicates
 
 Limits = tuple[Floats, Floats]
 
@@ -88,8 +88,8 @@ class Fieller(Rule):
         part = estimate.values[self.numerator]
         whole = estimate.values[self.denominator] - self.origin
         t = t_quantile(estimate.df[self.rows], confidence)
-        part_root = t * estimate.root[:, self.numerator]
-        whole_root = t * estimate.root[:, self.denominator]
+        root = estimate.variance.root(np.concatenate([self.numerator, self.denominator]))
+        part_root, whole_root = (t * half for half in np.hsplit(root, 2))
         # The set is a r² − 2b r + c ≤ 0.
         a = whole**2 - (whole_root**2).sum(axis=0)
         b = part * whole - (part_root * whole_root).sum(axis=0)
@@ -139,9 +139,7 @@ def on_test_scale(
         return np.where(logged, np.log(np.where(logged, values, 1.0)), values)
 
     # By the delta method under replicates too, so that one ratio's test is that of `infer`.
-    root = estimate.root / np.where(logged, estimate.values, 1.0)
-    source = estimate.uncertainty
-    source = replace(source, deviations=root) if isinstance(source, Imputed) else Linearized(root)
+    source = estimate.variance.scaled(1 / np.where(logged, estimate.values, 1.0))
     return Estimate(estimate.labels, scaled(estimate.values), source, estimate.df), scaled(null)
 
 

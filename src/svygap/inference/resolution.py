@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from svygap.arrays import Booleans, Floats
-from svygap.inference.uncertainty import Linearized, Replicates, Smooth, Uncertainty
+from svygap.inference.derivatives import Smooth, along
+from svygap.inference.uncertainty import Replicates, Uncertainty
 
 _LAST_DIGITS = 1e-13
 """The relative error of a value that comes from stable arithmetic."""
@@ -37,7 +38,7 @@ class Resolution:
         """For values that are sums over `rows` rows, whose error can grow with their number."""
         summed = _LAST_DIGITS + rows * np.finfo(float).eps / 8
         with np.errstate(all="ignore"):
-            rounding = summed * np.linalg.norm(uncertainty.root(values), axis=0)
+            rounding = summed * uncertainty.linearized(values).errors
         # Each replicate brings an error of its own, which the variance formula multiplies.
         gain = np.sqrt(uncertainty.scales.sum()) if isinstance(uncertainty, Replicates) else 0.0
         rounding += (_LAST_DIGITS + summed * gain) * np.abs(values)
@@ -58,9 +59,7 @@ class Resolution:
         generator = np.random.default_rng(0)
         marked = np.vstack([~self.may_be_exact, self.unmeasured, *[self.rounding] * _TRIALS])
         sizes = generator.uniform(0.5, 1.5, marked.shape) * generator.choice([-1, 1], marked.shape)
-        doubted, unmeasured, *errors = (
-            Linearized(marked * sizes).through(function, values).deviations
-        )
+        doubted, unmeasured, *errors = along(function, values, marked * sizes)
         return Resolution(
             _finite(np.abs(errors).max(axis=0)), _finite(doubted) == 0, _finite(unmeasured) != 0
         )

@@ -31,9 +31,13 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
         # A cell that is empty in some imputations only is measured by the others.
         np.all([own.unmeasured for own in resolutions], axis=0),
     )
-    within = np.vstack([estimate.raw_root for estimate in estimates]) / np.sqrt(m)
+    own = [
+        estimate.formula_variance.scaled(np.full(len(center), m**-0.5)) for estimate in estimates
+    ]
+    within = Linearized.from_blocks(part.deviations for part in own).deviations
     between = (values - center) * np.sqrt((1 + 1 / m) / (m - 1))
     between *= np.ptp(values, axis=0) > resolution.rounding
-    uncertainty = Imputed(np.vstack([Linearized.from_root(within).deviations, between]), m)
+    implicit = tuple(each for part in own for each in part.implicit)
+    uncertainty = Imputed(np.vstack([within, between]), m, implicit=implicit)
     df = np.min([estimate.df for estimate in estimates], axis=0)
     return Estimate(first.labels, center, uncertainty, df, resolution)

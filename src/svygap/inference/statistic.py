@@ -8,6 +8,7 @@ import numpy as np
 
 from svygap.arrays import Floats
 from svygap.inference.blocks import Blocks
+from svygap.inference.influence import Influence
 
 
 class Statistic(Protocol):
@@ -22,7 +23,7 @@ class Statistic(Protocol):
     def value(self) -> Floats:
         """The k numbers at the full-sample weights. NaN stands for one that has no estimate."""
 
-    def influence(self) -> Iterable[Floats]:
+    def influence(self) -> Iterable[Influence]:
         """The n × k derivatives of `value` in each row's weight, some columns at a time."""
 
     def replicate(self, weights: Floats) -> Floats:
@@ -61,7 +62,7 @@ class Stacked:
     def largest_block(self) -> int:
         return min(map(largest_block, self.parts.values()))
 
-    def influence(self) -> Iterator[Floats]:
+    def influence(self) -> Iterator[Influence]:
         for part in self.parts.values():
             yield from part.influence()
 

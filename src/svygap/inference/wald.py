@@ -54,7 +54,7 @@ def wald_test(estimate: Estimate, hypothesis: str, null: float | Floats = 0.0) -
         )
     # Standardising makes the rank free of units.
     df, distance = float(estimate.df[varies].min()), gap[varies] / error[varies]
-    root = estimate.root[:, varies] / error[varies]
+    root = estimate.variance.root(np.flatnonzero(varies)) / error[varies]
     basis, spread, directions = np.linalg.svd(root, full_matrices=False)
     kept = spread > _RANK_TOLERANCE
     along = directions[kept] @ distance

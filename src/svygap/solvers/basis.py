@@ -1,19 +1,12 @@
 """Orthonormal coordinates for a model matrix, so that no solver sees the covariates' scales."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, chunks
 
 _RANK_TOLERANCE = 1e-10
-_CHUNK = 8192
-
-
-def chunks(count: int, size: int = _CHUNK) -> Iterator[slice]:
-    """Runs of rows short enough to stay in cache."""
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,7 @@ Sums over rows use `np.dot` here and in the solvers: `@` holds the GIL when its 
 
 import numpy as np
 
-from svygap.arrays import Floats
-from svygap.solvers.basis import chunks
+from svygap.arrays import Floats, chunks
 
 _TABLE_ENTRIES = 1 << 21
 _CACHE_ENTRIES = 1 << 17

@@ -23,3 +23,20 @@ report <- function(work, runs = 1, times = 1) {
   peak <- as.numeric(gsub("\\D", "", grep("VmHWM", status, value = TRUE))) / 1024
   cat(sprintf('\n{"seconds": %f, "peak": %s}\n', seconds, if (length(peak)) peak else "NaN"))
 }
+
+# A file like that of `simulated.py`, with each row its own PSU.
+brfss <- function(rows = 440000) {
+  suppressMessages(library(survey))
+  set.seed(1)
+  flag <- function(share) as.integer(runif(rows) < share)
+  data <- data.frame(
+    stratum = sample(0:2199, rows, TRUE), weight = rlnorm(rows, 5, 1),
+    race = factor(sample(4, rows, TRUE, c(0.7, 0.12, 0.12, 0.06))),
+    age = sample(18:84, rows, TRUE), poverty = runif(rows, 0, 5),
+    female = flag(0.5), insured = flag(0.85), smokes = flag(0.2)
+  )
+  data$state <- data$stratum %% 53
+  risk <- with(data, 0.01 * age - 0.1 * poverty + 0.3 * smokes + 0.2 * (race == 2) + state / 100)
+  data$obese <- as.integer(rlogis(rows) < risk - 1.3)
+  svydesign(id = ~1, strata = ~stratum, weights = ~weight, data = data)
+}

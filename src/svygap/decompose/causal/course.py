@@ -9,12 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svygap.arrays import Floats, Numbers
+from svygap.arrays import Floats, Numbers, chunks
 from svygap.decompose.causal.laws import GeneralizedLaw
 from svygap.decompose.causal.predictor import Values
 from svygap.decompose.causal.system import FittedSystem, LawParameters, Step
 from svygap.design.sample import Group
-from svygap.solvers.basis import chunks
 
 EXPECTED = " expected outcome"
 """The key of the outcome's conditional mean among the values of a path."""

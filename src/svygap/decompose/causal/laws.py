@@ -11,14 +11,13 @@ import pandas as pd
 from scipy import special
 
 from svygap import columns
-from svygap.arrays import Floats, Integers, Numbers
+from svygap.arrays import Floats, Integers, Numbers, chunks
 from svygap.decompose.causal.distributions import normal_quadrature, poisson_mass, poisson_quantile
 from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.panel import Extract
 from svygap.decompose.causal.predictor import Levels, Predictor, Values, decoded
 from svygap.errors import SvygapError, listing, quoted
 from svygap.estimate.regression.fitting import ModelFrame
-from svygap.solvers.basis import chunks
 from svygap.solvers.regression.families import Family, expit
 
 Support = tuple[Numbers, Floats]

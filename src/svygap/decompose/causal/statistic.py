@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from svygap.arrays import Floats, Integers, Numbers
+from svygap.arrays import Floats, Integers, Numbers, chunks
 from svygap.decompose.causal.course import (
     AT_RISK,
     CACHED_ENTRIES,
@@ -29,9 +29,9 @@ from svygap.decompose.causal.summation import averaged_variables, infinite_sums
 from svygap.decompose.causal.survivors import Survivors
 from svygap.decompose.causal.system import FittedSystem, LawParameters
 from svygap.design.sample import Group
+from svygap.inference.derivatives import along
 from svygap.inference.estimate import label_grid
 from svygap.inference.uncertainty import Linearized
-from svygap.solvers.basis import chunks
 
 _MOST_PATHS = 300
 _FIRST_ORDER = 4
@@ -123,8 +123,7 @@ class Exact(GFormula):
 
     def influence(self) -> Iterator[Floats]:
         # A weight acts on the totals directly, and through the parameters of each model.
-        directions = Linearized(np.eye(self._totals.shape[1]))
-        slopes = directions.through(self._finish, self._totals[0]).deviations
+        slopes = along(self._finish, self._totals[0], np.eye(self._totals.shape[1]))
         influence = np.zeros((len(self.system.panel.owner), len(self.value)))
         by_population = np.split(slopes, len(self.populations))
         each = zip(self._values(self.system.parameters), by_population, strict=True)
@@ -238,7 +237,7 @@ class MonteCarlo(GFormula):
         each_draw = np.hstack([np.vstack([part[0] for part in own]) for own in batches])
         mean = each_draw.mean(axis=0)
         self.value = self._finish(mean[None])[0]
-        noise = Linearized.from_root((each_draw - mean) / np.sqrt(draws * (draws - 1)))
+        noise = Linearized.from_blocks([(each_draw - mean) / np.sqrt(draws * (draws - 1))])
         self.noise = noise.through(self._finish, mean)
         """The Monte Carlo uncertainty of `value`."""
 

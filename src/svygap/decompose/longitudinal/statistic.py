@@ -11,10 +11,9 @@ from itertools import chain
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, chunks
 from svygap.decompose.longitudinal.shares import FixedShares, MovingShares
 from svygap.inference.blocks import Blocks
-from svygap.solvers.basis import chunks
 from svygap.solvers.smoothing.local import LocalFit, LocalRegression, Windows
 
 _BLOCK_ENTRIES = 1 << 21

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, grouped
 from svygap.design.calibration import Calibration
 from svygap.design.replicates import fit
 from svygap.design.replicates.names import in_numeric_order, is_pattern, read_names
@@ -16,7 +16,7 @@ from svygap.design.replicates.rounding import last_place, without_rounding
 from svygap.design.replicates.scale import METHOD_NAMES, read_constants, require_method, wrong_scale
 from svygap.design.replicates.schemes import Scheme
 from svygap.design.units import Units
-from svygap.design.variance import VarianceMethod
+from svygap.design.variance import ByDomain, VarianceMethod
 from svygap.errors import Note, Notes, SvygapError, counted, listing, quoted, require_choice
 from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import run_blocks
@@ -57,7 +57,12 @@ class Replication(VarianceMethod):
         """The constants c_r of the variance formula."""
 
     def uncertainty(
-        self, statistic: Statistic, rows: Integers, weights: Floats, steps: Sequence[Calibration]
+        self,
+        statistic: Statistic,
+        rows: Integers,
+        weights: Floats,
+        steps: Sequence[Calibration],
+        domains: ByDomain | None = None,
     ) -> Replicates:
         size = _block_size(statistic, self.count, len(rows))
         blocks = [range(self.count)[i : i + size] for i in range(0, self.count, size)]
@@ -248,6 +253,9 @@ class Supplied(Replication):
             if not len(rows) or (rank := self._rank(rows[::step])) > tiny:
                 return self.stated_df
         return min(self.stated_df, rank)
+
+    def df_by_domain(self, rows: Integers, domain: Integers) -> Floats:
+        return np.array([self.df(rows[own]) for own in grouped(domain)], dtype=float)
 
     def _rank(self, rows: Integers) -> int:
         """In how many independent ways the replicates move these rows against each other."""

@@ -30,7 +30,7 @@ def without_rounding(
     """The estimate with no variance where rounding the weights to `unit` explains all of it."""
     replicates, values = estimate.uncertainty, estimate.values
     assert isinstance(replicates, Replicates)
-    errors, gain = np.linalg.norm(estimate.raw_root, axis=0), np.sqrt(replicates.scales.sum())
+    errors, gain = estimate.formula_variance.errors, np.sqrt(replicates.scales.sum())
     slack = np.clip(unit / 2, _FINEST * weights, _COARSEST * weights)
     largest = _MARGIN * gain * slack.sum() / weights.sum() * np.abs(values)
     suspect = ~estimate.is_flat & (errors < largest)

@@ -221,8 +221,7 @@ class _DomainLevels:
             return np.reshape(ratios, (len(values), -1))
 
         labels = self.domains.labels(**keys, term=[term])
-        df = np.repeat(self.domains.df, y.shape[1])
-        estimate = self.sample.estimate(totals, labels, df, then=combined)
+        estimate = self.domains.estimate(totals, labels, then=combined)
         return estimate, self._simple_random(y, x, totals.value.reshape(shape), term == "total")
 
     def _simple_random(self, y: Floats, x: Floats, totals: Floats, scaled: bool) -> pd.DataFrame:

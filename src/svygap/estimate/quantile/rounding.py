@@ -13,7 +13,7 @@ import numpy as np
 from svygap.arrays import Floats, Integers
 from svygap.design.sample import Sample
 from svygap.inference.estimate import Estimate
-from svygap.inference.uncertainty import Linearized, Replicates, Uncertainty
+from svygap.inference.uncertainty import Replicates, Uncertainty
 from svygap.solvers.quantile.ties import Ties
 
 
@@ -66,7 +66,8 @@ def moved_to(estimate: Estimate, values: Floats) -> Estimate:
             halfway=None if source.halfway is None else doubled(source.halfway),
         )
     else:
-        uncertainty = Linearized(np.vstack([source.root(estimate.values), shift]))
+        own = source.linearized(estimate.values)
+        uncertainty = replace(own, deviations=np.vstack([own.deviations, shift]))
     return replace(estimate, values=values, uncertainty=uncertainty)
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, chunks
 from svygap.estimate.domains import mean_influence
 from svygap.estimate.regression.fitting import FittedModel
 from svygap.inference.blocks import Blocks
-from svygap.solvers.basis import chunks
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, chunks
 from svygap.estimate.survival.cox_fit import FittedCox
 from svygap.estimate.survival.curves import time_chunks
-from svygap.solvers.basis import chunks
 from svygap.solvers.survival.cox import Baseline, Cox
 from svygap.solvers.survival.product_limit import ProductLimit
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Booleans, Floats
+from svygap.arrays import Booleans, Floats, chunks
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
 from svygap.results import plots, references
@@ -15,7 +15,6 @@ from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened, stated_for
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
-from svygap.solvers.basis import chunks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ from svygap.estimate.survival.follow_up import (
 )
 from svygap.formula.expression import Expression
 from svygap.formula.notation import sides
+from svygap.inference.influence import Influence, InRows
 from svygap.solvers.survival.product_limit import ProductLimit
 
 
@@ -97,10 +98,11 @@ def _fit(
     start: float | None,
     is_complete: bool,
 ) -> SurvivalCurves:
-    domain = np.repeat(np.arange(len(domains)), [len(curve.times) for curve in curves])
+    counts = [len(curve.times) for curve in curves]
+    domain = np.repeat(np.arange(len(domains)), counts)
     at = np.concatenate([curve.times for curve in curves])
     labels = domains.keys.iloc[domain].reset_index(drop=True).assign(time=at, term="survival")
-    estimate = sample.estimate(_Curves(curves, sample.weights), labels, domains.df[domain])
+    estimate = domains.estimate(_Curves(curves, sample.weights), labels, counts=counts)
     return SurvivalCurves(
         estimate,
         sample.about(f"Kaplan-Meier estimate of {surv.text}", unit="Survival"),
@@ -133,16 +135,14 @@ class _Curves:
     curves: list[_Curve]
     weights: Floats
 
-    @property
+    @cached_property
     def value(self) -> Floats:
         return np.asarray(self.replicate(self.weights[None])[0])
 
-    def influence(self) -> Iterator[Floats]:
+    def influence(self) -> Iterator[Influence]:
         for curve in self.curves:
-            for times in time_chunks(curve.times, len(self.weights)):
-                influence = np.zeros((len(self.weights), len(times)))
-                influence[curve.rows] = curve.estimator.influence(self.weights[curve.rows], times)
-                yield influence
+            for times in time_chunks(curve.times, len(curve.rows)):
+                yield InRows(curve.rows, curve.estimator.influence(self.weights[curve.rows], times))
 
     def replicate(self, weights: Floats) -> Floats:
         parts = (c.estimator.survival(weights.T[c.rows], c.times) for c in self.curves)

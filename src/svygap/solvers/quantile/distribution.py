@@ -6,8 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, Integers
-from svygap.solvers.basis import chunks
+from svygap.arrays import Booleans, Floats, Integers, chunks
 
 SLACK = 1e-10
 """A share this far short of a level has reached it, so that rounding in sums decides nothing."""

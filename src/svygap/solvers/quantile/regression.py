@@ -4,9 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, chunks
 from svygap.errors import SvygapError
-from svygap.solvers.basis import chunks
 from svygap.solvers.quantile.distribution import SLACK, hall_sheather
 from svygap.solvers.quantile.ties import FEWEST_TIED, Ties, sampling_range
 

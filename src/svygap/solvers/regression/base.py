@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from svygap.arrays import Floats
-from svygap.solvers.basis import chunks
+from svygap.arrays import Floats, chunks
 from svygap.solvers.newton import Curvature, Fit, maximize, refit
 from svygap.solvers.products import CrossProducts
 

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, Integers
-from svygap.solvers.basis import Basis, chunks
+from svygap.arrays import Booleans, Floats, Integers, chunks
+from svygap.solvers.basis import Basis
 
 NEAR = 2.0
 """A row within this many bandwidths of a window's centre is near it."""

@@ -1,0 +1,140 @@
+"""Taylor linearisation as a design's variance method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from svygap.arrays import Booleans, Floats, Integers
+from svygap.design.calibration import Calibration, Margins
+from svygap.design.taylor.implicit import SparseTotals
+from svygap.design.taylor.strata import Strata
+from svygap.design.taylor.totals import (
+    Calibrated,
+    Streamed,
+    dense,
+    joined,
+    side_by_side,
+    summed,
+    summing,
+)
+from svygap.design.units import Units
+from svygap.design.variance import ByDomain, VarianceMethod
+from svygap.inference.influence import OnDemand
+from svygap.inference.statistic import Statistic
+from svygap.inference.uncertainty import Linearized
+from svygap.results import references
+from svygap.results.about import Variance
+
+SMALL = 1 << 18
+"""So few PSUs times estimates are quickest as a plain matrix, however many of them are zero."""
+
+FULL = 0.3
+"""So are totals of which this share are not zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Taylor(VarianceMethod):
+    """The spread of the PSUs' totals of influence values."""
+
+    sampled: Units
+
+    @property
+    def units(self) -> Units:
+        return self.sampled
+
+    @property
+    def summary(self) -> Variance:
+        return Variance("Taylor linearisation", "taylor", {}, None, references.BINDER_1983)
+
+    def on(self, units: Units) -> Self:
+        return replace(self, sampled=units)
+
+    def uncertainty(
+        self,
+        statistic: Statistic,
+        rows: Integers,
+        weights: Floats,
+        steps: Sequence[Calibration],
+        domains: ByDomain | None = None,
+    ) -> Linearized:
+        units = self.units
+        psus = units.psus_holding(np.concatenate([rows, *(step.rows for step in steps)]))
+        held = np.bincount(units.stratum[psus], minlength=len(units.sizes)) > 0
+        factors = (1 - units.fraction) * units.sizes / np.maximum(units.sizes - 1, 1)
+        strata = Strata(units.stratum[psus], units.sizes, factors * units.inflation(held))
+        place = np.zeros(len(units.stratum), dtype=np.intp)
+        place[psus] = np.arange(len(psus))
+
+        totals = _totals(statistic, place[units.psu], len(psus), rows, weights, steps)
+        if (kept := _kept_sparse(totals, strata)) is None:
+            spread = Linearized.from_blocks(strata.deviations(totals))
+        else:
+            spread = Linearized(np.where(kept[1], np.nan, 0.0)[None], implicit=(kept[0],))
+        if units.lonely_psu != "center" or not (units.lonely & held).any():
+            return spread
+        lone = self._about_the_mean(totals if kept is None else kept[0], strata, rows, domains)
+        both = Linearized.from_blocks([spread.deviations, lone])
+        return replace(both, implicit=spread.implicit)
+
+    def _about_the_mean(
+        self,
+        totals: Streamed | SparseTotals,
+        strata: Strata,
+        rows: Integers,
+        domains: ByDomain | None,
+    ) -> Floats:
+        """Each lone PSU's deviation from the mean of all PSUs in the strata of a domain."""
+        units = self.units
+        lone = np.flatnonzero(units.lonely[strata.stratum])
+        picks = sparse.identity(len(strata.stratum), format="csr")[lone]
+        matrix = sparse.vstack([np.ones((1, len(strata.stratum))), picks], "csc")
+        if isinstance(totals, SparseTotals):
+            sums = totals.combined(matrix)
+        else:
+            sums = np.asarray(sum(matrix[:, psus] @ own for psus, own in strata.blocks(totals)))
+        count, is_held = units.sizes[np.unique(strata.stratum)].sum(), np.ones(1)
+        if domains is not None:
+            held = units.strata_by_domain(rows, domains.of_rows)[domains.of_values]
+            count, is_held = held @ units.sizes, dense(held[:, strata.stratum[lone]]).T
+        deviations = (sums[1:] - sums[0] / count) * is_held
+        return np.asarray(deviations * np.sqrt(strata.factors[strata.stratum[lone], None]))
+
+
+def _totals(
+    statistic: Statistic,
+    psu: Integers,
+    count: int,
+    rows: Integers,
+    weights: Floats,
+    steps: Sequence[Calibration],
+) -> Streamed:
+    """Each part of the influence is summed as it comes, unless it can be had again on demand."""
+    by_psu, parts, crossed = summing(psu[rows], count, weights[rows]), [], []
+    margins = Margins(steps, len(weights)) if steps else None
+    by_margin = None if margins is None else margins.summing(rows, weights[rows])
+    for part in statistic.influence():
+        parts.append(part if isinstance(part, OnDemand) else summed(by_psu, part))
+        if by_margin is not None:
+            crossed.append(dense(summed(by_margin, part)))
+    if margins is None:
+        return Streamed(by_psu, joined(parts), None)
+    fixed = sparse.csr_array(summing(psu, count, np.ones(len(psu))) @ margins.weighted)
+    return Streamed(by_psu, joined(parts), Calibrated(fixed, margins.slopes(np.hstack(crossed))))
+
+
+def _kept_sparse(totals: Streamed, strata: Strata) -> tuple[SparseTotals, Booleans] | None:
+    """The totals as a sparse matrix, if that pays, and the columns that have unknown ones."""
+    parts = [part for part in totals.parts if not isinstance(part, OnDemand)]
+    size = len(strata.stratum) * totals.width
+    if size <= SMALL or len(parts) < len(totals.parts) or sum(p.size for p in parts) > FULL * size:
+        return None
+    matrix, fixed = side_by_side(parts), totals.calibrated
+    unknown = np.zeros(totals.width, dtype=bool)
+    unknown[matrix.indices[~np.isfinite(matrix.data)]] = True
+    if unknown.any():
+        matrix.data[unknown[matrix.indices]] = 0.0
+        fixed = fixed and replace(fixed, slopes=np.where(unknown, 0.0, fixed.slopes))
+    return SparseTotals(strata, matrix, None, fixed), unknown
