@@ -18,6 +18,33 @@ def chunks(count: int, size: int = 8192) -> Iterator[slice]:
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
+def index_type(*counts: int) -> type[np.int32 | np.int64]:
+    """The smaller type that can index a sparse matrix with so many rows, columns and entries."""
+    return np.int32 if max(counts) < 2**31 else np.int64
+
+
+def distinct(codes: Integers, count: int) -> Integers:
+    """Which of the codes from 0 to `count` − 1 occur, in rising order."""
+    if count > 64 * len(codes):
+        return np.unique(codes)
+    occurs = np.zeros(count, dtype=bool)
+    occurs[codes] = True
+    return np.flatnonzero(occurs)
+
+
+def renumbered(codes: Integers, count: int) -> tuple[Integers, Integers]:
+    """Codes below `count` numbered without gaps, and the old code of each new one."""
+    if count > 8 * len(codes):
+        old, new = np.unique(codes, return_inverse=True)
+        return new, old
+    old = distinct(codes, count)
+    if len(old) == count:
+        return codes, old
+    table = np.zeros(count, dtype=np.intp)
+    table[old] = np.arange(len(old))
+    return table[codes], old
+
+
 def grouped(codes: Integers) -> list[Integers]:
     """The positions of the 0s, of the 1s, and so on, each in rising order."""
     # Small integers are sorted by counting, in linear time.

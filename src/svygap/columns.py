@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, renumbered
 from svygap.errors import SvygapError, as_operand, counted, listing, quoted, suggestion
 from svygap.stored_numbers import with_sas_zeros
 
@@ -80,7 +80,7 @@ def plain(values: pd.Series) -> pd.Series:
         case "boolean":
             return values.astype("boolean" if values.hasnans else bool)
         case "number" if types.is_integer_dtype(values.dtype) and not values.hasnans:
-            return values.astype(np.int64)
+            return values if values.dtype == np.int64 else values.astype(np.int64)
         case "number":
             return pd.Series(numbers(values, ""), index=values.index, name=values.name)
     codes, labels = levels(values)
@@ -91,23 +91,37 @@ def plain(values: pd.Series) -> pd.Series:
 
 def levels(values: pd.Series) -> tuple[Integers, list[Any]]:
     """Codes (−1 if missing) and the labels that occur: in a categorical's order, else sorted."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        labels = [None, *values.cat.categories.tolist()]
+        codes, found = renumbered(values.cat.codes.to_numpy(np.intp) + 1, len(labels))
+        return codes - (0 in found[:1]), [labels[code] for code in found if code]
+    if values.dtype == np.int64 and len(whole := values.to_numpy()):
+        low, high = int(whole.min()), int(whole.max())
+        if high - low < len(whole):
+            codes, found = renumbered(whole - low, high - low + 1)
+            return codes, (found + low).tolist()
     if types.is_float_dtype(values.dtype):
         values = pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
     elif str(values.dtype).startswith("dictionary"):  # Arrow cannot sort these.
         values = values.astype(object)
-    codes, labels = pd.factorize(values, sort=True)
-    return codes, list(labels.tolist())
+    codes, index = pd.factorize(values, sort=True)
+    return codes, list(index.tolist())
 
 
 def combined_levels(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Integers, pd.DataFrame]:
     """Codes for the combinations of the columns that occur, and a row of labels for each."""
-    codes = np.zeros(len(frame), dtype=np.intp)
+    codes, count = np.zeros(len(frame), dtype=np.intp), min(len(frame), 1)
     for name in names:
         own, labels = levels(frame[name])
-        codes, _ = pd.factorize(codes * (len(labels) + 1) + own + 1, sort=True)
-    _, first = np.unique(codes, return_index=True)
-    labelled = {name: frame[name].iloc[first].tolist() for name in names}
-    return codes, pd.DataFrame(labelled, index=range(len(first)))
+        codes *= len(labels) + 1
+        codes += own
+        codes += 1
+        codes, found = renumbered(codes, count * (len(labels) + 1))
+        count = len(found)
+    example = np.empty(count, dtype=np.intp)
+    example[codes] = np.arange(len(codes))
+    labelled = {name: frame[name].iloc[example].tolist() for name in names}
+    return codes, pd.DataFrame(labelled, index=range(count))
 
 
 def numbers(values: pd.Series, what: str) -> Floats:

@@ -172,7 +172,7 @@ class InternalDesign:
             return self
         if "fpc" in self.columns:
             raise SvygapError(f"With fpc=, build the design with psu={quoted(subject)} yourself.")
-        require_nested(inside, units.stratum[units.psu[self.rows]], "stratum")
+        require_nested(inside, units.row_stratum[self.rows], "stratum")
         # Subjects outside the domain stay in the design.
         labels = np.full(len(units.psu), None, dtype=object)
         if subject in self.whole:

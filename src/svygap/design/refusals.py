@@ -29,7 +29,7 @@ def note_refusal_codes(
         if columns.kind(data[name]) != "number":
             continue
         values = columns.numbers(data[name], quoted(name))
-        codes, top = _refusal_codes(values[~np.isnan(values)])
+        codes, top = _refusal_codes(values)
         coded = values[used][np.isin(values[used], codes)] if len(codes) else codes
         if len(coded) and not any(_sets_apart(e, name, top, codes[0]) for e in expressions):
             column, least = spelled(name), quoted(codes[0])
@@ -44,13 +44,17 @@ def note_refusal_codes(
 
 def _refusal_codes(values: Floats) -> tuple[Floats, float]:
     """The codes at the top of a column, and its largest other value."""
-    none, largest = (np.empty(0), np.nan), values.max(initial=0)
+    none, largest = (np.empty(0), np.nan), np.fmax.reduce(values, initial=0)
     if not (7 <= largest < 1e9 and largest == int(largest)):
         return none
     nines = 10 ** len(str(int(largest))) - 1
     # NHANES has 77 and 99, with 55 and 66 for other special answers. NHIS has 97, 98 and 99.
     repeated = nines // 9 * np.arange(7 if nines == 9 else 5, 10)
-    is_code = np.isin(values, [*repeated, nines - 2, nines - 1])
+    known = [*repeated, nines - 2, nines - 1]
+    if largest not in known:
+        return none
+    values = values[~np.isnan(values)]
+    is_code = np.isin(values, known)
     top = values[~is_code].max(initial=-np.inf)
     codes = np.unique(values[values > top])
     # Refusals are rarer than "don't know", and seven days a week are common.

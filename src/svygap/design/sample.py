@@ -130,13 +130,13 @@ class Sample:
     def _averaged_by_domain(self, estimate: Estimate, domains: ByDomain) -> Estimate:
         """The estimate with the "average" rule for lone PSUs applied to each domain's strata."""
         units, rows, domain = self.design.variance.units, self.positions, domains.of_values
-        if units is None or (together := units.inflation(units.strata_holding(rows))) == 1:
+        if units is None or units.lonely_psu != "average":
             return estimate
         values = estimate.values
         if len(domain) != len(values):
             domain = np.repeat(np.unique(domain), len(values) // (domain.max() + 1))
         own = units.inflation(units.strata_by_domain(rows, domains.of_rows))[domain]
-        gain = np.sqrt(own / together)
+        gain = np.sqrt(own / units.inflation(units.strata_holding(rows)))
         uncertainty = estimate.uncertainty.through(lambda v: values + gain * (v - values), values)
         return replace(estimate, uncertainty=uncertainty)
 

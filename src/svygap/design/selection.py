@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Booleans, Integers
+from svygap.arrays import Booleans, Integers, distinct, grouped
 from svygap.design.caveats import Use
 from svygap.design.deaths import dead_alone
 from svygap.design.internal import InternalDesign
@@ -40,7 +40,7 @@ def select_groups(
     design = as_design(design)
     codes, found = columns.levels(columns.column(design.data, group, "group column"))
     sampled = design.sampled
-    present = [found[code] for code in np.unique(codes[sampled & (codes >= 0)])]
+    present = [found[code] for code in distinct(codes[sampled & (codes >= 0)], len(found))]
     labels = _chosen_groups(group, present, reference, compare)
     order = np.array([labels.index(label) if label in labels else -1 for label in found] + [-1])
     sample = _sample(design, [*needs, group], order[codes], labels)
@@ -101,6 +101,8 @@ def _sample(
     names = ["all"] if labels is None else labels
 
     def by_group(rows: Booleans) -> Integers:
+        if labels is None:
+            return np.array([np.count_nonzero(rows)])
         return np.bincount(member[rows & (member >= 0)], minlength=len(names))
 
     def reasons(rows: Booleans) -> str:
@@ -128,10 +130,14 @@ def _sample(
         notes.add("missing_values", f"Rows with a missing value are left out (missing: {lost}).")
 
     rows = np.flatnonzero(used)
-    rows = rows[np.argsort(member[rows], kind="stable")]
+    if labels is not None:
+        rows = rows[np.concatenate(grouped(member[rows]))]
+    is_whole = labels is None and len(rows) == len(used)
     data = pd.DataFrame(
         {
-            name: columns.plain(restored(pd.Series(values.array[rows]))).array
+            name: columns.plain(
+                restored(pd.Series(values.array if is_whole else values.array[rows], copy=False))
+            ).array
             for name, values in source.items()
         },
         index=range(len(rows)),
@@ -140,7 +146,7 @@ def _sample(
     ends = np.cumsum(sizes).tolist()
     groups = map(Group, labels or (), map(slice, [0, *ends], ends))
     positions = design.rows[rows]
-    use = _checked_use(design, needs, ~zero & (member >= 0), rows, missing, notes)
+    use = _checked_use(design, needs, ~zero & (member >= 0), rows, positions, missing, notes)
     weights = design.weights[positions]
     return Sample(design, positions, data, weights, counts, notes, use, tuple(groups))
 
@@ -150,6 +156,7 @@ def _checked_use(
     needs: list[Expression | str],
     domain: Booleans,
     rows: Integers,
+    positions: Integers,
     missing: dict[str, Booleans],
     notes: Notes,
 ) -> Use:
@@ -179,7 +186,7 @@ def _checked_use(
     use = Use(
         design.whole,
         design.rows[domain],
-        design.rows[rows],
+        positions,
         expressions,
         recipes=design.recipes,
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from svygap import columns
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, distinct, renumbered
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.labels import Label
 
@@ -51,7 +51,7 @@ class Units:
     def merged_by(self, subjects: Integers) -> "Units":
         """The units in which each subject is a PSU, as is each row with the code −1."""
         alone = len(subjects) + np.arange(len(subjects))
-        psu, stratum = _numbered(self.stratum[self.psu], np.where(subjects < 0, alone, subjects))
+        psu, stratum = _numbered(self.row_stratum, np.where(subjects < 0, alone, subjects))
         return replace(self, psu=psu, stratum=stratum)
 
     def describe(self, named: dict[str, str]) -> str:
@@ -87,25 +87,37 @@ class Units:
         lonely: Booleans = (self.sizes == 1) & (self.fraction < 1)
         return lonely
 
+    @cached_property
+    def row_stratum(self) -> Integers:
+        return self.stratum[self.psu]
+
     def psus_holding(self, rows: Integers) -> Integers:
-        return np.flatnonzero(np.bincount(self.psu[rows]))
+        return distinct(self.psu[rows], len(self.stratum))
 
     def strata_holding(self, rows: Integers) -> Booleans:
-        return np.bincount(self.stratum[self.psus_holding(rows)], minlength=len(self.sizes)) > 0
-
-    def df(self, rows: Integers) -> int:
-        """PSUs minus strata, among those that hold the rows: NCHS's rule."""
-        return len(self.psus_holding(rows)) - int(self.strata_holding(rows).sum())
-
-    def df_by_domain(self, rows: Integers, domain: Integers) -> Floats:
-        """`df` for the rows with each code in `domain`."""
-        psus = _holding(domain, self.psu[rows], len(self.stratum))
-        strata = _holding(domain, self.stratum[self.psu[rows]], len(self.sizes))
-        return np.asarray(np.diff(psus.indptr) - np.diff(strata.indptr), dtype=float)
+        return np.bincount(self.row_stratum[rows], minlength=len(self.sizes)) > 0
 
     def strata_by_domain(self, rows: Integers, domain: Integers) -> sparse.csr_array:
         """`strata_holding` for the rows with each code in `domain`."""
-        return _holding(domain, self.stratum[self.psu[rows]], len(self.sizes))
+        pairs = _pairs(domain, self.row_stratum[rows], len(self.sizes))
+        return sparse.csr_array(
+            (np.ones(len(pairs[0])), pairs), (domain.max() + 1, len(self.sizes))
+        )
+
+    def df(self, rows: Integers) -> int:
+        """PSUs minus strata, among those that hold the rows: NCHS's rule."""
+        psus = len(rows) if self._are_rows else len(self.psus_holding(rows))
+        return psus - int(self.strata_holding(rows).sum())
+
+    def df_by_domain(self, rows: Integers, domain: Integers) -> Floats:
+        """`df` for the rows with each code in `domain`."""
+        psus = domain if self._are_rows else _pairs(domain, self.psu[rows], len(self.stratum))[0]
+        strata, _ = _pairs(domain, self.row_stratum[rows], len(self.sizes))
+        return (np.bincount(psus) - np.bincount(strata)).astype(float)
+
+    @property
+    def _are_rows(self) -> bool:
+        return len(self.stratum) == len(self.psu)
 
     def inflation(self, held: Booleans | sparse.csr_array) -> Floats:
         """The factor by which the "average" rule makes up for the strata with a lone PSU.
@@ -117,10 +129,9 @@ class Units:
         return np.where(is_made_up, every / np.maximum(others, 1), 1.0)
 
 
-def _holding(domain: Integers, unit: Integers, count: int) -> sparse.csr_array:
-    """Which of `count` units hold rows of each domain."""
-    pairs = np.ones(len(unit), dtype=bool), (unit, domain)
-    return sparse.csr_array(pairs, (count, domain.max() + 1)).T.tocsr()
+def _pairs(domain: Integers, unit: Integers, count: int) -> tuple[Integers, Integers]:
+    """Each domain with each of the `count` units that hold rows of it."""
+    return np.divmod(distinct(domain * count + unit, (int(domain.max()) + 1) * count), count)
 
 
 def read_units(
@@ -157,7 +168,7 @@ def require_nested(subjects: pd.Series, units: Integers, unit: str) -> None:
 def _numbered(row_stratum: Integers, within: Integers) -> tuple[Integers, Integers]:
     """Each row's PSU and each PSU's stratum. A PSU is a pair, so codes may repeat across strata."""
     width = int(within.max()) + 1
-    pairs, row_psu = np.unique(row_stratum * width + within, return_inverse=True)
+    row_psu, pairs = renumbered(row_stratum * width + within, (int(row_stratum.max()) + 1) * width)
     return row_psu, pairs // width
 
 

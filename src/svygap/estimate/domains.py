@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from svygap import columns
-from svygap.arrays import Floats, Integers, grouped
+from svygap.arrays import Floats, Integers, grouped, index_type
 from svygap.design.sample import Sample
 from svygap.design.variance import ByDomain
 from svygap.errors import SvygapError, listing
@@ -107,10 +107,14 @@ class CellTotals:
     def __init__(self, cells: Integers, count: int, values: Floats, weights: Floats) -> None:
         rows, width = values.shape
         self.shape = count, width
-        places = (cells[:, None] * width + np.arange(width)).ravel()
+        index = index_type(rows * width, count * width)
+        places = np.empty((rows, width), dtype=index)
+        for column in range(width):
+            places[:, column] = cells * width + column
+        starts = np.arange(0, (rows + 1) * width, width, dtype=index)
         # A total is linear in the weights, so this matrix is also its influence.
         self._matrix = sparse.csr_array(
-            (values.ravel(), places, np.arange(rows + 1) * width), shape=(rows, count * width)
+            (values.ravel(), places.ravel(), starts), (rows, count * width)
         )
         self.value: Floats = self.replicate(weights[None])[0]
 

@@ -1,6 +1,7 @@
 """`Estimate`: labelled values with their joint uncertainty, closed under smooth functions."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -143,14 +144,20 @@ class Estimate:
 
     def names(self, rows: Booleans, most: int = 4) -> str:
         """Some of the values as a message names them: "'mean' at race 'Other'"."""
-        terms: dict[str, list[str]] = {}
-        for row in self.labels[rows].to_dict("records"):
+        labels, terms = self.labels[rows], defaultdict[str, list[str]](list)
+        keys = [key for key in labels if key != "term"]
+        codes = np.zeros(len(labels), dtype=np.intp)
+        if keys:
+            codes = (
+                labels.groupby(keys, dropna=False, sort=False, observed=True).ngroup().to_numpy()
+            )
+        for row in labels[codes < most].to_dict("records"):
             term = quoted(row.pop("term", "estimate"))
             place = ", ".join(f"{key} {quoted(at)}" for key, at in row.items() if is_label(at))
-            terms.setdefault(place and f" at {place}", []).append(term)
+            terms[place and f" at {place}"].append(term)
         places = [", ".join(dict.fromkeys(own)) + place for place, own in terms.items()]
-        rest = f"; and {len(places) - most:,} more" if len(places) > most else ""
-        return "; ".join(places[:most]) + rest
+        rest = f"; and {codes.max() + 1 - most:,} more" if (codes >= most).any() else ""
+        return "; ".join(places) + rest
 
     def take(self, rows: Integers) -> "Estimate":
         """The estimate of some of the values."""

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, index_type
 from svygap.design.taylor.strata import Strata
 from svygap.design.taylor.totals import Calibrated, dense
 from svygap.inference.uncertainty import Linearized
@@ -104,4 +104,12 @@ class SparseTotals:
         entries = np.minimum((self.slopes != 0).T @ filled, self.totals.shape[0])
         run = np.cumsum(entries) // max(_MOST_ENTRIES, 2 * self.totals.nnz)
         for columns in np.split(np.arange(self.width), np.flatnonzero(np.diff(run)) + 1):
-            yield (self.totals @ self.slopes[:, columns]).tocsc()
+            yield (self.totals @ _compact(self.slopes[:, columns])).tocsc()
+
+
+def _compact(matrix: sparse.csc_array) -> sparse.csr_array:
+    """With small indices, since a product takes the wider ones of its two factors."""
+    rows, index = matrix.tocsr(), index_type(matrix.nnz, *matrix.shape)
+    return sparse.csr_array(
+        (rows.data, rows.indices.astype(index), rows.indptr.astype(index)), rows.shape
+    )

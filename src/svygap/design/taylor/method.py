@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, renumbered
 from svygap.design.calibration import Calibration, Margins
 from svygap.design.taylor.implicit import SparseTotals
 from svygap.design.taylor.strata import Strata
@@ -61,14 +61,13 @@ class Taylor(VarianceMethod):
         domains: ByDomain | None = None,
     ) -> Linearized:
         units = self.units
-        psus = units.psus_holding(np.concatenate([rows, *(step.rows for step in steps)]))
+        involved = np.concatenate([rows, *(step.rows for step in steps)]) if steps else rows
+        place, psus = renumbered(units.psu[involved], len(units.stratum))
         held = np.bincount(units.stratum[psus], minlength=len(units.sizes)) > 0
         factors = (1 - units.fraction) * units.sizes / np.maximum(units.sizes - 1, 1)
         strata = Strata(units.stratum[psus], units.sizes, factors * units.inflation(held))
-        place = np.zeros(len(units.stratum), dtype=np.intp)
-        place[psus] = np.arange(len(psus))
 
-        totals = _totals(statistic, place[units.psu], len(psus), rows, weights, steps)
+        totals = _totals(statistic, place, len(psus), rows, weights, steps)
         if (kept := _kept_sparse(totals, strata)) is None:
             spread = Linearized.from_blocks(strata.deviations(totals))
         else:
@@ -111,8 +110,11 @@ def _totals(
     weights: Floats,
     steps: Sequence[Calibration],
 ) -> Streamed:
-    """Each part of the influence is summed as it comes, unless it can be had again on demand."""
-    by_psu, parts, crossed = summing(psu[rows], count, weights[rows]), [], []
+    """Each part of the influence is summed as it comes, unless it can be had again on demand.
+
+    `psu` numbers the PSU of each of the `rows`, and then of each row of each step.
+    """
+    by_psu, parts, crossed = summing(psu[: len(rows)], count, weights[rows]), [], []
     margins = Margins(steps, len(weights)) if steps else None
     by_margin = None if margins is None else margins.summing(rows, weights[rows])
     for part in statistic.influence():
@@ -121,7 +123,9 @@ def _totals(
             crossed.append(dense(summed(by_margin, part)))
     if margins is None:
         return Streamed(by_psu, joined(parts), None)
-    fixed = sparse.csr_array(summing(psu, count, np.ones(len(psu))) @ margins.weighted)
+    everywhere = np.zeros(len(weights), dtype=np.intp)
+    everywhere[np.concatenate([step.rows for step in steps])] = psu[len(rows) :]
+    fixed = sparse.csr_array(summing(everywhere, count, np.ones(len(weights))) @ margins.weighted)
     return Streamed(by_psu, joined(parts), Calibrated(fixed, margins.slopes(np.hstack(crossed))))
 
 
@@ -133,8 +137,8 @@ def _kept_sparse(totals: Streamed, strata: Strata) -> tuple[SparseTotals, Boolea
         return None
     matrix, fixed = side_by_side(parts), totals.calibrated
     unknown = np.zeros(totals.width, dtype=bool)
-    unknown[matrix.indices[~np.isfinite(matrix.data)]] = True
-    if unknown.any():
+    if not np.isfinite(matrix.data.sum()):
+        unknown[matrix.indices[~np.isfinite(matrix.data)]] = True
         matrix.data[unknown[matrix.indices]] = 0.0
         fixed = fixed and replace(fixed, slopes=np.where(unknown, 0.0, fixed.slopes))
     return SparseTotals(strata, matrix, None, fixed), unknown

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from svygap.arrays import Floats, Integers, chunks
+from svygap.arrays import Floats, Integers, chunks, index_type, renumbered
 from svygap.inference.influence import Influence, InRows, OnDemand
 
 _RUN_ENTRIES = 1 << 17
@@ -20,20 +20,33 @@ Sums: TypeAlias = Floats | sparse.sparray
 
 def summing(groups: Integers, count: int, weights: Floats) -> sparse.csc_array:
     """The matrix that gives the weighted sum of each group's rows."""
-    return sparse.csc_array((weights, groups, np.arange(len(groups) + 1)), (count, len(groups)))
+    index = index_type(len(groups), count)
+    starts = np.arange(len(groups) + 1, dtype=index)
+    return sparse.csc_array((weights, groups.astype(index), starts), (count, len(groups)))
 
 
 def summed(matrix: sparse.csc_array, influence: Influence) -> Sums:
     """`matrix` times the influence values."""
     if isinstance(influence, OnDemand):
         return _in_runs(matrix, influence, np.arange(matrix.shape[1]))
-    if not isinstance(influence, InRows):
-        return (matrix.tocsr() if sparse.issparse(influence) else matrix) @ influence
-    own, width = matrix[:, influence.rows], influence.values.shape[1]
-    held, places = np.unique(own.indices, return_inverse=True)
-    sums = sparse.csc_array((own.data, places, own.indptr), (len(held), own.shape[1]))
-    sums = (sums @ influence.values).T.ravel(), np.tile(held, width)
-    return sparse.csc_array((*sums, np.arange(width + 1) * len(held)), (matrix.shape[0], width))
+    if isinstance(influence, InRows):
+        own, width = matrix[:, influence.rows], influence.values.shape[1]
+        places, held = renumbered(own.indices, matrix.shape[0])
+        sums = sparse.csc_array((own.data, places, own.indptr), (len(held), own.shape[1]))
+        index = index_type(matrix.shape[0], width * len(held))
+        entries = (sums @ influence.values).T.ravel(), np.tile(held.astype(index), width)
+        starts = np.arange(width + 1, dtype=index) * len(held)
+        return sparse.csc_array((*entries, starts), (matrix.shape[0], width))
+    if isinstance(influence, np.ndarray):
+        return np.asarray(matrix @ influence)
+    if not (np.diff(matrix.indptr) == 1).all():
+        return sparse.csr_array(matrix) @ influence
+    # With one sum for each row, reading the rows in their own order is several times faster.
+    counts = np.diff(influence.indptr)
+    values = np.repeat(matrix.data, counts)
+    values *= influence.data
+    where = np.repeat(matrix.indices, counts), influence.indices
+    return sparse.csr_array((values, where), (matrix.shape[0], influence.shape[1]))
 
 
 def _in_runs(matrix: sparse.csc_array, influence: OnDemand, rows: Integers) -> Floats:

@@ -1,0 +1,147 @@
+"""Totals by domain and age band, of which every descriptive estimate is a function."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from svygap import columns
+from svygap.arrays import Floats, Integers, Numbers
+from svygap.design.public import Design, as_design
+from svygap.design.sample import Sample
+from svygap.design.selection import select
+from svygap.errors import SvygapError, counted, quoted
+from svygap.estimate.descriptive.result import EXTRA_COLUMNS
+from svygap.estimate.descriptive.standard import Standard, level_codes, standardised
+from svygap.estimate.domains import CellTotals, Domains, by_columns
+from svygap.formula.expression import Expression
+from svygap.inference.estimate import Estimate
+from svygap.labels import Label
+from svygap.results.about import About, standard_fact
+
+
+@dataclass(frozen=True, eq=False)
+class DomainLevels:
+    """A sample cut into domains, and each domain into the levels of the standard."""
+
+    sample: Sample
+    values: list[pd.Series]
+    domains: Domains
+    standard: Standard | None
+    cell: Integers
+    shares: Floats
+
+    @classmethod
+    def of(
+        cls,
+        variables: list[str],
+        design: Design | pd.DataFrame,
+        by: str | Iterable[str] | None,
+        standard: Standard | None,
+        as_labels: bool = False,
+    ) -> "DomainLevels":
+        if standard is not None and not isinstance(standard, Standard):
+            raise SvygapError("standardize= takes a Standard, such as Standard.us2000('age').")
+        design, by = as_design(design), by_columns(by, ("category", *EXTRA_COLUMNS))
+        # As columns, expressions are missing wherever they are undefined, and are counted so.
+        derived = {
+            Expression(text, design.data.columns).text: text
+            for text in variables
+            if not isinstance(text, str) or text not in design.data.columns
+        }
+        values = variables if as_labels else map(Expression.of_column, variables)
+        needed = [*values, *by, *([standard.variable] if standard else [])]
+        sample = select(design.assign(derived) if derived else design, needed)
+        domains = Domains.of(sample, by)
+        cell, shares = domains.codes, np.ones(1)
+        if standard:
+            shares = standard.shares.to_numpy()
+            cell = cell * len(shares) + level_codes(standard, sample.data[standard.variable])
+            sizes = np.bincount(cell, minlength=len(domains) * len(shares))
+            if len(empty := np.flatnonzero(sizes == 0)):
+                domain, level = divmod(int(empty[0]), len(shares))
+                raise SvygapError(
+                    f"There is nobody with {quoted(standard.variable)} "
+                    f"{quoted(standard.shares.index[level])} in {domains.name(domain)} "
+                    f"({counted(len(empty), 'empty cell')} in all), so it cannot be standardised. "
+                    "Use wider levels, or a standard for the ages that the domain holds."
+                )
+        return cls(
+            sample, [sample.data[text] for text in variables], domains, standard, cell, shares
+        )
+
+    def numbers(self, index: int) -> Floats:
+        values = self.values[index]
+        return columns.finite_numbers(values, quoted(values.name))
+
+    def ratios(self, y: Floats, x: Floats | None, term: str) -> tuple[Estimate, pd.DataFrame]:
+        """Σ_a c_a Y_a/X_a in each domain, and what its precision rests on. By default x is 1."""
+        weights, both = self.sample.weights, np.empty((len(y), 2))
+        both[:, 0], both[:, 1] = y, 1.0 if x is None else x
+        totals = CellTotals(self.cell, len(self.domains) * len(self.shares), both, weights)
+        with np.errstate(all="ignore"):
+            residuals = y - np.divide(*totals.value.reshape(-1, 2).T)[self.cell] * both[:, 1]
+        squares = np.bincount(self.cell, weights * residuals**2).astype(float)
+        return self._estimate(totals, lambda t: (t[..., :1], t[..., 1:]), squares, term)
+
+    def counts(
+        self, codes: Integers, categories: list[Label] | None, term: str
+    ) -> tuple[Estimate, pd.DataFrame]:
+        """`ratios` for the indicator of each category, or without any for that of the code 1."""
+        width = 2 if categories is None else len(categories)
+        count, ones = len(self.domains) * len(self.shares) * width, np.ones((len(codes), 1))
+        totals = CellTotals(self.cell * width + codes, count, ones, self.sample.weights)
+
+        def fraction(cells: Numbers) -> tuple[Numbers, Numbers]:
+            return cells[..., 1:] if categories is None else cells, cells.sum(-1, keepdims=True)
+
+        part, whole = fraction(totals.value.reshape(-1, width))
+        keys = {} if categories is None else {"category": categories}
+        return self._estimate(totals, fraction, part * (1 - part / whole), term, **keys)
+
+    def _estimate(
+        self,
+        totals: CellTotals,
+        fraction: Callable[[Numbers], tuple[Numbers, Numbers]],
+        squares: Floats,
+        term: str,
+        **keys: Iterable[Label],
+    ) -> tuple[Estimate, pd.DataFrame]:
+        """`fraction` gives Y and X from a cell's totals, and `squares` are Σ w (y − x Y/X)²."""
+        shape = len(self.domains), len(self.shares), -1
+
+        def combined(values: Numbers) -> Numbers:
+            parts, bases = fraction(values.reshape(len(values), *shape))
+            if term == "total" and self.standard is None:
+                return parts.reshape(len(values), -1)
+            ratios = standardised(parts, bases, self.shares, axis=2)
+            if term == "total":
+                ratios = ratios * bases.sum(axis=2)
+            return np.reshape(ratios, (len(values), -1))
+
+        labels = self.domains.labels(**keys, term=[term])
+        _, bases = fraction(totals.value.reshape(shape))
+        return (
+            self.domains.estimate(totals, labels, then=combined),
+            self._simple_random(squares.reshape(shape), bases, term == "total"),
+        )
+
+    def _simple_random(self, squares: Floats, bases: Floats, scaled: bool) -> pd.DataFrame:
+        """Each estimate's sample size, and its variance under simple random sampling."""
+        sizes = np.bincount(self.cell).reshape(bases.shape)
+        populations = np.bincount(self.cell, self.sample.weights).reshape(bases.shape)
+        with np.errstate(all="ignore"):
+            spread = squares * populations / bases**2 * self.shares[:, None] ** 2
+            if scaled:
+                spread *= populations.sum(axis=1, keepdims=True) ** 2
+            variances = {
+                "variance": (spread / (sizes - 1)).sum(axis=1).ravel(),
+                "binomial_variance": (spread / sizes).sum(axis=1).ravel(),
+            }
+        return pd.DataFrame({"n": np.repeat(sizes.sum(axis=1), squares.shape[2]), **variances})
+
+    def about(self, statistic: str) -> About:
+        title = f"{statistic} of " + " to ".join(str(values.name) for values in self.values)
+        facts = (standard_fact(repr(self.standard)),) if self.standard else ()
+        return self.sample.about(title, facts, title + (", standardised" if self.standard else ""))

@@ -1,0 +1,4 @@
+source("_common.R")
+design <- brfss()
+
+report(function() confint(svyby(~obese, ~state, design, svymean)))
