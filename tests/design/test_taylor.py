@@ -173,3 +173,10 @@ def test_many_domains_never_hold_rows_times_estimates():
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 20_000 * 1_000  # A byte for each, where a number takes eight.
+
+
+def test_the_average_rule_for_lone_psus_is_that_of_svyby():
+    design = design_of(counties(rows=240, count=4, lone=3), lonely_psu="average")
+    # From R's survey 4.1, with options(survey.lonely.psu = "average").
+    expected = [0.3283981, 0.4253519, 0.2353989, 0.3170718]
+    assert_allclose(sg.mean("y", design, by="county").tidy()["std_error"], expected, atol=1e-7)
