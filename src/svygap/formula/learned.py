@@ -4,6 +4,7 @@ Each takes `_state`, which is empty at first and holds what was learned afterwar
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ def categorical(
         )
     if not _state:
         _state["levels"] = found if levels is None else [named_label(v, found) for v in levels]
-    factor = with_known_levels(values, _state["levels"])
+    factor = _as_known(codes, found, _state["levels"], values.name)
     if isinstance(contrasts, str | int | float):
         raise SvygapError(
             f"C() takes a contrast as its second part. For the base level {quoted(contrasts)}, "
@@ -110,15 +111,36 @@ def categorical(
         )
     if isinstance(base := getattr(contrasts, "base", None), str | int | float):
         contrasts.base = _base_level(base, _state["levels"], values.name)
-    return from_formulaic("C")(factor, contrasts, levels=factor.cat.categories, **options)
+    return _coded_by_level(factor, partial(from_formulaic("C"), contrasts=contrasts, **options))
+
+
+def _coded_by_level(factor: pd.Series, code: Callable[..., Any]) -> Any:
+    """formulaic codes one row of each level, and the factor's rows look theirs up."""
+    from formulaic import FactorValues
+
+    levels = factor.array.categories
+    each = code(pd.Series(pd.Categorical.from_codes(range(len(levels)), levels)), levels=levels)
+    metadata, tables = each.__formulaic_metadata__, {}
+
+    def encoder(values: Any, reduced_rank: bool, **context: Any) -> Any:
+        if reduced_rank not in tables:
+            tables[reduced_rank] = metadata.encoder(each, reduced_rank=reduced_rank, **context)
+        table = tables[reduced_rank]
+        coded = np.asarray(table.__wrapped__).T.take(values.array.codes, axis=1).T
+        return FactorValues(coded, metadata=table.__formulaic_metadata__)
+
+    return FactorValues(factor, metadata=metadata, encoder=encoder)
 
 
 def with_known_levels(values: pd.Series, known: list[Label]) -> pd.Series:
     """The labels as a categorical with the levels that a model was fitted with."""
-    codes, found = columns.levels(values)
+    return _as_known(*columns.levels(values), known, values.name)
+
+
+def _as_known(codes: np.ndarray, found: list[Label], known: list[Label], name: Label) -> pd.Series:
     if unseen := [label for label in found if label not in known]:
         raise SvygapError(
-            f"The model has no coefficient for {listing(unseen)} of {quoted(values.name)}; "
+            f"The model has no coefficient for {listing(unseen)} of {quoted(name)}; "
             f"it knows {listing(known)}."
         )
     return _with_categories(codes, found, pd.Index(known, dtype=object))
@@ -136,5 +158,6 @@ def _base_level(given: Label, labels: list[Label], name: Label) -> Label:
 
 
 def _with_categories(codes: np.ndarray, found: list[Label], order: pd.Index) -> pd.Series:
-    position = np.append(order.get_indexer(pd.Index(found, dtype=object)), -1)
-    return pd.Series(pd.Categorical.from_codes(position[codes], order))
+    if found != order.tolist():
+        codes = np.append(order.get_indexer(pd.Index(found, dtype=object)), -1)[codes]
+    return pd.Series(pd.Categorical.from_codes(codes, order))

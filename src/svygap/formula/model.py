@@ -16,11 +16,12 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 
 from svygap import columns
-from svygap.arrays import Floats
+from svygap.arrays import Floats, chunks
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula import notation, traps
 from svygap.formula.expression import Expression
 from svygap.formula.learned import State, with_known_levels
+from svygap.formula.matrix import model_matrix
 from svygap.formula.notation import Names
 from svygap.formula.regressor import Regressor
 from svygap.labels import Label
@@ -94,14 +95,11 @@ class Formula:
         state: State = {}
         values = {r.text: r.coded(data, state) for r in self.regressors}
         with _explained(self.text):
-            matrix = self._structure.get_model_matrix(
-                pd.DataFrame(index=range(len(data))),
-                context=values,
-                output="numpy",
-                na_action="ignore",
-                transform_state=state,
+            spec = formulaic.ModelSpec(
+                self._structure, output="numpy", na_action="ignore", transform_state=state
             )
-        spec, labelled = matrix.model_spec, (n for n in self.covariates if _has_labels(data[n]))
+            matrix, spec = model_matrix(spec, values, len(data))
+        labelled = (name for name in self.covariates if _has_labels(data[name]))
         coding = Coding(
             formula=self,
             names=list(spec.column_names),
@@ -134,7 +132,7 @@ class Coding:
         frame = pd.DataFrame(read, index=range(len(data)))
         values = {r.text: r.coded(frame, self.spec.transform_state) for r in regressors}
         with _explained(self.formula.text):
-            return self.checked(self.spec.get_model_matrix(frame[[]], context=values))
+            return self.checked(model_matrix(self.spec, values, len(data))[0])
 
     def of_terms(self, names: Collection[str]) -> "Coding":
         """The coding of some of the terms."""
@@ -162,10 +160,9 @@ class Coding:
         states = self.spec.encoder_state.items()
         return {factor for factor, (kind, _) in states if kind.value == "categorical"}
 
-    def checked(self, matrix: Any) -> Floats:
-        values: Floats = np.asarray(getattr(matrix, "__wrapped__", matrix), dtype=float)
-        finite = np.isfinite(values)
-        if not finite.all():
+    def checked(self, values: Floats) -> Floats:
+        if not all(np.isfinite(values[rows]).all() for rows in chunks(len(values))):
+            finite = np.isfinite(values)
             names = [self.names[i] for i in np.flatnonzero(~finite.all(axis=0))]
             raise SvygapError(
                 f"The term {listing(names)} is infinite or undefined in "

@@ -32,6 +32,7 @@ _AWARE_OF_MISSING = (
     *("combine_first", "fillna", "where", "mask", "replace", "map"),
 )
 """Other functions of pandas and NumPy may take a missing value for any other, as digitize does."""
+_MOST_NUMERALS = 20
 _MAY_RUN_PYTHON = ContextVar("may_run_python", default=True)
 
 
@@ -175,9 +176,12 @@ def _require_labels(values: pd.Series) -> None:
     """Refuse a column that would silently become a factor with a level for each number."""
     labels = columns.levels(values)[1]
     text = [label for label in labels if isinstance(label, str)]
+    if len(text) == len(labels) <= _MOST_NUMERALS:
+        return
     numeric = pd.to_numeric(pd.Series(text, dtype=object), errors="coerce").notna()
     dates = any(isinstance(label, pd.Timestamp | pd.Timedelta) for label in labels)
-    if 0 < len(text) < len(labels) or dates or (numeric.sum() > 20 and numeric.mean() > 0.8):
+    are_numerals = numeric.sum() > _MOST_NUMERALS and numeric.mean() > 0.8
+    if 0 < len(text) < len(labels) or dates or are_numerals:
         odd = [label for label, ok in zip(text, numeric, strict=True) if not ok] or labels
         raise SvygapError(
             f"{quoted(values.name)} looks like a quantity, but is stored as text or dates (it "
