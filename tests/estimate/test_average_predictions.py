@@ -40,8 +40,10 @@ def test_a_row_that_is_both_fitted_and_averaged_has_both_influences(formula, fam
     statistic, step = margins(formula, family), 1e-3 * (np.arange(90) == 3)
     at = statistic.blocks.places["predicted"]
     high, low = (margins(formula, family, DATA.w + s).value[at] for s in (step, -step))
-    influence = np.hstack(list(statistic.influence()))
-    assert influence[3, at] == pytest.approx((high - low) / 2e-3, rel=1e-5)
+    (influence,) = statistic.influence()
+    assert influence.of_rows(np.array([8, 3]))[1, at] == pytest.approx(
+        (high - low) / 2e-3, rel=1e-5
+    )
 
 
 def test_a_block_of_replicates_refits_once(monkeypatch):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats
+from svygap.arrays import Booleans, Floats, chunks
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.model import Coding, Formula
@@ -57,16 +57,19 @@ def lone_columns(sample: Sample, x: Floats, basis: Basis, names: list[str]) -> B
     weights, positions = sample.weights[: len(x)], sample.positions[: len(x)]
     units = sample.design.variance.units
     psu = np.arange(len(x)) if units is None else units.psu[positions]
-    z = x * np.sqrt(weights / weights.sum())[:, None]
-    if np.abs(mean := np.average(x, axis=0, weights=weights)).max() < 1e-8:
-        z = np.column_stack([z, np.sqrt(weights / weights.sum())])  # Cox's baseline hazard.
+    shares = weights / weights.sum()
+    has_baseline = np.abs(shares @ x).max() < 1e-8  # Cox's hazard, in place of a constant column.
     lone = np.zeros(len(names), dtype=bool)
     # A PSU determines a direction if its block of the hat matrix has the eigenvalue 1.
-    leverage = np.bincount(psu, np.einsum("ij,ij->i", z, z))
-    for unit in np.flatnonzero(leverage > 1 - 1e-9) if sample.df(slice(len(x))) > 0 else ():
-        own = z[psu == unit]
-        values, directions = np.linalg.eigh(own.T @ own)
-        for direction in directions[: len(mean), values > 1 - 1e-9].T:
+    leverage = np.bincount(psu, shares * (np.einsum("ij,ij->i", x, x) + has_baseline))
+    suspects = np.flatnonzero(leverage > 1 - 1e-9)
+    for unit in suspects if len(suspects) and sample.df(slice(len(x))) > 0 else ():
+        rows, products = np.flatnonzero(psu == unit), 0.0
+        for run in (rows[part] for part in chunks(len(rows))):
+            z = np.column_stack([x[run], np.ones(len(run))]) if has_baseline else x[run]
+            products += (z.T * shares[run]) @ z
+        values, directions = np.linalg.eigh(products)
+        for direction in directions[: x.shape[1], values > 1 - 1e-9].T:
             pull = np.abs(basis.transform @ direction) * basis.sizes
             lone |= pull > 1e-6 * pull.max()
     if lone.any():

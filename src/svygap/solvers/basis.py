@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, Integers, chunks
+from svygap.arrays import Booleans, Floats, Integers, chunks, triangular
 
 _RANK_TOLERANCE = 1e-10
 
@@ -30,8 +30,7 @@ class Basis:
         root = np.sqrt(weights / weights.sum())[:, None]
         triangle = np.zeros((0, x.shape[1]))
         for rows in chunks(len(x)):
-            stacked = np.vstack([triangle, x[rows] * root[rows]])
-            triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
+            triangle = triangular(np.vstack([triangle, x[rows] * root[rows]]))
         sizes = np.linalg.norm(triangle, axis=0)
         kept = _independent_columns(triangle, sizes)
         dropped = np.setdiff1d(np.arange(x.shape[1]), kept)
@@ -44,11 +43,21 @@ class Basis:
     def apply(self, x: Floats) -> Floats:
         return x @ self.transform
 
+    def apply_in_place(self, x: Floats) -> Floats:
+        """XT in the memory of X, which is lost."""
+        shape = len(x), len(self.kept)
+        # Rows are no longer than they were, so none is written over before it is read.
+        result = x.reshape(-1)[: shape[0] * shape[1]].reshape(shape)
+        for rows in chunks(len(x), 2048):
+            result[rows] = self.apply(x[rows])
+        return result
+
     def outside_span(self, x: Floats) -> Booleans:
         """Marks, in the dropped columns, the rows that break a relation and cannot be predicted."""
         outside = np.zeros(x.shape, dtype=bool)
-        rounding = 1e-7 * ((np.abs(x) + self.sizes) @ np.abs(self.relations))
-        outside[:, self.dropped] = np.abs(x @ self.relations) > rounding
+        for rows in chunks(len(x)) if len(self.dropped) else ():
+            rounding = 1e-7 * ((np.abs(x[rows]) + self.sizes) @ np.abs(self.relations))
+            outside[rows, self.dropped] = np.abs(x[rows] @ self.relations) > rounding
         return outside
 
 

@@ -4,11 +4,13 @@ Sums over rows use `np.dot` here and in the solvers: `@` holds the GIL when its 
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from svygap.arrays import Floats, chunks
 
 _TABLE_ENTRIES = 1 << 21
-_CACHE_ENTRIES = 1 << 17
+_CACHE_ENTRIES = 125_000
+"""OpenBLAS is several times faster on up to a million multiplications: this times 8 vectors."""
 
 
 class CrossProducts:
@@ -16,7 +18,10 @@ class CrossProducts:
 
     def __init__(self, x: Floats) -> None:
         self._x = x
-        self._left, self._right = np.triu_indices(x.shape[1])
+        # Each column times itself, then times the next, and so on round, until every pair is met.
+        size = x.shape[1]
+        apart, self._left = np.divmod(np.arange(size * (size + 1) // 2), max(size, 1))
+        self._right = (self._left + apart) % max(size, 1)
         self._table: np.ndarray | None = None
         if len(x) * len(self._left) <= _TABLE_ENTRIES:
             self._table = np.ascontiguousarray(self._products(x))
@@ -34,17 +39,17 @@ class CrossProducts:
         if self._table is not None:
             packed = np.dot(single, self._table[rows])
         else:
-            runs = chunks(len(x), max(64, _CACHE_ENTRIES // len(self._left)))
+            runs = chunks(len(x), max(64, _CACHE_ENTRIES // len(self._left) // 16 * 16))
             packed = sum(np.dot(single[:, run], self._products(x[run])) for run in runs)
         matrices = np.empty((count, size, size))
         matrices[:, self._left, self._right] = matrices[:, self._right, self._left] = packed
         return matrices
 
     def _products(self, x: Floats) -> np.ndarray:
-        columns = np.ascontiguousarray(x.T, dtype=np.float32)
-        table, start = np.empty((len(self._left), len(x)), dtype=np.float32), 0
-        for index, column in enumerate(columns):
-            stop = start + len(columns) - index
-            np.multiply(column, columns[index:], out=table[start:stop])
-            start = stop
-        return table.T
+        count, size = x.shape
+        columns = np.empty((size + size // 2, count), dtype=np.float32)
+        columns[:size] = x.T
+        columns[size:] = columns[: size // 2]
+        shifted = sliding_window_view(columns.ravel(), size * count)[::count]
+        table: np.ndarray = (shifted * shifted[0]).reshape(-1, count)
+        return table[: len(self._left)].T

@@ -8,10 +8,9 @@ import numpy as np
 
 from svygap.arrays import Numbers
 from svygap.decompose.mean.contributions_result import Contributions, set_owners
-from svygap.decompose.mean.statistic import group_means, result_keys
+from svygap.decompose.mean.statistic import GroupTotals, group_means, result_keys
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
-from svygap.estimate.domains import CellTotals
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame
 from svygap.formula.model import INTERCEPT
 from svygap.inference.blocks import Blocks
@@ -32,9 +31,8 @@ def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -
             f"The terms in {listing(joined)} are shown together, since their separate shares "
             "would depend on a factor's base level or on the order of the terms.",
         )
-    sizes = [member.rows.stop - member.rows.start for member in sample.groups]
-    member = np.repeat(np.arange(len(sizes)), sizes)
-    total = partial(CellTotals, member, len(sizes), weights=sample.weights)
+    groups = [member.rows for member in sample.groups]
+    total = partial(GroupTotals, groups=groups, weights=sample.weights)
     offset = np.zeros(len(model.x)) if model.offset is None else model.offset
     totals = {"weight": np.ones((len(offset), 1)), "offset": offset[:, None], "x": model.x}
     statistic = Stacked(

@@ -13,6 +13,7 @@ from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpe
 from svygap.estimate.regression.result import GLMResult
 from svygap.estimate.regression.statistic import AveragePredictions
 from svygap.inference.estimate import Estimate
+from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import model_fact
 from svygap.results.document import Facts
 
@@ -54,13 +55,15 @@ def glm(
     design = as_design(design)
     spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
     sample = select(design, spec.needs)
-    return Plan(partial(_fit, ModelFrame.of(spec, sample), sample))
+    with single_threaded_blas():
+        return Plan(partial(_fit, ModelFrame.of(spec, sample), sample))
 
 
 def _fit(unfitted: ModelFrame, sample: Sample) -> GLMResult:
-    model = unfitted.fit(sample)
-    statistic = AveragePredictions(model, sample.weights)
-    return model_result(model, sample.estimate(statistic, statistic.blocks.labels), sample)
+    with single_threaded_blas():
+        model = unfitted.fit(sample)
+        statistic = AveragePredictions(model, sample.weights)
+        return model_result(model, sample.estimate(statistic, statistic.blocks.labels), sample)
 
 
 def model_result(

@@ -103,7 +103,7 @@ class ModelFrame:
         if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
             raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
         basis = estimable_basis(sample, x, coding, rows)
-        return ModelFrame(spec, coding, basis, rows, basis.apply(x), y, offset, categories)
+        return ModelFrame(spec, coding, basis, rows, basis.apply_in_place(x), y, offset, categories)
 
     def fit(self, sample: Sample) -> "FittedModel":
         rows, family, names = self.rows, self.spec.family, self.coding.names

@@ -1,14 +1,15 @@
 """A regression's parameters, and its average predictions, as functions of the weights."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from svygap.arrays import Floats, Integers, chunks
-from svygap.estimate.domains import mean_influence
 from svygap.estimate.regression.fitting import FittedModel
 from svygap.inference.blocks import Blocks
+from svygap.inference.influence import Influence, OnDemand
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +46,37 @@ class AveragePredictions:
     def replicate(self, weights: Floats) -> Floats:
         return self._values(self._regression.refit(weights[:, self._fitted]), weights)
 
-    def influence(self) -> Iterator[Floats]:
-        regression = self._regression
-        for scenario in self._scenarios:
-            # z = 1[P] (m − mean_P m)/W_P + 1[fitted] mean_P(∂m/∂θ)′ J⁻¹ s
-            rows, x, offset = scenario.rows, scenario.x, scenario.offset
-            predicted = regression.predict(regression.parameters[None], x, offset)[0]
-            influence = mean_influence(predicted, rows, self._weights)
-            shares = self._weights[rows] / self._weights[rows].sum()
-            picks = np.eye(self._categories)
-            gradients = [regression.gradient(x, offset, np.outer(pick, shares)) for pick in picks]
-            influence[self._fitted] += regression.influence(np.column_stack(gradients))
-            yield influence
-        identity = np.eye(len(regression.parameters))
-        for part in chunks(len(identity), 8):
-            influence = np.zeros((len(self._weights), part.stop - part.start))
-            influence[self._fitted] = regression.influence(identity[:, part])
-            yield influence
+    def influence(self) -> Iterator[Influence]:
+        # z = 1[P] (m − mean_P m)/W_P + 1[fitted] mean_P(∂m/∂θ)′ J⁻¹ s
+        regression, parameters = self._regression, self._regression.parameters
+        gradients = [g for scenario in self._scenarios for g in self._gradients(scenario)]
+        of_fit = regression.influence_on_demand(
+            np.column_stack([*gradients, np.eye(len(parameters))])
+        )
+        start, stop, _ = self._fitted.indices(len(self._weights))
+        if not self._scenarios and stop - start == len(self._weights):
+            yield of_fit
+            return
+        predictions = (
+            (each.rows, regression.predict(parameters[None], each.x, each.offset)[0])
+            for each in self._scenarios
+        )
+        direct = influence_of_means(predictions, self._weights)
+
+        def of_rows(rows: Integers) -> Floats:
+            values, fitted = np.zeros((len(rows), of_fit.width)), (start <= rows) & (rows < stop)
+            if fitted.any():
+                values[fitted] = of_fit.of_rows(rows[fitted] - start)
+            values[:, : len(gradients)] += direct[rows].toarray()
+            return values
+
+        yield OnDemand(of_fit.width, of_rows)
+
+    def _gradients(self, scenario: Scenario) -> Iterator[Floats]:
+        """mean_P(∂m/∂θ) for each category."""
+        shares = self._weights[scenario.rows] / self._weights[scenario.rows].sum()
+        for pick in np.eye(self._categories):
+            yield self._regression.gradient(scenario.x, scenario.offset, np.outer(pick, shares))
 
     def _values(self, parameters: Floats, weights: Floats) -> Floats:
         means = np.zeros((len(weights), len(self._scenarios), self._categories))
@@ -73,3 +88,16 @@ class AveragePredictions:
                 means[:, index] += np.einsum("bkm,bm->bk", predicted, own[:, part])
             means[:, index] /= own.sum(axis=1, keepdims=True)
         return self.blocks.join(predicted=means, parameters=parameters)
+
+
+def influence_of_means(
+    parts: Iterable[tuple[slice | Integers, Floats]], weights: Floats
+) -> sparse.csr_array:
+    """(v − mean)/W in the rows of each part, for their k × m values v: k columns to a part."""
+    everyone, columns = np.arange(len(weights)), [sparse.csc_array((len(weights), 0))]
+    for rows, values in parts:
+        own, (width, count) = weights[rows], values.shape
+        centered = (values - (values @ own / own.sum())[:, None]) / own.sum()
+        places = np.tile(everyone[rows], width), np.arange(width + 1) * count
+        columns.append(sparse.csc_array((centered.ravel(), *places), (len(weights), width)))
+    return sparse.csr_array(sparse.hstack(columns, "csc"))

@@ -1,10 +1,12 @@
 """What every regression offers once it is fitted, whatever its kind of outcome."""
 
 from abc import ABC, abstractmethod
+from functools import reduce
 
 import numpy as np
 
-from svygap.arrays import Floats, chunks
+from svygap.arrays import Floats, Integers, chunks
+from svygap.inference.influence import OnDemand
 from svygap.solvers.newton import Curvature, Fit, maximize, refit
 from svygap.solvers.products import CrossProducts
 
@@ -35,11 +37,24 @@ class Regression(ABC):
 
     def influence(self, gradient: Floats) -> Floats:
         """The n × j influence values s′J⁻¹g of quantities whose p × j gradient in θ is g."""
-        # In J's eigenvectors, the rounding error of a direction under separation stays within it.
+        of_rows, everyone = self.influence_on_demand(gradient).of_rows, np.arange(len(self.x))
+        return np.vstack([of_rows(everyone[rows]) for rows in chunks(len(self.x))])
+
+    def influence_on_demand(self, gradient: Floats) -> OnDemand:
+        """The same, for a run of rows at a time."""
         values, vectors = np.linalg.eigh(self.fit.information)
         sizes = np.maximum(np.abs(values), 1e-17 * np.abs(values).max() + 1e-300)
         along = vectors.T @ gradient / np.copysign(sizes, values)[:, None]
-        return np.vstack([self._scores(rows) @ vectors @ along for rows in chunks(len(self.x))])
+        # In J's eigenvectors, the rounding error of a direction under separation stays within it.
+        steps = [vectors, along] if sizes.min() < 1e-3 * sizes.max() else [vectors @ along]
+        return OnDemand(along.shape[1], lambda rows: reduce(np.matmul, steps, self._scores(rows)))
+
+    def objective(self, parameters: Floats, weights: Floats) -> float:
+        height = 0.0
+        for rows in chunks(len(self.x), _CACHED_ENTRIES // 4):
+            own = weights[rows]
+            height += np.where(own != 0, own * self._log_likelihoods(parameters, rows), 0.0).sum()
+        return float(height)
 
     def derivatives(
         self, parameters: Floats, weights: Floats, curvature: Curvature
@@ -48,7 +63,7 @@ class Regression(ABC):
         score, information = np.zeros((count, size)), np.zeros((count, size, size))
         single = curvature == "rough" and self._tolerates_single_precision
         parameters = parameters.astype(np.float32 if single else float)
-        for rows in chunks(len(self.x), _CACHED_ENTRIES // count):
+        for rows in chunks(len(self.x), _CACHED_ENTRIES // max(count, self.x.shape[1] // 2)):
             part = weights[:, rows].astype(parameters.dtype, copy=False)
             self._accumulate(parameters, part, rows, curvature, score, information)
         return score, information
@@ -66,13 +81,14 @@ class Regression(ABC):
         """The matrix that turns θ into coefficients of the original columns."""
 
     @abstractmethod
-    def objective(self, parameters: Floats, weights: Floats) -> float: ...
-
-    @abstractmethod
     def movement(self, step: Floats) -> float: ...
 
     @abstractmethod
-    def _scores(self, rows: slice) -> Floats:
+    def _log_likelihoods(self, parameters: Floats, rows: slice) -> Floats:
+        """ℓ for each of these rows, up to a constant; NaN or −∞ outside the parameter space."""
+
+    @abstractmethod
+    def _scores(self, rows: Integers) -> Floats:
         """The score of each of these rows at the fitted parameters."""
 
     @abstractmethod

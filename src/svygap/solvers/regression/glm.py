@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from svygap.arrays import Floats
+from svygap.arrays import Floats, Integers
 from svygap.solvers.newton import Curvature
 from svygap.solvers.regression.base import Regression
 from svygap.solvers.regression.families import Family
@@ -49,18 +49,20 @@ class GeneralizedLinear(Regression):
     def coefficients(self, transform: Floats) -> Floats:
         return transform
 
-    def objective(self, parameters: Floats, weights: Floats) -> float:
-        mean = self.family.link.inverse(_linear(parameters, self.x, self.offset))
-        return float(-np.sum(weights * self.family.deviance(self.y, mean), where=weights != 0) / 2)
-
     def movement(self, step: Floats) -> float:
         # Only an outcome at the edge of the mean's range can draw a fit to infinity.
         at_edge = (self.y == self.family.lowest) | (self.y == self.family.highest)
         return float(np.abs(self.x @ step).max(where=at_edge, initial=0.0))
 
-    def _scores(self, rows: slice) -> Floats:
-        residual, _ = self._working(self.parameters, rows, False)
-        return residual[:, None] * self.x[rows]
+    def _log_likelihoods(self, parameters: Floats, rows: slice) -> Floats:
+        mean = self.family.link.inverse(_linear(parameters, self.x[rows], self._offset_of(rows)))
+        return self.family.deviance(self.y[rows], mean) / -2
+
+    def _scores(self, rows: Integers) -> Floats:
+        x = self.x.take(rows, axis=0)
+        residual, _ = self._working(self.parameters, x, rows, False)
+        x *= residual[:, None]
+        return x
 
     def _accumulate(
         self,
@@ -71,18 +73,24 @@ class GeneralizedLinear(Regression):
         score: Floats,
         information: Floats,
     ) -> None:
-        residual, bend = self._working(parameters, rows, curvature is not None)
+        x = self.x[rows].astype(parameters.dtype, copy=False)
+        residual, bend = self._working(parameters, x, rows, curvature is not None)
         in_place = residual.shape == weights.shape
         residual = np.multiply(residual, weights, out=residual if in_place else None)
-        score += np.dot(residual, self.x[rows].astype(residual.dtype, copy=False))
+        score += np.dot(residual, x)
         if curvature:
             bend = np.multiply(bend, weights, out=bend if in_place else None)
             information += self._cross(bend, rows, exact=curvature == "exact")
 
-    def _working(self, parameters: Floats, rows: slice, with_bend: bool) -> tuple[Floats, Floats]:
-        """∂ℓ/∂η and, if asked for, −∂²ℓ/∂η², for each row."""
+    def _offset_of(self, rows: slice | Integers) -> Floats | None:
+        return None if self.offset is None else self.offset[rows]
+
+    def _working(
+        self, parameters: Floats, x: Floats, rows: slice | Integers, with_bend: bool
+    ) -> tuple[Floats, Floats]:
+        """∂ℓ/∂η and, if asked for, −∂²ℓ/∂η², for each of the rows, whose covariates are `x`."""
         family, y = self.family, self.y[rows].astype(parameters.dtype, copy=False)
-        eta = _linear(parameters, self.x[rows], None if self.offset is None else self.offset[rows])
+        eta = _linear(parameters, x, self._offset_of(rows))
         mean = family.link.inverse(eta)
         if family.is_canonical:
             return np.subtract(y, mean, out=eta), family.variance(mean) if with_bend else mean
@@ -99,7 +107,7 @@ class GeneralizedLinear(Regression):
 
 
 def _linear(parameters: Floats, x: Floats, offset: Floats | None) -> Floats:
-    eta: Floats = parameters @ x.T.astype(parameters.dtype, copy=False)
+    eta: Floats = parameters @ x.T
     if offset is not None:
         eta += offset
     return eta

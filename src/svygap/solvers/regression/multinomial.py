@@ -34,10 +34,6 @@ class Multinomial(Regression):
     def coefficients(self, transform: Floats) -> Floats:
         return np.kron(np.eye(self._others), transform).astype(float)
 
-    def objective(self, parameters: Floats, weights: Floats) -> float:
-        p = self.predict(parameters[None], self.x)[0, self._codes, np.arange(len(self.x))]
-        return float(np.sum(weights * np.log(p), where=weights != 0))
-
     def movement(self, step: Floats) -> float:
         return float(np.abs(step.reshape(self._others, -1) @ self.x.T).max())
 
@@ -52,7 +48,11 @@ class Multinomial(Regression):
         odds /= total
         return odds
 
-    def _scores(self, rows: slice) -> Floats:
+    def _log_likelihoods(self, parameters: Floats, rows: slice) -> Floats:
+        p = self.predict(parameters[None], self.x[rows])[0]
+        return np.asarray(np.log(p[self._codes[rows], np.arange(p.shape[1])]))
+
+    def _scores(self, rows: Integers) -> Floats:
         x = self.x[rows]
         residual = self._chosen[:, rows] - self.predict(self.parameters[None], x)[0, 1:]
         scores: Floats = residual.T[:, :, None] * x[:, None, :]

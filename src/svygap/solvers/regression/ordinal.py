@@ -47,13 +47,6 @@ class ProportionalOdds(Regression):
             ]
         )
 
-    def objective(self, parameters: Floats, weights: Floats) -> float:
-        if (np.diff(parameters[self._slopes :]) <= 0).any():
-            return -np.inf
-        upper, lower, inverse_width = self._edges(parameters[None], slice(None))
-        probability = upper * (1 - lower) / (1 + inverse_width)
-        return float(np.sum(weights * np.log(probability[0]), where=weights != 0))
-
     def movement(self, step: Floats) -> float:
         eta = self.x[:, 1:] @ step[: self._slopes]
         return float(np.abs(step[self._slopes :, None] - eta).max())
@@ -62,7 +55,7 @@ class ProportionalOdds(Regression):
         eta = parameters[:, : self._slopes] @ x[:, 1:].T
         return expit(parameters[:, self._slopes :, None] - eta[:, None, :])
 
-    def _edges(self, parameters: Floats, rows: slice) -> tuple[Floats, Floats, Floats]:
+    def _edges(self, parameters: Floats, rows: slice | Integers) -> tuple[Floats, Floats, Floats]:
         """F and G, the distribution function above and below each row's category, and c.
 
         With c = 1/(exp(α_above − α_below) − 1), the row's probability F − G is F(1 − G)/(1 + c),
@@ -76,7 +69,13 @@ class ProportionalOdds(Regression):
         upper, lower = (expit(cuts.take(at, axis=1) - eta) for at in (codes + 1, codes))
         return upper, lower, inverse_width.take(codes, axis=1)
 
-    def _scores(self, rows: slice) -> Floats:
+    def _log_likelihoods(self, parameters: Floats, rows: slice) -> Floats:
+        if (np.diff(parameters[self._slopes :]) <= 0).any():
+            return np.full(len(self._codes[rows]), -np.inf)
+        upper, lower, inverse_width = self._edges(parameters[None], rows)
+        return np.asarray(np.log(upper * (1 - lower) / (1 + inverse_width))[0])
+
+    def _scores(self, rows: Integers) -> Floats:
         upper, lower, c = (part[0, :, None] for part in self._edges(self.parameters[None], rows))
         thresholds = (1 - upper + c) * self._above[rows] - (lower + c) * self._below[rows]
         return np.hstack([(upper + lower - 1) * self.x[rows, 1:], thresholds])
