@@ -70,6 +70,24 @@ def test_blocks_run_on_threads_with_one_blas_thread_each():
     assert (threading.current_thread() not in threads) == (joblib.cpu_count() > 1)
 
 
+def test_a_bound_on_the_workers_yields_to_the_users_choice():
+    def meet(_):
+        return both.wait(timeout=30)
+
+    both, alone = threading.Barrier(2), threading.current_thread()
+    threads = parallel.run_blocks(lambda _: threading.current_thread(), range(4), "", 1)
+    assert set(threads) == {alone}
+    with joblib.parallel_config(n_jobs=2):
+        assert sorted(parallel.run_blocks(meet, range(2), "", 1)) == [0, 1]
+
+
+def test_an_error_in_a_worker_reaches_the_caller_and_leaves_no_thread():
+    before = set(threading.enumerate())
+    with joblib.parallel_config(n_jobs=2), pytest.raises(ZeroDivisionError):
+        parallel.run_blocks(lambda task: 1 / task, range(40), "")
+    assert not [t for t in set(threading.enumerate()) - before if "Executor" in t.name]
+
+
 @pytest.mark.parametrize(
     ("terminal", "quiet", "shown"), [(1, -1, True), (0, -1, False), (1, 99, False)]
 )

@@ -3,7 +3,8 @@
 import functools
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -18,15 +19,16 @@ _QUIET_SECONDS = 2.0
 
 
 def run_blocks(
-    work: Callable[[Task], Output], tasks: Sequence[Task], description: str
+    work: Callable[[Task], Output],
+    tasks: Sequence[Task],
+    description: str,
+    most_workers: int | None = None,
 ) -> list[Output]:
-    """`work(task)` for each task, in order, with a progress bar if that takes a while."""
-    job = _SharedWork(work)
-    _, chosen_workers = joblib.parallel.get_active_backend()
-    workers = 1 if len(tasks) == 1 else chosen_workers or -1
-    with single_threaded_blas():
-        parallel = joblib.Parallel(n_jobs=workers, prefer="threads", return_as="generator")
-        outputs = parallel(joblib.delayed(_run)(job, task) for task in tasks)
+    """`work(task)` for each task, in order, with a progress bar if that takes a while.
+
+    `most_workers` bounds the memory in use, unless the user has chosen a number of workers.
+    """
+    with single_threaded_blas(), _outputs(_SharedWork(work), tasks, most_workers) as outputs:
         return list(_with_progress(outputs, len(tasks), description))
 
 
@@ -62,6 +64,30 @@ class _SharedWork(Generic[Task, Output]):
     def __sizeof__(self) -> int:
         # joblib sends an argument to a Dask cluster once, not with every task, if it looks large.
         return 1 << 20
+
+
+@contextmanager
+def _outputs(
+    job: _SharedWork[Task, Output], tasks: Sequence[Task], most_workers: int | None
+) -> Iterator[Iterable[Output]]:
+    _, chosen = joblib.parallel.get_active_backend()
+    backend, _ = joblib.parallel.get_active_backend(prefer="threads")
+    if len(tasks) > 1 and not isinstance(backend, joblib.parallel.ThreadingBackend):
+        parallel = joblib.Parallel(n_jobs=chosen or -1, return_as="generator")
+        yield parallel(joblib.delayed(_run)(job, task) for task in tasks)
+        return
+    workers = min(backend.effective_n_jobs(chosen or -1), len(tasks)) if len(tasks) > 1 else 1
+    if most_workers and not chosen:
+        workers = min(workers, most_workers)
+    if workers == 1:
+        yield (_run(job, task) for task in tasks)
+        return
+    # joblib's own threads are asked for results only every 10 ms, a tenth of a quick analysis.
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool.map(functools.partial(_run, job), tasks)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _run(job: _SharedWork[Task, Output], task: Task) -> Output:

@@ -66,18 +66,24 @@ class Profile:
 def read_profile(data: pd.DataFrame, weight: str, main: Floats, names: list[str]) -> Profile:
     """Go through the columns once, and refuse values that cannot be weights."""
     positive = main > 0
-    rows = _spaced(positive)
+    rows, everyone = _spaced(positive), positive.all()
     heavy = np.flatnonzero(main >= np.quantile(main[positive], 0.99))
     values, (shares, heavy_shares) = np.empty((len(rows), len(names))), np.empty((2, len(names)))
     used, gappy = np.zeros((2, len(main)), dtype=bool)
     for index, name in enumerate(names):
-        column = read_column(data, name)
-        gappy |= ~np.isfinite(column)
-        column = np.where(np.isfinite(column), column, 0.0)
-        used |= column != 0
+        column = stored_column(data, name)
+        with np.errstate(all="ignore"):
+            total = column.sum(dtype=float)
+        if not np.isfinite(total):
+            gappy |= ~np.isfinite(column)
+            column = np.where(np.isfinite(column), column, 0.0)
+        if not (everyone and np.isfinite(total)):
+            total = column.sum(dtype=float, where=positive)
+        if not used.all():
+            used |= column != 0
         values[:, index] = column[rows]
-        shares[index] = column.sum(where=positive) / main.sum()
-        heavy_shares[index] = column[heavy].sum() / main[heavy].sum()
+        shares[index], heavy_shares[index] = total, column[heavy].sum(dtype=float)
+    shares, heavy_shares = shares / main.sum(), heavy_shares / main[heavy].sum()
     bare = int((positive & ~used).sum())
     profile = Profile(data.columns, weight, names, main[rows], values, shares, heavy_shares, bare)
     if (gappy & positive).any():
@@ -96,6 +102,13 @@ def read_profile(data: pd.DataFrame, weight: str, main: Floats, names: list[str]
 def read_column(data: pd.DataFrame, name: str) -> Floats:
     source = columns.column(data, name, "replicate weight")
     return columns.numbers(source, f"The replicate weight {quoted(name)}")
+
+
+def stored_column(data: pd.DataFrame, name: str) -> np.ndarray:
+    """The column's own array if it holds plain numbers, so that no copy is made."""
+    source = columns.column(data, name, "replicate weight")
+    is_plain = isinstance(source.dtype, np.dtype) and source.dtype.kind in "biuf"
+    return source.to_numpy() if is_plain else read_column(data, name)
 
 
 def require_weights(profile: Profile) -> None:

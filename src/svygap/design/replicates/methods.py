@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Floats, Integers, grouped
+from svygap.arrays import Floats, Integers, chunks, grouped
 from svygap.design.calibration import Calibration
 from svygap.design.replicates import fit
 from svygap.design.replicates.names import in_numeric_order, is_pattern, read_names
@@ -24,6 +24,10 @@ from svygap.inference.statistic import Statistic, largest_block
 from svygap.inference.uncertainty import Replicates
 from svygap.results import references
 from svygap.results.about import Variance
+
+_BLOCK_ENTRIES = 1 << 20
+_ENTRIES_AT_ONCE = 1 << 28
+"""The replicate weights that all workers together may hold: 2 GB."""
 
 _TINY_RANK = 6
 """Above this a domain keeps the stated degrees of freedom, as in agencies' own tables: its own
@@ -67,7 +71,8 @@ class Replication(VarianceMethod):
         size = _block_size(statistic, self.count, len(rows))
         blocks = [range(self.count)[i : i + size] for i in range(0, self.count, size)]
         work = _ReplicateValues(statistic, self, steps, rows, weights)
-        samples = np.vstack(run_blocks(work, blocks, "Replicates"))
+        most_workers = max(2, _ENTRIES_AT_ONCE // (size * len(rows)))
+        samples = np.vstack(run_blocks(work, blocks, "Replicates", most_workers))
         return Replicates(samples, self.scales(rows), self.center, self.method == "bootstrap")
 
     def caution_quantiles(self, rows: Integers, notes: Notes) -> None:
@@ -116,8 +121,9 @@ def _block_size(statistic: Statistic, replicates: int, rows: int) -> int:
 
     It does not depend on the number of workers, so neither does any rounding error.
     """
-    by_memory = max((1 << 20) // rows, min(8, (1 << 23) // rows), 1)
-    return min(largest_block(statistic), by_memory, max(8, -(-replicates // 8)))
+    wanted = min(_BLOCK_ENTRIES // rows, -(-replicates // 64) * 8)
+    # Powers of two divide the runs in which a bootstrap is drawn.
+    return min(largest_block(statistic), 1 << max(wanted, 8).bit_length() - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,8 +243,9 @@ class Supplied(Replication):
 
     def block(self, replicates: range, rows: Integers) -> Floats:
         block = np.empty((len(replicates), len(rows)))
-        for target, replicate in zip(block, replicates, strict=True):
-            target[:] = self.weights[replicate][rows]
+        for run in chunks(len(rows), 1 << 15):
+            for target, replicate in zip(block, replicates, strict=True):
+                target[run] = self.weights[replicate][rows[run]]
         return block
 
     def scales(self, rows: Integers) -> Floats:
@@ -298,7 +305,7 @@ def read_supplied(
     description = f"{name}, {counted(len(names), 'supplied replicate')}"
     if center == "mean":
         description += " centred on their mean"
-    weights = [_stored(data, name) for name in names]
+    weights = [fit.stored_column(data, name) for name in names]
     unit = max(last_place(profile.main), last_place(profile.values[:100]))
     stated_df = df or len(names) - 1
     return Supplied(
@@ -315,10 +322,3 @@ def _out_of_order(names: list[Any], constants: Floats) -> str | None:
         f"{listing(names, 4)}, which is not that of their numbers. Give replicates as a list in "
         "the order of the scales."
     )
-
-
-def _stored(data: pd.DataFrame, name: Any) -> np.ndarray:
-    """The column's own array if it is a plain one, so that no copy is kept."""
-    dtype = data[name].dtype
-    is_plain = isinstance(dtype, np.dtype) and dtype.kind != "O"
-    return data[name].to_numpy() if is_plain else fit.read_column(data, name)

@@ -13,7 +13,10 @@ _FINEST, _COARSEST = 1e-7, 1e-4
 """Limits on a weight's relative error. The first is single precision, and covers weights that were
 rescaled after rounding. Beyond the second, rounding cannot be told from a small true variance."""
 
-_TRIALS = 9
+_TRIALS, _AT_ONCE = 9, 3
+_OUT_OF_REACH = 30
+"""Once the trials so far are all this many times too small, the rest are not worth their fits."""
+
 _MARGIN = 12
 """Times the median error. The main weight's error is in every replicate, so never averages out."""
 
@@ -36,12 +39,16 @@ def without_rounding(
     suspect = ~estimate.is_flat & (errors < largest)
     if not suspect.any():
         return estimate
-    generator = np.random.default_rng(0)
+    generator, moves = np.random.default_rng(0), np.empty((0, len(values)))
     with np.errstate(all="ignore"):
-        moved = [
-            values_at(generator.uniform(-slack, slack)[None] + weights) for _ in range(_TRIALS)
-        ]
-        noise = gain * np.median(np.abs(np.vstack(moved) - values), axis=0)
+        while len(moves) < _TRIALS:
+            trials = generator.uniform(-1.0, 1.0, (_AT_ONCE, len(weights)))
+            trials *= slack
+            trials += weights
+            moves = np.vstack([moves, gain * np.abs(values_at(trials) - values)])
+            if (errors > _OUT_OF_REACH * _MARGIN * moves)[:, suspect].all():
+                return estimate
+        noise = np.median(moves, axis=0)
     flat = suspect & (errors < _MARGIN * noise) & np.isfinite(replicates.samples)
     samples = np.where(flat, values, replicates.samples)
     return replace(estimate, uncertainty=replace(replicates, samples=samples))
