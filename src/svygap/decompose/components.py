@@ -1,5 +1,6 @@
 """The Peters-Belson split. Each method supplies three numbers; this makes seven terms of them."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -62,7 +63,9 @@ def split(
     terms = np.concatenate([inputs.labels["term"].to_numpy(object), np.repeat(added, len(last))])
     labels = inputs.labels.iloc[source[order]].assign(term=terms[order].tolist())
     estimate = inputs.apply(lambda v: with_parts(v)[:, order], labels, inputs.df[source[order]])
-    percent, explained, total = (estimate.find(term=t) for t in (PERCENT, "explained", "total"))
+    percent, explained, total = (
+        np.flatnonzero(terms[order] == term) for term in (PERCENT, "explained", "total")
+    )
     rule = Fieller(percent, explained, total, null)
     # Settling first keeps a percentage from being one rounding error over another.
     return with_percent(estimate.settled(), rule), rule
@@ -70,11 +73,13 @@ def split(
 
 def _matched(labels: pd.DataFrame, names: Sequence[str]) -> list[Integers]:
     """For each term, its rows with the same keys as those of the last term, in their order."""
-    keys = labels.assign(term=0).groupby(list(labels), sort=False, dropna=False, observed=True)
-    codes, terms = keys.ngroup().to_numpy(), labels["term"].to_numpy(object)
-    # Keys that repeat, such as a time asked for twice, are matched in turn.
-    turns = labels.groupby([codes, terms], sort=False).cumcount()
-    rows = {key: row for row, key in enumerate(zip(terms, codes, turns, strict=True))}
+    keys = [pd.factorize(column)[0].tolist() for name, column in labels.items() if name != "term"]
+    rows: dict[tuple[object, ...], int] = {}
+    turns: Counter[tuple[object, ...]] = Counter()
+    for row, key in enumerate(zip(labels["term"].tolist(), *keys, strict=True)):
+        # Keys that repeat, such as a time asked for twice, are matched in turn.
+        turns[key] += 1
+        rows[*key, turns[key]] = row
     wanted = [key[1:] for key in rows if key[0] == names[-1]]
     return [np.array([rows[name, *key] for key in wanted]) for name in names]
 

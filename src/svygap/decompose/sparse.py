@@ -65,13 +65,11 @@ def warn_of_rare_levels(
     fitted, weights = sample.reference.rows, sample.weights
     person = pd.factorize(sample.data[subject])[0] if subject else np.arange(len(weights))
     for values, is_factor in inputs:
-        if not (is_factor or values.isin(values.agg(["min", "max"])).all()):
+        if not (is_factor or _has_two_values(values)):
             continue
         codes, labels = columns.levels(values)
-        shares = [
-            np.bincount(codes[g.rows], weights[g.rows], len(labels)) / weights[g.rows].sum()
-            for g in sample.groups
-        ]
+        totals = [np.bincount(codes[g.rows], weights[g.rows], len(labels)) for g in sample.groups]
+        shares = [own / own.sum() for own in totals]
         most = np.max(shares[1:], axis=0)
         for code in np.flatnonzero((most > _COMMON) & (most > _TIMES_AS_COMMON * shares[0])):
             has_it = codes[fitted] == code
@@ -87,6 +85,12 @@ def warn_of_rare_levels(
                     "those few, so the intervals are too narrow. Merge that level with another, "
                     "or pool more years.",
                 )
+
+
+def _has_two_values(values: pd.Series) -> bool:
+    """Or only one."""
+    numbers = columns.numbers(values, quoted(values.name))
+    return bool(((numbers == numbers.min()) | (numbers == numbers.max())).all())
 
 
 def warn_of_unequal_weights(sample: Sample, subject: str | None = None) -> None:
