@@ -127,6 +127,12 @@ def test_steps_are_found_among_finer_values_and_on_any_scale():
     assert_allclose(logs.steps()[1:-1], np.diff(logs.values)[1:])
 
 
+def test_offsets_follow_the_keys_across_the_runs_that_are_sorted_apart():
+    y, first, last = np.random.default_rng(0).integers([[40], [5], [3]], size=(3, 20_000)) * 1.0
+    offsets = Ties.of(y).offsets([first, last])[np.lexsort([first, last, y])]
+    assert_allclose(offsets, np.arange(20_000) * (5**0.5 - 1) / 2 % 1 - 0.5, atol=1e-9)
+
+
 def test_heaps_in_a_continuous_outcome_are_not_steps():
     heaps = np.repeat([0.0, 50, 100], 200)
     ties = Ties.of(np.concatenate([heaps, np.linspace(0.01, 99.9, 2000)]))

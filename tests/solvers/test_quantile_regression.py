@@ -7,8 +7,12 @@ from scipy.optimize import linprog
 
 from svygap.solvers.basis import Basis
 from svygap.solvers.quantile import regression as quantile_regression
-from svygap.solvers.quantile import simplex
-from svygap.solvers.quantile.distribution import Distribution, PredictedDistribution
+from svygap.solvers.quantile import screening, simplex
+from svygap.solvers.quantile.distribution import (
+    Distribution,
+    PredictedDistribution,
+    places_of_quantiles,
+)
 from svygap.solvers.quantile.regression import QuantileRegression
 
 GRID = (np.arange(20) + 0.5) / 20
@@ -68,6 +72,47 @@ def test_a_narrow_band_of_many_rows_reaches_the_optimum():
     assert_optimal(x, y, weights, QuantileRegression(x, y, weights, GRID).coefficients, [0, 13])
 
 
+@pytest.fixture
+def screened(monkeypatch):
+    """Turns screening on at any size, and gathers whether each try at a level was accepted."""
+    accepted, refined = [], screening._refined
+
+    def watched(*arguments):
+        planes, solved = refined(*arguments)
+        accepted.extend(solved)
+        return planes, solved
+
+    def start():
+        monkeypatch.setattr(screening, "FEWEST_ROWS", 0)
+        monkeypatch.setattr(screening, "ROWS_PER_SQUARED_COLUMN", 0)
+        monkeypatch.setattr(screening, "_refined", watched)
+        return accepted
+
+    return start
+
+
+@pytest.mark.parametrize("outcome", ["continuous", "integer", "binary", "zeros"])
+@pytest.mark.parametrize("covariates", ["continuous", "categorical", "duplicated", "no intercept"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_screening_the_rows_changes_no_fit(outcome, covariates, seed, screened):
+    x, y, weights = problem(seed, outcome, covariates, rows=4000)
+    thinned = weights * np.random.default_rng(seed).integers(3, size=len(y))
+    plain = QuantileRegression(x, y, weights, GRID)
+    refitted, accepted = plain.refit(thinned), screened()
+    regression = QuantileRegression(x, y, weights, GRID)
+    np.testing.assert_allclose(regression.coefficients, plain.coefficients, atol=1e-10)
+    np.testing.assert_allclose(regression.refit(thinned), refitted, atol=1e-10)
+    assert outcome != "continuous" or sum(accepted) > len(GRID)  # Most of the two grids.
+
+
+def test_a_misleading_pilot_costs_only_time(screened, monkeypatch):
+    x, y, weights = problem(1, rows=1500)
+    accepted = screened()
+    monkeypatch.setattr(screening, "_subsample", lambda _, shares, draws: shares * (y > 0))
+    assert_optimal(x, y, weights, QuantileRegression(x, y, weights, GRID).coefficients, [0, 9, 19])
+    assert not all(accepted)
+
+
 def test_highs_takes_over_where_the_simplex_gives_up(monkeypatch):
     monkeypatch.setattr(simplex, "walk", lambda *_: None)
     x, y, weights = problem(3, "integer")
@@ -103,6 +148,21 @@ def test_of_several_optima_the_same_is_chosen_in_any_order_of_rows(seed):
     np.testing.assert_allclose(first, second, atol=1e-9)
 
 
+@pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.parametrize("is_screened", [False, True])
+def test_balanced_factors_get_one_optimum_in_any_order(levels, is_screened, screened):
+    if is_screened:
+        screened()
+    rng, place, weights = np.random.default_rng(0), np.arange(1200), np.ones(1200)
+    x, y = np.column_stack([np.eye(levels)[place % levels], place // 6 % 2]), rng.normal(size=1200)
+    fits = []
+    for order in (rng.permutation(1200) for _ in range(4)):
+        basis = Basis.of(x[order], weights)
+        fit = QuantileRegression(basis.apply(x[order]), y[order], weights, GRID)
+        fits.append(fit.coefficients @ basis.transform.T)
+    assert np.ptp(fits, axis=0).max() < 1e-10
+
+
 def test_weights_that_leave_a_coefficient_undetermined_fail():
     x = np.column_stack([np.ones(6), [1, 1, 1, -1, -1, -1]])
     regression = QuantileRegression(x, np.arange(6.0), np.ones(6), GRID)
@@ -119,6 +179,19 @@ def test_the_solver_is_compiled_without_a_cache_where_none_can_be_written(monkey
 def test_rows_without_weight_are_never_a_quantile():
     distribution = Distribution.of(np.arange(5.0), np.array([0.0, 1, 0, 1, 0]))
     assert distribution.quantile(np.array([0, 0.5, 0.51, 1])).tolist() == [1, 1, 3, 3]
+
+
+@given(seed=seeds)
+def test_quantiles_of_all_groups_at_once_are_those_of_each(seed):
+    rng, levels = np.random.default_rng(seed), np.array([0.01, 0.25, 0.5, 0.99])
+    edges = np.cumsum([0, *rng.integers(1, 18, size=6)])
+    weights = 0.1 * rng.integers(3, size=(3, edges[-1]))
+    places = places_of_quantiles(weights.copy(), edges, levels)
+    for replicate, group in np.ndindex(3, 6):
+        rows = np.arange(*edges[group : group + 2])
+        repeated = np.repeat(rows, np.rint(10 * weights[replicate, rows]).astype(int))
+        expected = np.quantile(repeated, levels, method="inverted_cdf") if len(repeated) else -1
+        np.testing.assert_array_equal(places[replicate, group], expected)
 
 
 @given(

@@ -32,7 +32,7 @@ from svygap.results.about import model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
 from svygap.solvers.quantile.distribution import SLACK
-from svygap.solvers.quantile.ties import Ties
+from svygap.solvers.quantile.ties import Ranked
 
 QuantileMethod = Literal["process", "plugin"]
 GroupQuantiles = Literal["sample", "model"]
@@ -112,22 +112,22 @@ def decompose_quantile(
         checks.caution_design(sample)
         checks.caution_tails(sample, named, levels)
         checks.caution_levels(sample, coding, levels)
-        stuck = checks.caution_ties(sample, outcome, rounding, named, levels)
-
-    fit_to = partial(methods.process, sample, x, basis, levels, grid)
-    described = f"a process of {grid} quantile regressions"
-    if method == "plugin":
-        fit_to = partial(methods.plugin, sample, x, basis, levels)
-        described = "plug-in: one quantile regression at each level"
-    elif group_quantiles == "model":
-        fit_to = partial(methods.process_in_every_group, sample, x, basis, levels, grid)
-        described += " in every group, which also gives the group's own quantiles"
+        stuck = checks.caution_ties(sample, outcome, rounding, list(named), levels)
+        described = f"a process of {grid} quantile regressions"
+        if method == "plugin":
+            fit_to = partial(methods.plugin, sample, basis.apply_in_place(x), levels)
+            described = "plug-in: one quantile regression at each level"
+        elif group_quantiles == "model":
+            fit_to = partial(methods.process_in_every_group, sample, x, basis, levels, grid)
+            described += " in every group, which also gives the group's own quantiles"
+        else:
+            fit_to = partial(methods.process, sample, basis.apply_in_place(x), levels, grid)
     facts = (*gap_facts(sample, group), model_fact(f"{model.text} ({described})"))
     return Plan(partial(_fit, fit_to, model, coding, sample, rounding, levels, stuck, facts))
 
 
 def _fit(
-    fit_to: Callable[[Floats], QuantileInputs],
+    fit_to: Callable[[Ranked], QuantileInputs],
     model: Formula,
     coding: Coding,
     sample: Sample,
@@ -241,10 +241,14 @@ def _caution_method(sample: Sample, levels: Floats, grid: int | None) -> None:
 
 def _caution_steps(sample: Sample, name: str, rounding: Outcome, estimate: Estimate) -> None:
     """Warn if the parts owe more to where the steps fall than to sampling."""
-    rows = sample.reference.rows
-    ties, step = Ties.of(rounding.recorded[rows]), np.median(rounding.steps[rows])
+    if not rounding.is_rounded:
+        return
+    counts, step = (
+        rounding.recorded.ties[0].counts,
+        np.median(rounding.steps[sample.reference.rows]),
+    )
     errors = estimate.std_error[estimate.find(term=PARTS)]
-    is_coarse = np.median(ties.counts[ties.codes] - 1) > _COARSE_STEP * len(ties.codes)
+    is_coarse = np.median(np.repeat(counts - 1, counts)) > _COARSE_STEP * counts.sum()
     if is_coarse and (step > errors[errors > 0]).any():
         sample.notes.warn(
             "coarse_rounding",

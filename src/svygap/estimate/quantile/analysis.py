@@ -20,7 +20,6 @@ from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
 from svygap.solvers.quantile.distribution import Distribution
-from svygap.solvers.quantile.ties import Ties
 
 
 @analysis
@@ -63,20 +62,18 @@ def quantile(
     rounding = Outcome.of(sample, y, domains.rows)
     checks.caution_design(sample)
     checks.caution_tails(sample, named, levels)
-    stuck = checks.caution_ties(sample, outcome.text, rounding, named, levels)
+    stuck = checks.caution_ties(sample, outcome.text, rounding, list(named), levels)
     return Plan(partial(_fit, outcome.text, rounding, domains, levels, stuck))
 
 
 def _fit(
     name: str, rounding: Outcome, domains: Domains, levels: Floats, stuck: Booleans
 ) -> QuantileResult:
-    sample, y = domains.sample, rounding.recorded
-    df = np.repeat(domains.df, len(levels))
-    labels = domains.labels(quantile=levels, term=["quantile"])
-    statistic = SampleQuantiles(sample, y, domains.rows, levels, df)
+    sample, labels = domains.sample, domains.labels(quantile=levels, term=["quantile"])
+    statistic = SampleQuantiles(rounding.recorded, sample.weights, levels, domains.estimate)
     if rounding.is_rounded:
-        spread = SampleQuantiles(sample, rounding.spread, domains.rows, levels, df)
-        estimate = moved_to(sample.estimate(spread, labels, df), statistic.value)
+        spread = SampleQuantiles(rounding.spread, sample.weights, levels, domains.estimate)
+        estimate = moved_to(domains.estimate(spread, labels), statistic.value)
         sample.notes.add(
             "rounded_interval",
             "The standard error is for the quantile before rounding, and Woodruff's interval for "
@@ -84,13 +81,14 @@ def _fit(
             "with the standard error, use tidy(interval='wald').",
         )
     else:
-        estimate = sample.estimate(statistic, labels, df)
+        estimate = domains.estimate(statistic, labels)
     estimate = checks.without_errors(estimate, stuck.ravel())
     # A tie carries F(q) past the level, and an interval around F(q) would miss the value below q.
-    is_tied = np.repeat([Ties.of(y[rows]).matter for rows in domains.rows], len(levels))
-    reached = [d.share(d.quantile(levels)) for d in statistic.distributions]
+    is_tied = np.repeat([ties.matter for ties in rounding.recorded.ties], len(levels))
+    pairs = zip(statistic.distributions, statistic.value.reshape(statistic.shape), strict=True)
+    reached = [distribution.share(at) for distribution, at in pairs]
     centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
-    rule = Woodruff(np.arange(len(df)), statistic.shares, statistic.distributions, centres)
+    rule = Woodruff(np.arange(len(labels)), statistic.shares, statistic.distributions, centres)
     about = sample.about(f"Quantiles of {name}", unit=name)
     return QuantileResult(estimate, about, (rule,))
 
@@ -106,16 +104,11 @@ class Woodruff(Rule):
     """F(q), or for an outcome with ties the level itself."""
 
     def limits(self, estimate: Estimate, confidence: float) -> Limits:
-        shape = len(self.distributions), -1
-        values = estimate.values[self.rows].reshape(shape)
-        reaches = half_width(self.shares, confidence).reshape(shape)
-        limits = []
-        for distribution, at, centre, reach in zip(
-            self.distributions, values, self.centres.reshape(shape), reaches, strict=True
-        ):
-            reach = np.where(at < distribution.values[-1], reach, np.nan)
-            levels = centre + np.outer([-1, 1], reach)
-            inside = distribution.quantile(levels)
-            limits.append(np.select([levels < 0, levels > 1], [-np.inf, np.inf], inside))
-        low, high = np.hstack(limits)
+        values, largest = estimate.values[self.rows], [d.values[-1] for d in self.distributions]
+        is_inside = values < np.repeat(largest, len(values) // len(largest))
+        reach = np.where(is_inside, half_width(self.shares, confidence), np.nan)
+        levels = self.centres + np.outer([-1, 1], reach)
+        pairs = zip(self.distributions, np.hsplit(levels, len(largest)), strict=True)
+        inside = np.hstack([distribution.quantile(own) for distribution, own in pairs])
+        low, high = np.select([levels < 0, levels > 1], [-np.inf, np.inf], inside)
         return low, high

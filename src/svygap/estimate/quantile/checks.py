@@ -1,6 +1,6 @@
 """The input checks and cautions that all the quantile methods share."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +15,8 @@ from svygap.formula.expression import Expression
 from svygap.formula.model import Coding
 from svygap.inference.estimate import Estimate, as_list
 from svygap.solvers.kish import effective_size
-from svygap.solvers.quantile.distribution import SLACK, Distribution
-from svygap.solvers.quantile.ties import FEWEST_TIED, Ties
+from svygap.solvers.quantile.distribution import SLACK, Heaps
+from svygap.solvers.quantile.ties import FEWEST_TIED
 
 FEW_BEYOND = 10
 _FEW_VALUES = 20
@@ -109,24 +109,25 @@ def caution_ties(
     sample: Sample,
     name: str,
     outcome: Outcome,
-    groups: Mapping[str, slice | Integers],
+    groups: Sequence[str],
     levels: Floats,
     are_reported: bool = True,
 ) -> Booleans:
     """Warn of large ties. Marks, by group and level, the quantiles that are on a heap.
 
-    Those lose their standard errors if they `are_reported`, as a regression's are not.
+    `groups` names the outcome's groups in words. Those quantiles lose their standard errors if they
+    `are_reported`, as a regression's are not.
     """
     discrete, stuck = [], []
-    for whom, rows in groups.items():
-        y = outcome.recorded[rows]
-        distribution = Distribution.of(y, sample.weights[rows])
-        values, at = distribution.values, distribution.quantile(levels)
-        is_tied = np.searchsorted(values, at, "right") - np.searchsorted(values, at) >= FEWEST_TIED
+    for index, whom in enumerate(groups):
+        ties, weights = outcome.recorded.ties[index], sample.weights[outcome.recorded.groups[index]]
+        distribution = outcome.recorded.distribution(index, sample.weights)
+        at = distribution.quantile(levels)
+        is_tied = ties.counts[ties.values.searchsorted(at)] >= FEWEST_TIED
         tie = distribution.share(at) - distribution.share(np.nextafter(at, -np.inf))
-        stuck.append(np.isin(at, Ties.of(outcome.spread[rows]).heaps(sample.weights[rows])))
+        stuck.append(Heaps(outcome.spread.ties[index].heaps(weights)).hold(at))
         large = stuck[-1] | (is_tied & (tie > _LARGE_TIE))
-        if (distinct := len(np.unique(values))) < min(_FEW_VALUES, len(y) / 2):
+        if (distinct := len(ties.values)) < min(_FEW_VALUES, len(weights) / 2):
             discrete.append(f"only {counted(distinct, 'distinct value')} in {whom}")
         elif large.any():
             first = np.argmax(stuck[-1] if stuck[-1].any() else large)
@@ -152,21 +153,22 @@ def caution_ties(
 
 
 def caution_heaped_fits(
-    sample: Sample, name: str, coding: Coding, levels: Floats, heaped: Floats
+    sample: Sample, name: str, coding: Coding, y: Floats, levels: Floats, heaped: list[Integers]
 ) -> None:
-    """Warn of fits that lie on a heap. `heaped` is levels × rows, and NaN for a row in none."""
-    places = []
-    for level, values in zip(levels, heaped, strict=True):
-        for value in np.unique(values[np.isfinite(values)]):
+    """Warn of fits that lie on a heap. `heaped` has the rows that are in one at each level."""
+    places, is_held = [], np.array([len(rows) > 0 for rows in heaped])
+    terms = list(_cells(sample, coding)) if is_held.any() else []
+    for level, rows in zip(levels, heaped, strict=True):
+        for value in np.unique(y[rows]):
             # The heap is named by the term that needs the fewest rows to cover it.
-            where, fewest = "", len(values)
-            for cells, names in _cells(sample, coding):
-                own = np.unique(cells[values == value])
+            where, fewest = "", len(y)
+            for cells, names in terms:
+                own = np.unique(cells[rows[y[rows] == value]])
                 if (count := int(np.isin(cells, own).sum())) < fewest:
                     where, fewest = " where " + " or ".join(names[cell] for cell in own), count
             places.append(f"the one value {value:.10g} at quantile {level:g}{where}")
     if places:
-        lost = listing(levels[np.isfinite(heaped).any(axis=1)], 4)
+        lost = listing(levels[is_held], 4)
         sample.notes.warn(
             "fit_on_heap",
             f"The fit lies on a heap of the outcome {quoted(name)}, such as a floor or a top code: "
@@ -189,7 +191,7 @@ def _cells(sample: Sample, coding: Coding) -> Iterator[tuple[Integers, list[str]
     factors = {
         values.name: values.reset_index(drop=True)
         for values, is_factor in coding.inputs(sample.data)
-        if is_factor or values.nunique() == 2
+        if is_factor or (values.iloc[:100].nunique() <= 2 and values.nunique() == 2)
     }
     crossed = (
         tuple(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.analysis import Plan, analysis
-from svygap.arrays import Booleans, Floats
+from svygap.arrays import Booleans, Floats, Integers
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
@@ -19,10 +19,13 @@ from svygap.estimate.quantile.quantreg_result import QuantileRegressionResult
 from svygap.estimate.quantile.rounding import Outcome, moved_to
 from svygap.formula.model import Coding, Formula
 from svygap.inference.estimate import label_grid
+from svygap.inference.influence import OnDemand
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import model_fact
 from svygap.solvers.basis import Basis
 from svygap.solvers.quantile.regression import QuantileRegression
+from svygap.solvers.quantile.scores import Scores
+from svygap.solvers.quantile.ties import Ranked
 
 _DOMAIN = {"the domain": slice(None)}
 _HELD_PART = 0.05
@@ -62,7 +65,7 @@ def quantreg(
         rounding = Outcome.of(sample, y, [slice(None)], x)
         checks.caution_design(sample)
         checks.caution_tails(sample, _DOMAIN, levels, max(checks.FEW_BEYOND, len(basis.kept)))
-        x = basis.apply(x)
+        x = basis.apply_in_place(x)
         lone = frozenset(compress(coding.names, lone_columns(sample, x, basis, coding.names)))
         checks.caution_levels(sample, coding, levels)
     return Plan(partial(_fit, model, sample, rounding, x, coding, basis, levels, lone))
@@ -81,22 +84,20 @@ def _fit(
     outcome = model.outcome.text
     with single_threaded_blas():
 
-        def fit(values: Floats) -> _QuantileCoefficients:
-            return _QuantileCoefficients(
-                QuantileRegression(x, values, sample.weights, levels), basis
-            )
+        def fit(values: Ranked) -> _QuantileCoefficients:
+            regression = QuantileRegression(x, values.y, sample.weights, levels)
+            return _QuantileCoefficients(regression, Scores(regression, values.ties[0]), basis)
 
         labels = label_grid(quantile=levels, term=coding.names)
         spread = fit(rounding.spread)
-        heaped = np.array([spread.regression.heaped(index) for index in range(len(levels))])
-        in_heap = np.isfinite(heaped)
-        checks.caution_heaped_fits(sample, outcome, coding, levels, heaped)
-        free = levels[~in_heap.any(axis=1)]
-        checks.caution_ties(sample, outcome, rounding, _DOMAIN, free, are_reported=False)
+        heaped = [spread.scores.heaped(index) for index in range(len(levels))]
+        checks.caution_heaped_fits(sample, outcome, coding, rounding.spread.y, levels, heaped)
+        free = levels[[not len(rows) for rows in heaped]]
+        checks.caution_ties(sample, outcome, rounding, list(_DOMAIN), free, are_reported=False)
         estimate = sample.estimate(spread, labels)
         if rounding.is_rounded:
             estimate = moved_to(estimate, fit(rounding.recorded).value)
-    estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, in_heap)]))
+    estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, heaped)]))
     about = sample.about(
         f"Quantile regression of {outcome}", (model_fact(model.text),), "Coefficient"
     )
@@ -108,6 +109,7 @@ class _QuantileCoefficients:
     """The coefficients of the model matrix's own columns, level after level."""
 
     regression: QuantileRegression
+    scores: Scores
     basis: Basis
     largest_block = 8
 
@@ -115,14 +117,13 @@ class _QuantileCoefficients:
     def value(self) -> Floats:
         return self._named(self.regression.coefficients)
 
-    def influence(self) -> Iterator[Floats]:
-        for index in range(len(self.regression.levels)):
-            yield self.regression.influence(index, self.basis.transform.T)
+    def influence(self) -> Iterator[OnDemand]:
+        yield self.scores.in_each_fit(self.basis.transform.T)
 
     def replicate(self, weights: Floats) -> Floats:
         return np.array([self._named(self.regression.refit(own)) for own in np.maximum(weights, 0)])
 
-    def resting_on(self, in_heap: Booleans) -> Booleans:
+    def resting_on(self, in_heap: Integers) -> Booleans:
         """The coefficients that lean on the fitted values of these rows."""
         x, directions = self.regression.x[in_heap], self.basis.transform
         # In orthonormal x, a squared length is a variance under errors of equal spread.

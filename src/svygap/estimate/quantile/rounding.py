@@ -14,15 +14,15 @@ from svygap.arrays import Floats, Integers
 from svygap.design.sample import Sample
 from svygap.inference.estimate import Estimate
 from svygap.inference.uncertainty import Replicates, Uncertainty
-from svygap.solvers.quantile.ties import Ties
+from svygap.solvers.quantile.ties import Ranked
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """An outcome as it was recorded, and with the ties of each group spread over their steps."""
 
-    recorded: Floats
-    spread: Floats
+    recorded: Ranked
+    spread: Ranked
     steps: Floats
     """The width that each row was spread over; zero if it was left as it is."""
 
@@ -30,20 +30,20 @@ class Outcome:
     def of(
         cls, sample: Sample, y: Floats, groups: Sequence[slice | Integers], x: Floats | None = None
     ) -> "Outcome":
+        recorded = Ranked.of(y, groups)
         spread, steps, marks = y.copy(), np.zeros(len(y)), None
-        for rows in groups:
-            ties = Ties.of(y[rows])
-            steps[rows] = ties.steps()[ties.codes]
-            if steps[rows].any():
-                marks = _design_marks(sample, y) if marks is None else marks
+        for rows, ties in zip(groups, recorded.ties, strict=True):
+            if (widths := ties.steps()).any():
+                marks = _design_marks(sample, recorded) if marks is None else marks
                 covariates = () if x is None else x[rows].T
                 keys = [*marks[:, rows], sample.weights[rows], *covariates]
+                steps[rows] = ties.of_rows(widths)
                 spread[rows] += steps[rows] * ties.offsets(keys)
-        return cls(y, spread, steps)
+        return cls(recorded, recorded if marks is None else Ranked.of(spread, groups), steps)
 
     @property
     def is_rounded(self) -> bool:
-        return bool(self.steps.any())
+        return self.spread is not self.recorded
 
 
 def moved_to(estimate: Estimate, values: Floats) -> Estimate:
@@ -71,8 +71,11 @@ def moved_to(estimate: Estimate, values: Floats) -> Estimate:
     return replace(estimate, values=values, uncertainty=uncertainty)
 
 
-def _design_marks(sample: Sample, y: Floats) -> Floats:
+def _design_marks(sample: Sample, outcome: Ranked) -> Floats:
     """Numbers that tell rows of different PSUs apart by the outcomes that those hold."""
-    ties = Ties.of(y)
-    tokens = np.random.default_rng(0).integers(2**30, size=len(ties.values))[ties.codes]
+    values = np.unique(np.concatenate([ties.values for ties in outcome.ties]))
+    drawn = np.random.default_rng(0).integers(2**30, size=len(values))
+    tokens = np.empty(len(outcome.y), dtype=np.intp)
+    for rows, ties in zip(outcome.groups, outcome.ties, strict=True):
+        tokens[rows] = ties.of_rows(drawn[np.searchsorted(values, ties.values)])
     return sample.design.variance.marks(sample.positions, tokens)

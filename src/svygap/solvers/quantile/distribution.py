@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
@@ -42,6 +43,27 @@ class Distribution:
         """The share of the weight at or below each point."""
         count = np.searchsorted(self.values, points, side="right")
         return np.where(count > 0, self.cumulative[count - 1], 0.0)
+
+
+def places_of_quantiles(weights: Floats, edges: Integers, levels: Floats) -> Integers:
+    """b × groups × levels: the column at which each row of weights reaches each level in a group.
+
+    The groups are the runs of columns between `edges`, each by rising value. The place is −1 where
+    a group has no weight. The weights are overwritten.
+    """
+    for start, stop in pairwise(edges.tolist()):
+        np.add.accumulate(weights[:, start:stop], axis=1, out=weights[:, start:stop])
+    row = np.arange(len(weights))[:, None, None]
+    low, high = edges[:-1, None], edges[1:, None] - 1
+    totals, wanted = weights[row, high], _short_of(levels)
+    for _ in range(int(np.diff(edges).max()).bit_length()):  # Bisection, in all groups at once.
+        middle = (low + high) // 2
+        is_short = weights[row, middle] / np.where(totals > 0, totals, 1.0) < wanted
+        low, high = (
+            np.where(is_short, np.minimum(middle + 1, high), low),
+            np.where(is_short, high, middle),
+        )
+    return np.where(totals > 0, low, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +177,9 @@ def hall_sheather(level: float, count: float) -> float:
 
 
 def _reaching(cumulative: Floats, levels: Floats) -> Integers:
+    return np.minimum(cumulative.searchsorted(_short_of(levels)), len(cumulative) - 1)
+
+
+def _short_of(levels: Floats) -> Floats:
     # The limits pass over any values without weight at either end.
-    found = np.searchsorted(cumulative, np.clip(levels - SLACK, 1e-300, 1 - SLACK))
-    return np.minimum(found, len(cumulative) - 1)
+    return np.minimum(np.maximum(levels - SLACK, 1e-300), 1 - SLACK)

@@ -7,6 +7,8 @@ A plane through p rows, the *basis*, is optimal at level τ if the basis rows ca
 Where a load is out of bounds, that row leaves the basis, and the plane turns about the others to
 the best point of the edge, past any number of rows (Barrodale and Roberts). Only a band of rows
 near the plane takes part in the turns; a pass over all rows then checks the result.
+
+An index is made unsigned where that spares a busy loop the test for a negative one.
 """
 
 from collections.abc import Callable
@@ -21,7 +23,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LOAD_TOLERANCE = 1e-13
 _SMALLEST_PIVOT = 1e-9
-_MOST_PASSES = 60
 
 
 _OPTIONS = {
@@ -100,6 +101,7 @@ def walk(
     lengths: Floats,
     targets: Floats,
     band_sizes: Floats,
+    most_passes: int,
     coefficients: Floats,
     solved: Booleans,
 ) -> None:
@@ -113,19 +115,19 @@ def walk(
     size, count = rows.x.shape
     for level in range(len(targets)):
         above, below, optimal = band_sizes[level, 0], band_sizes[level, 1], False
-        for attempt in range(_MOST_PASSES):
+        for attempt in range(most_passes):
             if attempt > 0 or level == 0:
                 # Exchanging each basis row for itself clears the inverse of its rounding errors.
                 for j in range(size):
                     _exchange(work.inverse, j, rows.x, rows.basis[j], work.vector)
                 _fit(rows.x, rows.basis, work.inverse, shaken, work.vector, rows.residuals)
-                _take_sides(rows, work, rounding, targets[level])
+                _take_sides(rows, work, rounding, targets[level], level % 8 == 0)
             else:
                 for j in range(size):
                     work.shortfall[j] += targets[level, j] - targets[level - 1, j]
             place, _ = _worst_load(rows.weights, rows.basis, work.inverse, work.shortfall)
             optimal = place < 0
-            if optimal or attempt == _MOST_PASSES - 1:
+            if optimal or attempt == most_passes - 1:
                 break
             members = _gather(rows, band, work, lengths, above + below, above / below)
             _descend(band, work, members)
@@ -189,9 +191,16 @@ def _exchange(inverse: Floats, place: int, x: Floats, row: int, column: Floats) 
 
 
 @_helper
-def _take_sides(rows: Rows, work: Work, rounding: Floats, target: Floats) -> None:
-    """Put each row that is clearly off the plane on its side, and sum the shortfall afresh."""
-    x, below = rows.x, work.rise
+def _take_sides(rows: Rows, work: Work, rounding: Floats, target: Floats, afresh: bool) -> None:
+    """Put each row that is clearly off the plane on its side, and sum the shortfall if one moves.
+
+    The pivots keep that sum up to date, so otherwise it is taken `afresh` only against rounding.
+    """
+    x, below, misplaced = rows.x, work.rise, 0
+    for i in range(len(rounding)):
+        misplaced += rows.residuals[i] * rows.side[i] < -rounding[i]
+    if not (misplaced or afresh):
+        return
     for i in range(len(rounding)):
         side = rows.side[i]
         side = -side if rows.residuals[i] * side < -rounding[i] else side
@@ -237,22 +246,36 @@ def _gather(rows: Rows, band: Rows, work: Work, lengths: Floats, wanted: float, 
             keys[i] = distance if distance > 0 else -skew * distance
             masses[i], order[i] = 1.0, i
         reach = keys[order[_select(keys, masses, order, surveyed, wanted / stride)]]
-    members: int = size
     for j in range(size):
         work.members[j], band.basis[j] = rows.basis[j], j
     for i in range(count):
         residual, limit = rows.residuals[i], reach * lengths[i]
-        if (residual <= limit) & (-skew * residual <= limit) & (rows.side[i] != 0):
-            work.members[members] = i
-            members += 1
+        order[i] = (residual <= limit) & (-skew * residual <= limit) & (rows.side[i] != 0)
+    members: int = size
+    for i in range(size, count):  # The first p rows have no weight, and never come back.
+        work.members[np.uintp(members)] = i
+        members += order[i]
     for i in range(members):
         row = work.members[i]
         band.weights[i], band.side[i] = rows.weights[row], rows.side[row]
         band.residuals[i] = rows.residuals[row]
     for j in range(size):
         for i in range(members):
-            band.x[j, i] = rows.x[j, work.members[i]]
+            band.x[j, i] = rows.x[j, np.uintp(work.members[i])]
     return members
+
+
+@_helper
+def _limit(keys: Floats, masses: Floats, count: int, needed: float, guess: float) -> float:
+    """A key up to which the `masses` add up to `needed`, so that `_select` can skip the rest."""
+    for _ in range(4):
+        mass = 0.0
+        for i in range(count):
+            mass += masses[i] * (keys[i] <= guess)
+        if mass >= needed:
+            return guess
+        guess *= 4
+    return np.inf
 
 
 @_helper
@@ -285,7 +308,7 @@ def _select(keys: Floats, masses: Floats, order: Integers, count: int, needed: f
 def _descend(band: Rows, work: Work, count: int) -> None:
     """Pivot until the band is optimal, or until the plane would leave it."""
     size, rise, side = len(band.basis), work.rise, band.side
-    keys, masses, order = work.keys, work.masses, work.order
+    keys, masses, order, limit = work.keys, work.masses, work.order, np.inf
     for _ in range(200 + 50 * size):
         place, excess = _worst_load(band.weights, band.basis, work.inverse, work.shortfall)
         if place < 0:
@@ -301,14 +324,15 @@ def _descend(band: Rows, work: Work, count: int) -> None:
             available += masses[i]
         if available < abs(excess):
             return
+        limit = _limit(keys, masses, count, abs(excess), limit)
         ahead: Any = np.intp(0)  # For a plain 0, numba would compile _select twice.
         for i in range(count):
-            order[ahead] = i
-            ahead += masses[i] > 0
+            order[np.uintp(ahead)] = i
+            ahead += (masses[i] > 0) & (keys[i] <= limit)
         crossed = _select(keys, masses, order, ahead, abs(excess))
         entering, leaving = order[crossed], band.basis[place]
 
-        step = sign * keys[entering]
+        step, limit = sign * keys[entering], keys[entering]
         for i in range(count):
             band.residuals[i] -= step * rise[i]
         # The rows crossed change sides, the next one enters, and the leaving one takes a side.

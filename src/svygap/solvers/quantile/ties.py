@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, Numbers
 from svygap.solvers.kish import effective_size
+from svygap.solvers.quantile.distribution import Distribution
 
 _GOLDEN = (5**0.5 - 1) / 2
+_SORTED_AT_ONCE = 4096
 FEWEST_TIED = 5
 """Fewer rows on one value are no heap, whatever their weight."""
 
@@ -20,15 +22,26 @@ def sampling_range(level: Floats | float, count: Floats | float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Ties:
-    """The distinct values of an outcome, which one each row has, and how many rows have each."""
+    """The distinct values of an outcome, and how many rows have each."""
 
     values: Floats
-    codes: Integers
     counts: Integers
+    order: Integers
+    """The rows by rising value."""
 
     @classmethod
     def of(cls, y: Floats) -> "Ties":
-        return cls(*np.unique(y, return_inverse=True, return_counts=True))
+        order = np.argsort(y)
+        rising, is_edge = y[order], np.ones(len(y) + 1, dtype=bool)
+        np.not_equal(rising[1:], rising[:-1], out=is_edge[1:-1])
+        edges = np.flatnonzero(is_edge)
+        return cls(rising[edges[:-1]], edges[1:] - edges[:-1], order)
+
+    def of_rows(self, of_values: Numbers) -> Numbers:
+        """For each row, the entry of its value."""
+        entries = np.empty(len(self.order), dtype=of_values.dtype)
+        entries[self.order] = np.repeat(of_values, self.counts)
+        return entries
 
     @property
     def matter(self) -> bool:
@@ -36,17 +49,20 @@ class Ties:
 
         Below 0.6 of that in root mean square, they add under 3% to a quantile's variance.
         """
-        others = np.average((self.counts - 1.0) ** 2, weights=self.counts)
-        return bool(others > 0.3**2 * len(self.codes))
+        others = np.dot((self.counts - 1.0) ** 2, self.counts) / len(self.order)
+        return bool(others > 0.3**2 * len(self.order))
 
     def heaps(self, weights: Floats) -> Floats:
         """The values that hold a quantile still: a floor, a top code, or a tie wider than the
         sampling range of its own levels."""
-        shares = np.bincount(self.codes, weights) / weights.sum()
+        if not (is_tied := self.counts >= FEWEST_TIED).any():
+            return self.values[:0]
+        shares = np.add.reduceat(weights[self.order], np.cumsum(self.counts) - self.counts)
+        shares /= weights.sum()
         middles = (np.cumsum(shares) - shares / 2).clip(0, 1)
         is_wide = shares > sampling_range(middles, effective_size(weights))
         is_wide[[0, -1]] = True
-        return np.compress(is_wide & (self.counts >= FEWEST_TIED), self.values)
+        return np.compress(is_wide & is_tied, self.values)
 
     def steps(self) -> Floats:
         """The width that each value was rounded from: the way to the nearer of its neighbours.
@@ -56,8 +72,10 @@ class Ties:
         """
         values, counts = self.values, self.counts
         steps, through = np.zeros(len(values)), np.cumsum(counts)
+        if not self.matter:
+            return steps
         least = 2 ** np.log2(np.maximum(counts // 4, 1)).astype(int)
-        for size in np.unique(least) if self.matter else ():
+        for size in np.unique(least):
             like = np.flatnonzero(counts >= size)
             before, own, after = like[:-2], like[1:-1], like[2:]
             # With many rows in between, the values are separate heaps and not steps of one scale.
@@ -72,6 +90,30 @@ class Ties:
 
         The places follow the rows' contents, and so neither chance nor the order of the rows.
         """
-        offsets = np.empty(len(self.codes))
-        offsets[np.lexsort([*keys, self.codes])] = np.arange(len(offsets)) * _GOLDEN % 1 - 0.5
+        codes, order = np.repeat(np.arange(len(self.values)), self.counts), self.order.copy()
+        # A few values at a time, so that the sorts stay in cache.
+        cuts = np.unique(np.searchsorted(codes, codes[::_SORTED_AT_ONCE]))
+        for rows, own in zip(np.split(order, cuts[1:]), np.split(codes, cuts[1:]), strict=True):
+            rows[:] = rows[np.lexsort([rows, *(key[rows] for key in keys), own])]
+        offsets = np.empty(len(order))
+        offsets[order] = np.arange(len(order)) * _GOLDEN % 1 - 0.5
         return offsets
+
+
+@dataclass(frozen=True, eq=False)
+class Ranked:
+    """An outcome, sorted once in each of the groups that its rows fall into."""
+
+    y: Floats
+    groups: Sequence[slice | Integers]
+    ties: Sequence[Ties]
+
+    @classmethod
+    def of(cls, y: Floats, groups: Sequence[slice | Integers]) -> "Ranked":
+        return cls(y, groups, [Ties.of(y[rows]) for rows in groups])
+
+    def distribution(self, group: int, weights: Floats) -> Distribution:
+        """That of one group, given the weights of all rows."""
+        ties = self.ties[group]
+        own = weights[self.groups[group]][ties.order]
+        return Distribution.of_sorted(np.repeat(ties.values, ties.counts), own)
