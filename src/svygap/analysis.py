@@ -10,7 +10,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from svygap.design.public import as_design
+from svygap.design.sizes import require_few_groups
 from svygap.errors import SvygapError
+from svygap.inference.estimate import as_list
+from svygap.registry import limits
+from svygap.registry.kinds import KINDS
+from svygap.registry.options import require_within_limit
 from svygap.results.about import Specification
 from svygap.results.account import amended
 from svygap.results.result import Result
@@ -33,41 +38,57 @@ def analysis(parse: Callable[Arguments, Plan[Fitted]]) -> Callable[Arguments, Fi
     """Make a function that checks its arguments and plans a fit into one that gives the result.
 
     Its `design` comes to it with the `Specification` of the call, which each result then holds.
-    Without a design, the result is given it after the fit.
+    Without a design, the result is given it after the fit. Arguments are held to the limits that
+    the registry gives them.
     """
     signature = inspect.signature(parse)
 
-    @functools.wraps(parse)
-    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Fitted:
+    def planned(*arguments: Any, **options: Any) -> Plan[Fitted]:
         try:
             given = signature.bind(*arguments, **options)
         except TypeError as error:
             raise TypeError(f"{parse.__name__}() {error}") from None
         given.apply_defaults()
         # A generator could be read only once.
-        values = {
-            k: list(v) if isinstance(v, typing.Iterator) else v for k, v in given.arguments.items()
+        values: dict[str, Any] = {
+            k: as_list(v) if isinstance(v, typing.Iterator) else v
+            for k, v in given.arguments.items()
         }
-        asked = {name: plain(v) for name, v in values.items() if name not in ("design", "table")}
-        if "link" in asked:
-            with contextlib.suppress(SvygapError):  # Such as "ordinal", which has but one link.
-                family = resolve_family(values["family"], values["link"])
-                asked |= {"family": family.name, "link": family.link.name}
-        specification = Specification(parse.__name__, asked)
+        for option in KINDS[parse.__name__].arguments if parse.__name__ in KINDS else ():
+            require_within_limit(values.get(option.name), option.shape, option.name)
+        specification = _specification(parse.__name__, values)
         if "design" in values:
             values["design"] = replace(as_design(values["design"]), specification=specification)
+        if "compare" in values and values["compare"] is None:
+            require_few_groups(values["design"], values["group"])
         given.arguments.update(values)
-        result = parse(*given.args, **given.kwargs).fit()
-        return result if "design" in values else amended(result, specification=specification)
+        plan = parse(*given.args, **given.kwargs)
+        if "design" in values:
+            return plan
+        return replace(plan, fit=lambda: amended(plan.fit(), specification=specification))
+
+    @functools.wraps(parse)
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Fitted:
+        with limits.computing(parse.__name__):
+            return planned(*arguments, **options).fit()
 
     (fitted,) = typing.get_args(signature.return_annotation)
-    vars(run)["__signature__"] = signature.replace(return_annotation=fitted)
+    vars(run).update(__signature__=signature.replace(return_annotation=fitted), planned=planned)
     return run
 
 
 def plan_of(function: Callable[..., Result]) -> Callable[..., Plan[Result]]:
     """The half of an analysis that comes before fitting."""
-    return typing.cast(Callable[..., Plan[Result]], inspect.unwrap(function))
+    return typing.cast(Callable[..., Plan[Result]], vars(function)["planned"])
+
+
+def _specification(name: str, values: Mapping[str, Any]) -> Specification:
+    asked = {key: plain(value) for key, value in values.items() if key not in ("design", "table")}
+    if "link" in asked:
+        with contextlib.suppress(SvygapError):  # Such as "ordinal", which has but one link.
+            family = resolve_family(values["family"], values["link"])
+            asked |= {"family": family.name, "link": family.link.name}
+    return Specification(name, asked)
 
 
 def plain(value: Any) -> object:
@@ -79,7 +100,7 @@ def plain(value: Any) -> object:
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, Iterable):
-        items = tuple(map(plain, value))
+        items = tuple(map(plain, as_list(value)))
         return items[0] if len(items) == 1 else items
     if dataclasses.is_dataclass(value):
         return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}

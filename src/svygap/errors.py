@@ -9,6 +9,8 @@ from collections.abc import Collection, Iterable, Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, Self
 
+from svygap.progress import paused
+
 
 class SvygapError(ValueError):
     """The input cannot give a trustworthy result. The message names the cause and a remedy."""
@@ -43,7 +45,8 @@ def warn(code: str, text: str) -> Note:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("svygap."):
         frame, level = frame.f_back, level + 1
     note = Note(code, text, is_warning=True)
-    warnings.warn(SvygapWarning(note), stacklevel=level)
+    with paused():
+        warnings.warn(SvygapWarning(note), stacklevel=level)
     return note
 
 

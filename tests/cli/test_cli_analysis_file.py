@@ -151,7 +151,7 @@ def test_however_it_was_saved(saved, encoding, line_end):
         ("[data]", '[data]\nexample = "nhanes"', "exactly one of"),
         ('file = "made_up_survey.csv"', 'nhanes = "1999-2000"', "bring their design"),
         ("replicates = 30", "replicates = true", "whole number"),
-        ("replicates = 30", "replicates = 1_000_000", "from 2 to 10,000"),
+        ("replicates = 30", "replicates = 1_000_001", "limit is 1,000,000"),
         ('"White"', "White", 'Put text in "quotes"'),
         ('"White"', "“White”", "straight quotes"),
         ('"White"', "2020-01-01", "must be a label"),
@@ -241,6 +241,8 @@ def test_checking_finds_what_is_known_before_fitting(svygap, saved, no_fitting, 
 
 
 def test_too_wide_a_model_is_refused_before_its_matrix(svygap, monkeypatch):
-    monkeypatch.setattr("svygap.formula.model.Formula.model_matrix", lambda *_: pytest.fail("made"))
-    outcome = svygap("estimate glm example:nhefs", "bmi ~ C(age) * C(smoking_years)")
-    assert "columns, and the limit is 500" in outcome.err
+    monkeypatch.setattr(
+        "formulaic.ModelSpec.get_model_matrix", lambda *_, **__: pytest.fail("made")
+    )
+    outcome = svygap("estimate glm example:nhefs", "bmi ~ C(age) * C(id)")
+    assert "columns or more, and the limit is 4,000" in outcome.err

@@ -59,4 +59,5 @@ def test_the_manual_has_every_key_function_and_limit():
     assert [name for name in sorted(names) if f"`{name}`" not in page] == []
     assert all(f"--{option.name}" in page for option in flags.output_options("glm"))
     stated = page[page.index("## Limits") :]
-    assert all(f"{most:,}" in stated for name, most in vars(limits).items() if name.isupper())
+    own = (most for name, most in vars(limits).items() if name.isupper() and type(most) is int)
+    assert all(f"{most:,}" in stated for most in own)

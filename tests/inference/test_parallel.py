@@ -86,18 +86,3 @@ def test_an_error_in_a_worker_reaches_the_caller_and_leaves_no_thread():
     with joblib.parallel_config(n_jobs=2), pytest.raises(ZeroDivisionError):
         parallel.run_blocks(lambda task: 1 / task, range(40), "")
     assert not [t for t in set(threading.enumerate()) - before if "Executor" in t.name]
-
-
-@pytest.mark.parametrize(
-    ("terminal", "quiet", "shown"), [(1, -1, True), (0, -1, False), (1, 99, False)]
-)
-def test_progress_shows_only_for_long_work_in_a_terminal(
-    monkeypatch, capsys, terminal, quiet, shown
-):
-    monkeypatch.setattr(parallel, "_QUIET_SECONDS", quiet)
-    monkeypatch.setattr("rich.console.Console.is_terminal", bool(terminal))
-    monkeypatch.setenv("TERM", "xterm")
-    assert parallel.run_blocks(abs, range(5), "Replicates") == list(range(5))
-    printed = capsys.readouterr()
-    assert ("Replicates" in printed.err) == shown
-    assert printed.out == ""

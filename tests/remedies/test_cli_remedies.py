@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import svygap as sg
 from svygap.cli import run
 from svygap.cli.analysis_file import read_analysis_file
 from svygap.cli.remedies import with_counterparts
+from svygap.registry import limits
 from tests.cli.conftest import svygap  # noqa: F401
 from tests.cli.support import DESIGN, assert_same_numbers
 from tests.data.nchs.made_files import demo
@@ -223,10 +225,10 @@ def test_see_the_help(svygap, capsys):
 
 
 def test_too_many_replicates(svygap, table, monkeypatch):
-    monkeypatch.setattr("svygap.registry.limits.REPLICATES", 600)
+    monkeypatch.setattr(limits, "JACKKNIFE_PSUS", replace(limits.JACKKNIFE_PSUS, most=600))
     line = "estimate mean data.csv y --weights weight --strata stratum --format json"
     message = svygap(f"{line} --variance jackknife").err
-    assert "Name its PSUs, or use the variance 'taylor' or 'bootstrap'" in message
+    assert "psu= is --psu; bootstrap() is --variance bootstrap" in message
     rows = sg.SurveyDesign(table, weights="weight", strata="stratum")
     assert_gives(
         svygap(f"{line} --variance jackknife --psu psu"), mean(design_of(table).jackknife())

@@ -16,6 +16,7 @@ from svygap.cli.specification import Analysis, Run, blamed_on
 from svygap.cli.spelling import respelled
 from svygap.errors import Note, SvygapError, SvygapWarning
 from svygap.formula.regressor import without_python
+from svygap.registry import limits
 from svygap.registry.kinds import KINDS, MEASURES, function_of
 from svygap.report.export import Entry
 from svygap.results import account
@@ -70,7 +71,7 @@ def prepare(specification: Run, *, numbered: bool = False) -> list[Job]:
                 loaded[key] = sources.load(analysis.source), cautions
         data, cautions = loaded[key]
         notes = [*data.notes, *cautions]
-        with collected(notes), blamed_on(name):
+        with collected(notes), blamed_on(name), limits.computing(analysis.kind):
             for table in data.tables:
                 _check(analysis.kind, *_call(table, analysis, data))
         jobs.append(Job(analysis, name, data, tuple(notes)))

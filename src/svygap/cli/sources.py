@@ -14,10 +14,8 @@ from svygap.cli.specification import Analysis, Source, blamed_on
 from svygap.design.caveats import Caveat
 from svygap.design.internal import InternalDesign
 from svygap.design.public import ReplicateDesign, SurveyDesign, as_design
-from svygap.design.replicates.methods import Replication
 from svygap.errors import Note, SvygapError, quoted, warn
 from svygap.inference.estimate import as_list
-from svygap.registry import limits
 from svygap.report.provenance import Input
 
 
@@ -92,14 +90,6 @@ def design_of(rows: InternalDesign, analysis: Analysis, loaded: Loaded) -> Inter
     design = replace(
         as_design(made), recipes=rows.recipes, caveats=(*loaded.caveats, *rows.caveats)
     )
-    # A subject column makes each subject, not each row, a unit of the jackknife.
-    subject = analysis.arguments.get("subject")
-    counted = design if subject is None else design.clustered_by(subject)
-    if isinstance(counted.variance, Replication) and counted.variance.count > limits.REPLICATES:
-        raise SvygapError(
-            f"The design has {counted.variance.count:,} replicates, and the limit is "
-            f"{limits.REPLICATES:,}. Name its PSUs, or use the variance 'taylor' or 'bootstrap'."
-        )
     if "subset" in options:
         design = design.subset(options["subset"])
     if "poststratify" in options:

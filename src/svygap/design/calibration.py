@@ -137,9 +137,10 @@ def _read_margin(data: pd.DataFrame, by: Any, totals: Any) -> tuple[Integers, Fl
     given = {key if isinstance(key, tuple) else (key,): total for key, total in totals.items()}
     codes, labels = columns.combined_levels(data, names)
     found = list(labels.itertuples(index=False, name=None))
+    present = set(found)
     problems = {
         "have no total": [key for key in found if key not in given],
-        "have a total but no rows": [key for key in given if key not in set(found)],
+        "have a total but no rows": [key for key in given if key not in present],
     }
     for problem, keys in problems.items():
         if keys:

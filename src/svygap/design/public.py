@@ -12,11 +12,13 @@ from svygap.arrays import Floats
 from svygap.design.internal import InternalDesign
 from svygap.design.replicates import schemes
 from svygap.design.replicates.methods import read_supplied
+from svygap.design.sizes import require_affordable_variance
 from svygap.design.taylor.method import Taylor
 from svygap.design.units import LONELY_RULES, Units, read_units
 from svygap.design.user_statistic import user_result
 from svygap.design.variance import VarianceMethod
 from svygap.errors import Note, SvygapError, counted, quoted, warn
+from svygap.registry import limits
 from svygap.results import render
 from svygap.results.document import Document
 from svygap.results.result import Result
@@ -173,6 +175,7 @@ class SurveyDesign(Design):
         design and its results state it.
         """
         scheme = schemes.Bootstrap(self._units, replicates, seed, kind)
+        limits.REPLICATES.require("The bootstrap", replicates=scheme.count)
         return self._under(scheme)
 
     @property
@@ -261,7 +264,9 @@ class ReplicateDesign(Design):
         >>> round(float(share.tidy().estimate[0]), 4)
         0.3687
         """
-        return user_result(self._internal, function)
+        require_affordable_variance(self._internal, len(self._internal.rows))
+        with limits.computing("estimate"):
+            return user_result(self._internal, function)
 
 
 def as_design(design: object) -> InternalDesign:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Booleans, Floats, Integers
-from svygap.design import exactness
+from svygap.design import exactness, sizes
 from svygap.design.caveats import Use
 from svygap.design.internal import InternalDesign
 from svygap.design.variance import ByDomain
@@ -19,6 +19,7 @@ from svygap.inference.failures import Retried, failed_replicates, report_failure
 from svygap.inference.resolution import Resolution
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Replicates
+from svygap.registry import limits
 from svygap.results.about import About
 from svygap.results.document import Facts
 from svygap.results.references import Prose
@@ -52,6 +53,9 @@ class Sample:
     use: Use
     groups: tuple[Group, ...] = ()
     """In a decomposition, the reference group and then the comparison groups."""
+
+    def __post_init__(self) -> None:
+        sizes.require_small_sample(self.design, len(self.positions), len(self.groups))
 
     @property
     def reference(self) -> Group:
@@ -91,10 +95,12 @@ class Sample:
         """
         df = np.full(len(labels), float(self.df())) if df is None else df
         value = statistic.value
+        sizes.require_affordable_variance(self.design, len(self.positions), len(value))
         retried = Retried(statistic, value, self.weights)
         # Calibration spreads the influence of every domain over all the rows.
         domains = None if self.design.calibrations else domains
-        uncertainty = self.design.uncertainty(retried, self.positions, domains)
+        with limits.computing("standard errors"):
+            uncertainty = self.design.uncertainty(retried, self.positions, domains)
         if isinstance(uncertainty, Replicates):
             uncertainty = Retried.separated(uncertainty)
         resolution = Resolution.of(value, uncertainty, len(self.weights))

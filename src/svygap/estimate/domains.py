@@ -11,13 +11,15 @@ from scipy import sparse
 from svygap import columns
 from svygap.arrays import Floats, Integers, grouped, index_type
 from svygap.design.sample import Sample
+from svygap.design.sizes import points_asked, require_affordable_variance
 from svygap.design.variance import ByDomain
 from svygap.errors import SvygapError, listing
 from svygap.inference.derivatives import Smooth
-from svygap.inference.estimate import Estimate, as_list, label_grid
+from svygap.inference.estimate import Estimate, as_list, crossed, label_grid
 from svygap.inference.influence import Influence
 from svygap.inference.statistic import Statistic
 from svygap.labels import Label
+from svygap.registry import limits
 from svygap.results.result import RESERVED_COLUMNS
 
 
@@ -46,7 +48,11 @@ class Domains:
 
     @classmethod
     def of(cls, sample: Sample, by: list[str]) -> "Domains":
-        return cls(sample, *columns.combined_levels(sample.data, by))
+        codes, keys = columns.combined_levels(sample.data, by)
+        limits.DOMAINS.require(f"The analysis by {listing(by)}", domains=len(keys))
+        limits.ESTIMATES.require("The analysis", domains=len(keys), **points_asked(sample.design))
+        require_affordable_variance(sample.design, len(codes), len(keys))
+        return cls(sample, codes, keys)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -83,7 +89,7 @@ class Domains:
 
     def labels(self, **inner: Iterable[Label]) -> pd.DataFrame:
         """Each domain's keys, crossed with the `inner` keys, which vary faster."""
-        return self.keys.merge(label_grid(**inner), how="cross")
+        return crossed(self.keys, label_grid(**inner))
 
     def name(self, domain: int) -> str:
         """A domain as a message names it."""
@@ -107,6 +113,7 @@ class CellTotals:
     def __init__(self, cells: Integers, count: int, values: Floats, weights: Floats) -> None:
         rows, width = values.shape
         self.shape = count, width
+        limits.TOTALS.require("The analysis", cells=count, totals_in_each=width)
         index = index_type(rows * width, count * width)
         places = np.empty((rows, width), dtype=index)
         for column in range(width):

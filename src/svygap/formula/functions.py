@@ -10,6 +10,7 @@ import numpy as np
 
 from svygap.errors import SvygapError
 from svygap.formula import learned, recoding
+from svygap.formula.sizes import bounded_basis
 from svygap.formula.values import as_number, compare, is_in
 
 
@@ -37,7 +38,7 @@ def _of_several(function: Callable[[Any, Any], Any]) -> Function:
 
 
 def _basis(function: Callable[..., Any], *sizes: str) -> Function:
-    return Function(function, learns=True, in_formulas_only=True, sizes=sizes)
+    return Function(bounded_basis(function, sizes), learns=True, in_formulas_only=True, sizes=sizes)
 
 
 def _between(values: Any, low: Any, high: Any) -> Any:

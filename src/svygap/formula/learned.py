@@ -14,6 +14,7 @@ from svygap import columns
 from svygap.errors import SvygapError, counted, listing, quoted, suggestion
 from svygap.formula.values import as_number, named_label
 from svygap.labels import Label
+from svygap.registry import limits
 
 State = dict[str, Any]
 
@@ -101,6 +102,7 @@ def categorical(
             "logarithm of a negative number would be. Change the term, or leave those rows out "
             "with subset()."
         )
+    limits.MODEL_COLUMNS.require(f"The factor {quoted(values.name)}", levels=len(found))
     if not _state:
         _state["levels"] = found if levels is None else [named_label(v, found) for v in levels]
     factor = _as_known(codes, found, _state["levels"], values.name)

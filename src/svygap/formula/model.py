@@ -18,13 +18,14 @@ from formulaic.parser.types import Factor, Term
 from svygap import columns
 from svygap.arrays import Floats, chunks
 from svygap.errors import SvygapError, counted, listing, quoted
-from svygap.formula import notation, traps
+from svygap.formula import notation, sizes, traps
 from svygap.formula.expression import Expression
 from svygap.formula.learned import State, with_known_levels
 from svygap.formula.matrix import model_matrix
 from svygap.formula.notation import Names
 from svygap.formula.regressor import Regressor
 from svygap.labels import Label
+from svygap.registry import limits
 
 INTERCEPT = "Intercept"
 
@@ -94,6 +95,8 @@ class Formula:
         """The matrix for all the rows of a sample, and the coding that makes it for other rows."""
         state: State = {}
         values = {r.text: r.coded(data, state) for r in self.regressors}
+        terms = ([r.text for r in term] for term in self.terms.values())
+        sizes.require_few_columns(self.text, terms, values, len(data))
         with _explained(self.text):
             spec = formulaic.ModelSpec(
                 self._structure, output="numpy", na_action="ignore", transform_state=state
@@ -185,9 +188,11 @@ def read_terms(right: str, names: Names, text: str) -> tuple[dict[str, tuple[Reg
     masked = notation.Masked(right, names)
     with _explained(text, masked):
         traps.refuse_bare_arithmetic(masked)
+        sizes.require_few_terms(masked.text)
         parsed = formulaic.Formula(masked.text)
     if not isinstance(parsed, formulaic.SimpleFormula) or not len(parsed):
         raise SvygapError(f"The formula {text!r} needs one '~', no '|', and at least one term.")
+    limits.MODEL_COLUMNS.require("The formula", terms=len(parsed))
 
     def regressor(factor: Any) -> Regressor:
         written = masked.restore(factor.expr)

@@ -19,6 +19,7 @@ from svygap.inequality.table import CountTable, read_counts
 from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import run_blocks
 from svygap.inference.uncertainty import Draws
+from svygap.registry import limits
 from svygap.results import references
 from svygap.results.about import About, Fact, model_fact
 from svygap.results.document import Facts, label_text
@@ -105,6 +106,7 @@ def fit_rates(
     )
     names = key_columns(area=area, group=group, age=age, time=time)
     data = read_counts(table, names, count, population, suppressed, binomial, notes)
+    limits.UNCERTAINTY.require("The table of rates", estimates=data.count.size, draws=draws)
     hidden = _hidden_range(data, suppressed_below, suppressed, zeros_shown)
     censored = data.suppressed & bool(hidden)
     facts = _check_counts(data, censored, hidden, notes)
@@ -132,7 +134,7 @@ def _fit(
 ) -> Rates:
     steps, spacing = _steps(data)
     series = list(zip(counts, np.random.SeedSequence(seed).spawn(len(counts)), strict=True))
-    trends = run_blocks(partial(_sample, steps, prior, draws), series, "Series")
+    trends = run_blocks(partial(_sample, steps, prior, draws), series, "series")
 
     layout = data.layout
     labels = layout.labels(layout.units, ["rate"], by_age=True)

@@ -11,8 +11,9 @@ from svygap.arrays import Integers
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.inequality.ages import in_age_order
 from svygap.inequality.periods import Periods, periods_of
-from svygap.inference.estimate import label_grid
+from svygap.inference.estimate import crossed, label_grid
 from svygap.labels import Label
+from svygap.registry import limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Layout:
         """A row for each of `units`, each age band if asked, each period and each term."""
         inner = {"age": self.ages} if by_age and "age" in self.names else {}
         inner |= {"time": self.times} if "time" in self.names else {}
-        return units.merge(label_grid(**inner, term=terms), how="cross")
+        return crossed(units, label_grid(**inner, term=terms))
 
     def areas(self) -> list[Integers]:
         """The units of each area, or all of them as one area."""
@@ -74,9 +75,15 @@ def lay_out(data: pd.DataFrame, names: Mapping[str, str]) -> tuple[Layout, Integ
     if "age" in names:
         codes, found = columns.levels(data[names["age"]])
         ages = in_age_order(found)
-        age = np.array([ages.index(label) for label in found])[codes]
+        age = pd.Index(ages, dtype=object).get_indexer(pd.Index(found, dtype=object))[codes]
     if "time" in names:
         periods = periods_of(data[names["time"]])
+    limits.ESTIMATES.require(
+        "The table of rates",
+        groups_and_areas=len(units),
+        age_bands=len(ages),
+        periods=len(periods.labels),
+    )
     layout = Layout(dict(names), units.set_axis(roles, axis=1), ages, periods.labels)
     return layout, (unit * len(ages) + age) * len(periods.labels) + periods.codes, periods
 

@@ -20,6 +20,7 @@ from svygap.inequality.dispersion import Indices, summary_indices, theil_index
 from svygap.inequality.result import RateResult, described, first_few
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate
+from svygap.registry import limits
 from svygap.results import plots
 from svygap.results.about import Specification, gap_fact, standard_fact
 from svygap.results.document import Facts, label_text
@@ -68,7 +69,8 @@ class Rates(RateResult):
         """
         requests.require_groups(self._cells.layout)
         cells, notes = self._compared("group_diff()", by_area)
-        estimate, rules = compare_groups(cells, reference, compare, notes)
+        with limits.computing("group_diff"):
+            estimate, rules = compare_groups(cells, reference, compare, notes)
         notes.release(self._on_counts)
         name, base = cells.layout.names["group"], label_text(reference)
         gap = f"each group of {name} minus {base}, or over {base} for a ratio"
@@ -83,7 +85,8 @@ class Rates(RateResult):
         ``by_area=False`` pools each group over the areas first.
         """
         cells, notes = self._compared("theil()", by_area)
-        estimate, rules = theil_index(cells)
+        with limits.computing("theil"):
+            estimate, rules = theil_index(cells)
         across = " within ".join(
             str(cells.layout.names[key]) for key in cells.layout.units.columns[::-1]
         )
@@ -106,7 +109,8 @@ class Rates(RateResult):
         """
         order = requests.read_order(order, best)
         cells, notes = self._compared("indices()", by_area)
-        estimate, rules = summary_indices(cells, order, best, notes)
+        with limits.computing("indices"):
+            estimate, rules = summary_indices(cells, order, best, notes)
         across = str(cells.layout.names[cells.layout.units.columns[-1]])
         facts: Facts = (("Across", f"{across}; the {best} rate is the best"),)
         if order is not None:
@@ -119,7 +123,8 @@ class Rates(RateResult):
     def percent_change(self) -> PercentChange:
         """The change in each of these rates since the period before, and since the first."""
         self._require_unpooled("percent_change()")
-        estimate, rules = changes(self._cells)
+        with limits.computing("percent_change"):
+            estimate, rules = changes(self._cells)
         kind = "rate" if self._cells.shares is None else self._kind
         step = Specification("percent_change", {})
         shared = self._shared(
@@ -141,9 +146,10 @@ class Rates(RateResult):
         if self._cells.shares is not None:
             raise SvygapError("These rates are standardised already. Start from the original ones.")
         standard = requests.read_standard(layout, standard)
-        cells = self._cells.standardised(*match_standard(layout.ages, standard, notes))
-        labels = cells.rate_labels()
-        estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
+        with limits.computing("standardize"):
+            cells = self._cells.standardised(*match_standard(layout.ages, standard, notes))
+            labels = cells.rate_labels()
+            estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
         facts = (standard_fact(repr(standard)),)
         step = Specification("standardize", {"standard": plain(standard)})
         shared = self._shared(step, estimate, "", facts, notes, "age-standardised rate")

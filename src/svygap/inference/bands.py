@@ -5,6 +5,7 @@ import numpy as np
 from svygap.arrays import Integers
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, t_quantile
+from svygap.registry import limits
 
 _SIMULATIONS = 10_000
 _LARGE_DF = 60
@@ -12,6 +13,7 @@ _LARGE_DF = 60
 
 def simultaneous_limits(estimate: Estimate, curve: Integers, confidence: float) -> Limits:
     """Value ± c · standard error, where c is a quantile of the largest |t| along the curve."""
+    limits.JOINT.require("A curve of the simultaneous bands", estimates=len(curve))
     error = estimate.std_error[curve]
     varying = curve[error > 0]
     critical = 0.0

@@ -1,6 +1,7 @@
 """`Estimate`: labelled values with their joint uncertainty, closed under smooth functions."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from svygap.inference.imputed_df import barnard_rubin_df
 from svygap.inference.resolution import Resolution
 from svygap.inference.uncertainty import Draws, Imputed, Linearized, Uncertainty
 from svygap.labels import Label
+from svygap.registry import limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,7 @@ class Estimate:
         return Estimate(self.labels, self.values, plain, df, self.resolution)
 
     def covariance(self) -> Floats:
+        limits.COVARIANCE.require("The covariance matrix", estimates=len(self.values))
         covariance = self.variance.covariance(np.arange(len(self.values)))
         covariance[self.df <= 0] = covariance[:, self.df <= 0] = np.nan
         return covariance
@@ -95,8 +98,13 @@ class Estimate:
         complex numbers, so it must branch on `x.real` and avoid `abs`. The new values have the
         smallest of the old degrees of freedom unless `df` gives theirs.
         """
+        source = self.uncertainty
+        held = len(source.deviations if isinstance(source, Linearized) else source.samples)
+        limits.UNCERTAINTY.require(
+            "The result", estimates=len(labels), replicates_or_draws_or_PSUs=held
+        )
         with np.errstate(all="ignore"):
-            uncertainty = self.uncertainty.through(function, self.values)
+            uncertainty = source.through(function, self.values)
             if isinstance(uncertainty, Draws):
                 values, resolution = uncertainty.samples.mean(axis=0), None
             else:
@@ -186,8 +194,11 @@ class Estimate:
 
 def as_list(value: Any) -> list[Any]:
     """One label, or several, as a list."""
-    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
-    return list(value) if several else [value]
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes):
+        return [value]
+    items = list(itertools.islice(value, limits.ESTIMATES.most + 1))
+    limits.ESTIMATES.require("A list", values_or_more=len(items))
+    return items
 
 
 def is_label(value: Any) -> bool:
@@ -197,4 +208,12 @@ def is_label(value: Any) -> bool:
 
 def label_grid(**keys: Iterable[Label]) -> pd.DataFrame:
     """Every combination of the keys' labels, with the last key varying fastest."""
-    return pd.DataFrame(list(itertools.product(*keys.values())), columns=list(keys))
+    lists = {key: list(labels) for key, labels in keys.items()}
+    limits.ESTIMATES.require("The result", estimates=math.prod(map(len, lists.values())))
+    return pd.DataFrame(list(itertools.product(*lists.values())), columns=list(keys))
+
+
+def crossed(outer: pd.DataFrame, inner: pd.DataFrame) -> pd.DataFrame:
+    """Each row of labels in `outer` with each in `inner`, which vary faster."""
+    limits.ESTIMATES.require("The result", estimates=len(outer) * len(inner))
+    return outer.merge(inner, how="cross")

@@ -1,7 +1,6 @@
 """Running blocks of work on every core, or on the joblib backend that the user has chosen."""
 
 import functools
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
@@ -12,10 +11,10 @@ import joblib
 import numpy as np
 import threadpoolctl
 
+from svygap import progress
+
 Task = TypeVar("Task")
 Output = TypeVar("Output")
-
-_QUIET_SECONDS = 2.0
 
 
 def run_blocks(
@@ -29,7 +28,7 @@ def run_blocks(
     `most_workers` bounds the memory in use, unless the user has chosen a number of workers.
     """
     with single_threaded_blas(), _outputs(_SharedWork(work), tasks, most_workers) as outputs:
-        return list(_with_progress(outputs, len(tasks), description))
+        return list(progress.tracked(outputs, len(tasks), description))
 
 
 def single_threaded_blas() -> AbstractContextManager[object]:
@@ -95,26 +94,3 @@ def _run(job: _SharedWork[Task, Output], task: Task) -> Output:
     # A replicate may divide by an empty group; that is reported as a failure, not as a warning.
     with single_threaded_blas(), np.errstate(all="ignore"):
         return job.work(task)
-
-
-def _with_progress(outputs: Iterable[Output], total: int, description: str) -> Iterator[Output]:
-    start, done = time.monotonic(), 0
-    remaining = iter(outputs)
-    for output in remaining:
-        yield output
-        done += 1
-        if done < total and time.monotonic() - start > _QUIET_SECONDS:
-            break
-    else:
-        return
-
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    watched = console.is_terminal or console.is_jupyter
-    with Progress(console=console, transient=True, disable=not watched) as progress:
-        bar = progress.add_task(description, total=total, completed=done)
-        for output in remaining:
-            yield output
-            progress.advance(bar)

@@ -10,6 +10,7 @@ from svygap.errors import SvygapError, counted
 from svygap.inference.estimate import Estimate
 from svygap.inference.imputed_df import barnard_rubin_df, joint_df
 from svygap.inference.uncertainty import Imputed
+from svygap.registry import limits
 
 _RANK_TOLERANCE = 1e-6
 
@@ -37,6 +38,7 @@ class WaldTest:
 
 def wald_test(estimate: Estimate, hypothesis: str, null: float | Floats = 0.0) -> WaldTest:
     """Test that all the values equal `null`. Values that the others determine count once."""
+    limits.JOINT.require("The test", estimates=len(estimate.values))
     error, gap = estimate.std_error, estimate.values - null
     if (missing := np.isnan(error)).any():
         others = "" if missing.all() else " Test the others, choosing them by term or by label."

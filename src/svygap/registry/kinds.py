@@ -147,7 +147,7 @@ _OF_RATES = (
     Option("measures", several(choice(*MEASURES), len(MEASURES)), "what to derive from the rates"),
     _REFERENCE,
     _COMPARE,
-    Option("order", several(LABEL, limits.GROUPS), "the groups, from least to most advantaged"),
+    Option("order", several(LABEL, limits.NAMES), "the groups, from least to most advantaged"),
     Option("best", choice("lowest", "highest"), "which rate is the best (default lowest)"),
     Option("by_area", SWITCH, "compare within each area (default true)"),
 )
@@ -255,7 +255,7 @@ KINDS = {
             ),
             *(_SUBJECT, _TIME, _STANDARDIZE, _QUANTILES, _AGE, _BREAKS),
             Option("exposure", COLUMN, "each row's years at risk"),
-            Option("draws", count(2, limits.SIMULATION_DRAWS), "simulate, with this many draws"),
+            Option("draws", count(2, limits.DRAWS), "simulate, with this many draws"),
             Option(
                 "recipe",
                 choice("corrected", "published"),
@@ -317,7 +317,7 @@ KINDS = {
             Option("population", COLUMN, "the column of people at risk", required=True),
             *(_required(_TIME), _GROUP, *_CELLS),
             Option("family", choice("poisson", "binomial"), "the counts' law (default poisson)"),
-            Option("draws", count(100, limits.POSTERIOR_DRAWS), "posterior draws (default 4000)"),
+            Option("draws", count(100, limits.DRAWS), "posterior draws (default 4000)"),
             Option("suppressed_below", count(1, 10**6), "missing counts are below this number"),
             Option("suppressed", EXPRESSION, "which of the missing counts are suppressed"),
             Option("zeros_shown", SWITCH, "whether the source prints zeros"),

@@ -1,13 +1,15 @@
 """What an option is, and how its value is checked. Each is both a flag and a key of a file."""
 
 import math
+import numbers
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from svygap.errors import SvygapError, listing, suggestion
+from svygap.registry.limits import Limit, TooLarge
 
 
 class RequestError(SvygapError):
@@ -28,6 +30,8 @@ class Shape:
     """If not 0, the value is a list, for which one item may stand."""
     keys: tuple["Option", ...] = ()
     """Those of a value that is a table."""
+    limit: Limit | None = None
+    """On a count, or on the length of a list. It holds in Python too."""
 
 
 @dataclass(frozen=True)
@@ -80,14 +84,29 @@ def checked(given: Mapping[str, Any], options: Sequence[Option], place: Place) -
     return {name: _value(v, known[name].shape, place.key(name)) for name, v in given.items()}
 
 
+def require_within_limit(value: Any, shape: Shape, what: str) -> None:
+    """Refuse a count that is too high or a list that is too long, and leave all else to others."""
+    if shape.limit is None or isinstance(value, str):
+        return
+    if not shape.most_items:
+        if isinstance(value, numbers.Integral) and int(value) > shape.limit.most:
+            shape.limit.refuse(f"{what} is {int(value):,}")
+    elif isinstance(value, Sized) and getattr(value, "shape", None) != ():
+        shape.limit.require(what, values=len(value))
+
+
 def _value(value: Any, shape: Shape, what: str) -> Any:
+    try:
+        require_within_limit(value, shape, what)
+    except TooLarge as error:
+        raise RequestError(str(error)) from None
     if shape.most_items:
         items = value if isinstance(value, list) else [value]
         if not 0 < len(items) <= shape.most_items:
             raise RequestError(
                 f"{what} takes 1 to {shape.most_items:,} values; got {len(items):,}."
             )
-        return [_value(item, replace(shape, most_items=0), what) for item in items]
+        return [_value(item, replace(shape, most_items=0, limit=None), what) for item in items]
     if not shape.accepts(value):
         shown = str(value).lower() if isinstance(value, bool) else f"{value!r:.80}"
         raise RequestError(f"{what} must be {shape.expected}; got {shown}.")
@@ -135,7 +154,9 @@ def literal(text: str) -> Any:
         ) from None
 
 
-def several(shape: Shape, most: int) -> Shape:
+def several(shape: Shape, most: int | Limit) -> Shape:
+    if isinstance(most, Limit):
+        return replace(shape, most_items=most.most, limit=most)
     return replace(shape, most_items=most)
 
 
@@ -144,7 +165,9 @@ def choice(*choices: str) -> Shape:
     return Shape(expected, lambda value: value in choices, "{" + ",".join(choices) + "}")
 
 
-def count(least: int, most: int) -> Shape:
+def count(least: int, most: int | Limit) -> Shape:
+    if isinstance(most, Limit):
+        return replace(count(least, most.most), limit=most)
     expected = f"a whole number from {least:,} to {most:,}"
     return Shape(
         expected, lambda value: type(value) is int and least <= value <= most, "N", literal

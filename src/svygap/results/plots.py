@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from svygap.registry import limits
 from svygap.results.document import label_text
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ _COLORS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#5
 _MARKERS = ("o", "s", "D", "^", "v", "P", "X", "*")
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MOST_MARKERS = 25
+_MOST_NAMED_LINES = 300
+"""Beyond this, names would overlap even in the tallest figure, and take minutes to lay out."""
 
 
 class Style(NamedTuple):
@@ -51,6 +54,7 @@ def axes(ax: "Axes | None", size: tuple[float, float] = (7.0, 4.2)) -> "Axes":
 
 def panels(ax: "Axes | None", count: int, *, share_y: bool = True) -> list["Axes"]:
     """`count` panels, in a new figure or in the place that the user's axes take up."""
+    limits.PANELS.require("The plot", panels=count)
     if count == 1:
         return [axes(ax)]
     columns = count if count <= 3 else 2 if count == 4 else 3
@@ -102,7 +106,10 @@ def forest(
         handles += ax.plot(part["estimate"], height, look.marker, color=look.color, markersize=5.5)
     if origin is not None:
         ax.axvline(origin, color="0.45", linewidth=0.8, zorder=1)
-    ax.set_yticks(range(len(shown)), list(shown))
+    every = -(-len(shown) // _MOST_NAMED_LINES) or 1
+    ax.set_yticks(range(0, len(shown), every), list(shown[::every]))
+    if every > 1:
+        ax.set_ylabel(f"One line in {every:,} is named")
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.grid(axis="x", color="0.92")
     _without_offset(ax.xaxis)
@@ -126,8 +133,8 @@ def curves(
     show_legend: bool = True,
 ) -> "Axes":
     """Lines with shaded intervals, one for each series. Missing limits leave a line bare."""
-    ax = axes(ax)
     parts = _series(tidy, series)
+    ax = axes(ax)
     numeric = pd.api.types.is_numeric_dtype(tidy[x].infer_objects())
     position = tidy[x].to_numpy(float) if numeric else pd.factorize(tidy[x])[0].astype(float)
     dated = pd.api.types.is_datetime64_any_dtype(tidy[x].infer_objects())
@@ -187,9 +194,10 @@ def _series(tidy: pd.DataFrame, key: Hashable | None) -> list[tuple[Any, np.ndar
     if key is None:
         return [(None, np.ones(len(tidy), dtype=bool))]
     codes, labels = pd.factorize(tidy[key], use_na_sentinel=False)
+    limits.SERIES.require("The plot", series=len(labels))
     return [(label, codes == code) for code, label in enumerate(labels)]
 
 
-def _finite(limits: pd.Series) -> np.ndarray:
-    values = limits.to_numpy(float)
+def _finite(ends: pd.Series) -> np.ndarray:
+    values = ends.to_numpy(float)
     return np.where(np.isfinite(values), values, np.nan)

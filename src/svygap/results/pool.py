@@ -12,6 +12,7 @@ from svygap.errors import Notes, SvygapError, listing, quoted
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.rubin import combine
+from svygap.registry import limits
 from svygap.results.about import About, Fact
 from svygap.results.account import amended
 from svygap.results.result import Deferred, Result
@@ -55,7 +56,8 @@ def pool(results: Iterable[Kind]) -> Kind:
             f"The results differ in {doubt}. Only the imputed values may differ: prepare each "
             "imputation in the same way, and choose rows with subset().",
         )
-    pooled: Kind = _pooled(listed)
+    with limits.computing("pool"):
+        pooled: Kind = _pooled(listed)
     values = listed[0]._estimate.values
     if all(np.array_equal(other._estimate.values, values, equal_nan=True) for other in listed[1:]):
         notes.warn(

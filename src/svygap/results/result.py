@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from svygap import progress
 from svygap.arrays import Booleans
 from svygap.errors import Note, Notes, SvygapError, listing, quoted, require_choice, require_share
 from svygap.inference.bands import simultaneous_limits
@@ -16,6 +17,7 @@ from svygap.inference.failures import failed_replicates
 from svygap.inference.intervals import Rule, infer, null_values, on_test_scale
 from svygap.inference.uncertainty import MOST_FAILED
 from svygap.inference.wald import WaldTest, wald_test
+from svygap.registry import limits
 from svygap.results import latex, plots, render
 from svygap.results.about import About, degrees_used
 from svygap.results.cautions import add_cautions
@@ -45,7 +47,9 @@ class Deferred(Generic[Part]):
 
     @cached_property
     def value(self) -> Part:
-        return self.compute()
+        function = getattr(self.compute, "func", self.compute)
+        with limits.computing(getattr(function, "__name__", "").strip("_").replace("_", " ")):
+            return self.compute()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,7 +133,8 @@ class Result:
         """The covariance of the estimates, in the order of `tidy()` and indexed by its keys."""
         labels = self._estimate.labels
         index = pd.MultiIndex.from_frame(labels) if self._keys else pd.Index(labels["term"])
-        return pd.DataFrame(self._estimate.covariance(), index=index, columns=index)
+        with limits.computing("vcov"):
+            return pd.DataFrame(self._estimate.covariance(), index=index, columns=index, copy=False)
 
     def test(self, term: Any = None, *, null: Any = None, **keys: Any) -> WaldTest:
         """The design-adjusted Wald test that the chosen estimates all equal `null`.
@@ -163,7 +168,8 @@ class Result:
         if len(rows) > 1:
             hypothesis += f" ({len(rows)} estimates jointly)"
         estimate, nulls = on_test_scale(self._estimate, self._rules, nulls)
-        return wald_test(estimate.take(rows), hypothesis, nulls[rows])
+        with limits.computing("test"):
+            return wald_test(estimate.take(rows), hypothesis, nulls[rows])
 
     def contrast(
         self, first: Any, second: Any, *, by: str | None = None, ratio: bool = False
@@ -177,7 +183,8 @@ class Result:
         ratio
             Give `first` over `second` in place of the difference.
         """
-        return self._as_contrast(*self._contrasted(first, second, by, ratio), ratio)
+        with limits.computing("contrast"):
+            return self._as_contrast(*self._contrasted(first, second, by, ratio), ratio)
 
     def _contrasted(
         self, first: Any, second: Any, by: str | None, ratio: bool
@@ -379,7 +386,9 @@ class Result:
         curve = labels.groupby(others, dropna=False, sort=False, observed=True).ngroup().to_numpy()
         low, high = np.full((2, len(labels)), np.nan)
         # A percentage of a gap that may be zero has no honest band of the form estimate ± c · SE.
-        for index in np.unique(curve[labels["term"] != "percent_explained"]):
-            rows = np.flatnonzero(curve == index)
-            low[rows], high[rows] = simultaneous_limits(self._estimate, rows, confidence)
+        banded = np.unique(curve[labels["term"] != "percent_explained"])
+        with limits.computing("simultaneous bands"):
+            for index in progress.tracked(banded, len(banded), "curves"):
+                rows = np.flatnonzero(curve == index)
+                low[rows], high[rows] = simultaneous_limits(self._estimate, rows, confidence)
         return low, high

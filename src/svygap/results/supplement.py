@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
-from svygap.errors import Note
+from svygap.errors import Note, warn
+from svygap.registry.limits import TooLarge
+from svygap.results import plots
 from svygap.results.about import degrees_in_words, degrees_used
 from svygap.results.references import Prose
 from svygap.results.table import Table
@@ -19,10 +21,20 @@ if TYPE_CHECKING:
 class Plot:
     """A figure that is yet to be drawn."""
 
-    draw: Callable[[], "Axes"]
+    drawing: Callable[[], "Axes"]
     caption: str
     suffix: str = ""
     """What follows the analysis's name in the names of its files."""
+
+    def draw(self) -> "Axes":
+        """The figure. One that is past a limit is left empty, so that the report still stands."""
+        try:
+            return self.drawing()
+        except TooLarge as reason:
+            warn("too_large_to_draw", f"The figure is left empty. {reason}")
+            empty = plots.axes(None, (7.0, 0.5))
+            empty.set_axis_off()
+            return empty
 
 
 @dataclass(frozen=True, eq=False)

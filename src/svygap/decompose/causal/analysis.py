@@ -10,7 +10,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.analysis import Plan, analysis
-from svygap.decompose.causal.assembly import Contrast, Recipe, causal_result
+from svygap.decompose.causal.assembly import Contrast, Recipe, causal_result, require_few_draws
 from svygap.decompose.causal.confounding import check_confounders, check_dropout
 from svygap.decompose.causal.course import PseudoPopulation, groups_of
 from svygap.decompose.causal.diagnostics import check_levels, check_models
@@ -38,11 +38,13 @@ from svygap.design.public import Design, as_design
 from svygap.design.replicates.schemes import settled_seed
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
+from svygap.design.sizes import require_few_groups
 from svygap.errors import SvygapError, require_choice, require_count
 from svygap.estimate.descriptive.standard import Standard
 from svygap.formula.expression import Expression
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
+from svygap.registry import limits
 
 _DRAWS = 50
 
@@ -145,6 +147,8 @@ def decompose_causal(
     """
     survey = as_design(design)
     columns.column(survey.data, group, "group column")
+    if compare is not None:  # The models are fitted to all groups, whichever are reported.
+        require_few_groups(survey, group)
     measure = Measure(summary, quantiles, standardize, age, breaks, exposure)
     if isinstance(contrast, _Default):
         contrast = "ratio" if summary == "risk_ratio" else "difference"
@@ -169,8 +173,12 @@ def decompose_causal(
     observed = next(e for e in equations if e.role == "outcome").formula.outcome
     warn_of_rare_outcome(sample, observed.evaluate(sample.data))
     panel = sorted_panel(sample, group, subject, time)
+    if time is not None:
+        limits.VISITS.require("The panel", subjects=len(panel.starts) - 1, waves=len(panel.waves))
     check_late_starts(panel, [name for each in equations for name in each.variables])
     panel = with_every_wave(panel, _covariates(equations, measure, {group, subject}))
+    if draws is not None:
+        require_few_draws(panel.sample, draws)
     unfitted = read_system(equations, panel, group, measure.draws_outcome)
     if recipe != "published":
         unfitted = replace(unfitted, survivors=measure.survivors(unfitted))

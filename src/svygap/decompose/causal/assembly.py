@@ -20,11 +20,13 @@ from svygap.decompose.causal.result import (
 from svygap.decompose.causal.statistic import GFormula, MonteCarlo
 from svygap.decompose.causal.visits import MANY_MISSED
 from svygap.decompose.components import gap_facts, split
+from svygap.design.replicates.methods import Replication
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.estimate.quantile.checks import caution_design
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
+from svygap.registry import limits
 from svygap.results.about import Fact, gap_fact
 from svygap.results.document import Facts, label_text
 
@@ -94,6 +96,15 @@ def _check_values(statistic: GFormula, contrast: Contrast) -> None:
             f"contrast={contrast!r} needs {need}, but {unit} is {bad[0]:.4g} in one group. Use "
             "contrast='difference'."
         )
+
+
+def require_few_draws(sample: Sample, draws: int) -> None:
+    """Every row is simulated `draws` times in each replicate."""
+    variance = sample.design.variance
+    replicates = variance.count if isinstance(variance, Replication) else _REPLICATES
+    limits.SIMULATED_ROWS.require(
+        "The simulation", rows=len(sample.data), draws=draws, replicates=replicates
+    )
 
 
 def _sample_for(statistic: GFormula) -> Sample:

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from svygap import columns
+from svygap.arrays import Floats, Integers
 from svygap.design.deaths import require_known_events
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.expression import Expression
+from svygap.registry import limits
 
 _ROUNDING = 1e-9
 _LONGEST = 130
@@ -77,11 +79,30 @@ def person_years(
     entry, length = np.where(followed, entry, np.nan), np.where(followed, length, np.nan)
     spanned = np.ceil(entry + length - _ROUNDING) - np.floor(entry)
     counts = np.fmax(spanned, 1).astype(np.intp)
+    limits.PERSON_YEARS.require(
+        "The table", rows=counts.sum(), columns=people.shape[1] + len(added)
+    )
+    with limits.computing("person_years"):
+        return _expanded(
+            people, counts, entry, length, np.where(followed, ended, np.nan), event, age
+        )
+
+
+def _expanded(
+    people: pd.DataFrame,
+    counts: Integers,
+    entry: Floats,
+    length: Floats,
+    ended: Floats,
+    event: str,
+    age: str | None,
+) -> pd.DataFrame:
+    """`counts` rows for each person."""
     person = np.repeat(np.arange(len(people)), counts)
     year = np.arange(len(person)) - (np.cumsum(counts) - counts)[person]
     start = np.floor(entry)[person] + year
     years = people.iloc[person].reset_index(drop=True)
-    years[event] = np.where(followed, ended, np.nan)[person] * (year == counts[person] - 1)
+    years[event] = ended[person] * (year == counts[person] - 1)
     years["year"] = year
     years["exposure"] = np.minimum(start + 1, (entry + length)[person]) - np.maximum(
         start, entry[person]

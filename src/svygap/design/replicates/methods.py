@@ -22,6 +22,7 @@ from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import run_blocks
 from svygap.inference.statistic import Statistic, largest_block
 from svygap.inference.uncertainty import Replicates
+from svygap.registry import limits
 from svygap.results import references
 from svygap.results.about import Variance
 
@@ -68,11 +69,14 @@ class Replication(VarianceMethod):
         steps: Sequence[Calibration],
         domains: ByDomain | None = None,
     ) -> Replicates:
+        limits.UNCERTAINTY.require(
+            "The analysis", estimates=len(statistic.value), replicates=self.count
+        )
         size = _block_size(statistic, self.count, len(rows))
         blocks = [range(self.count)[i : i + size] for i in range(0, self.count, size)]
         work = _ReplicateValues(statistic, self, steps, rows, weights)
         most_workers = max(2, _ENTRIES_AT_ONCE // (size * len(rows)))
-        samples = np.vstack(run_blocks(work, blocks, "Replicates", most_workers))
+        samples = np.vstack(run_blocks(work, blocks, "replicates", most_workers))
         return Replicates(samples, self.scales(rows), self.center, self.method == "bootstrap")
 
     def caution_quantiles(self, rows: Integers, notes: Notes) -> None:

@@ -7,7 +7,9 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
+from svygap import progress
 from svygap.arrays import Floats, Integers, chunks
+from svygap.registry import limits
 
 _BLOCK_ENTRIES = 1 << 18
 
@@ -37,8 +39,11 @@ class Strata:
         return max(_BLOCK_ENTRIES // width, 4 * width)
 
     def blocks(self, totals: Totals) -> Iterator[tuple[slice, Floats]]:
-        runs = chunks(len(self.stratum), self.run_length(totals.width))
-        return ((psus, totals.block(psus)) for psus in runs)
+        length = min(self.run_length(totals.width), len(self.stratum))
+        limits.UNCERTAINTY.require("The analysis", estimates=totals.width, PSUs_at_a_time=length)
+        runs = list(chunks(len(self.stratum), max(length, 1)))
+        for psus in progress.tracked(runs, len(runs), "variance over PSUs"):
+            yield psus, totals.block(psus)
 
     def deviations(self, totals: Totals) -> Iterator[Floats]:
         """Runs of the rows of a root of V.

@@ -15,6 +15,7 @@ from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import label_grid
 from svygap.labels import Label
+from svygap.registry import limits
 from svygap.solvers.basis import Basis
 from svygap.solvers.regression.base import Regression
 from svygap.solvers.regression.families import CATEGORICAL_FAMILIES, Family, resolve_family
@@ -100,6 +101,8 @@ class ModelFrame:
         y, categories = _outcome(spec, sample, rows)
         offset = spec.offset_in(sample.data)
         x, coding = spec.formula.model_matrix(sample.data)
+        if spec.family == "multinomial":
+            limits.MODEL_COLUMNS.require("The model", equations=len(y) - 1, columns=x.shape[1])
         if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
             raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
         basis = estimable_basis(sample, x, coding, rows)

@@ -22,6 +22,7 @@ from svygap.estimate.survival.follow_up import read_times, require_followed
 from svygap.formula.model import INTERCEPT
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.wald import wald_test
+from svygap.registry import limits
 from svygap.results import references
 from svygap.results.about import model_fact
 from svygap.results.references import Prose, citing
@@ -63,6 +64,7 @@ class CoxResult(Coefficients):
         self._require_unpooled("predict()")
         frame, complete = self._rows_of(data)
         at = read_times(times)
+        limits.ROW_VALUES.require("The prediction", rows=len(frame), times=len(at))
         survival = np.full((len(frame), len(at)), np.nan)
         if complete.any():
             predictions = self._predictions(frame[complete], at, Notes())
