@@ -15,6 +15,7 @@ from svygap.design.taylor.totals import (
     Calibrated,
     Streamed,
     dense,
+    in_psus,
     joined,
     side_by_side,
     summed,
@@ -118,9 +119,9 @@ def _totals(
     margins = Margins(steps, len(weights)) if steps else None
     by_margin = None if margins is None else margins.summing(rows, weights[rows])
     for part in statistic.influence():
-        parts.append(part if isinstance(part, OnDemand) else summed(by_psu, part))
+        parts.append(in_psus(by_psu, part))
         if by_margin is not None:
-            crossed.append(dense(summed(by_margin, part)))
+            crossed.append(summed(by_margin, part))
     if margins is None:
         return Streamed(by_psu, joined(parts), None)
     everywhere = np.zeros(len(weights), dtype=np.intp)

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from svygap.arrays import Floats, Integers, chunks, index_type, renumbered
+from svygap.arrays import Floats, Integers, chunks, index_type
 from svygap.inference.influence import Influence, InRows, OnDemand
 
 _RUN_ENTRIES = 1 << 17
@@ -25,28 +25,35 @@ def summing(groups: Integers, count: int, weights: Floats) -> sparse.csc_array:
     return sparse.csc_array((weights, groups.astype(index), starts), (count, len(groups)))
 
 
-def summed(matrix: sparse.csc_array, influence: Influence) -> Sums:
-    """`matrix` times the influence values."""
+def summed(matrix: sparse.csc_array, influence: Influence) -> Floats:
+    """`matrix`, which has few rows, times the influence values."""
     if isinstance(influence, OnDemand):
         return _in_runs(matrix, influence, np.arange(matrix.shape[1]))
     if isinstance(influence, InRows):
-        own, width = matrix[:, influence.rows], influence.values.shape[1]
-        places, held = renumbered(own.indices, matrix.shape[0])
-        sums = sparse.csc_array((own.data, places, own.indptr), (len(held), own.shape[1]))
-        index = index_type(matrix.shape[0], width * len(held))
-        entries = (sums @ influence.values).T.ravel(), np.tile(held.astype(index), width)
-        starts = np.arange(width + 1, dtype=index) * len(held)
-        return sparse.csc_array((*entries, starts), (matrix.shape[0], width))
+        matrix, influence = matrix[:, influence.rows], influence.values
+    return dense(matrix @ influence)
+
+
+def in_psus(by_psu: sparse.csc_array, influence: Influence) -> Sums | OnDemand:
+    """The totals, for a matrix from `summing`. What can be had on demand is left for later."""
+    (count, _), psu, weights = by_psu.shape, by_psu.indices, by_psu.data
+    if isinstance(influence, OnDemand):
+        return influence
     if isinstance(influence, np.ndarray):
-        return np.asarray(matrix @ influence)
-    if not (np.diff(matrix.indptr) == 1).all():
-        return sparse.csr_array(matrix) @ influence
-    # With one sum for each row, reading the rows in their own order is several times faster.
+        return summed(by_psu, influence)
+    if isinstance(influence, InRows):
+        order, width = np.argsort(own := psu[influence.rows]), influence.values.shape[1]
+        starts = np.flatnonzero(np.diff(own[order], prepend=-1))
+        sums = np.add.reduceat((influence.values * weights[influence.rows, None])[order], starts)
+        ends = np.arange(width + 1, dtype=index_type(width * len(starts))) * len(starts)
+        held = np.tile(own[order[starts]], width)
+        return sparse.csc_array((sums.T.ravel(), held, ends), (count, width))
+    # Reading the rows in their own order is several times faster than a product of matrices.
     counts = np.diff(influence.indptr)
-    values = np.repeat(matrix.data, counts)
+    values = np.repeat(weights, counts)
     values *= influence.data
-    where = np.repeat(matrix.indices, counts), influence.indices
-    return sparse.csr_array((values, where), (matrix.shape[0], influence.shape[1]))
+    places = np.repeat(psu, counts), influence.indices
+    return sparse.csr_array((values, places), (count, influence.shape[1]))
 
 
 def _in_runs(matrix: sparse.csc_array, influence: OnDemand, rows: Integers) -> Floats:
@@ -107,7 +114,11 @@ def joined(parts: Iterable[Sums | OnDemand]) -> list[Sums | OnDemand]:
 def side_by_side(parts: Sequence[Sums]) -> sparse.csr_array:
     if len(parts) == 1:
         return sparse.csr_array(parts[0])
-    return sparse.csr_array(sparse.hstack([sparse.csc_array(part) for part in parts], "csc"))
+    return sparse.csr_array(
+        sparse.hstack(
+            [sparse.csc_array(p) if isinstance(p, np.ndarray) else p.tocsc() for p in parts], "csc"
+        )
+    )
 
 
 def dense(sums: Sums) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -62,8 +62,8 @@ class Standard:
         values = columns.numbers(pd.Series([v for _, v in shares.items()]), "A standard's shares")
         if not 0 < len(set(levels)) == len(levels) or not ((values > 0) & (values < np.inf)).all():
             raise SvygapError("A standard needs one positive share for each of its levels.")
-        bands = [level for level in levels if isinstance(level, pd.Interval)]
-        if shared := next(((a, b) for a, b in combinations(bands, 2) if a.overlaps(b)), None):
+        bands = sorted(level for level in levels if isinstance(level, pd.Interval))
+        if shared := next(((a, b) for a, b in pairwise(bands) if a.overlaps(b)), None):
             raise SvygapError(
                 f"The levels {listing(shared)} of the standard overlap. Give each value one level."
             )
@@ -112,9 +112,11 @@ def level_codes(standard: Standard, values: pd.Series) -> Integers:
     """The position in `shares` of each value's level. The standard must cover them all."""
     levels = list(standard.shares.index)
     codes, found = columns.levels(values)
-    positions = np.array([level_of(label, levels) for label in found] + [-1])[codes]
+    exact = {level: position for position, level in enumerate(levels)}
+    places = [exact[label] if label in exact else level_of(label, levels) for label in found]
+    positions = np.array([*places, -1])[codes]
     if (positions < 0).any():
-        outside = [label for label in found if level_of(label, levels) < 0]
+        outside = [label for label, place in zip(found, places, strict=True) if place < 0]
         raise SvygapError(
             f"The standard does not cover {listing(outside)} of {quoted(standard.variable)} "
             f"({counted((positions < 0).sum(), 'row')}); its levels are "
