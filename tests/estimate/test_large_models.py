@@ -86,3 +86,12 @@ def test_the_table_of_products_meets_every_pair_of_columns(size, keeps_table, mo
     x, v = rng.normal(size=(200, size)), rng.normal(size=(3, 193))
     expected = np.einsum("bi,ij,ik->bjk", v, x[rows], x[rows])
     np.testing.assert_allclose(products.CrossProducts(x)(v, rows, False), expected, atol=1e-4)
+
+
+def test_exact_products_of_many_columns_allow_negative_multipliers():
+    rng = np.random.default_rng(2)
+    x, v = rng.normal(size=(90, 40)), rng.random((2, 90)) - [[0], [0.1]]
+    expected = np.einsum("bi,ij,ik->bjk", v, x, x)
+    np.testing.assert_allclose(
+        products.CrossProducts(x)(v, slice(None), True), expected, atol=1e-12
+    )

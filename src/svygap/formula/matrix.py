@@ -55,4 +55,5 @@ def _rows_of(values: Any, rows: slice) -> Any:
         return FactorValues(part, metadata=values.__formulaic_metadata__)
     if isinstance(values, dict):
         return {name: _rows_of(column, rows) for name, column in values.items()}
-    return values.iloc[rows] if isinstance(values, pd.Series) else values[rows]
+    # formulaic's objects wait for the garbage collector, and a view would keep all rows with them.
+    return (values.iloc if isinstance(values, pd.Series) else values)[rows].copy()

@@ -7,6 +7,7 @@ import numpy as np
 from svygap.arrays import Booleans, Floats, Integers, chunks, triangular
 
 _RANK_TOLERANCE = 1e-10
+_CACHED_ENTRIES = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Basis:
     def of(cls, x: Floats, weights: Floats) -> "Basis":
         root = np.sqrt(weights / weights.sum())[:, None]
         triangle = np.zeros((0, x.shape[1]))
-        for rows in chunks(len(x)):
+        for rows in chunks(len(x), max(_CACHED_ENTRIES // max(x.shape[1], 16), 8 * x.shape[1])):
             triangle = triangular(np.vstack([triangle, x[rows] * root[rows]]))
         sizes = np.linalg.norm(triangle, axis=0)
         kept = _independent_columns(triangle, sizes)

@@ -4,13 +4,15 @@ Sums over rows use `np.dot` here and in the solvers: `@` holds the GIL when its 
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from svygap.arrays import Floats, chunks
 
 _TABLE_ENTRIES = 1 << 21
 _CACHE_ENTRIES = 125_000
 """OpenBLAS is several times faster on up to a million multiplications: this times 8 vectors."""
+
+_WIDE = 32
+"""From this many columns on, it pays to let BLAS see that a product is symmetric."""
 
 
 class CrossProducts:
@@ -34,7 +36,7 @@ class CrossProducts:
         x = self._x[rows]
         count, size = len(multipliers), x.shape[1]
         if exact or (self._table is None and count * 8 < size):
-            return np.array([np.dot(x.T * row, x) for row in multipliers])
+            return np.array([_product(x, row) for row in multipliers])
         single = multipliers.astype(np.float32, copy=False)
         if self._table is not None:
             packed = np.dot(single, self._table[rows])
@@ -50,6 +52,15 @@ class CrossProducts:
         columns = np.empty((size + size // 2, count), dtype=np.float32)
         columns[:size] = x.T
         columns[size:] = columns[: size // 2]
-        shifted = sliding_window_view(columns.ravel(), size * count)[::count]
+        # Row k of this view runs through `size` columns, from the kth on.
+        shape = size // 2 + 1, size * count
+        shifted: np.ndarray = np.ndarray(shape, columns.dtype, columns, strides=columns.strides)
         table: np.ndarray = (shifted * shifted[0]).reshape(-1, count)
         return table[: len(self._left)].T
+
+
+def _product(x: Floats, multipliers: Floats) -> Floats:
+    if x.shape[1] < _WIDE or not (multipliers >= 0).all():
+        return np.asarray(np.dot(x.T * multipliers, x))
+    scaled = x * np.sqrt(multipliers, dtype=float)[:, None]
+    return np.asarray(np.dot(scaled.T, scaled))
