@@ -51,7 +51,7 @@ def svy_glm(filtered):
     )
 
 
-def large(rows, replicates=80):
+def large(rows, replicates):
     rng = np.random.default_rng(0)
     names = [f"x{i}" for i in range(11)]
     data = pd.DataFrame(rng.normal(size=(rows, 11)), columns=names).assign(
@@ -89,11 +89,11 @@ WORKLOADS = [
     ),
     Workload(
         "logistic-growth",
-        "logistic decomposition of simulated rows; the model matrix of a million takes 92 MB",
+        "logistic decomposition of simulated rows; the model matrix of 440,000 takes 40 MB",
         (
-            Python("100,000 rows, 80 replicates", partial(large, 100_000)),
-            Python("1,000,000 rows, 80 replicates", partial(large, 1_000_000), runs=3),
-            Python("1,000,000 rows, 320 replicates", partial(large, 1_000_000, 320), runs=1),
+            Python("440,000 rows, 16 replicates", partial(large, 440_000, 16), runs=3),
+            Python("4,400,000 rows, 16 replicates", partial(large, 4_400_000, 16), runs=1),
+            Python("440,000 rows, 160 replicates", partial(large, 440_000, 160), runs=1),
         ),
     ),
 ]
