@@ -34,12 +34,15 @@ class _Status:
     def find(cls, data: pd.DataFrame, rows: Booleans, blank: Booleans, names: Any) -> Self | None:
         """A few of the dead have no known cause, so the match need not be exact."""
         known, lacking = rows & ~blank, rows & blank
+        first_known = np.flatnonzero(known)[:100]  # These alone rule out most columns.
         for name in names if known.any() and lacking.any() else ():
             values = data[name]
             if not isinstance(name, str) or isinstance(values, pd.DataFrame):
                 continue
-            label = values.iloc[int(known.argmax())]
+            label = values.array[first_known[0]]
             if not pd.api.types.is_scalar(label) or pd.isna(label):
+                continue
+            if (values.array[first_known].dropna() != label).any():
                 continue
             same = (values == label).to_numpy(dtype=bool, na_value=False)
             others = lacking & ~same & ~columns.is_missing(values)
@@ -60,16 +63,24 @@ class _Status:
 def _blanks(data: pd.DataFrame, lost: Booleans, behind: Iterable[Expression]) -> list[Booleans]:
     """Where a value is missing, and where each column is that may be the cause of that."""
     names = dict.fromkeys(name for e in behind for name in e.variables if name in data)
-    blanks = (columns.is_missing(columns.column(data, name)) for name in names)
-    return [lost, *(blank for blank in blanks if (blank & lost).sum() > lost.sum() / 2)]
+    places, blanks = np.flatnonzero(lost), [lost]
+    for values in (columns.column(data, name) for name in names):
+        # Labels are slow to look through, so the lost rows come first.
+        if values.dtype.kind == "f" or values.array[places].isna().sum() > len(places) / 2:
+            blank = columns.is_missing(values)
+            if blank[places].sum() > len(places) / 2:
+                blanks.append(blank)
+    return blanks
 
 
 def dead_alone(
     data: pd.DataFrame, rows: Booleans, lost: Booleans, behind: Iterable[Expression]
 ) -> str | None:
     """The condition for having died, if rows are lost through a value that the living lack."""
-    names = [name for name in data.columns if _VITAL.search(str(name))]
-    for blank in _blanks(data, rows & lost, behind) if names and lost.any() else ():
+    if not (rows & lost).any():
+        return None
+    names = [name for name in data.columns.tolist() if _VITAL.search(str(name))]
+    for blank in _blanks(data, rows & lost, behind) if names else ():
         status = _Status.find(data, rows, blank, names)
         if status and status.means_dead and (status.others & lost).any():
             return str(status)
