@@ -170,3 +170,14 @@ def test_a_term_that_the_baseline_absorbs_is_left_out(design):
 def test_bad_input(design, formula, options, message):
     with pytest.raises(sg.SvygapError, match=message):
         sg.cox(formula, design, **options)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_infinite_coefficient_under_delayed_entry_is_not_lost_in_rounding(seed):
+    rng, index = np.random.default_rng(seed), np.arange(750)
+    x, entry, odd = rng.normal(size=750), rng.integers(20, size=750), index % 60 == 0
+    exit_ = entry + np.ceil(rng.exponential(15 * np.exp(-0.4 * x)))
+    data = pd.DataFrame({"x": x, "odd": odd * 1, "died": odd | (rng.random(750) < 0.6)})
+    data["entry"], data["exit"] = np.where(odd, index / 20 + [[2.25], [2.5]], [entry, exit_])
+    with pytest.warns(sg.SvygapWarning, match="coefficient of 'odd' is infinite"):
+        sg.cox("Surv(entry, exit, died) ~ x + odd", data)

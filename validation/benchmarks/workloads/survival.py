@@ -7,6 +7,7 @@ import pandas as pd
 
 import svygap as sg
 from validation.benchmarks.harness import BLACK_WHITE, NHANES, TERMS, Python, R, Workload, adults
+from validation.benchmarks.simulated import BRFSS_ROWS
 
 
 def mortality():
@@ -14,7 +15,7 @@ def mortality():
     return partial(sg.decompose_survival, formula, design, times=[60, 120, 180], **BLACK_WHITE)
 
 
-def continuous_times(rows):
+def continuous_times(rows, replicates=None):
     """Half of the rows have an event, each at its own time."""
     rng = np.random.default_rng(0)
     names = [f"x{i}" for i in range(11)]
@@ -30,8 +31,16 @@ def continuous_times(rows):
         psu=rng.integers(2, size=rows),
     )
     design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+    design = design.bootstrap(replicates, seed=1) if replicates else design
     formula = "Surv(time, died) ~ " + " + ".join(names)
     return partial(sg.decompose_survival, formula, design, times=[0.25, 0.5, 1], **BLACK_WHITE)
+
+
+def growth(prepare):
+    return (
+        Python("440,000 rows", partial(prepare, BRFSS_ROWS), runs=3),
+        Python("4,400,000 rows", partial(prepare, 10 * BRFSS_ROWS), runs=1),
+    )
 
 
 WORKLOADS = [
@@ -47,9 +56,11 @@ WORKLOADS = [
     Workload(
         "survival-growth",
         "Cox decomposition of simulated rows with continuous times, 11 columns, Taylor variance",
-        (
-            Python("100,000 rows", partial(continuous_times, 100_000), runs=3),
-            Python("1,000,000 rows", partial(continuous_times, 1_000_000), runs=1),
-        ),
+        growth(continuous_times),
+    ),
+    Workload(
+        "survival-replicates-growth",
+        "The same with 16 bootstrap replicates",
+        growth(partial(continuous_times, replicates=16)),
     ),
 ]

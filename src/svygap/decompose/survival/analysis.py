@@ -107,6 +107,7 @@ def decompose_survival(
         sample = in_shared_clusters(sample, shared_clusters)
     if spec.baseline_by:
         sample = in_matched_strata(sample, spec.baseline_by, drop_unmatched)
+    sample = spec.surv.in_order(sample)
 
     with single_threaded_blas():
         model = from_first_entry(cox_model(spec, sample, sample.reference.rows), sample)

@@ -11,7 +11,6 @@ from svygap.estimate.survival.follow_up import start_later
 from svygap.inference.estimate import Estimate
 from svygap.solvers.survival.expected import Ederer, tie_error
 from svygap.solvers.survival.grouped_times import GroupedFit
-from svygap.solvers.survival.product_limit import ProductLimit
 from svygap.solvers.survival.risk_sets import quotient
 
 _NOTABLE_BIAS = 1 / 3
@@ -84,7 +83,7 @@ def check_late_start(model: FittedCox, sample: Sample, estimate: Estimate, times
     """The reference curve holds risk from before a comparison group's curve begins."""
     if not model.follow_up.is_delayed:
         return
-    curve, weights = ProductLimit(model.follow_up.take(model.fitted)), model.regression.weights
+    curve, weights = model.product_limit(), model.regression.weights
     for member, tolerated in zip(sample.comparisons, _tolerated(estimate, len(times)), strict=True):
         own = model.follow_up.take(member.rows)
         start = own.entry.min(where=own.entry < own.exit, initial=own.exit.max())

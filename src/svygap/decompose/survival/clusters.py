@@ -147,7 +147,7 @@ def check_cluster_size(
             "term": model.names,
             "estimate": transform @ regression.parameters,
             "std_error": std_error,
-            "without_largest": transform @ regression.refit(weights[:, None])[0][0],
+            "without_largest": transform @ regression.refit_alone(weights)[0],
         }
     )
     kept = coefficients.iloc[model.basis.kept].reset_index(drop=True)

@@ -6,13 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, chunks
 from svygap.decompose.components import triples
 from svygap.design.sample import Sample
 from svygap.estimate.survival.cox_fit import CoxModel, FittedCox
-from svygap.estimate.survival.cox_statistics import CoxParameters
-from svygap.estimate.survival.curves import time_chunks
 from svygap.inference.blocks import Blocks
+from svygap.inference.influence import Influence, OnDemand
 from svygap.solvers.survival.cox import Baseline
 from svygap.solvers.survival.expected import (
     Conditional,
@@ -23,8 +22,12 @@ from svygap.solvers.survival.expected import (
     Hakulinen,
 )
 from svygap.solvers.survival.product_limit import ProductLimit
+from svygap.solvers.survival.risk_sets import OfRows
 
 Expected = Literal["ederer", "hakulinen", "conditional"]
+
+_GRADIENT_ENTRIES = 1 << 21
+_FEWEST_TIMES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,7 @@ class GroupRisks:
         self._regression, self._x, self._weights = model.regression, model.x, sample.weights
         self._comparisons, self._times = comparisons, times
         self._fitted = sample.reference.rows
-        self._reference = ProductLimit(model.follow_up.take(self._fitted))
+        self._reference = model.product_limit()
         groups = len(comparisons)
         self.blocks = Blocks(
             {
@@ -83,27 +86,26 @@ class GroupRisks:
         places = self.blocks.places
         return triples(places["reference"], places["observed"], places["expected"])
 
-    def influence(self) -> Iterator[Floats]:
-        regression, groups = self._regression, self._comparisons
-        yield from self._observed_influence(self._reference, self._fitted)
+    def influence(self) -> Iterator[Influence]:
+        regression, groups, times = self._regression, self._comparisons, self._times
+        yield self._observed_influence(self._reference, self._fitted)
         for group in groups:
-            yield from self._observed_influence(group.observed, group.rows)
+            yield self._observed_influence(group.observed, group.rows)
         weights = [self._weights[group.rows, None] for group in groups]
         risks = [np.exp(self._x[group.rows] @ regression.parameters)[:, None] for group in groups]
         for group, w, r in zip(groups, weights, risks, strict=True):
-            for times in time_chunks(self._times, len(self._weights)):
-                gradients = group.expected.gradients(w, r, regression.jumps, times)
+            for part in chunks(len(times), max(_FEWEST_TIMES, _GRADIENT_ENTRIES // len(w))):
+                gradients = group.expected.gradients(w, r, regression.jumps, times[part])
                 yield self._expected_influence(gradients, group.rows)
         for group, w, r in zip(groups, weights, risks, strict=True):
             gradients = group.smr.gradients(w, r, regression.baseline)
             yield self._expected_influence(gradients, group.rows)
-        for influence in CoxParameters(regression).influence():
-            yield self._among_all(influence, self._fitted)
+        size = len(regression.parameters)
+        yield _by_group(size, (self._fitted, regression.influence(np.eye(size))))
 
     def replicate(self, weights: Floats) -> Floats:
-        columns = np.ascontiguousarray(weights.T)
-        parameters, baseline = self._regression.refit(columns[self._fitted])
-        values = self._values(columns, parameters, baseline)
+        parameters, baseline = self._regression.refit(weights)
+        values = self._values(np.ascontiguousarray(weights.T), parameters, baseline)
         # A replicate without a fit counts as failed throughout, so that the parts stay comparable.
         return np.where(np.isnan(parameters[:, :1]), np.nan, values)
 
@@ -125,20 +127,26 @@ class GroupRisks:
             parameters=parameters,
         )
 
-    def _observed_influence(self, curve: ProductLimit, rows: slice) -> Iterator[Floats]:
-        for times in time_chunks(self._times, len(self._weights)):
-            yield self._among_all(-curve.influence(self._weights[rows], times), rows)
+    def _observed_influence(self, curve: ProductLimit, rows: slice) -> OnDemand:
+        of_rows = curve.influence_of_rows(self._weights[rows], self._times)
+        return _by_group(len(self._times), (rows, lambda own: -of_rows(own)))
 
-    def _expected_influence(self, gradients: Gradients, rows: slice) -> Floats:
+    def _expected_influence(self, gradients: Gradients, rows: slice) -> OnDemand:
         """The group's own weights act directly, and the reference group's through θ and H₀."""
-        influence = self._among_all(gradients.weights, rows)
         in_parameters = np.dot(self._x[rows].T, gradients.predictors)
-        influence[self._fitted] = self._regression.influence(
-            in_parameters, gradients.jumps, gradients.spared
-        )
-        return influence
+        through_fit = self._regression.influence(in_parameters, gradients.jumps, gradients.spared)
+        width = in_parameters.shape[1]
+        return _by_group(width, (rows, gradients.weights), (self._fitted, through_fit))
 
-    def _among_all(self, influence: Floats, rows: slice) -> Floats:
-        everyone = np.zeros((len(self._weights), influence.shape[1]), order="F")
-        everyone[rows] = influence
-        return everyone
+
+def _by_group(width: int, *parts: tuple[slice, OfRows]) -> OnDemand:
+    """Influence values from those of some groups' own rows. The other rows have none."""
+
+    def of_rows(rows: Integers) -> Floats:
+        values = np.zeros((len(rows), width))
+        for group, own in parts:
+            inside = np.flatnonzero((rows >= group.start) & (rows < group.stop))
+            values[inside] = own(rows[inside] - group.start)
+        return values
+
+    return OnDemand(width, of_rows)

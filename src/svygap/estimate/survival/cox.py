@@ -53,7 +53,7 @@ def cox(
     survey = as_design(design)
     spec = CoxSpec.parse(formula, survey.data.columns, ties, baseline_by)
     spec.surv.require_known_events(survey)
-    sample = select(survey, spec.needs)
+    sample = spec.surv.in_order(select(survey, spec.needs))
     with single_threaded_blas():
         return Plan(partial(_fit, cox_model(spec, sample), sample))
 

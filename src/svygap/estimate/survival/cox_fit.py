@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from svygap import columns
-from svygap.arrays import Floats, Integers
+from svygap.arrays import Floats, Integers, chunks
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
@@ -21,6 +21,7 @@ from svygap.labels import Label
 from svygap.solvers.basis import Basis
 from svygap.solvers.survival.cox import Cox
 from svygap.solvers.survival.partial_likelihood import Ties
+from svygap.solvers.survival.product_limit import ProductLimit
 from svygap.solvers.survival.risk_sets import FollowUp, RiskSets, Steps, summing
 
 _NO_INFORMATION = 1e-10
@@ -94,6 +95,10 @@ class CoxModel:
         """The rows that the model is fitted to, which are the sample's first."""
         return slice(len(self.sets.event))
 
+    def product_limit(self) -> ProductLimit:
+        """The Kaplan-Meier estimator of the fitted rows."""
+        return ProductLimit(self.follow_up.take(self.fitted), self.sets)
+
     def followed(self, stratum: Integers) -> tuple[Floats, Floats]:
         """The first entry and the last exit of the fitted rows in each of these strata."""
         fitted = self.follow_up.take(self.fitted)
@@ -155,9 +160,10 @@ def cox_model(spec: CoxSpec, sample: Sample, rows: slice = slice(None)) -> CoxMo
     sets = RiskSets(Steps.of(fitted), fitted)
     x, coding = spec.formula.model_matrix(sample.data)
     slopes = np.flatnonzero(np.array(coding.names) != INTERCEPT)
-    x = x[:, slopes]
+    x = _keeping(x, slopes)
     centers = _stratum_means(x[rows], fitted.stratum, sample.weights[rows], sets, len(strata))
-    x -= centers[stratum]
+    for run in chunks(len(x)):
+        x[run] -= centers[stratum[run]]
     # These rows meet no jump of a hazard, so their covariates say nothing and change nothing.
     x[rows][~sets.ever_at_risk] = 0
     x[~np.isin(stratum, sets.steps.stratum)] = 0
@@ -169,7 +175,7 @@ def cox_model(spec: CoxSpec, sample: Sample, rows: slice = slice(None)) -> CoxMo
         )
     named = replace(coding, names=[coding.names[index] for index in slopes])
     basis = estimable_basis(sample, x, named, rows)
-    x = basis.apply(x)
+    x = basis.apply_in_place(x)
     lone = frozenset(compress(named.names, lone_columns(sample, x[rows], basis, named.names)))
     return CoxModel(spec, coding, slopes, strata, centers, basis, sets, x, follow_up, lone)
 
@@ -181,6 +187,14 @@ def fit_cox(model: CoxModel, sample: Sample) -> FittedCox:
     return replace(fitted, unmeasured=model.unmeasured.union(_check_fit(fitted, sample)))
 
 
+def _keeping(x: Floats, columns: Integers) -> Floats:
+    """Some columns, in the memory of `x`, which is lost. No row is written before it is read."""
+    kept = x.reshape(-1)[: len(x) * len(columns)].reshape(len(x), len(columns))
+    for run in chunks(len(x)):
+        kept[run] = x[run].take(columns, axis=1)
+    return kept
+
+
 def _stratum_means(
     x: Floats, stratum: Integers, weights: Floats, sets: RiskSets, count: int
 ) -> Floats:
@@ -190,7 +204,10 @@ def _stratum_means(
     weights = weights * sets.ever_at_risk
     totals = np.bincount(stratum, weights, minlength=count)
     shares = weights / np.where(totals > 0, totals, 1.0)[stratum]
-    return np.asarray(x[pivot] + summing(stratum, count, shares[:, None]) @ (x - x[pivot][stratum]))
+    pivots, sums = x[pivot], np.zeros((count, x.shape[1]))
+    for run in chunks(len(x), max(count, 8192)):
+        sums += summing(stratum[run], count, shares[run]) @ (x[run] - pivots[stratum[run]])
+    return np.asarray(pivots + sums)
 
 
 def _check_fit(model: FittedCox, sample: Sample) -> list[str]:
@@ -201,7 +218,7 @@ def _check_fit(model: FittedCox, sample: Sample) -> list[str]:
         pull = np.abs(model.basis.transform @ direction) * model.basis.sizes
         return list(compress(model.names, pull > 1e-3 * pull.max()))
 
-    values, vectors = np.linalg.eigh(regression.null_information())
+    values, vectors = np.linalg.eigh(regression.null_information)
     if values[0] < _NO_INFORMATION * regression.weights[regression.sets.event].sum():
         raise SvygapError(
             f"{listing(terms_along(vectors[:, 0]))} does not vary among those at risk at any one "

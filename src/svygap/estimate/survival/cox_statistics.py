@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, Integers, chunks
+from svygap.arrays import Booleans, Floats, Integers
 from svygap.estimate.survival.cox_fit import FittedCox
 from svygap.estimate.survival.curves import time_chunks
+from svygap.inference.influence import Influence, OnDemand
 from svygap.solvers.survival.cox import Baseline, Cox
-from svygap.solvers.survival.product_limit import ProductLimit
 
 TRANSFORMS = ("km", "identity", "log")
-
-_COLUMNS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +26,12 @@ class CoxParameters:
     def value(self) -> Floats:
         return self.regression.parameters
 
-    def influence(self) -> Iterator[Floats]:
-        identity = np.eye(len(self.regression.parameters))
-        for part in self._parts(len(identity)):
-            yield self.regression.influence(identity[:, part])
+    def influence(self) -> Iterator[Influence]:
+        size = len(self.regression.parameters)
+        yield OnDemand(size, self.regression.influence(np.eye(size)))
 
     def replicate(self, weights: Floats) -> Floats:
-        return self.regression.refit(weights.T)[0]
-
-    def _parts(self, count: int) -> Iterator[slice]:
-        return chunks(count, max(_COLUMNS, (1 << 18) // len(self.regression.x)))
+        return self.regression.refit(weights)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +55,12 @@ class PredictedSurvival(CoxParameters):
                 counted = steps.reached(times) * (steps.stratum == stratum)[:, None]
                 in_jumps = counted * np.exp(x @ regression.parameters)
                 hazard = regression.jumps[:, 0] @ in_jumps
-                yield -np.exp(-hazard) * regression.influence(np.outer(x, hazard), in_jumps)
+                of_rows = regression.influence(np.outer(x, hazard), in_jumps)
+                yield -np.exp(-hazard) * of_rows(slice(None))
 
     def replicate(self, weights: Floats) -> Floats:
         regression = self.regression
-        survival = self._survival(*regression.refit(weights.T))
+        survival = self._survival(*regression.refit(weights))
         # A replicate without weight in a row's stratum has no baseline hazard for it.
         held = [weights @ (regression.sets.stratum == stratum) > 0 for stratum in self.stratum]
         return np.where(np.repeat(held, len(self.times), axis=0).T, survival, np.nan)
@@ -89,22 +84,21 @@ class Trends(CoxParameters):
 
     @property
     def value(self) -> Floats:
-        regression = self.regression
-        return np.ravel(self._scores(regression.parameters[None], regression.weights[None]))
+        return self._scores(self.regression.parameters, self.regression.weights)
 
-    def influence(self) -> Iterator[Floats]:
-        regression, value = self.regression, self.value
-        event, identity = regression.sets.event, np.eye(len(value))
-        for part in self._parts(len(value)):
-            influence = regression.trend_influence(self.trend, identity[:, part])
-            yield (influence - np.outer(event, value[part])) / (regression.weights @ event)
+    def influence(self) -> Iterator[Influence]:
+        regression, value, event = self.regression, self.value, self.regression.sets.event
+        of_rows, total = regression.trend_influence(self.trend), regression.weights @ event
+        yield OnDemand(
+            len(value), lambda rows: (of_rows(rows) - np.outer(event[rows], value)) / total
+        )
 
     def replicate(self, weights: Floats) -> Floats:
-        return self._scores(super().replicate(weights), weights)
+        return np.array(list(map(self._scores, super().replicate(weights), weights)))
 
     def _scores(self, parameters: Floats, weights: Floats) -> Floats:
-        scores = self.regression.trend_score(parameters, weights.T, self.trend)
-        return np.asarray(scores / (weights @ self.regression.sets.event)[:, None])
+        scores = self.regression.trend_score(parameters, weights, self.trend)
+        return np.asarray(scores / (weights @ self.regression.sets.event))
 
 
 def time_trend(model: FittedCox, transform: str) -> Floats:
@@ -112,6 +106,6 @@ def time_trend(model: FittedCox, transform: str) -> Floats:
     time = model.steps.time
     if transform != "km":
         return np.log(time) if transform == "log" else time
-    curve = ProductLimit(model.follow_up.take(model.fitted))
+    curve = model.product_limit()
     survival = curve.survival(model.regression.weights[:, None], curve.steps.time)[:, 0]
     return np.asarray(1 - np.append(1.0, survival)[curve.steps.last(0, time)])

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
 Times = float | Iterable[float]
 
+_MANY_TIMES = 1 << 15
 _MOST_POINTS = 300
 _MOST_INFLUENCE_VALUES = 30_000_000
 
@@ -65,6 +66,23 @@ class Surv:
             )
             length = np.where(sampled, exit_ - sum(entry), np.nan)
             require_known_events(design.behind([self.event]), missing, length, data)
+
+    def in_order(self, sample: Sample) -> Sample:
+        """Each group's rows by time of exit, if there are too many times to keep in the cache."""
+        if len(sample.weights) <= _MANY_TIMES:
+            return sample
+        exit_ = _times_in(self.exit, sample.data)
+        if len(np.unique(exit_)) <= _MANY_TIMES:
+            return sample
+        groups = [group.rows for group in sample.groups] or [slice(0, None)]
+        order = np.concatenate([rows.start + np.argsort(exit_[rows]) for rows in groups])
+        data = {name: values.array.take(order) for name, values in sample.data.items()}
+        return replace(
+            sample,
+            positions=sample.positions[order],
+            data=pd.DataFrame(data, copy=False),
+            weights=sample.weights[order],
+        )
 
     def follow_up(self, sample: Sample) -> FollowUp:
         """The checked times and events of a sample, all in one stratum."""
@@ -112,9 +130,13 @@ def _times_in(expression: Expression, data: pd.DataFrame) -> Floats:
 
 def _tied(times: Floats) -> Floats:
     """Make equal the times that rounding alone keeps apart, as it can 50 + 14/12 and 51 + 2/12."""
-    distinct, index = np.unique(times, return_inverse=True)
+    distinct = np.unique(times)
     is_new = np.diff(distinct, prepend=-np.inf) > 2 * SAME_TIME * distinct
-    return np.asarray(distinct[is_new][np.cumsum(is_new) - 1][index])
+    if is_new.all():
+        return times
+    first = distinct[is_new][np.cumsum(is_new)[~is_new] - 1]
+    moved = pd.Index(distinct[~is_new]).get_indexer(times)
+    return np.where(moved < 0, times, first[moved])
 
 
 def read_times(times: Times) -> Floats:

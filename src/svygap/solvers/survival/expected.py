@@ -12,16 +12,24 @@ import numpy as np
 
 from svygap.arrays import Floats
 from svygap.solvers.survival.cox import Baseline
-from svygap.solvers.survival.risk_sets import FollowUp, RiskSets, Steps, quotient, summing
+from svygap.solvers.survival.risk_sets import (
+    FollowUp,
+    OfRows,
+    RiskSets,
+    Rows,
+    Steps,
+    quotient,
+    summing,
+)
 
 
 class Gradients(NamedTuple):
     """The derivatives of k values: n × k in the weights and in η, and m × k in a `Baseline`."""
 
-    weights: Floats
+    weights: OfRows
     predictors: Floats
     jumps: Floats
-    spared: Floats | float = 0.0
+    spared: Floats | None = None
 
 
 class ExpectedRisk(Protocol):
@@ -36,29 +44,37 @@ class Ederer:
 
     def __init__(self, steps: Steps, follow_up: FollowUp) -> None:
         self._steps = steps
-        self._strata, self._code = np.unique(follow_up.stratum, return_inverse=True)
+        is_held = np.bincount(follow_up.stratum) > 0
+        self._strata, self._code = (
+            np.flatnonzero(is_held),
+            np.cumsum(is_held)[follow_up.stratum] - 1,
+        )
+        # If there is one stratum, one row serves for all.
+        self._rows: Rows = self._code if len(self._strata) > 1 else slice(None)
 
     def risk(self, w: Floats, r: Floats, jumps: Floats, times: Floats) -> Floats:
-        hazards = self._baselines(jumps, times)
-        events = [np.einsum("ib,ib->b", w, 1 - np.exp(r * -hazard)) for hazard in hazards]
+        events, scratch = [], np.empty(np.broadcast_shapes(w.shape, r.shape))
+        for hazard in self._baselines(jumps, times):
+            np.exp(np.multiply(r, -hazard[self._rows], out=scratch), out=scratch)
+            events.append(np.einsum("ib,ib->b", w, np.subtract(1, scratch, out=scratch)))
         return np.asarray(events / np.einsum("ib->b", w))
 
     def gradients(self, w: Floats, r: Floats, jumps: Floats, times: Floats) -> Gradients:
-        hazard = r * np.hstack(list(self._baselines(jumps, times)))
-        survival, shares = np.exp(-hazard), w / w.sum()
+        baselines, total = self._baselines(jumps, times)[:, :, 0].T, w.sum()
+        hazard = r * baselines[self._rows]
+        survival, shares = np.exp(-hazard), w / total
+        left = 1 - self.risk(w, r, jumps, times).T
         strata = max(self._strata[-1], self._steps.stratum[-1]) + 1
-        in_baseline = summing(self._strata[self._code], strata, shares * r) @ survival
+        in_baseline = summing(self._strata[self._code], strata, (shares * r)[:, 0]) @ survival
         return Gradients(
-            (1 - survival - self.risk(w, r, jumps, times).T) / w.sum(),
+            lambda rows: (left - np.exp(-r[rows] * baselines[self._code[rows]])) / total,
             shares * survival * hazard,
             in_baseline[self._steps.stratum] * self._steps.reached(times),
         )
 
-    def _baselines(self, jumps: Floats, times: Floats) -> Iterator[Floats]:
-        """At each time, H₀ in each row's stratum; one row serves for all if there is one."""
-        cumulative = self._steps.cumulative(jumps)
-        for last in self._steps.last(self._strata, times[:, None]):
-            yield cumulative[last if len(last) == 1 else last[self._code]]
+    def _baselines(self, jumps: Floats, times: Floats) -> Floats:
+        """H₀ for each time, stratum and set of weights."""
+        return self._steps.cumulative(jumps)[self._steps.last(self._strata, times[:, None])]
 
 
 class _MeanHazard:
@@ -97,9 +113,12 @@ class Conditional(_MeanHazard):
     def gradients(self, w: Floats, r: Floats, jumps: Floats, times: Floats) -> Gradients:
         numerator, denominator = self._sums(w, r)
         in_product, in_denominator = self._slopes(jumps, numerator, denominator, times)
-        through_r = r * self._sets.exposure(in_product * jumps)
+        own = self._steps.cumulative(in_product * jumps)
+        pooled = self._pooled.steps.cumulative(in_denominator)
         return Gradients(
-            through_r + self._pooled.exposure(in_denominator), w * through_r, in_product * numerator
+            lambda rows: r[rows] * self._sets.gained(own, rows) + self._pooled.gained(pooled, rows),
+            w * r * self._sets.gained(own),
+            in_product * numerator,
         )
 
     def _sums(self, w: Floats, r: Floats) -> tuple[Floats, Floats]:
@@ -148,7 +167,7 @@ class Hakulinen(_MeanHazard):
             in_after += end * in_events * first
         later = steps.cumulative(in_before + in_after, backward=True)[:-1]
         in_jumps += later - in_before + in_product * numerator
-        return Gradients(in_weights, w * r * in_r, in_jumps)
+        return Gradients(in_weights.__getitem__, w * r * in_r, in_jumps)
 
     def _sums(self, w: Floats, r: Floats, jumps: Floats) -> tuple[Floats, Floats]:
         after = self._steps.cumulative(jumps)[:-1]
@@ -232,7 +251,8 @@ class EventRatio:
 
     def ratio(self, w: Floats, r: Floats, baseline: Baseline) -> Floats:
         """The 1 × b ratios; NaN if no event is expected."""
-        expected = np.einsum("ib,ib->b", w, self.expected(r, baseline))
+        exposure = self._sets.exposure(baseline.jumps, -baseline.spared)
+        expected = np.einsum("ib,ib,ib->b", w, r, exposure)
         return np.asarray(np.dot(self._event.T, w) / np.where(expected > 0, expected, np.nan))
 
     def gradients(self, w: Floats, r: Floats, baseline: Baseline) -> Gradients:
@@ -241,7 +261,7 @@ class EventRatio:
         per_event = quotient(np.ones(1), w.T @ expected)
         slope = -ratio * per_event
         return Gradients(
-            per_event * self._event + slope * expected,
+            (per_event * self._event + slope * expected).__getitem__,
             slope * w * expected,
             slope * at_risk,
             -slope * tied,

@@ -1,4 +1,4 @@
-"""Cox's weighted partial likelihood and its derivatives, for a block of weights at once.
+"""Cox's weighted partial likelihood and its derivatives, for one set of weights.
 
 At a step with d tied events of total weight D, let S₀ = Σ w e^η over those at risk and E₀ the same
 over the events. Efron's method spreads the events over d slots, with f = 0, 1/d, … (d − 1)/d:
@@ -8,41 +8,41 @@ over the events. Efron's method spreads the events over d slots, with f = 0, 1/d
 Breslow's method is the same with d = 1. An event of zero weight does not count in d.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
-from svygap.arrays import Floats
+from svygap.arrays import Floats, Integers, chunks
 from svygap.solvers.newton import Curvature
-from svygap.solvers.products import CrossProducts
-from svygap.solvers.survival.risk_sets import Moments, RiskSets, summing
+from svygap.solvers.survival.risk_sets import RiskSets
 
 Ties = Literal["efron", "breslow"]
+
+_RUN = 2048
+_MOST_CANCELLED = 1e7
 
 
 @dataclass(frozen=True, eq=False)
 class EventWeights:
-    """The parts of the likelihood that the weights alone decide, with a column for each set."""
+    """The parts of the likelihood that the weights alone decide."""
 
     weights: Floats
     observed: Floats
-    """Σ w δ x, always in double precision."""
+    """w δ for each row."""
     count: Floats
-    """d for each step, or 1 if a replicate leaves it no event."""
+    """d for each step, or 1 if the weights leave it no event."""
     mean_weight: Floats
     """D/d for each step."""
     fraction: Floats
-    """f for each slot of the full sample."""
-    in_use: Floats
-    """0 for the slots beyond d, and otherwise 1."""
+    """f for each slot but the first of its step; 1 or more for those beyond d."""
 
-    @cached_property
-    def single(self) -> "EventWeights":
-        """In single precision, which is enough to steer Newton's method."""
-        names = ("weights", "mean_weight", "fraction", "in_use")
-        return replace(self, **{name: getattr(self, name).astype(np.float32) for name in names})
+    @property
+    def total(self) -> Floats:
+        """D for each step."""
+        return self.count * self.mean_weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,132 +52,154 @@ class Terms:
     weighting: EventWeights
     risk: Floats
     """w e^η for each row."""
-    inverse: Floats
-    """1/(S₀ − f E₀) for each slot in use, and otherwise 0."""
+    first: Floats
+    """1/S₀, for the first slot of each step."""
+    later: Floats
+    """1/(S₀ − f E₀) for the other slots, and 0 for those beyond d."""
+    height: float
+    """ℓ."""
 
 
 class PartialLikelihood:
     """For a model matrix in orthonormal coordinates, centred within baseline strata."""
 
     def __init__(self, x: Floats, sets: RiskSets, ties: Ties) -> None:
-        self.x, self.sets, count = np.ascontiguousarray(x), sets, len(sets.steps)
-        self.events = np.flatnonzero(sets.event)
-        self.event_step = sets.last[self.events]
-        self._over_events = summing(self.event_step, count)
-        self._has_ties = ties == "efron" and len(self.events) > count
-        step = self._slot_step = np.sort(self.event_step) if self._has_ties else np.arange(count)
-        self._slot = (np.arange(len(step)) - np.searchsorted(step, step)).astype(float)[:, None]
-        self._over_slots = summing(step, count)
-        self._event_x = self.x[self.events]
-        self._moments, self._cross = Moments(sets, self.x), CrossProducts(self.x)
+        self.x, self.sets, self.is_efron = np.ascontiguousarray(x), sets, ties == "efron"
+        self._events = np.flatnonzero(sets.event)
+        self._event_step = sets.last[self._events]
+        extra = (np.bincount(self._event_step) - 1) * self.is_efron
+        self.tied = np.flatnonzero(extra)
+        """The steps that have more than one slot."""
+        extra = extra[self.tied]
+        self._slot_step, self._starts = np.repeat(self.tied, extra), np.cumsum(extra) - extra
+        self._slot = np.arange(1.0, extra.sum() + 1) - np.repeat(self._starts, extra)
+        self.place = np.full(len(sets.steps) + 1, -1)
+        """Where each step is among those, or −1."""
+        self.place[self.tied] = np.arange(len(self.tied))
+        place = self.place[self._event_step]
+        order = np.flatnonzero(place >= 0)
+        order = order[np.argsort(place[order], kind="stable")]
+        self._tied_rows, self._tie = self._events[order], place[order]
 
     def weighting(self, weights: Floats, trend: Floats | None = None) -> EventWeights:
-        """For n × b weights. `trend` multiplies each step's part of the likelihood by g(t)."""
-        weights = np.ascontiguousarray(weights)
-        of_events = weights.take(self.events, axis=0)
-        count = np.ones((len(self.sets.steps), weights.shape[1]))
-        if self._has_ties:
-            count = np.maximum(self._over_events @ (of_events != 0).astype(float), 1.0)
+        """`trend` multiplies each step's part of the likelihood by g(t)."""
+        of_events, step = weights[self._events], self._event_step
+        count = np.ones(len(self.sets.steps))
+        count[self.tied] = np.maximum(np.bincount(step, of_events != 0)[self.tied], 1)
         if trend is not None:
-            of_events *= trend[self.event_step, None]
-        fraction = self._slot / count.take(self._slot_step, axis=0)
-        in_use = (fraction < 1).astype(float)
-        fraction *= in_use
-        observed, total = np.dot(self._event_x.T, of_events), self._over_events @ of_events
-        return EventWeights(weights, observed, count, total / count, fraction, in_use)
+            of_events *= trend[step]
+        observed = np.zeros(len(weights))
+        observed[self._events] = of_events
+        mean_weight = np.bincount(step, of_events) / count
+        return EventWeights(
+            weights, observed, count, mean_weight, self._slot / count[self._slot_step]
+        )
 
     def terms(self, parameters: Floats, weighting: EventWeights) -> Terms:
-        """For b × p parameters, or one row of them that serves for all."""
-        weights = weighting.weights
-        x = self._single_x if weights.dtype == np.float32 else self.x
-        risk = np.dot(x, parameters.T.astype(weights.dtype))
+        risk = np.dot(self.x, parameters)
+        height = np.dot(risk, weighting.observed)
         np.exp(risk, out=risk)
-        risk = np.multiply(risk, weights, out=risk if risk.shape == weights.shape else None)
+        risk *= weighting.weights
         at_risk, tied = self.sets.totals(risk)
         # A step without events counts for nothing, and its risk set may be empty.
-        denominator = np.where(weighting.mean_weight == 0, np.inf, at_risk)
-        if self._has_ties:
-            lost = tied.take(self._slot_step, axis=0)
-            lost *= weighting.fraction
-            denominator = np.subtract(denominator.take(self._slot_step, axis=0), lost, out=lost)
-        return Terms(weighting, risk, np.divide(weighting.in_use, denominator, out=denominator))
+        at_risk[weighting.mean_weight == 0] = np.inf
+        step, fraction = self._slot_step, weighting.fraction
+        first = 1 / at_risk
+        later = 1 / np.where(fraction < 1, at_risk[step] - fraction * tied[step], np.inf)
+        for share, inverse in (weighting.mean_weight, first), (weighting.mean_weight[step], later):
+            height += np.dot(share, np.log(np.where(inverse == 0, 1.0, inverse)))
+        height = float(height) if np.isfinite(risk.sum() + height) else np.nan
+        return Terms(weighting, risk, first, later, height)
 
-    def slot_sums(self, terms: Terms, power: int, how_many: int) -> list[Floats]:
-        """At each step Σ_f f^i/(S₀ − f E₀)^power, for i = 0, 1, …"""
-        values = terms.inverse if power == 1 else np.square(terms.inverse)
-        sums = [self._over_slots @ values]
-        for _ in range(1, how_many):
+    def cancellation(self, terms: Terms) -> float:
+        """How many times S₀ the running sums are of which delayed entry makes it a difference."""
+        sets, total = self.sets, np.abs(terms.weighting.total)
+        if sets.before is None:
+            return 1.0
+        sums = np.bincount(sets.stratum, np.abs(terms.risk))[sets.steps.stratum]
+        return float(np.dot(total, sums * np.abs(terms.first)) / total.sum())
+
+    def slot_sums(self, terms: Terms, power: int) -> list[Floats]:
+        """(D/d) Σ_f f^i/(S₀ − f E₀)^power at each step for i = 0, and the `tied` for 1 … power."""
+        mean_weight = terms.weighting.mean_weight
+        values, sums = terms.later**power * mean_weight[self._slot_step], []
+        for _ in range(power + 1):
+            sums.append(np.add.reduceat(values, self._starts))
             values = values * terms.weighting.fraction
-            sums.append(self._over_slots @ values)
-        return sums
+        whole = mean_weight * terms.first**power
+        whole[self.tied] += sums[0]
+        return [whole, *sums[1:]]
 
-    def height(self, parameters: Floats, terms: Terms) -> float:
-        """ℓ, for one set of parameters and weights."""
-        logs = np.log(terms.inverse, out=np.zeros_like(terms.inverse), where=terms.inverse != 0)
-        height = parameters @ terms.weighting.observed[:, 0]
-        height += np.vdot(terms.weighting.mean_weight, self._over_slots @ logs)
-        return float(height) if np.isfinite(terms.risk.sum() + height) else np.nan
+    def exposure(self, per_step: Floats, at_tie: Floats) -> Floats:
+        """For each row, Σ `per_step` while it is at risk, plus `at_tie` if its event is tied."""
+        exposure = self.sets.exposure(per_step)
+        exposure[self._tied_rows] += at_tie[self._tie]
+        return exposure
+
+    def moments(self, terms: Terms) -> Iterator[tuple[slice, Floats, Integers, Floats]]:
+        """For each run of steps S₁ = Σ w e^η x, and its tied steps with E₁, the events' part."""
+        rows = self._tied_rows
+        events = (
+            terms.risk[rows],
+            rows,
+            np.append(self._starts + np.arange(len(self.tied)), len(rows)),
+        )
+        tied = sparse.csr_array(events, (len(self.tied), len(self.x))) @ self.x
+        for run, at_risk in self.sets.moments(self.x, terms.risk):
+            own = np.arange(*np.searchsorted(self.tied, [run.start, run.stop]))
+            yield run, at_risk, own, tied[own]
 
     def derivatives(self, terms: Terms, curvature: Curvature) -> tuple[Floats, Floats]:
-        """The b × p scores and, if `curvature` asks for it, the b × p × p information."""
-        rough, mean_weight = curvature == "rough", terms.weighting.mean_weight
-        a, b = self.slot_sums(terms, 1, 2)
+        """The score and, if `curvature` asks for it, the information."""
         # Each row's expected events, w e^η Σ ΔH₀, in which its own tied step counts only in part.
-        expected = self.sets.exposure(mean_weight * a, -mean_weight * b)
+        jumps, spared = self.slot_sums(terms, 1)
+        expected = self.exposure(jumps, -spared)
         expected *= terms.risk
-        x = self._single_x if rough else self.x
-        score = (terms.weighting.observed - np.dot(x.T, expected)).T
+        score = np.dot(terms.weighting.observed - expected, self.x)
         if curvature is None:
-            return score, np.empty((len(score), 0, 0))
+            return score, np.empty((0, 0))
         # J = Σ expected x x′ − Σ_steps (D/d) Σ_f x̄ x̄′, with x̄ = (S₁ − f E₁)/(S₀ − f E₀).
-        information = self._cross(expected.T, slice(None), exact=not rough)
-        moments = (self._single_moments if rough else self._moments)(terms.risk)
-        at_risk, tied = (np.ascontiguousarray(sums.T) for sums in moments)
-        a, b, c = ((mean_weight * s).T.copy()[:, None] for s in self.slot_sums(terms, 2, 3))
-        if not self._has_ties:
-            return score, information - (a * at_risk) @ at_risk.swapaxes(1, 2)
-        information -= (a * at_risk - b * tied) @ at_risk.swapaxes(1, 2)
-        information -= (c * tied - b * at_risk) @ tied.swapaxes(1, 2)
+        information, (a, b, c) = _squares(self.x, expected), self.slot_sums(terms, 2)
+        for run, at_risk, own, tied in self.moments(terms):
+            crossed = np.dot(at_risk[self.tied[own] - run.start].T * b[own], tied)
+            information -= _squares(at_risk, a[run]) - crossed - crossed.T + _squares(tied, c[own])
         return score, information
 
-    @cached_property
-    def _single_x(self) -> np.ndarray:
-        return self.x.astype(np.float32)
 
-    @cached_property
-    def _single_moments(self) -> Moments:
-        return Moments(self.sets, self._single_x)
+def _squares(x: Floats, multipliers: Floats) -> Floats:
+    parts = (np.dot(x[run].T * multipliers[run], x[run]) for run in chunks(len(x), _RUN))
+    return sum(parts, np.zeros((x.shape[1], x.shape[1])))
 
 
 class Climb:
-    """The `Likelihood` of one run of Newton's method, which keeps its last `EventWeights`."""
+    """The `Likelihood` of Newton's method for these weights alone, which keeps its last `Terms`."""
 
-    def __init__(self, likelihood: PartialLikelihood, scale: float = 1.0) -> None:
+    def __init__(self, likelihood: PartialLikelihood, weights: Floats, scale: float = 1.0) -> None:
         self._likelihood, self.scale = likelihood, scale
-        self._last: tuple[Floats, EventWeights] | None = None
+        self._weighting = likelihood.weighting(weights)
+        self._last: tuple[Floats, Terms] | None = None
+        self.null_information: Floats | None = None
+        """J at θ = 0, once the climb has been there."""
 
-    def weighting(self, weights: Floats) -> EventWeights:
-        """For b × n weights. They are the last ones again if they view the same memory."""
-        if self._last is None or _memory(self._last[0]) != _memory(weights):
-            self._last = weights, self._likelihood.weighting(np.atleast_2d(weights).T)
+    def terms(self, parameters: Floats) -> Terms:
+        if self._last is None or not np.array_equal(self._last[0], parameters):
+            self._last = None  # Its memory is free for the next.
+            self._last = parameters.copy(), self._likelihood.terms(parameters, self._weighting)
         return self._last[1]
 
     def objective(self, parameters: Floats, weights: Floats) -> float:
-        terms = self._likelihood.terms(parameters[None], self.weighting(weights))
-        return self._likelihood.height(parameters, terms)
+        terms = self.terms(parameters)
+        # A fit that is to stop on its way to infinity must not leap to where its slope is noise.
+        is_lost = self.scale > 1 and self._likelihood.cancellation(terms) > _MOST_CANCELLED
+        return np.nan if is_lost else terms.height
 
     def derivatives(
         self, parameters: Floats, weights: Floats, curvature: Curvature
     ) -> tuple[Floats, Floats]:
-        weighting = self.weighting(weights)
-        terms = self._likelihood.terms(
-            parameters, weighting.single if curvature == "rough" else weighting
-        )
-        return self._likelihood.derivatives(terms, curvature)
+        score, information = self._likelihood.derivatives(self.terms(parameters[0]), curvature)
+        if curvature and not parameters.any():
+            self.null_information = information
+        return score[None], information[None]
 
     def movement(self, step: Floats) -> float:
         return float(np.abs(self._likelihood.x @ step).max())
-
-
-def _memory(array: Floats) -> tuple[int, int]:
-    return array.ctypes.data, array.size

@@ -3,7 +3,7 @@
 import numpy as np
 
 from svygap.arrays import Floats
-from svygap.solvers.survival.risk_sets import FollowUp, RiskSets, Steps, quotient
+from svygap.solvers.survival.risk_sets import FollowUp, OfRows, RiskSets, Rows, Steps, quotient
 
 _ROUNDING = 1e-11
 
@@ -11,24 +11,47 @@ _ROUNDING = 1e-11
 class ProductLimit:
     """D_j is the weight of the events at step j, and Y_j the weight at risk just before them."""
 
-    def __init__(self, follow_up: FollowUp) -> None:
-        follow_up = follow_up.unstratified()
-        self.steps = Steps.of(follow_up)
-        self._sets = RiskSets(self.steps, follow_up)
+    def __init__(self, follow_up: FollowUp, sets: RiskSets | None = None) -> None:
+        """`sets` are these rows on their own steps, if those are at hand."""
+        if sets is None or follow_up.stratum.any():
+            follow_up = follow_up.unstratified()
+            sets = RiskSets(Steps.of(follow_up), follow_up)
+        self.steps, self._sets = sets.steps, sets
 
     def survival(self, weights: Floats, times: Floats) -> Floats:
         """The k × b values for n × b weights; NaN for a replicate that leaves nobody."""
         at_risk, events, _ = self._counts(weights)
-        curve = np.cumprod(1 - quotient(events, at_risk), axis=0)
-        curve = np.vstack([curve, np.ones(weights.shape[1])])[self.steps.last(0, times)]
+        curve = self._curve(at_risk, events, times)
         return np.where(np.dot(np.ones(len(weights)), weights) > 0, curve, np.nan)
 
     def influence(self, weights: Floats, times: Floats) -> Floats:
+        return self.influence_of_rows(weights, times)(slice(None))
+
+    def influence_of_rows(self, weights: Floats, times: Floats) -> OfRows:
         """The n × k derivatives ∂S/∂w_i = S Σ_j (Y_ij D_j/Y_j − δ_ij)/(Y_j − D_j)."""
-        at_risk, events, survivors = self._counts(weights[:, None])
-        survival = self.survival(weights[:, None], times).T
-        scaled = quotient(self.steps.reached(times) * survival, survivors)
-        return self._sets.exposure(scaled * events / at_risk, -scaled)
+        sets, (at_risk, events, survivors) = self._sets, self._counts(weights)
+        survival = self._curve(at_risk, events, times)
+        inverse = np.append(quotient(np.ones(1), survivors), 0.0)
+        sums = self.steps.cumulative(inverse[:-1] * events / at_risk)
+        # As −1, "no step" comes before all the others and still finds its zero.
+        order = np.append(np.arange(len(events)), -1)
+        reached = order[self.steps.last(0, times), None]
+
+        def of_rows(rows: Rows) -> Floats:
+            last = order[sets.last[rows]]
+            values = np.where(
+                last <= reached, sums[last] - inverse[last] * sets.event[rows], sums[reached]
+            )
+            if sets.before is not None:
+                values -= sums[np.minimum(order[sets.before[rows]], reached)]
+            return np.asarray(values.T * survival)
+
+        return of_rows
+
+    def _curve(self, at_risk: Floats, events: Floats, times: Floats) -> Floats:
+        curve = np.ones((len(events) + 1, *events.shape[1:]))
+        np.cumprod(1 - quotient(events, at_risk), axis=0, out=curve[:-1])
+        return curve[self.steps.last(0, times)]
 
     def _counts(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
         at_risk, events = self._sets.totals(weights)

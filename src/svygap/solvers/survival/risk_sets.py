@@ -1,14 +1,24 @@
 """Who is at risk when. Every sum over risk sets is a running sum, so nothing is rows × times."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from svygap.arrays import Booleans, Floats, Integers
+from svygap.arrays import Booleans, Floats, Integers, Numbers, chunks
+
+Rows = Integers | slice
+OfRows = Callable[[Rows], Floats]
+"""A matrix with a row for each person, of which only those asked for are worked out."""
 
 SAME_TIME = 1e-11
 """Times closer than this, relative to their size, differ by rounding alone."""
+
+_RUN = 1 << 13
+_LONG_SEARCH = 1 << 12
+"""Among more than these it pays to look values up in their order, which stays in the cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +53,17 @@ class Steps:
     """The m distinct pairs of stratum and event time, in that order: where a hazard jumps."""
 
     def __init__(self, stratum: Integers, time: Floats) -> None:
-        self._times, rank = np.unique(time, return_inverse=True)
+        self._times = np.unique(time)
         self._width = len(self._times) + 1
-        keys = np.sort(stratum * self._width + rank)
-        self._keys = keys[np.diff(keys, prepend=-1) > 0]
+        self._keys = np.arange(len(self._times))
+        if stratum.any():
+            keys = np.sort(stratum * self._width + _places(self._times, time) - 1)
+            self._keys = keys[np.diff(keys, prepend=-1) > 0]
         self.stratum: Integers = self._keys // self._width
-        self.time: Floats = self._times[self._keys % self._width]
+        self.time: Floats = self._times[self._keys - self.stratum * self._width]
         # Strata of about one length form a rectangle, in which one call runs along them all.
-        _, first, length = np.unique(self.stratum, return_index=True, return_counts=True)
+        first = np.flatnonzero(np.diff(self.stratum, prepend=-1))
+        length = np.diff(first, append=len(self))
         self._rectangles = []
         kind = np.ceil(np.log2(length))
         for alike in (kind == k for k in np.unique(kind) if len(length) > 1):
@@ -66,8 +79,10 @@ class Steps:
 
     def last(self, stratum: Integers | int, time: Floats) -> Integers:
         """The stratum's last step at or before `time`, or m if there is none."""
-        rank = np.searchsorted(self._times, time + SAME_TIME * np.maximum(time, 0), side="right")
-        found = np.searchsorted(self._keys, stratum * self._width + rank) - 1
+        rank = _places(self._times, time + SAME_TIME * np.maximum(time, 0))
+        if not (self.stratum.any() or np.any(stratum)):
+            return np.asarray(np.where(rank > 0, rank - 1, len(self)) + stratum, dtype=np.intp)
+        found = _places(self._keys, stratum * self._width + rank - 1) - 1
         return np.where(np.append(self.stratum, -1)[found] == stratum, found, len(self))
 
     def reached(self, times: Floats) -> Floats:
@@ -79,17 +94,38 @@ class Steps:
 
         Each stratum is summed apart, so that none inherits the rounding error of another.
         """
-        count, way = len(self), slice(None, None, -1 if backward else 1)
-        sums = np.empty((count + 1, *values.shape[1:]), dtype=values.dtype)
-        sums[count] = 0
-        if not self._rectangles:
-            np.cumsum(values[:count][way], axis=0, out=sums[:count][way])
-            return sums
-        sums[:count] = values[:count]
+        none = np.zeros((1, *values.shape[1:]))
+        return self.accumulate(np.concatenate([values[: len(self)], none]), backward=backward)
+
+    def accumulate(self, sums: Floats, *, backward: bool = False) -> Floats:
+        """`cumulative` in place, for values that have that last row already."""
+        way = slice(None, None, -1 if backward else 1)
+        sums[-1] = 0
+        steps = sums[:-1][way]
+        for run in chunks(len(steps), _RUN) if not self._rectangles else ():
+            # NumPy takes a column at a time, so the rows must stay in the cache meanwhile.
+            part = steps[max(run.start - 1, 0) : run.stop]
+            np.cumsum(part, axis=0, out=part)
         for rectangle in self._rectangles:
             sums[rectangle[way]] = np.cumsum(sums[rectangle[way]], axis=0)
-            sums[count] = 0
+            sums[-1] = 0
         return sums
+
+    def later_sums(self, changes: Callable[[slice], Floats]) -> Iterator[tuple[slice, Floats]]:
+        """The backward `cumulative` of values that are made for one run of steps at a time."""
+        carried = np.zeros(1)
+        for run, steps in reversed(self._runs):
+            sums = changes(slice(run.start, run.stop + 1))
+            if run.stop < len(self) and self.stratum[run.stop] == self.stratum[run.stop - 1]:
+                sums[-2] += carried
+            carried = steps.accumulate(sums, backward=True)[0].copy()
+            yield run, sums[:-1]
+
+    @cached_property
+    def _runs(self) -> list[tuple[slice, "Steps"]]:
+        if len(self) <= _RUN:
+            return [(slice(0, len(self)), self)]
+        return [(run, Steps(self.stratum[run], self.time[run])) for run in chunks(len(self), _RUN)]
 
 
 class RiskSets:
@@ -107,12 +143,15 @@ class RiskSets:
         self.before = before if (before < len(steps)).any() else None
         # A row's cell says at which step it leaves, and whether by an event.
         self.cell: Integers = self.last + (len(steps) + 1) * self.event
-        self._totals = Moments(self)
 
     def totals(self, values: Floats) -> tuple[Floats, Floats]:
         """At each step, the sums of n × b values over those at risk and over the events."""
-        at_risk, events = self._totals(values)
-        return at_risk[:, 0], events[:, 0]
+        at_risk, events = (self._leaving @ values).reshape(2, -1, *values.shape[1:])
+        at_risk += events
+        self.steps.accumulate(at_risk, backward=True)
+        if self.before is not None:
+            at_risk -= self.steps.accumulate(self._entering @ values, backward=True)
+        return at_risk[:-1], events[:-1]
 
     def at_risk(self, values: Floats) -> Floats:
         return self.totals(values)[0]
@@ -123,43 +162,65 @@ class RiskSets:
         This is the transpose of `totals`.
         """
         sums = self.steps.cumulative(per_step)
+        if at_event is None:
+            return self.gained(sums)
         table = np.concatenate([sums, sums])
-        if at_event is not None:
-            table[len(sums) : -1] += at_event
+        table[len(sums) : -1] += at_event
         exposure = table.take(self.cell, axis=0)
         if self.before is not None:
             exposure -= sums.take(self.before, axis=0)
         return exposure
 
+    def gained(self, sums: Floats, rows: Rows = slice(None)) -> Floats:
+        """What running sums over the steps gain while each of these rows is at risk."""
+        gains = sums.take(self.last[rows], axis=0)
+        if self.before is not None:
+            gains -= sums.take(self.before[rows], axis=0)
+        return gains
 
-class Moments:
-    """The m × p × b sums Σ v x over those at risk and over the events, for n × b values v."""
+    def moments(self, x: Floats, values: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Σ v x over those at risk, for a run of steps at a time."""
+        changes = self._changes
 
-    def __init__(self, sets: RiskSets, x: Floats | None = None) -> None:
-        self._steps, self._size = sets.steps, 1 if x is None else x.shape[1]
-        cells = len(sets.steps) + 1
-        self._leaving = summing(sets.cell, 2 * cells, x)
-        self._entering = None if sets.before is None else summing(sets.before, cells, x)
+        def sums(run: slice) -> Floats:
+            starts = changes.indptr[run.start : run.stop + 1]
+            rows, signs = (a[starts[0] : starts[-1]] for a in (changes.indices, changes.data))
+            part = signs * values.take(rows), rows, starts - starts[0]
+            return np.asarray(sparse.csr_array(part, (len(starts) - 1, len(x))) @ x)
 
-    def __call__(self, values: Floats) -> tuple[Floats, Floats]:
-        steps, shape = self._steps, (len(self._steps) + 1, self._size, values.shape[1])
-        censored, events = (self._leaving @ values).reshape(2, *shape)
-        censored += events
-        at_risk = steps.cumulative(censored, backward=True)
-        if self._entering is not None:
-            at_risk -= steps.cumulative((self._entering @ values).reshape(shape), backward=True)
-        return at_risk[:-1], events[:-1]
+        return self.steps.later_sums(sums)
+
+    @cached_property
+    def _changes(self) -> sparse.csr_array:
+        """Going back in time, 1 where a row joins the risk sets and −1 where it leaves them."""
+        changes = summing(self.last, len(self.steps) + 1, np.ones(len(self.last), dtype=np.int8))
+        if self.before is not None:
+            changes -= summing(self.before, len(self.steps) + 1, changes.data)
+        return changes.tocsr()
+
+    @cached_property
+    def _leaving(self) -> sparse.csc_array:
+        return summing(self.cell, 2 * len(self.steps) + 2)
+
+    @cached_property
+    def _entering(self) -> sparse.csc_array:
+        assert self.before is not None
+        return summing(self.before, len(self.steps) + 1)
 
 
-def summing(cell: Integers, cells: int, x: Floats | None = None) -> sparse.csc_array:
-    """The sparse matrix that turns n values v into Σ v x for each cell and column of x."""
-    # Ones in single precision leave the precision of v as it is.
-    x = np.ones((len(cell), 1), dtype=np.float32) if x is None else x
-    rows, size = x.shape
-    index = np.int32 if max(rows, cells) * size < 2**31 else np.int64
-    places = cell.astype(index)[:, None] * size + np.arange(size, dtype=index)
-    starts = np.arange(0, (rows + 1) * size, size, dtype=index)
-    return sparse.csc_array((x.ravel(), places.ravel(), starts), shape=(cells * size, rows))
+def _places(rising: Numbers, values: Numbers) -> Integers:
+    """How many of `rising` are at most each value."""
+    if len(rising) < _LONG_SEARCH or np.ndim(values) != 1 or (values[1:] >= values[:-1]).all():
+        return np.searchsorted(rising, values, side="right")
+    order, places = np.argsort(values), np.empty(len(values), dtype=np.intp)
+    places[order] = np.searchsorted(rising, values[order], side="right")
+    return places
+
+
+def summing(cell: Integers, cells: int, weights: Numbers | None = None) -> sparse.csc_array:
+    """The sparse matrix that turns n values into their weighted sum in each cell."""
+    weights = np.ones(len(cell)) if weights is None else weights
+    return sparse.csc_array((weights, cell, np.arange(len(cell) + 1)), shape=(cells, len(cell)))
 
 
 def quotient(numerator: Floats, denominator: Floats) -> Floats:
