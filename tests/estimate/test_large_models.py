@@ -9,6 +9,8 @@ import pytest
 import svygap as sg
 from svygap.solvers import products
 from svygap.solvers.regression.base import Regression
+from svygap.solvers.regression.families import resolve_family
+from svygap.solvers.regression.glm import Logistic
 
 ROWS, LEVELS = 120_000, 40
 
@@ -95,3 +97,18 @@ def test_exact_products_of_many_columns_allow_negative_multipliers():
     np.testing.assert_allclose(
         products.CrossProducts(x)(v, slice(None), True), expected, atol=1e-12
     )
+
+
+@pytest.mark.parametrize("starts", [1, 3])
+@pytest.mark.parametrize(("curvature", "tolerance"), [(None, 1e-12), ("rough", 1e-4)])
+def test_a_block_of_logistic_derivatives_has_the_closed_form(starts, curvature, tolerance):
+    rng = np.random.default_rng(6)
+    x, y, w = rng.normal(size=(70, 4)), rng.integers(2, size=70) * 1.0, rng.normal(1, 1, (3, 70))
+    model = Logistic(x, y, np.ones(70), resolve_family("binomial", None))
+    parameters = rng.normal(size=(starts, 4))
+    p = 1 / (1 + np.exp(-parameters @ x.T))
+    score, information = model.derivatives(parameters, w, curvature)
+    np.testing.assert_allclose(score, (w * (y - p)) @ x, atol=tolerance)
+    if curvature:
+        expected = np.einsum("bi,ij,ik->bjk", w * p * (1 - p), x, x)
+        np.testing.assert_allclose(information, expected, atol=tolerance)

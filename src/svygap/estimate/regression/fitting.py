@@ -19,11 +19,12 @@ from svygap.registry import limits
 from svygap.solvers.basis import Basis
 from svygap.solvers.regression.base import Regression
 from svygap.solvers.regression.families import CATEGORICAL_FAMILIES, Family, resolve_family
-from svygap.solvers.regression.glm import GeneralizedLinear
+from svygap.solvers.regression.glm import GeneralizedLinear, Logistic
 from svygap.solvers.regression.multinomial import Multinomial
 from svygap.solvers.regression.ordinal import ProportionalOdds
 
 _MOST_CATEGORIES = 30
+_LOGIT = "binomial", "logit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,8 @@ class ModelFrame:
         x, y, weights = self.x[rows], self.y[:, rows], sample.weights[rows]
         regression: Regression
         if isinstance(family, Family):
-            regression = GeneralizedLinear(x, y[0], weights, family, self.offset_of(rows))
+            solver = Logistic if (family.name, family.link.name) == _LOGIT else GeneralizedLinear
+            regression = solver(x, y[0], weights, family, self.offset_of(rows))
         else:
             kind = Multinomial if family == "multinomial" else ProportionalOdds
             regression = kind(x, y.argmax(axis=0), weights)

@@ -106,6 +106,41 @@ class GeneralizedLinear(Regression):
         return residual, (slope**2 - (y - mean) * change) / variance
 
 
+class Logistic(GeneralizedLinear):
+    """The commonest of these, with a shorter way through a block of replicates.
+
+    With x signed by the outcome, u = (2y − 1)x, a row's score is u/d for d = 1 + exp(u′β), and its
+    information is (1/d − 1/d²) x x′.
+    """
+
+    def _accumulate(
+        self,
+        parameters: Floats,
+        weights: Floats,
+        rows: slice,
+        curvature: Curvature,
+        score: Floats,
+        information: Floats,
+    ) -> None:
+        if curvature == "exact" or self.offset is not None:
+            super()._accumulate(parameters, weights, rows, curvature, score, information)
+            return
+        signed = np.empty(self.x[rows].T.shape, parameters.dtype)
+        signed[:] = self.x[rows].T
+        signed *= (2 * self.y[rows] - 1).astype(parameters.dtype)
+        d = parameters @ signed
+        np.exp(d, out=d)
+        d += 1
+        if len(d) == 1 and not curvature:
+            score += weights @ (signed / d).T
+            return
+        residual = weights / d
+        score += np.dot(residual, signed.T)
+        if curvature:
+            residual -= residual / d
+            information += self._cross(residual, rows, exact=False)
+
+
 def _linear(parameters: Floats, x: Floats, offset: Floats | None) -> Floats:
     eta: Floats = parameters @ x.T
     if offset is not None:
