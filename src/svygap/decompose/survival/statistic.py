@@ -26,6 +26,7 @@ from svygap.solvers.survival.risk_sets import OfRows
 
 Expected = Literal["ederer", "hakulinen", "conditional"]
 
+_VALUE_ENTRIES = 3 << 18
 _GRADIENT_ENTRIES = 1 << 21
 _FEWEST_TIMES = 4
 
@@ -104,8 +105,12 @@ class GroupRisks:
         yield _by_group(size, (self._fitted, regression.influence(np.eye(size))))
 
     def replicate(self, weights: Floats) -> Floats:
-        parameters, baseline = self._regression.refit(weights)
-        values = self._values(np.ascontiguousarray(weights.T), parameters, baseline)
+        parameters, (jumps, spared) = self._regression.refit(weights)
+        values = np.empty((len(weights), len(self.value)))
+        for few in chunks(len(weights), max(1, _VALUE_ENTRIES // weights.shape[1])):
+            columns = np.ascontiguousarray(weights[few].T)
+            baseline = Baseline(jumps[:, few], spared[:, few])
+            values[few] = self._values(columns, parameters[few], baseline)
         # A replicate without a fit counts as failed throughout, so that the parts stay comparable.
         return np.where(np.isnan(parameters[:, :1]), np.nan, values)
 

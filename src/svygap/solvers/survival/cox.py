@@ -13,7 +13,7 @@ from svygap.solvers.survival.risk_sets import OfRows, RiskSets, Rows
 if TYPE_CHECKING:
     from svygap.solvers.survival.kernel import Start
 
-_CACHED_ENTRIES = 1 << 19
+_BLOCK_ENTRIES = 1 << 19
 _SWAMPED = 1e8
 _LOOSER = (1.0, 1e4, 1e8, 1e11)
 
@@ -33,7 +33,7 @@ class Cox:
     def __init__(self, x: Floats, sets: RiskSets, weights: Floats, ties: Ties) -> None:
         self._likelihood = PartialLikelihood(x, sets, ties)
         self.x, self.sets, self.weights = self._likelihood.x, sets, weights
-        self.largest_block = 1 << (_CACHED_ENTRIES // len(x) // 2).bit_length()
+        self.largest_block = 8 << (_BLOCK_ENTRIES // len(x) // 16).bit_length()
         climb, start = Climb(self._likelihood, weights), np.zeros(x.shape[1])
         # ℓ is concave, so Newton's method fails only where a coefficient runs to infinity and e^η
         # outgrows the precision of the sums. Stopping sooner then shows which one it is. Under
