@@ -62,7 +62,7 @@ def causal(data, **options):
 
 
 def calibrated(base, by):
-    return base.poststratify(by, base.data[by].value_counts())
+    return base.rake({name: base.data[name].value_counts() for name in (by, "g")})
 
 
 def long_lives():
@@ -168,6 +168,7 @@ REQUESTS = {
     "terms": ("MODEL_COLUMNS", lambda: sg.glm(f"y ~ {product(13)}", design())),
     "order": ("FORMULA_PRODUCTS", lambda: sg.glm("y ~ (x + m)**999999999", design())),
     "calibration": ("CALIBRATION_TOTALS", lambda: sg.mean("y", calibrated(design(), "of50000"))),
+    "index": ("INDEX_CELLS", lambda: sg.survey_rates("died", design(), group="of6000").theil()),
     "covariance": ("COVARIANCE", lambda: sg.mean("y", design(), by="of50000").vcov()),
     "joint test": ("JOINT", lambda: sg.mean("y", design(), by="of50000").test()),
     "bands": ("JOINT", lambda: curves(None, 6_000).tidy(interval="simultaneous")),

@@ -60,5 +60,5 @@ def triangular(matrix: Floats) -> Floats:
     from scipy.linalg.lapack import dgeqrt
 
     # This recursive routine is several times faster on a tall matrix than the one NumPy calls.
-    triangle: Floats = np.triu(dgeqrt(min(width, 32), matrix)[0][:width])
+    triangle: Floats = np.triu(dgeqrt(min(width, 8), matrix)[0][:width])
     return triangle

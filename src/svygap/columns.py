@@ -80,7 +80,8 @@ def plain(values: pd.Series) -> pd.Series:
         case "boolean":
             return values.astype("boolean" if values.hasnans else bool)
         case "number" if types.is_integer_dtype(values.dtype) and not values.hasnans:
-            return values if values.dtype == np.int64 else values.astype(np.int64)
+            is_kept = values.dtype == np.int64 or (len(values) and values.max() >= 2**63)
+            return values if is_kept else values.astype(np.int64)
         case "number":
             return pd.Series(numbers(values, ""), index=values.index, name=values.name)
     codes, labels = levels(values)

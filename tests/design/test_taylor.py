@@ -180,3 +180,18 @@ def test_the_average_rule_for_lone_psus_is_that_of_svyby():
     # From R's survey 4.1, with options(survey.lonely.psu = "average").
     expected = [0.3283981, 0.4253519, 0.2353989, 0.3170718]
     assert_allclose(sg.mean("y", design, by="county").tidy()["std_error"], expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("standardize", [None, sg.Standard("sex", {"f": 1, "m": 2})])
+def test_a_share_of_everybody_has_no_standard_error(route, standardize):
+    data = counties(count=30).assign(yes=lambda d: d["died"] | (d["county"] > 0))
+    for variable in ("yes", "where(yes, 'yes', 'no')"):
+        shares = sg.proportion(variable, design_of(data), by="county", standardize=standardize)
+        tidy = shares.tidy()
+        assert (tidy["std_error"].isna() == (tidy["county"] > 0)).all()
+        assert shares.contrast(7, 0).tidy()["p_value"].isna().all()
+
+
+def test_labels_beyond_the_signed_integers_are_kept():
+    data = counties().assign(county=lambda d: d["county"].astype("uint64") + np.uint64(2**63))
+    assert sg.mean("y", design_of(data), by="county").tidy()["county"].min() == 2**63

@@ -70,7 +70,22 @@ def years(data):
 
 
 def calibrated(by, design=BANDED):
-    return design.poststratify(by, design.weights.groupby(design.data[by], observed=True).sum())
+    margins = (
+        design.weights.groupby(design.data[name], observed=True).sum() for name in (by, "sex")
+    )
+    return design.rake(dict(zip((by, "sex"), margins, strict=True)))
+
+
+def theil(design, group="group"):
+    return estimates(sg.survey_rates("positive", design, group=group).theil())
+
+
+def theil_by_hand(group):
+    people, cases = (
+        own.groupby(DATA[group]).sum() for own in (DATA.weight, DATA.weight * DATA.positive)
+    )
+    people, cases = people / people.sum(), cases / cases.sum()
+    return (cases * np.log(cases / people)).sum()
 
 
 def difference():
@@ -201,6 +216,13 @@ CASES = [
         lambda: mean(calibrated("age")),
         lambda: [*mean(calibrated("band")), *mean(calibrated("age", ROWS).bootstrap(20, 1))],
         MEAN * 2,
+    ),
+    (
+        "INDEX_CELLS",
+        2,
+        lambda: theil(DESIGN),
+        lambda: [*theil(DESIGN, "sex"), *theil(DESIGN.bootstrap(20, 1))],
+        [theil_by_hand("sex"), theil_by_hand("group")],
     ),
     (
         "COVARIANCE",

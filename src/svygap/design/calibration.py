@@ -82,11 +82,13 @@ class Margins:
 
     def slopes(self, crossed: Floats) -> Floats:
         """B, given Σ w x z."""
-        cross, slopes = (self._x.T @ self.weighted).toarray(), np.zeros(crossed.shape)
+        cross, slopes = sparse.csr_array(self._x.T @ self.weighted), np.zeros(crossed.shape)
         for step in reversed([slice(*ends) for ends in pairwise(self._ends)]):
-            scale = np.sqrt(np.diag(cross)[step, None])
-            inverse = np.linalg.pinv(cross[step, step] / scale / scale.T, 1e-11, hermitian=True)
-            slopes[step] = inverse @ ((crossed[step] - cross[step] @ slopes) / scale) / scale
+            own, scale = cross[step, step], np.sqrt(cross.diagonal()[step, None])
+            left = (crossed[step] - cross[step] @ slopes) / scale
+            if own.nnz > len(scale):  # The levels of one margin alone are orthogonal.
+                left = np.linalg.pinv(own.toarray() / scale / scale.T, 1e-11, hermitian=True) @ left
+            slopes[step] = left / scale
         return slopes
 
 

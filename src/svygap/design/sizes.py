@@ -37,8 +37,10 @@ def require_affordable_variance(design: InternalDesign, rows: int, estimates: in
     """Refuse a variance that would take too long, or too much memory, for so many of each."""
     variance = design.variance
     if not isinstance(variance, Replication):
-        totals = sum(len(margin) for step in design.calibrations for margin in step.totals)
-        limits.CALIBRATION_TOTALS.require("The calibration", totals=totals)
+        sizes = [[len(margin) for margin in step.totals] for step in design.calibrations]
+        for margins in (margins for margins in sizes if len(margins) > 1):
+            limits.CALIBRATION_TOTALS.require("The raking", totals=sum(margins))
+        totals = sum(map(sum, sizes))
         limits.UNCERTAINTY.require("The analysis", estimates=estimates, calibration_totals=totals)
         return
     if isinstance(variance, Generated):

@@ -97,13 +97,6 @@ class Domains:
         return ", ".join(parts) or "the domain"
 
 
-def mean_influence(values: Floats, rows: slice | Integers, weights: Floats) -> Floats:
-    """(v − mean)/W in some of the rows and zero elsewhere, for k × m values of those rows."""
-    own, influence = weights[rows], np.zeros((len(weights), len(values)))
-    influence[rows] = (values.T - values @ own / own.sum()) / own.sum()
-    return influence
-
-
 class CellTotals:
     """Σ w v within each of `count` cells, for n × k values: k totals for one cell, then the next.
 

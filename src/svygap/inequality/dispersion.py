@@ -15,7 +15,9 @@ from svygap.inequality.result import RateResult, measured
 from svygap.inequality.rules import NotNegative
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.intervals import Rule
+from svygap.inference.uncertainty import Linearized
 from svygap.inference.wald import WaldTest
+from svygap.registry import limits
 from svygap.results import references
 from svygap.results.findings import Paragraphs, shortened, stated
 from svygap.results.references import Prose, citing
@@ -45,6 +47,7 @@ def theil_index(cells: Cells) -> tuple[Estimate, tuple[Rule, ...]]:
     layout = cells.layout
     terms = list(_NESTED) if {"area", "group"} <= set(layout.units) else ["theil"]
     areas = layout.areas()
+    _require_few(cells, len(layout.units))
 
     def measure(values: Numbers) -> list[Numbers]:
         found = measures.nested_theil(*cells.overall(values), areas)
@@ -61,6 +64,7 @@ def summary_indices(
     """The indices across the groups of each area, or across the areas if there are no groups."""
     layout = cells.layout
     sets, keys = compared_units(layout, order, notes)
+    _require_few(cells, max(map(len, sets)))
     terms = [*_UNORDERED, *([] if order is None else _ORDERED)]
 
     def measure(values: Numbers) -> list[Numbers]:
@@ -75,6 +79,12 @@ def summary_indices(
     labels = layout.labels(keys, terms)
     estimate = measured(cells, measure, labels, cells.df(labels))
     return estimate, (NotNegative(estimate.find(term=list(_UNORDERED))),)
+
+
+def _require_few(cells: Cells, units: int) -> None:
+    if isinstance(cells.estimate.uncertainty, Linearized):
+        _, ages, periods = cells.layout.shape
+        limits.INDEX_CELLS.require("The index", cells=units * ages * periods)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -46,13 +46,17 @@ def nested_theil(
 ) -> dict[str, Numbers]:
     """Theil's index over all units, that of the areas, and the mean of those within the areas."""
     cases = _times(population, rate)
-    area_cases = np.stack([_total(cases[:, units]) for units in areas], axis=1)
-    area_population = np.stack([_total(population[:, units]) for units in areas], axis=1)
-    inside = np.stack([theil(rate[:, units], population[:, units]) for units in areas], axis=1)
+    sizes = [len(units) for units in areas]
+    order, starts = np.concatenate(areas), np.cumsum(sizes) - sizes
+    area_cases, area_population = (
+        np.add.reduceat(each[:, order], starts, axis=1) for each in (cases, population)
+    )
+    area_rate = area_cases / area_population
+    relative = rate[:, order] / np.repeat(area_rate, sizes, axis=1)
     return {
         "theil": theil(rate, population),
-        "between": theil(area_cases / area_population, area_population),
-        "within": _total(_times(_shares(area_cases), inside)),
+        "between": theil(area_rate, area_population),
+        "within": _total(_times(_shares(cases)[:, order], np.log(relative))),
     }
 
 

@@ -42,8 +42,10 @@ def jacobian(function: Smooth, values: Floats, errors: Floats) -> tuple[sparse.c
             moves = (position % period == np.arange(period)[phases, None]) * errors
             slopes = along(function, values, moves)
             phase, output = np.nonzero((slopes != 0) & pending)
-            turns = along(function, values, moves * (position // period))[phase, output]
-            turn = np.nan_to_num(np.rint(turns / slopes[phase, output])).clip(0, count)
+            turn = np.zeros(len(phase))
+            if period < count:
+                turns = along(function, values, moves * (position // period))[phase, output]
+                turn = np.nan_to_num(np.rint(turns / slopes[phase, output])).clip(0, count)
             source = (turn.astype(np.intp) * period + phases.start + phase).clip(max=count - 1)
             entries.append((slopes[phase, output], source, output))
         slope, source, output = map(np.concatenate, zip(*entries, strict=True))
@@ -55,5 +57,5 @@ def jacobian(function: Smooth, values: Floats, errors: Floats) -> tuple[sparse.c
         kept = ~pending[output] & (errors[source] > 0)
         places = source[kept], output[kept]
         found += sparse.csc_array((slope[kept] / errors[places[0]], places), shape=found.shape)
-        period = min(2 * period + 3, count)
+        period = 3 * period + 2 if 16 * period < count else count
     return found, ~defined

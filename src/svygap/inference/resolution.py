@@ -60,9 +60,10 @@ class Resolution:
         marked = np.vstack([~self.may_be_exact, self.unmeasured, *[self.rounding] * _TRIALS])
         sizes = generator.uniform(0.5, 1.5, marked.shape) * generator.choice([-1, 1], marked.shape)
         doubted, unmeasured, *errors = along(function, values, marked * sizes)
-        return Resolution(
-            _finite(np.abs(errors).max(axis=0)), _finite(doubted) == 0, _finite(unmeasured) != 0
-        )
+        # Errors can cancel wholly, as in x/(x + 0), but the function's own arithmetic adds one.
+        own = _LAST_DIGITS * np.abs(function(values[None])[0])
+        rounding = np.maximum(_finite(np.abs(errors).max(axis=0)), _finite(own))
+        return Resolution(rounding, _finite(doubted) == 0, _finite(unmeasured) != 0)
 
 
 def _finite(numbers: Floats) -> Floats:

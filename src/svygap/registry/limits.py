@@ -92,6 +92,10 @@ CALIBRATION_TOTALS = Limit(
     5_000, "Merge levels, or use replicates, as with bootstrap(), which have no such limit."
 )
 
+INDEX_CELLS = Limit(
+    5_000, "Take larger areas or fewer groups, or use replicates, as with bootstrap()."
+)
+"""Behind one index of rates, whose Taylor variance takes time as the square of their number."""
 COVARIANCE = Limit(
     20_000, "contrast() and test() allow for the covariance without it; or take a subset()."
 )

@@ -81,7 +81,7 @@ class SparseTotals:
         """A = cov(F, ZJ) − cov(F, F) B/2, so that calibration takes B′A + A′B from V."""
         margins = sparse.csc_array(fixed.totals)
         crossed = np.hstack([self.strata.covariance(margins, run) for run in self.runs()])
-        return crossed - self.strata.covariance(margins, margins) @ fixed.slopes / 2
+        return crossed - self.strata.covariance_times(margins, fixed.slopes) / 2
 
     def streamed(self) -> Linearized:
         return Linearized.from_blocks(self.strata.deviations(self))

@@ -76,8 +76,7 @@ class Taylor(VarianceMethod):
         if units.lonely_psu != "center" or not (units.lonely & held).any():
             return spread
         lone = self._about_the_mean(totals if kept is None else kept[0], strata, rows, domains)
-        both = Linearized.from_blocks([spread.deviations, lone])
-        return replace(both, implicit=spread.implicit)
+        return replace(spread, deviations=np.vstack([spread.deviations, lone]))
 
     def _about_the_mean(
         self,

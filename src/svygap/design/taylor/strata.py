@@ -89,6 +89,11 @@ class Strata:
             covariance -= (left_means.T @ right_means).toarray()
         return covariance
 
+    def covariance_times(self, totals: sparse.csc_array, matrix: Floats) -> Floats:
+        """V times a matrix, without forming V."""
+        totals, means = self._scaled(totals)
+        return np.asarray(totals.T @ totals @ matrix - means.T @ (means @ matrix))
+
     def _scaled(self, totals: sparse.csc_array) -> tuple[sparse.csc_array, sparse.csc_array]:
         """√c Z and √(cn) Z̄. A column is first centred in each stratum that it fills.
 
