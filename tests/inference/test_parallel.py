@@ -2,11 +2,13 @@ import threading
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import threadpoolctl
 
 import svygap as sg
 from svygap.inference import parallel
+from tests.support import design_of, survey_data
 
 
 def decomposed(design):
@@ -86,3 +88,15 @@ def test_an_error_in_a_worker_reaches_the_caller_and_leaves_no_thread():
     with joblib.parallel_config(n_jobs=2), pytest.raises(ZeroDivisionError):
         parallel.run_blocks(lambda task: 1 / task, range(40), "")
     assert not [t for t in set(threading.enumerate()) - before if "Executor" in t.name]
+
+
+def test_a_fit_in_shares_of_the_rows_is_the_same_for_any_number_of_workers(monkeypatch):
+    design = design_of(survey_data())
+    whole = sg.glm("binary ~ x + level", design, family="binomial")
+    monkeypatch.setattr("svygap.solvers.regression.base._CACHED_ENTRIES", 32)
+    tables = []
+    for workers in (1, 2):
+        with joblib.parallel_config(n_jobs=workers):
+            tables.append(sg.glm("binary ~ x + level", design, family="binomial").tidy())
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    pd.testing.assert_frame_equal(tables[0], whole.tidy(), rtol=1e-10)

@@ -4,6 +4,7 @@ A module in `workloads/` lists its comparisons in WORKLOADS. The first contender
 one that the others are measured against.
 """
 
+import ctypes
 import importlib
 import importlib.util
 import json
@@ -45,6 +46,8 @@ class Python:
     def measure(self):
         """Runs in the child: the median time, and the peak memory of the first call."""
         run = self.prepare()
+        if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+            library.malloc_trim(0)  # What `prepare` has freed would otherwise serve unseen.
         held = _memory("VmRSS")
         if Path("/proc/self/clear_refs").exists():
             Path("/proc/self/clear_refs").write_text("5")  # Resets the peak, on Linux.

@@ -12,9 +12,12 @@ import numpy as np
 import threadpoolctl
 
 from svygap import progress
+from svygap.arrays import chunks
 
 Task = TypeVar("Task")
 Output = TypeVar("Output")
+
+_RUNS_IN_A_SHARE = 16
 
 
 def run_blocks(
@@ -29,6 +32,21 @@ def run_blocks(
     """
     with single_threaded_blas(), _outputs(_SharedWork(work), tasks, most_workers) as outputs:
         return list(progress.tracked(outputs, len(tasks), description))
+
+
+def in_shares(
+    work: Callable[[Sequence[slice]], Output], runs: Iterable[slice], description: str
+) -> list[Output]:
+    """`work` for shares of the runs of rows, on this machine's threads if there are many.
+
+    The shares do not depend on the number of workers, so neither does any rounding error.
+    """
+    listed = list(runs)
+    shares = [listed[share] for share in chunks(len(listed), _RUNS_IN_A_SHARE)]
+    if len(shares) < 2:
+        return [work(listed)]
+    with joblib.parallel_config(backend="threading"):
+        return run_blocks(work, shares, description)
 
 
 def single_threaded_blas() -> AbstractContextManager[object]:

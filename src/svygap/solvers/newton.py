@@ -13,6 +13,8 @@ Curvature = Literal["exact", "rough", None]
 _MOST_STEPS = 100
 _MOST_FAST_STEPS = 12
 _DECREMENT = 1e-14
+_NEGLIGIBLE = 1e-20
+"""So short a last step changes neither the likelihood nor the information."""
 _STEP_TOLERANCE = 1e-9
 _RUNAWAY = 5e-3
 _SETTLED = 2e-3
@@ -67,7 +69,11 @@ def maximize(model: Likelihood, weights: Floats, start: Floats) -> Fit:
             sizes = np.maximum(np.abs(values), max(1e-16 * np.abs(values).max(), 1e-300))
             step = vectors @ (vectors.T @ score / sizes)
             # s′J⁻¹s is twice the gain that is left, whatever the coordinates.
-            converged = score @ step < _DECREMENT * model.scale * total
+            left = score @ step / (model.scale * total)
+            converged = left < _DECREMENT
+            if left < _NEGLIGIBLE:
+                parameters = parameters + step
+                break
             for length in 0.5 ** np.arange(60):
                 reached = model.objective(parameters + length * step, weights)
                 if reached >= height - 1e-12 * (abs(height) + model.scale * total):

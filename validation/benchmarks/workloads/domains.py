@@ -6,6 +6,8 @@ import svygap as sg
 from validation.benchmarks.harness import Python, R, Workload
 from validation.benchmarks.simulated import BRFSS_ROWS, brfss, brfss_table
 
+KEYS = {"state": ["state"], "race": ["state", "race"], "county": ["county"]}
+
 
 def shares(by, rows=BRFSS_ROWS):
     design = brfss(rows)
@@ -36,12 +38,12 @@ WORKLOADS = [
     *(
         Workload(
             f"shares-{name}-growth",
-            f"the same share by {name}",
+            f"the same share by {' and '.join(by)}",
             (
                 Python("440,000 rows", partial(shares, by), runs=15),
                 Python("4,400,000 rows", partial(shares, by, 10 * BRFSS_ROWS), runs=3),
             ),
         )
-        for name, by in {"state": "state", "race": ["state", "race"], "county": "county"}.items()
+        for name, by in KEYS.items()
     ),
 ]

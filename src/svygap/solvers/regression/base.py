@@ -1,12 +1,14 @@
 """What every regression offers once it is fitted, whatever its kind of outcome."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import reduce
 
 import numpy as np
 
 from svygap.arrays import Floats, Integers, chunks
 from svygap.inference.influence import OnDemand
+from svygap.inference.parallel import in_shares
 from svygap.solvers.newton import Curvature, Fit, maximize, refit
 from svygap.solvers.products import CrossProducts
 
@@ -50,23 +52,31 @@ class Regression(ABC):
         return OnDemand(along.shape[1], lambda rows: reduce(np.matmul, steps, self._scores(rows)))
 
     def objective(self, parameters: Floats, weights: Floats) -> float:
-        height = 0.0
-        for rows in chunks(len(self.x), _CACHED_ENTRIES // 4):
-            own = weights[rows]
-            height += np.where(own != 0, own * self._log_likelihoods(parameters, rows), 0.0).sum()
-        return float(height)
+        def over(runs: Iterable[slice]) -> float:
+            each = ((weights[rows], self._log_likelihoods(parameters, rows)) for rows in runs)
+            return sum(float(np.where(own != 0, own * logs, 0.0).sum()) for own, logs in each)
+
+        return sum(in_shares(over, chunks(len(self.x), _CACHED_ENTRIES // 4), "a step of the fit"))
 
     def derivatives(
         self, parameters: Floats, weights: Floats, curvature: Curvature
     ) -> tuple[Floats, Floats]:
         count, size = len(weights), parameters.shape[1]
-        score, information = np.zeros((count, size)), np.zeros((count, size, size))
         single = curvature == "rough" and self._tolerates_single_precision
         parameters = parameters.astype(np.float32 if single else float)
-        for rows in chunks(len(self.x), _CACHED_ENTRIES // max(count, self.x.shape[1] // 2)):
-            part = weights[:, rows].astype(parameters.dtype, copy=False)
-            self._accumulate(parameters, part, rows, curvature, score, information)
-        return score, information
+
+        def over(runs: Iterable[slice]) -> tuple[Floats, Floats]:
+            score, information = np.zeros((count, size)), np.zeros((count, size, size))
+            for rows in runs:
+                part = weights[:, rows].astype(parameters.dtype, copy=False)
+                self._accumulate(parameters, part, rows, curvature, score, information)
+            return score, information
+
+        runs = chunks(len(self.x), _CACHED_ENTRIES // max(count, self.x.shape[1] // 2))
+        if curvature != "exact":  # Blocks of replicates already have a thread each.
+            return over(runs)
+        scores, informations = zip(*in_shares(over, runs, "a step of the fit"), strict=True)
+        return np.sum(scores, axis=0), np.sum(informations, axis=0)
 
     @abstractmethod
     def predict(self, parameters: Floats, x: Floats, offset: Floats | None = None) -> Floats:
