@@ -2,8 +2,9 @@
 
 import ast
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -31,14 +32,11 @@ class _Status:
     """The rows with its other label."""
 
     @classmethod
-    def find(cls, data: pd.DataFrame, rows: Booleans, blank: Booleans, names: Any) -> Self | None:
+    def find(cls, among: Mapping[str, pd.Series], rows: Booleans, blank: Booleans) -> Self | None:
         """A few of the dead have no known cause, so the match need not be exact."""
         known, lacking = rows & ~blank, rows & blank
         first_known = np.flatnonzero(known)[:100]  # These alone rule out most columns.
-        for name in names if known.any() and lacking.any() else ():
-            values = data[name]
-            if not isinstance(name, str) or isinstance(values, pd.DataFrame):
-                continue
+        for name, values in among.items() if known.any() and lacking.any() else ():
             label = values.array[first_known[0]]
             if not pd.api.types.is_scalar(label) or pd.isna(label):
                 continue
@@ -60,31 +58,38 @@ class _Status:
         return f"{spelled(self.name)} == {quoted(self.label)}"
 
 
-def _blanks(data: pd.DataFrame, lost: Booleans, behind: Iterable[Expression]) -> list[Booleans]:
-    """Where a value is missing, and where each column is that may be the cause of that."""
-    names = dict.fromkeys(name for e in behind for name in e.variables if name in data)
-    places, blanks = np.flatnonzero(lost), [lost]
-    for values in (columns.column(data, name) for name in names):
-        # Labels are slow to look through, so the lost rows come first.
-        if values.dtype.kind == "f" or values.array[places].isna().sum() > len(places) / 2:
-            blank = columns.is_missing(values)
-            if blank[places].sum() > len(places) / 2:
-                blanks.append(blank)
-    return blanks
+class Blanks:
+    """The missing values, among some rows, of the columns behind some expressions."""
 
+    def __init__(self, data: pd.DataFrame, rows: Booleans, behind: Iterable[Expression]) -> None:
+        self._data, self._rows, self._behind = data, rows, behind
+        names = (name for name in data.columns.tolist() if _VITAL.search(str(name)))
+        self._vital = _named(data, names)
 
-def dead_alone(
-    data: pd.DataFrame, rows: Booleans, lost: Booleans, behind: Iterable[Expression]
-) -> str | None:
-    """The condition for having died, if rows are lost through a value that the living lack."""
-    if not (rows & lost).any():
+    def explaining(self, lost: Booleans) -> list[Booleans]:
+        """Where a value is missing, and where each column is that may be the cause of that."""
+        lost = self._rows & lost
+        places = np.flatnonzero(lost)
+        return [lost, *(own for own in self._by_column if own[places].sum() > len(places) / 2)]
+
+    def dead_alone(self, lost: Booleans) -> str | None:
+        """The condition for having died, if rows are lost through a value that the living lack."""
+        for blank in self.explaining(lost) if self._vital and (self._rows & lost).any() else ():
+            status = _Status.find(self._vital, self._rows, blank)
+            if status and status.means_dead and (status.others & lost).any():
+                return str(status)
         return None
-    names = [name for name in data.columns.tolist() if _VITAL.search(str(name))]
-    for blank in _blanks(data, rows & lost, behind) if names else ():
-        status = _Status.find(data, rows, blank, names)
-        if status and status.means_dead and (status.others & lost).any():
-            return str(status)
-    return None
+
+    @cached_property
+    def _by_column(self) -> list[Booleans]:
+        names = {name: None for e in self._behind for name in e.variables if name in self._data}
+        return [columns.is_missing(columns.column(self._data, name)) for name in names]
+
+
+def _named(data: pd.DataFrame, names: Iterable[Any]) -> dict[str, pd.Series]:
+    """Those of the columns that have a name of their own."""
+    found = {name: data[name] for name in names if isinstance(name, str)}
+    return {name: values for name, values in found.items() if isinstance(values, pd.Series)}
 
 
 def require_known_events(
@@ -99,13 +104,14 @@ def require_known_events(
     lacking = missing[followed]
     if lacking.all() or not lacking.any():
         return
-    dead = dead_alone(data, followed, missing, behind)
+    blanks = Blanks(data, followed, behind)
+    dead = blanks.dead_alone(missing)
     if dead is None:
-        blanks = _blanks(data, followed & missing, behind) if lacking.mean() > 0.05 else []
-        longer = [blank for blank in blanks if _outlast(length[followed], blank[followed])]
+        causes = blanks.explaining(missing) if lacking.mean() > 0.05 else []
+        longer = [blank for blank in causes if _outlast(length[followed], blank[followed])]
         if not longer:
             return
-        status = _Status.find(data, followed, longer[-1], data.columns)
+        status = _Status.find(_named(data, data.columns), followed, longer[-1])
         dead = str(status) if status else None
     text = source(event.tree)
     is_either = isinstance(event.tree, ast.BoolOp | ast.UnaryOp)

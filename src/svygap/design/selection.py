@@ -8,7 +8,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Booleans, Integers, distinct, grouped
 from svygap.design.caveats import Use
-from svygap.design.deaths import dead_alone
+from svygap.design.deaths import Blanks
 from svygap.design.internal import InternalDesign
 from svygap.design.public import as_design
 from svygap.design.refusals import note_refusal_codes
@@ -175,8 +175,9 @@ def _checked_use(
             )
     quantities = (name for e in expressions for name in e.quantities(e in values))
     note_refusal_codes(dict.fromkeys(quantities), expressions, design.data, rows, notes)
+    blanks = Blanks(design.data, domain, expressions)
     for name, gone in missing.items():
-        if dead := dead_alone(design.data, domain, gone, expressions):
+        if dead := blanks.dead_alone(gone):
             notes.warn(
                 "dead_alone",
                 f"{quoted(name)} is missing for people who did not die, so they are left out. To "

@@ -10,7 +10,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Booleans, Integers
 from svygap.design.caveats import Use
-from svygap.design.deaths import dead_alone
+from svygap.design.deaths import Blanks
 from svygap.errors import Notes, counted, listing, quoted
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.syntax import source
@@ -56,7 +56,7 @@ def unknown_rows_warning(
             f'"{source(ast.BoolOp(ast.And(), [condition.tree, *known]))}".'
         )
     keeps_most = kept > (sampled & ~unknown).sum() / 2
-    if keeps_most and (dead := dead_alone(data, sampled, unknown, behind)):
+    if keeps_most and (dead := Blanks(data, sampled, behind).dead_alone(unknown)):
         return (
             f"The subset ({condition.text}) is unknown for people who did not die, and loses "
             f'{counted(unknown.sum(), "row")}. To keep them, write "not {dead} or '

@@ -108,9 +108,8 @@ class GroupRisks:
         parameters, (jumps, spared) = self._regression.refit(weights)
         values = np.empty((len(weights), len(self.value)))
         for few in chunks(len(weights), max(1, _VALUE_ENTRIES // weights.shape[1])):
-            columns = np.ascontiguousarray(weights[few].T)
             baseline = Baseline(jumps[:, few], spared[:, few])
-            values[few] = self._values(columns, parameters[few], baseline)
+            values[few] = self._values(weights[few].T, parameters[few], baseline)
         # A replicate without a fit counts as failed throughout, so that the parts stay comparable.
         return np.where(np.isnan(parameters[:, :1]), np.nan, values)
 
@@ -118,7 +117,7 @@ class GroupRisks:
         reference = 1 - self._reference.survival(weights[self._fitted], self._times)
         own = []
         for group in self._comparisons:
-            w, r = weights[group.rows], np.exp(np.dot(self._x[group.rows], parameters.T))
+            w, r = weights[group.rows], np.exp(np.dot(parameters, self._x[group.rows].T)).T
             observed = 1 - group.observed.survival(w, self._times)
             expected = group.expected.risk(w, r, baseline.jumps, self._times)
             expected[np.isnan(observed) | (self._times < group.start)[:, None]] = np.nan

@@ -11,41 +11,15 @@ near the plane takes part in the turns; a pass over all rows then checks the res
 An index is made unsigned where that spares a busy loop the test for a negative one.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from svygap.arrays import Booleans, Floats, Integers
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from svygap.solvers.compiled import compiled, helper
 
 _LOAD_TOLERANCE = 1e-13
 _SMALLEST_PIVOT = 1e-9
-
-
-_OPTIONS = {
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract"},
-    # These spare time in compiling. Nothing here makes an array, so none needs its owners counted.
-    "_nrt": False,
-    "no_rewrites": True,
-    "no_cfunc_wrapper": True,
-}
-
-
-def _compiled(function: Function) -> Function:
-    try:
-        # numba keeps the code beside this file or, if that is read-only, in the user's cache.
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither can be written to.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
-
-
-def _helper(function: Function) -> Function:
-    """Callable from compiled code alone."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class Rows(NamedTuple):
@@ -90,7 +64,7 @@ class Work(NamedTuple):
         )
 
 
-@_compiled
+@compiled
 def walk(
     rows: Rows,
     band: Rows,
@@ -144,7 +118,7 @@ def walk(
         solved[level] = optimal and placed == count
 
 
-@_helper
+@helper
 def _combine(x: Floats, count: int, factors: Floats, out: Floats) -> None:
     """out = factors′ x in the first `count` columns, four terms at a time to spare stores."""
     size = len(factors)
@@ -158,7 +132,7 @@ def _combine(x: Floats, count: int, factors: Floats, out: Floats) -> None:
             out[i] += a * x[j, i] + b * x[k, i] + c * x[m, i] + d * x[n, i]
 
 
-@_helper
+@helper
 def _fit(
     x: Floats, basis: Integers, inverse: Floats, y: Floats, coefficients: Floats, residuals: Floats
 ) -> None:
@@ -174,7 +148,7 @@ def _fit(
         residuals[i] = y[i] - residuals[i]
 
 
-@_helper
+@helper
 def _exchange(inverse: Floats, place: int, x: Floats, row: int, column: Floats) -> None:
     """Update the inverse for `row` taking a `place` in the basis, by a step of Gauss-Jordan."""
     size = len(column)
@@ -190,7 +164,7 @@ def _exchange(inverse: Floats, place: int, x: Floats, row: int, column: Floats) 
             inverse[j, k] = kept * inverse[j, k] - taken * inverse[place, k]
 
 
-@_helper
+@helper
 def _take_sides(rows: Rows, work: Work, rounding: Floats, target: Floats, afresh: bool) -> None:
     """Put each row that is clearly off the plane on its side, and sum the shortfall if one moves.
 
@@ -212,7 +186,7 @@ def _take_sides(rows: Rows, work: Work, rounding: Floats, target: Floats, afresh
         work.shortfall[j] = target[j] - total
 
 
-@_helper
+@helper
 def _worst_load(
     weights: Floats, basis: Integers, inverse: Floats, shortfall: Floats
 ) -> tuple[int, float]:
@@ -230,7 +204,7 @@ def _worst_load(
     return worst, worst_excess
 
 
-@_helper
+@helper
 def _gather(rows: Rows, band: Rows, work: Work, lengths: Floats, wanted: float, skew: float) -> int:
     """Copy the basis and about `wanted` rows nearest the plane into the band; return how many.
 
@@ -265,7 +239,7 @@ def _gather(rows: Rows, band: Rows, work: Work, lengths: Floats, wanted: float, 
     return members
 
 
-@_helper
+@helper
 def _limit(keys: Floats, masses: Floats, count: int, needed: float, guess: float) -> float:
     """A key up to which the `masses` add up to `needed`, so that `_select` can skip the rest."""
     for _ in range(4):
@@ -278,7 +252,7 @@ def _limit(keys: Floats, masses: Floats, count: int, needed: float, guess: float
     return np.inf
 
 
-@_helper
+@helper
 def _select(keys: Floats, masses: Floats, order: Integers, count: int, needed: float) -> int:
     """Partly sort `order` by `keys`, and find where the `masses` first add up to `needed`."""
     low, high = 0, count
@@ -304,7 +278,7 @@ def _select(keys: Floats, masses: Floats, order: Integers, count: int, needed: f
     return low
 
 
-@_helper
+@helper
 def _descend(band: Rows, work: Work, count: int) -> None:
     """Pivot until the band is optimal, or until the plane would leave it."""
     size, rise, side = len(band.basis), work.rise, band.side

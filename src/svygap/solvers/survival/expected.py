@@ -53,7 +53,7 @@ class Ederer:
         self._rows: Rows = self._code if len(self._strata) > 1 else slice(None)
 
     def risk(self, w: Floats, r: Floats, jumps: Floats, times: Floats) -> Floats:
-        events, scratch = [], np.empty(np.broadcast_shapes(w.shape, r.shape))
+        events, scratch = [], np.empty_like(r)
         for hazard in self._baselines(jumps, times):
             np.exp(np.multiply(r, -hazard[self._rows], out=scratch), out=scratch)
             events.append(np.einsum("ib,ib->b", w, np.subtract(1, scratch, out=scratch)))
@@ -253,7 +253,7 @@ class EventRatio:
         """The 1 × b ratios; NaN if no event is expected."""
         exposure = self._sets.exposure(baseline.jumps, -baseline.spared)
         expected = np.einsum("ib,ib,ib->b", w, r, exposure)
-        return np.asarray(np.dot(self._event.T, w) / np.where(expected > 0, expected, np.nan))
+        return np.asarray(self._event.T @ w / np.where(expected > 0, expected, np.nan))
 
     def gradients(self, w: Floats, r: Floats, baseline: Baseline) -> Gradients:
         expected, ratio = self.expected(r, baseline), np.nan_to_num(self.ratio(w, r, baseline))

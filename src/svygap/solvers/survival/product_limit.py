@@ -22,7 +22,7 @@ class ProductLimit:
         """The k × b values for n × b weights; NaN for a replicate that leaves nobody."""
         at_risk, events, _ = self._counts(weights)
         curve = self._curve(at_risk, events, times)
-        return np.where(np.dot(np.ones(len(weights)), weights) > 0, curve, np.nan)
+        return np.where(np.einsum("i...->...", weights) > 0, curve, np.nan)
 
     def influence(self, weights: Floats, times: Floats) -> Floats:
         return self.influence_of_rows(weights, times)(slice(None))

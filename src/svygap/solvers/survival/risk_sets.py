@@ -146,11 +146,12 @@ class RiskSets:
 
     def totals(self, values: Floats) -> tuple[Floats, Floats]:
         """At each step, the sums of n × b values over those at risk and over the events."""
-        at_risk, events = (self._leaving @ values).reshape(2, -1, *values.shape[1:])
+        leaving = _sums_by_cell(self._leaving, values)
+        at_risk, events = leaving.reshape(2, -1, *values.shape[1:])
         at_risk += events
         self.steps.accumulate(at_risk, backward=True)
         if self.before is not None:
-            at_risk -= self.steps.accumulate(self._entering @ values, backward=True)
+            at_risk -= self.steps.accumulate(_sums_by_cell(self._entering, values), backward=True)
         return at_risk[:-1], events[:-1]
 
     def at_risk(self, values: Floats) -> Floats:
@@ -221,6 +222,15 @@ def summing(cell: Integers, cells: int, weights: Numbers | None = None) -> spars
     """The sparse matrix that turns n values into their weighted sum in each cell."""
     weights = np.ones(len(cell)) if weights is None else weights
     return sparse.csc_array((weights, cell, np.arange(len(cell) + 1)), shape=(cells, len(cell)))
+
+
+def _sums_by_cell(cells: sparse.csc_array, values: Floats) -> Floats:
+    """`cells @ values`, without turning a block of replicates that lies a column at a time."""
+    if values.ndim == 1 or values.shape[1] == 1 or values.strides[0] != values.itemsize:
+        return np.asarray(cells @ values)
+    from svygap.solvers.survival.tally import tally  # numba takes a while to import.
+
+    return tally(cells.indices, cells.shape[0], values.T).T.copy()
 
 
 def quotient(numerator: Floats, denominator: Floats) -> Floats:
