@@ -83,7 +83,7 @@ def plain(values: pd.Series) -> pd.Series:
             is_kept = values.dtype == np.int64 or (len(values) and values.max() >= 2**63)
             return values if is_kept else values.astype(np.int64)
         case "number":
-            return pd.Series(numbers(values, ""), index=values.index, name=values.name)
+            return pd.Series(numbers(values, ""), values.index, name=values.name, copy=False)
     codes, labels = levels(values)
     ordered = isinstance(values.dtype, pd.CategoricalDtype) and bool(values.dtype.ordered)
     categories = pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object), ordered=ordered)

@@ -22,7 +22,7 @@ def is_column(value: object) -> bool:
 def as_number(value: Any) -> Any:
     """A column or a literal as floats."""
     if isinstance(value, pd.Series):
-        return pd.Series(columns.numbers(value, quoted(value.name)), name=value.name)
+        return pd.Series(columns.numbers(value, quoted(value.name)), name=value.name, copy=False)
     if isinstance(value, np.ndarray):  # The columns of poly(), say.
         return value
     if not isinstance(value, Real):
