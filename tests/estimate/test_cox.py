@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import svygap as sg
 from tests.support import assert_same, design_of, nudged
@@ -181,3 +182,20 @@ def test_an_infinite_coefficient_under_delayed_entry_is_not_lost_in_rounding(see
     data["entry"], data["exit"] = np.where(odd, index / 20 + [[2.25], [2.5]], [entry, exit_])
     with pytest.warns(sg.SvygapWarning, match="coefficient of 'odd' is infinite"):
         sg.cox("Surv(entry, exit, died) ~ x + odd", data)
+
+
+@pytest.mark.parametrize("drift", [22, 26, 60])
+def test_a_finite_fit_is_kept_when_hazards_drift_far_apart_with_the_time_of_entry(drift):
+    rng = np.random.default_rng(0)
+    entry, z = rng.uniform(0, 50, 400), rng.normal(size=400)
+    length, x = rng.exponential(2 / np.exp(z)), z + drift * entry / 50
+    exit_, died = entry + np.minimum(length, 2), length < 2
+    at_risk = (entry < exit_[died, None]) & (exit_ >= exit_[died, None])
+    apart = np.where(at_risk, x - x[died, None], 0)
+
+    def score(slope):  # Each risk set is summed by itself, so nothing cancels.
+        return np.average(apart, axis=1, weights=at_risk * np.exp(slope * apart)).sum()
+
+    data = pd.DataFrame({"entry": entry, "exit": exit_, "died": died, "x": x})
+    fit = sg.cox("Surv(entry, exit, died) ~ x", data)
+    assert fit.tidy()["estimate"][0] == pytest.approx(optimize.brentq(score, 0, 2), abs=1e-9)

@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from svygap.solvers.survival.exact_sets import ExactRiskSets
 from svygap.solvers.survival.expected import Hakulinen
 from svygap.solvers.survival.risk_sets import FollowUp, RiskSets, Steps
 
@@ -29,6 +30,16 @@ def test_sums_over_risk_sets_and_their_transpose(seed, rows, strata, delayed):
     np.testing.assert_allclose(sets.totals(values), [at_risk @ values, events @ values], atol=1e-12)
     exposure = at_risk.T @ first + events.T @ second
     np.testing.assert_allclose(sets.exposure(first, second), exposure, atol=1e-12)
+    # A block of replicates lies a column at a time.
+    np.testing.assert_allclose(
+        sets.at_risk(np.asfortranarray(values)), at_risk @ values, atol=1e-12
+    )
+
+    if sets.before is not None:
+        exact, vast = ExactRiskSets(sets), np.exp(60 * values)
+        np.testing.assert_allclose(exact.at_risk(vast), at_risk @ vast, rtol=1e-12)
+        vast = np.exp(60 * first)
+        np.testing.assert_allclose(exact.exposure(vast), at_risk.T @ vast, rtol=1e-12)
 
 
 @given(st.integers(0, 999), st.sampled_from([0.0, 1.0, 4.0]))

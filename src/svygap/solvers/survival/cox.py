@@ -7,6 +7,7 @@ import numpy as np
 
 from svygap.arrays import Floats
 from svygap.solvers.newton import Fit, maximize, refit
+from svygap.solvers.survival.exact_sets import ExactRiskSets
 from svygap.solvers.survival.partial_likelihood import Climb, PartialLikelihood, Terms, Ties
 from svygap.solvers.survival.risk_sets import OfRows, RiskSets, Rows
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from svygap.solvers.survival.kernel import Start
 
 _BLOCK_ENTRIES = 1 << 19
-_SWAMPED = 1e8
+_SWAMPED = 1e5
 _LOOSER = (1.0, 1e4, 1e8, 1e11)
 
 
@@ -34,15 +35,11 @@ class Cox:
         self._likelihood = PartialLikelihood(x, sets, ties)
         self.x, self.sets, self.weights = self._likelihood.x, sets, weights
         self.largest_block = 8 << (_BLOCK_ENTRIES // len(x) // 16).bit_length()
-        climb, start = Climb(self._likelihood, weights), np.zeros(x.shape[1])
-        # ℓ is concave, so Newton's method fails only where a coefficient runs to infinity and e^η
-        # outgrows the precision of the sums. Stopping sooner then shows which one it is. Under
-        # delayed entry the sums are differences, which such a fit spoils even if it converges.
-        for climb.scale in _LOOSER:
-            fit = maximize(climb, weights, start)
-            spoilt = climb.scale == 1 and sets.before is not None and self._is_swamped(climb, fit)
-            if fit.converged and not spoilt:
-                break
+        climb, fit = self._climbed(_LOOSER if sets.before is None else _LOOSER[:1])
+        self._is_exact = sets.before is not None and self._is_swamped(climb, fit)
+        if self._is_exact:
+            self._likelihood = PartialLikelihood(self.x, ExactRiskSets(sets), ties)
+            climb, fit = self._climbed(_LOOSER)
         self.fit: Fit = fit
         assert climb.null_information is not None
         self.null_information = climb.null_information
@@ -71,7 +68,7 @@ class Cox:
         """
         parameters = np.full((len(weights), len(self.parameters)), np.nan)
         jumps, spared = np.empty((2, len(weights), len(self.sets.steps)))
-        if self.fit.runaway is None:
+        if self.fit.runaway is None and not self._is_exact:
             self._start.refit(weights, parameters, jumps, spared)
         for index in np.flatnonzero(np.isnan(parameters[:, 0])):
             own = weights[index, : len(self.x)]
@@ -118,7 +115,17 @@ class Cox:
         through_fit = self.influence(self._likelihood.derivatives(terms, "exact")[1])
         return lambda rows: direct(rows) - through_fit(rows)
 
+    def _climbed(self, scales: tuple[float, ...]) -> tuple[Climb, Fit]:
+        # ℓ is concave, so Newton's method fails only where a coefficient runs to infinity and e^η
+        # outgrows the precision of the sums. Stopping sooner then shows which one it is.
+        climb = Climb(self._likelihood, self.weights)
+        for climb.scale in scales:
+            if (fit := maximize(climb, self.weights, np.zeros(self.x.shape[1]))).converged:
+                break
+        return climb, fit
+
     def _is_swamped(self, climb: Climb, fit: Fit) -> bool:
+        """Under delayed entry the sums are differences, whose rounding may have spoilt the fit."""
         if fit.runaway is not None or not fit.converged:
             return True
         return self._likelihood.cancellation(climb.terms(fit.parameters)) > _SWAMPED
@@ -143,7 +150,7 @@ class Cox:
 
         Each step counts `trend` times, as it does in the `terms`.
         """
-        likelihood, sets, hazard = self._likelihood, self.sets, self._relative_hazard
+        likelihood, sets, hazard = self._likelihood, self._likelihood.sets, self._relative_hazard
         ties, count = likelihood.tied, len(sets.steps)
         per_step, at_tie, at_event = direct or self._nothing(directions.shape[1])
         (jumps, spared), total = likelihood.slot_sums(terms, 1), self._terms.weighting.total
@@ -155,12 +162,12 @@ class Cox:
             at_tie[own] += c[own] * tied - b[own] * at_risk[steps - run.start]
             at_event[run] -= (jumps[run] / total[run])[:, None] * at_risk
             at_event[steps] += (spared[own] / total[steps])[:, None] * tied
-        sets.steps.accumulate(per_step)
+        running = sets.running(per_step)
         residual = -hazard * likelihood.exposure(jumps, -spared)
         residual += sets.event if trend is None else sets.event * np.append(trend, 0.0)[sets.last]
 
         def of_rows(rows: Rows) -> Floats:
-            values = sets.gained(per_step, rows)
+            values = sets.gained(running, rows)
             step = np.where(sets.event[rows], sets.last[rows], count)
             if len(tied := np.flatnonzero(likelihood.place[step] >= 0)):
                 values[tied] += at_tie[likelihood.place[step[tied]]]

@@ -22,7 +22,6 @@ from svygap.solvers.survival.risk_sets import RiskSets
 Ties = Literal["efron", "breslow"]
 
 _RUN = 2048
-_MOST_CANCELLED = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +113,6 @@ class PartialLikelihood:
     def cancellation(self, terms: Terms) -> float:
         """How many times S₀ the running sums are of which delayed entry makes it a difference."""
         sets, total = self.sets, np.abs(terms.weighting.total)
-        if sets.before is None:
-            return 1.0
         sums = np.bincount(sets.stratum, np.abs(terms.risk))[sets.steps.stratum]
         return float(np.dot(total, sums * np.abs(terms.first)) / total.sum())
 
@@ -188,10 +185,7 @@ class Climb:
         return self._last[1]
 
     def objective(self, parameters: Floats, weights: Floats) -> float:
-        terms = self.terms(parameters)
-        # A fit that is to stop on its way to infinity must not leap to where its slope is noise.
-        is_lost = self.scale > 1 and self._likelihood.cancellation(terms) > _MOST_CANCELLED
-        return np.nan if is_lost else terms.height
+        return self.terms(parameters).height
 
     def derivatives(
         self, parameters: Floats, weights: Floats, curvature: Curvature

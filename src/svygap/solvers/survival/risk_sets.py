@@ -162,15 +162,19 @@ class RiskSets:
 
         This is the transpose of `totals`.
         """
-        sums = self.steps.cumulative(per_step)
         if at_event is None:
-            return self.gained(sums)
+            return self.gained(self.running(np.concatenate([per_step, per_step[:1]])))
+        sums = self.steps.cumulative(per_step)
         table = np.concatenate([sums, sums])
         table[len(sums) : -1] += at_event
         exposure = table.take(self.cell, axis=0)
         if self.before is not None:
             exposure -= sums.take(self.before, axis=0)
         return exposure
+
+    def running(self, per_step: Floats) -> Floats:
+        """The sums that `gained` takes, in place of values that have a last row for "no step"."""
+        return self.steps.accumulate(per_step)
 
     def gained(self, sums: Floats, rows: Rows = slice(None)) -> Floats:
         """What running sums over the steps gain while each of these rows is at risk."""
