@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from svygap.solvers.basis import Basis
+from svygap.solvers.compiled import compiled
 from svygap.solvers.quantile import regression as quantile_regression
 from svygap.solvers.quantile import screening, simplex
 from svygap.solvers.quantile.distribution import (
@@ -172,7 +173,7 @@ def test_weights_that_leave_a_coefficient_undetermined_fail():
 
 def test_the_solver_is_compiled_without_a_cache_where_none_can_be_written(monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
-    assert simplex._compiled(simplex.walk.py_func).stats.cache_path is None
+    assert compiled(simplex.walk.py_func).stats.cache_path is None
     assert simplex.walk.stats.cache_path
 
 
