@@ -32,6 +32,8 @@ class Plan(Generic[Fitted]):
     fit: Callable[[], Fitted]
     checks: Mapping[str, Callable[..., object]] = field(default_factory=dict)
     """For a method of the result, a function that refuses the arguments that it would."""
+    chosen: Mapping[str, list[Any]] = field(default_factory=dict)
+    """Arguments that were left to the data, as rising points that subgroups should share."""
 
 
 def analysis(parse: Callable[Arguments, Plan[Fitted]]) -> Callable[Arguments, Fitted]:

@@ -6,6 +6,8 @@ import math
 import numbers
 import warnings
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, Self
 
@@ -39,12 +41,28 @@ class Note(str):
         return str(self)
 
 
+_held: ContextVar[list[Note] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_back() -> Iterator[list[Note]]:
+    """Gather the warnings that would be raised, for `Notes.release` to raise in their place."""
+    token = _held.set(notes := list[Note]())
+    try:
+        yield notes
+    finally:
+        _held.reset(token)
+
+
 def warn(code: str, text: str) -> Note:
     """Raise a note as a `SvygapWarning` that points at the user's own line of code."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("svygap."):
         frame, level = frame.f_back, level + 1
     note = Note(code, text, is_warning=True)
+    if (held := _held.get()) is not None:
+        held.append(note)
+        return note
     with paused():
         warnings.warn(SvygapWarning(note), stacklevel=level)
     return note

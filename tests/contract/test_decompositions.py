@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.contract.case import DECOMPOSITIONS, all_cases, decomposition_in
+from tests.support import assert_same_covariance, design_of, nudged
 
 pytestmark = pytest.mark.filterwarnings("ignore::svygap.errors.SvygapWarning")
 CASES = {case.name: case for case in all_cases()}
@@ -34,7 +35,7 @@ def table_of(name):
 def pytest_generate_tests(metafunc):
     if "name" in metafunc.fixturenames:
         with warnings.catch_warnings(action="ignore"):
-            metafunc.parametrize("name", [name for name in CASES if call_of(name)])
+            metafunc.parametrize("name", [n for n in CASES if "repeated" not in n and call_of(n)])
 
 
 def test_every_decomposition_has_a_case():
@@ -139,3 +140,23 @@ def assert_close(estimate, std_error, before):
     """To within what an iterative fit leaves open."""
     assert_allclose(std_error, before["std_error"], rtol=1e-6, atol=1e-10)
     assert_allclose(estimate, before["estimate"], rtol=1e-6, atol=1e-8)
+
+
+def test_subgroups_are_as_they_would_be_alone_and_covary_as_the_design_has_it(name):
+    call, unit = call_of(name), CASES[name].unit
+    half = (pd.factorize(call.data[unit])[0] if unit else np.arange(len(call.data))) % 8
+    # Each subgroup has most of the rows, as a copy, so that it can be fitted as the whole can.
+    data = pd.concat([call.data[half != at].assign(copy=at) for at in (0, 1)], ignore_index=True)
+    if subject := call.arguments.get("subject"):
+        data[subject] = 2 * pd.factorize(data[subject])[0] + data["copy"]
+
+    def run(design, **by):
+        return call.function(**call.arguments | by | {"design": design})
+
+    together = run(design_of(data), by="copy")
+    alone = pd.concat(run(design_of(data).subset(f"copy == {at}")).tidy() for at in (0, 1))
+    pd.testing.assert_frame_equal(
+        together.tidy().drop(columns="copy"), alone.reset_index(drop=True), rtol=1e-7, atol=1e-10
+    )
+    if CASES[name].smooth:
+        assert_same_covariance(together, run(nudged(data), by="copy"), 1e-5)

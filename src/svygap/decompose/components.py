@@ -68,7 +68,7 @@ def split(
     )
     rule = Fieller(percent, explained, total, null)
     # Settling first keeps a percentage from being one rounding error over another.
-    return with_percent(estimate.settled(), rule), rule
+    return rule.filled(estimate.settled()), rule
 
 
 def _matched(labels: pd.DataFrame, names: Sequence[str]) -> list[Integers]:
@@ -82,18 +82,6 @@ def _matched(labels: pd.DataFrame, names: Sequence[str]) -> list[Integers]:
         rows[*key, turns[key]] = row
     wanted = [key[1:] for key in rows if key[0] == names[-1]]
     return [np.array([rows[name, *key] for key in wanted]) for name in names]
-
-
-def with_percent(estimate: Estimate, rule: Fieller) -> Estimate:
-    """The estimate with the percentages of its parts in the rows of the rule."""
-
-    def filled(values: Numbers) -> Numbers:
-        values = values.copy()
-        whole = values[:, rule.denominator] - rule.origin
-        values[:, rule.rows] = 100 * values[:, rule.numerator] / whole
-        return values
-
-    return estimate.apply(filled, estimate.labels, estimate.df)
 
 
 def gap_facts(sample: Sample, group: str) -> Facts:

@@ -1,15 +1,13 @@
 """What the results of all decompositions share."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from svygap.decompose.components import INPUTS, PARTS, PERCENT, with_percent
+from svygap.decompose.components import INPUTS, PARTS, PERCENT
 from svygap.errors import Note, SvygapError, listing
-from svygap.inference.intervals import Fieller
 from svygap.results import plots, references
 from svygap.results.document import decimals, estimate_text, label_text, number_text
 from svygap.results.findings import Paragraphs
@@ -97,11 +95,6 @@ class Decomposition(Result):
     def _axis(self) -> tuple[str, str] | None:
         """The key along which the parts form curves, and its label on a plot."""
         return None
-
-    def _after_pooling(self, parts: Sequence[Self]) -> Self:
-        # The percentage is that of the pooled gap: a mean of ratios could be ruled by one of them.
-        rule = next(rule for rule in self._rules if isinstance(rule, Fieller))
-        return replace(self, _estimate=with_percent(self._estimate, rule))
 
     def _default_terms(self) -> list[str]:
         return ["unexplained"]

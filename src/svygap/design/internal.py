@@ -57,6 +57,8 @@ class InternalDesign:
     """Whether a table was passed in place of a design."""
     specification: Specification | None = None
     """The analysis that the design has been handed to."""
+    also_needs: tuple[Expression | str, ...] = ()
+    """What a row must have besides the needs of that analysis, since those beside it do."""
 
     @property
     def sampled(self) -> Booleans:

@@ -92,7 +92,7 @@ def _sample(
     labels: list[Label] | None,
 ) -> Sample:
     """`member` gives each row's place in `labels`, or −1 if it takes no part."""
-    needs = list(needs)
+    needs = [*needs, *design.also_needs]
     read = (need.variables if isinstance(need, Expression) else [need] for need in needs)
     source = {name: columns.column(design.data, name) for names in read for name in names}
     zero = design.weights[design.rows] == 0

@@ -58,6 +58,10 @@ class VarianceMethod(ABC):
     def on(self, units: Units) -> Self:
         """The same method for other PSUs."""
 
+    def joinable(self) -> Self:
+        """The method, such that estimates from separate analyses know their covariances."""
+        return self
+
     def df(self, rows: Integers) -> float:
         assert self.units is not None
         return self.units.df(rows)

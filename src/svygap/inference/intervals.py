@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -30,6 +30,14 @@ class Rule:
 
     needs_variance: ClassVar[bool] = True
     """Whether there is no interval where the data show no variation."""
+
+    def moved(self, rows: int) -> Self:
+        """The rule once so many other rows come before those of its estimate."""
+        return replace(self, rows=self.rows + rows)
+
+    def filled(self, estimate: Estimate) -> Estimate:
+        """The estimate with the rule's rows worked out from the others, if they are defined so."""
+        return estimate
 
     def degrees_of_freedom(self, estimate: Estimate) -> Floats:
         return estimate.df[self.rows]
@@ -79,6 +87,19 @@ class Fieller(Rule):
     numerator: Integers
     denominator: Integers
     origin: float = 0.0
+
+    def moved(self, rows: int) -> Self:
+        above, below = self.numerator + rows, self.denominator + rows
+        return replace(self, rows=self.rows + rows, numerator=above, denominator=below)
+
+    def filled(self, estimate: Estimate) -> Estimate:
+        def with_percentages(values: Numbers) -> Numbers:
+            values = values.copy()
+            whole = values[:, self.denominator] - self.origin
+            values[:, self.rows] = 100 * values[:, self.numerator] / whole
+            return values
+
+        return estimate.apply(with_percentages, estimate.labels, estimate.df)
 
     def degrees_of_freedom(self, estimate: Estimate) -> Floats:
         # The set rests on every E − rD, and not on the linearised ratio alone.

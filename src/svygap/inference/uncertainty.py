@@ -4,7 +4,7 @@ Each passes through smooth functions, and can be put in the first form, from whi
 and covariance is read.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol, Self
@@ -32,6 +32,9 @@ class Implicit(Protocol):
 
     def times(self, matrix: sparse.csc_array) -> Self:
         """That of the values times a k × j matrix."""
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        """That of these values and then the others', which are from the same design."""
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,9 @@ VISITS = Limit(100_000_000, "time= is the column of waves; round it, if it holds
 """Subjects times waves, for each of which a causal decomposition has a row."""
 
 GROUPS = Limit(4_000, _MERGE)
+SUBGROUPS = Limit(100, _MERGE)
+"""Those of a decomposition, each of which has its own models."""
+MODELS = 20
 DOMAINS = Limit(200_000, _MERGE)
 ESTIMATES = Limit(1_000_000, _IN_PARTS)
 TOTALS = Limit(10_000_000, _IN_PARTS)
@@ -107,7 +110,6 @@ PANELS = Limit(200, SERIES.remedy)
 # The command's alone: what a flag or an analysis file may hold.
 ANALYSES = 200
 FILE_BYTES = 1_000_000
-MODELS = 20
 FORMULA_CHARACTERS = 5_000
 POWER = 10
 NAMES = 10_000

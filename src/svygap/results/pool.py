@@ -57,7 +57,7 @@ def pool(results: Iterable[Kind]) -> Kind:
             "imputation in the same way, and choose rows with subset().",
         )
     with limits.computing("pool"):
-        pooled: Kind = _pooled(listed)
+        result: Kind = pooled(listed)
     values = listed[0]._estimate.values
     if all(np.array_equal(other._estimate.values, values, equal_nan=True) for other in listed[1:]):
         notes.warn(
@@ -66,7 +66,7 @@ def pool(results: Iterable[Kind]) -> Kind:
             "missing values. Check that each was given its own imputation. If this analysis uses "
             "no imputed value, report any one of the results.",
         )
-    return amended(pooled, notes=(*pooled._about.notes, *notes))
+    return amended(result, notes=(*result._about.notes, *notes))
 
 
 def _difference(
@@ -119,7 +119,7 @@ def _shown(value: object) -> str:
     return "none" if value is None else repr(value)
 
 
-def _pooled(parts: Sequence[Any]) -> Any:
+def pooled(parts: Sequence[Any]) -> Any:
     """One part of a result, from its counterparts in every imputation."""
     first = parts[0]
     if isinstance(first, Estimate):
@@ -130,13 +130,17 @@ def _pooled(parts: Sequence[Any]) -> Any:
         return Deferred(partial(_pooled_values, parts))
     if isinstance(first, Result | Rule):
         names = [field.name for field in dataclasses.fields(first)]
-        pooled = {name: _pooled([getattr(part, name) for part in parts]) for name in names}
-        result = dataclasses.replace(first, **pooled)
-        return result._after_pooling(parts) if isinstance(result, Result) else result
+        own = {name: pooled([getattr(part, name) for part in parts]) for name in names}
+        if isinstance(first, Rule):
+            return dataclasses.replace(first, **own)
+        # A percentage is that of the pooled gap: a mean of ratios could be ruled by one of them.
+        for rule in own["_rules"]:
+            own["_estimate"] = rule.filled(own["_estimate"])
+        return dataclasses.replace(first, **own)._after_pooling(parts)
     if type(first) is tuple and all(len(part) == len(first) for part in parts):
-        return tuple(_pooled(same) for same in zip(*parts, strict=True))
+        return tuple(pooled(same) for same in zip(*parts, strict=True))
     if isinstance(first, dict) and all(part.keys() == first.keys() for part in parts):
-        return {key: _pooled([part[key] for part in parts]) for key in first}
+        return {key: pooled([part[key] for part in parts]) for key in first}
     if isinstance(first, frozenset):
         return first.union(*parts)
     if isinstance(first, pd.DataFrame):
@@ -148,7 +152,7 @@ def _pooled(parts: Sequence[Any]) -> Any:
 
 
 def _pooled_values(parts: Sequence[Deferred[Any]]) -> Any:
-    return _pooled([part.value for part in parts])
+    return pooled([part.value for part in parts])
 
 
 def _averaged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

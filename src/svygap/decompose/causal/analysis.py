@@ -34,13 +34,16 @@ from svygap.decompose.causal.system import System, fit_system, read_system
 from svygap.decompose.causal.visits import check_late_starts, with_every_wave
 from svygap.decompose.causal.years import is_person_years
 from svygap.decompose.sparse import warn_of_rare_outcome, warn_of_unequal_weights
+from svygap.design.internal import InternalDesign
 from svygap.design.public import Design, as_design
 from svygap.design.replicates.schemes import settled_seed
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.sizes import require_few_groups
-from svygap.errors import SvygapError, require_choice, require_count
+from svygap.errors import SvygapError, quoted, require_choice, require_count
 from svygap.estimate.descriptive.standard import Standard
+from svygap.estimate.domains import by_columns
+from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.formula.expression import Expression
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
@@ -58,7 +61,7 @@ _DIFFERENCE = cast(Contrast, _Default("difference"))
 
 @analysis
 def decompose_causal(
-    formula: str,
+    formula: Formulas,
     design: Design | pd.DataFrame,
     *,
     group: str,
@@ -82,6 +85,7 @@ def decompose_causal(
     draws: int | None = None,
     seed: int | None = None,
     recipe: Recipe = "corrected",
+    by: By = None,
 ) -> Plan[CausalDecomposition]:
     """Find how much of a gap would go if a group had the reference group's mediators.
 
@@ -92,6 +96,7 @@ def decompose_causal(
     ----------
     formula
         The outcome's model, with the group, the mediators and their confounders.
+        A mapping from names to formulas fits each to the same rows, under the key `model`.
     design
         A design, or a table of independent rows.
     group, reference, compare
@@ -134,6 +139,9 @@ def decompose_causal(
         "published" takes two shortcuts of Sudharsanan and Bijlsma's, to replicate an analysis that
         did: all groups share each model's residual spread, and the mediators do not change who
         survives to later person-years. Both bias the result.
+    by
+        A column or a list of them. Each subgroup is decomposed on its own; `contrast`,
+        `test_equal` and `trend` allow for the covariance between them.
 
     Examples
     --------
@@ -154,39 +162,58 @@ def decompose_causal(
         contrast = "ratio" if summary == "risk_ratio" else "difference"
     _check_options(measure, contrast, subject, time, draws, seed)
     require_choice("recipe", recipe, get_args(Recipe))
-    outcome = Model(formula, family, link=link, residuals=residuals)
-    equations = _read_equations(outcome, offset, exposure, mediators, confounders, survey.data)
-    equations = in_causal_order(equations, group, time is not None)
-    needs: list[Expression | str] = [need for equation in equations for need in equation.needs]
-    needs += [*measure.variables, *(name for name in (subject, time) if name is not None)]
-    sample = select_groups(
-        survey if subject is None else survey.clustered_by(subject), needs, group, reference, None
-    )
-    if exposure is not None:
-        read_exposure(sample.data, exposure)
-    if subject is None and is_person_years(survey.data):
-        sample.notes.warn(
-            "person_years",
-            "The rows look like those of person_years(), but each was taken for a different "
-            "person. Say whose they are with subject=.",
+    if subject is not None:
+        survey = survey.clustered_by(subject)
+        _require_whole_subjects(survey.data, subject, by_columns(by))
+    # Subgroups and models share it, and so the bootstrap of a simulated result.
+    shared_seed = settled_seed(seed)
+
+    def equations_of(formula: str) -> list[Equation]:
+        outcome = Model(formula, family, link=link, residuals=residuals)
+        return _read_equations(outcome, offset, exposure, mediators, confounders, survey.data)
+
+    def needs_of(formula: str, _: pd.Index) -> list[Expression | str]:
+        return [need for equation in equations_of(formula) for need in equation.needs]
+
+    def plan(formula: str, design: InternalDesign) -> Plan[CausalDecomposition]:
+        equations = in_causal_order(equations_of(formula), group, time is not None)
+        needs: list[Expression | str] = [need for each in equations for need in each.needs]
+        needs += [*measure.variables, *(name for name in (subject, time) if name is not None)]
+        sample = select_groups(design, needs, group, reference, None)
+        if exposure is not None:
+            read_exposure(sample.data, exposure)
+        if subject is None and is_person_years(design.data):
+            sample.notes.warn(
+                "person_years",
+                "The rows look like those of person_years(), but each was taken for a different "
+                "person. Say whose they are with subject=.",
+            )
+        observed = next(e for e in equations if e.role == "outcome").formula.outcome
+        warn_of_rare_outcome(sample, observed.evaluate(sample.data))
+        panel = sorted_panel(sample, group, subject, time)
+        if time is not None:
+            limits.VISITS.require(
+                "The panel", subjects=len(panel.starts) - 1, waves=len(panel.waves)
+            )
+        check_late_starts(panel, [name for each in equations for name in each.variables])
+        panel = with_every_wave(panel, _covariates(equations, measure, {group, subject}))
+        if draws is not None:
+            require_few_draws(panel.sample, draws)
+        unfitted = read_system(equations, panel, group, measure.draws_outcome)
+        if recipe != "published":
+            unfitted = replace(unfitted, survivors=measure.survivors(unfitted))
+        populations = _populations(panel.sample, group, compare, time is not None)
+        with np.errstate(all="ignore"):
+            chosen = measure.build(unfitted, groups_of(populations))
+        return Plan(
+            partial(
+                _fit, unfitted, measure, chosen, populations, contrast, recipe, draws, shared_seed
+            )
         )
-    observed = next(e for e in equations if e.role == "outcome").formula.outcome
-    warn_of_rare_outcome(sample, observed.evaluate(sample.data))
-    panel = sorted_panel(sample, group, subject, time)
-    if time is not None:
-        limits.VISITS.require("The panel", subjects=len(panel.starts) - 1, waves=len(panel.waves))
-    check_late_starts(panel, [name for each in equations for name in each.variables])
-    panel = with_every_wave(panel, _covariates(equations, measure, {group, subject}))
-    if draws is not None:
-        require_few_draws(panel.sample, draws)
-    unfitted = read_system(equations, panel, group, measure.draws_outcome)
-    if recipe != "published":
-        unfitted = replace(unfitted, survivors=measure.survivors(unfitted))
-    populations = _populations(panel.sample, group, compare, time is not None)
-    with np.errstate(all="ignore"):
-        chosen = measure.build(unfitted, groups_of(populations))
-    return Plan(
-        partial(_fit, unfitted, measure, chosen, populations, contrast, recipe, draws, seed)
+
+    roles = {"group": group, "time": time, "subject": subject}
+    return repeated(
+        plan, formula, survey, by, keys=["time", "quantile"], roles=roles, needs=needs_of
     )
 
 
@@ -198,7 +225,7 @@ def _fit(
     contrast: Contrast,
     recipe: Recipe,
     draws: int | None,
-    seed: int | None,
+    seed: int,
 ) -> CausalDecomposition:
     source, labels = unfitted.panel.source, [member.label for member in groups_of(populations)]
     shown = replace(source, groups=tuple(g for g in source.groups if g.label in labels))
@@ -214,9 +241,7 @@ def _fit(
                 exact_statistic(system, summary, populations) if draws is None else None
             )
             if statistic is None:
-                statistic = MonteCarlo(
-                    system, summary, populations, draws or _DRAWS, settled_seed(seed)
-                )
+                statistic = MonteCarlo(system, summary, populations, draws or _DRAWS, seed)
         return causal_result(statistic, contrast, recipe)
 
 
@@ -240,6 +265,16 @@ def _check_options(
         require_count("draws", draws, least=2)
     if seed is not None:
         require_count("seed", seed, least=0)
+
+
+def _require_whole_subjects(data: pd.DataFrame, subject: str, by: list[str]) -> None:
+    for name in by:
+        subgroup = columns.levels(columns.column(data, name))[0]
+        if (pd.Series(subgroup).groupby(columns.levels(data[subject])[0]).nunique() > 1).any():
+            raise SvygapError(
+                f"{quoted(name)} changes within subjects, so by= would cut their histories apart. "
+                "Use its value at the start."
+            )
 
 
 def _read_equations(

@@ -31,11 +31,13 @@ from svygap.decompose.longitudinal.trend import note_shared_trend
 from svygap.decompose.longitudinal.windows import Smoothing, smoothing_at
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.sparse import warn_of_rare_levels
+from svygap.design.internal import InternalDesign
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.errors import Notes, SvygapError, listing, quoted, require_choice
+from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.formula.model import Formula
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.parallel import single_threaded_blas
@@ -51,7 +53,7 @@ Degree = Literal["linear", "constant"]
 
 @analysis
 def decompose_longitudinal(
-    formula: str,
+    formula: Formulas,
     design: Design | pd.DataFrame,
     *,
     group: str,
@@ -66,6 +68,7 @@ def decompose_longitudinal(
     modifier_kind: ModifierKind | None = None,
     modifier_bandwidth: float | Mapping[Label, float] | None = None,
     smoother: Degree = "linear",
+    by: By = None,
 ) -> Plan[LongitudinalDecomposition]:
     """Split a gap into explained and unexplained parts that change over time.
 
@@ -77,6 +80,7 @@ def decompose_longitudinal(
     ----------
     formula
         The outcome and covariates, without the group variable or the modifier.
+        A mapping from names to formulas fits each to the same rows, under the key `model`.
     design
         A design or a table, with a row for each visit. The subject is the PSU unless the design
         has PSUs.
@@ -105,6 +109,9 @@ def decompose_longitudinal(
         "linear" lets coefficients and covariate means change linearly within a kernel. "constant"
         is the estimator of Lee, Kim, Kim and Hong (2025), for replication: it is biased at the
         ends of the range, when the groups' visit times differ, and when a covariate has a trend.
+    by
+        A column or a list of them. Each subgroup is decomposed on its own; `contrast`,
+        `test_equal` and `trend` allow for the covariance between them.
 
     Examples
     --------
@@ -118,36 +125,43 @@ def decompose_longitudinal(
     """
     require_choice("smoother", smoother, get_args(Degree))
     survey = as_design(design).clustered_by(subject)
-    model = Formula(formula, survey.data.columns)
-    require_group_outside(model, group)
+    constant = [] if time_constant is None else as_list(time_constant)
     roles = {"group": group, "time": time, "subject": subject}
     if modifier is not None:
         roles["modifier"] = modifier
     elif modifier_kind is not None:
         raise SvygapError("modifier_kind describes a modifier; give modifier= too.")
-    sample = select_groups(survey, [*model.needs, *roles.values()], group, reference, compare)
-    _require_one_role_each(roles, model)
 
-    time_constant = [] if time_constant is None else as_list(time_constant)
-    with single_threaded_blas():
-        panel = read_panel(
-            sample,
-            model,
-            clock=read_clock(sample.data[time]),
-            subject=subject,
-            modifier=read_modifier(sample, modifier, modifier_kind),
-            time_constant=time_constant,
-            linear=smoother == "linear",
-        )
-        waves = fixed_waves(panel, smoother) if bandwidth is None else np.array([])
-        grid = chosen_times(panel, times, waves)
-        if alone := bool(np.isin(grid, waves).all()):
-            panel = panel.without_slopes()
-    asked = read_bandwidths(panel, bandwidth, modifier_bandwidth, waves=alone)
-    kernel = f"local-{smoother} with a Gaussian kernel in {time}"
-    fitted = f"fitted at each {time} alone" if alone else kernel
-    facts = _model_facts(panel, fitted, smoother == "linear" and not alone, time_constant)
-    return Plan(partial(_fit, panel, grid, asked, smoother, group, subject, facts))
+    def plan(
+        formula: str, design: InternalDesign, times: object = times
+    ) -> Plan[LongitudinalDecomposition]:
+        model = Formula(formula, design.data.columns)
+        require_group_outside(model, group)
+        sample = select_groups(design, [*model.needs, *roles.values()], group, reference, compare)
+        _require_one_role_each(roles, model)
+
+        with single_threaded_blas():
+            panel = read_panel(
+                sample,
+                model,
+                clock=read_clock(sample.data[time]),
+                subject=subject,
+                modifier=read_modifier(sample, modifier, modifier_kind),
+                time_constant=constant,
+                linear=smoother == "linear",
+            )
+            waves = fixed_waves(panel, smoother) if bandwidth is None else np.array([])
+            grid = chosen_times(panel, times, waves)
+            if alone := bool(np.isin(grid, waves).all()):
+                panel = panel.without_slopes()
+        asked = read_bandwidths(panel, bandwidth, modifier_bandwidth, waves=alone)
+        kernel = f"local-{smoother} with a Gaussian kernel in {time}"
+        fitted = f"fitted at each {time} alone" if alone else kernel
+        facts = _model_facts(panel, fitted, smoother == "linear" and not alone, constant)
+        chosen = {"times": list(panel.clock.labels(grid))} if times is None and not alone else {}
+        return Plan(partial(_fit, panel, grid, asked, smoother, group, subject, facts), {}, chosen)
+
+    return repeated(plan, formula, survey, by, keys=["time", "modifier"], roles=roles)
 
 
 def _fit(

@@ -13,13 +13,15 @@ from svygap.decompose.mean.result import MeanDecomposition
 from svygap.decompose.mean.statistic import group_means, result_keys
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.sparse import warn_of_rare_outcome
-from svygap.design.public import Design, as_design
+from svygap.design.internal import InternalDesign
+from svygap.design.public import Design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.errors import SvygapError, counted, quoted
 from svygap.estimate.regression.analysis import model_result
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpec
+from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
 from svygap.results.about import model_fact
@@ -28,7 +30,7 @@ from svygap.results.result import Deferred
 
 @analysis
 def decompose_mean(
-    formula: str,
+    formula: Formulas,
     design: Design | pd.DataFrame,
     *,
     group: str,
@@ -37,6 +39,7 @@ def decompose_mean(
     family: object = "gaussian",
     link: object = None,
     offset: str | None = None,
+    by: By = None,
 ) -> Plan[MeanDecomposition]:
     """Split the gap in a mean or proportion into what the covariates explain and the rest.
 
@@ -47,6 +50,7 @@ def decompose_mean(
     ----------
     formula
         The outcome and covariates, without the group variable.
+        A mapping from names to formulas fits each to the same rows, under the key `model`.
     design
         A design, or a table of independent rows.
     group, reference
@@ -55,6 +59,9 @@ def decompose_mean(
         One label or several; by default every other level.
     family, link, offset
         As in `glm`. "multinomial" and "ordinal" give one split for each category.
+    by
+        A column or a list of them. Each subgroup is decomposed on its own; `contrast`,
+        `test_equal` and `trend` allow for the covariance between them.
 
     Examples
     --------
@@ -66,13 +73,18 @@ def decompose_mean(
     >>> gap.tidy().term.tolist()[3:]
     ['total', 'explained', 'unexplained', 'percent_explained']
     """
-    design = as_design(design)
-    spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
-    require_group_outside(spec.formula, group)
-    sample = select_groups(design, spec.needs, group, reference, compare)
-    with single_threaded_blas():
-        model = ModelFrame.of(spec, sample, sample.reference.rows)
-    return Plan(partial(_fit, model, sample, group), {"by_covariate": partial(check_sets, model)})
+
+    def plan(formula: str, design: InternalDesign) -> Plan[MeanDecomposition]:
+        spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
+        require_group_outside(spec.formula, group)
+        sample = select_groups(design, spec.needs, group, reference, compare)
+        with single_threaded_blas():
+            model = ModelFrame.of(spec, sample, sample.reference.rows)
+        return Plan(
+            partial(_fit, model, sample, group), {"by_covariate": partial(check_sets, model)}
+        )
+
+    return repeated(plan, formula, design, by, roles={"group": group})
 
 
 def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:

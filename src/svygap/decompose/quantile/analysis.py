@@ -16,13 +16,15 @@ from svygap.decompose.quantile import methods
 from svygap.decompose.quantile.methods import QuantileInputs
 from svygap.decompose.quantile.result import QuantileDecomposition
 from svygap.decompose.quantile.statistic import PredictedQuantiles
-from svygap.design.public import Design, as_design
+from svygap.design.internal import InternalDesign
+from svygap.design.public import Design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import estimable_basis, require_group_outside
 from svygap.errors import SvygapError, listing, quoted, require_choice, require_count
 from svygap.estimate.quantile import checks
 from svygap.estimate.quantile.rounding import Outcome, moved_to
+from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.formula.model import Coding, Formula
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import t_quantile
@@ -50,7 +52,7 @@ _PLUGIN_CAUTION = (
 
 @analysis
 def decompose_quantile(
-    formula: str,
+    formula: Formulas,
     design: Design | pd.DataFrame,
     *,
     group: str,
@@ -60,6 +62,7 @@ def decompose_quantile(
     method: QuantileMethod = "process",
     grid: int = _GRID,
     group_quantiles: GroupQuantiles = "sample",
+    by: By = None,
 ) -> Plan[QuantileDecomposition]:
     """Split the gap in quantiles into what the covariates explain and the rest.
 
@@ -70,6 +73,7 @@ def decompose_quantile(
     ----------
     formula
         The outcome and covariates, without the group variable.
+        A mapping from names to formulas fits each to the same rows, under the key `model`.
     design
         A design, or a table of independent rows.
     group, reference
@@ -86,6 +90,9 @@ def decompose_quantile(
     group_quantiles
         Take `reference` and `observed` from each group's "sample", or from the "model": its own
         fitted process.
+    by
+        A column or a list of them. Each subgroup is decomposed on its own; `contrast`,
+        `test_equal` and `trend` allow for the covariance between them.
 
     Examples
     --------
@@ -97,33 +104,37 @@ def decompose_quantile(
     >>> gap.tidy().term.tolist()[3:]
     ['total', 'explained', 'unexplained', 'percent_explained']
     """
-    design, levels = as_design(design), checks.quantile_levels(quantiles)
-    _check_options(method, grid, group_quantiles)
-    model = Formula(formula, design.data.columns)
-    require_group_outside(model, group)
-    sample = select_groups(design, model.needs, group, reference, compare)
-    y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
-    with single_threaded_blas():
-        x, coding = model.model_matrix(sample.data)
-        basis = estimable_basis(sample, x, coding, sample.reference.rows)
-        named = {f"the group {quoted(member.label)}": member.rows for member in sample.groups}
-        rounding = Outcome.of(sample, y, list(named.values()), x)
-        _caution_method(sample, levels, grid if method == "process" else None)
-        checks.caution_design(sample)
-        checks.caution_tails(sample, named, levels)
-        checks.caution_levels(sample, coding, levels)
-        stuck = checks.caution_ties(sample, outcome, rounding, list(named), levels)
-        described = f"a process of {grid} quantile regressions"
-        if method == "plugin":
-            fit_to = partial(methods.plugin, sample, basis.apply_in_place(x), levels)
-            described = "plug-in: one quantile regression at each level"
-        elif group_quantiles == "model":
-            fit_to = partial(methods.process_in_every_group, sample, x, basis, levels, grid)
-            described += " in every group, which also gives the group's own quantiles"
-        else:
-            fit_to = partial(methods.process, sample, basis.apply_in_place(x), levels, grid)
-    facts = (*gap_facts(sample, group), model_fact(f"{model.text} ({described})"))
-    return Plan(partial(_fit, fit_to, model, coding, sample, rounding, levels, stuck, facts))
+
+    def plan(formula: str, design: InternalDesign) -> Plan[QuantileDecomposition]:
+        levels = checks.quantile_levels(quantiles)
+        _check_options(method, grid, group_quantiles)
+        model = Formula(formula, design.data.columns)
+        require_group_outside(model, group)
+        sample = select_groups(design, model.needs, group, reference, compare)
+        y, outcome = checks.numeric_outcome(model.outcome, sample), model.outcome.text
+        with single_threaded_blas():
+            x, coding = model.model_matrix(sample.data)
+            basis = estimable_basis(sample, x, coding, sample.reference.rows)
+            named = {f"the group {quoted(member.label)}": member.rows for member in sample.groups}
+            rounding = Outcome.of(sample, y, list(named.values()), x)
+            _caution_method(sample, levels, grid if method == "process" else None)
+            checks.caution_design(sample)
+            checks.caution_tails(sample, named, levels)
+            checks.caution_levels(sample, coding, levels)
+            stuck = checks.caution_ties(sample, outcome, rounding, list(named), levels)
+            described = f"a process of {grid} quantile regressions"
+            if method == "plugin":
+                fit_to = partial(methods.plugin, sample, basis.apply_in_place(x), levels)
+                described = "plug-in: one quantile regression at each level"
+            elif group_quantiles == "model":
+                fit_to = partial(methods.process_in_every_group, sample, x, basis, levels, grid)
+                described += " in every group, which also gives the group's own quantiles"
+            else:
+                fit_to = partial(methods.process, sample, basis.apply_in_place(x), levels, grid)
+        facts = (*gap_facts(sample, group), model_fact(f"{model.text} ({described})"))
+        return Plan(partial(_fit, fit_to, model, coding, sample, rounding, levels, stuck, facts))
+
+    return repeated(plan, formula, design, by, keys=["quantile"], roles={"group": group})
 
 
 def _fit(

@@ -18,11 +18,13 @@ from svygap.decompose.survival.clusters import in_matched_strata, in_shared_clus
 from svygap.decompose.survival.reach import from_first_entry, note_early_ends
 from svygap.decompose.survival.result import SurvivalDecomposition, describe_groups, whole_curves
 from svygap.decompose.survival.statistic import Comparison, Expected, GroupRisks
-from svygap.design.public import Design, as_design
+from svygap.design.internal import InternalDesign
+from svygap.design.public import Design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
 from svygap.errors import SvygapError, counted, quoted, require_choice
+from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.estimate.survival.cox import cox_result
 from svygap.estimate.survival.cox_fit import CoxModel, CoxSpec, FittedCox, cox_model, fit_cox
 from svygap.estimate.survival.follow_up import Times, check_entry, read_times, require_followed
@@ -41,7 +43,7 @@ _LARGEST_LOG_RISK = 300
 
 @analysis
 def decompose_survival(
-    formula: str,
+    formula: Formulas,
     design: Design | pd.DataFrame,
     *,
     group: str,
@@ -54,6 +56,7 @@ def decompose_survival(
     potential_follow_up: str | None = None,
     shared_clusters: str | None = None,
     drop_unmatched: bool = False,
+    by: By = None,
 ) -> Plan[SurvivalDecomposition]:
     """Split the gap in the risk of an event into what the covariates explain and the rest.
 
@@ -65,6 +68,7 @@ def decompose_survival(
     ----------
     formula
         Such as ``"Surv(months, died) ~ age + sex"``, without the group variable; see `cox`.
+        A mapping from names to formulas fits each to the same rows, under the key `model`.
     design
         A design, or a table of independent rows.
     group, reference
@@ -86,6 +90,9 @@ def decompose_survival(
         A column of clusters, such as nursing homes. Only those that hold both groups are used.
     drop_unmatched
         Leave out comparison members whose level of `baseline_by` has no reference members.
+    by
+        A column or a list of them. Each subgroup is decomposed on its own; `contrast`,
+        `test_equal` and `trend` allow for the covariance between them.
 
     Examples
     --------
@@ -96,29 +103,40 @@ def decompose_survival(
     >>> gap.tidy().set_index("term").estimate[["total", "explained", "smr"]].round(2).tolist()
     [0.1, 0.02, 1.68]
     """
-    survey = as_design(design)
-    spec = CoxSpec.parse(formula, survey.data.columns, ties, baseline_by)
-    at = read_times(times)
-    _check_options(spec, group, expected, potential_follow_up, shared_clusters, drop_unmatched)
-    spec.surv.require_known_events(survey)
-    needs = [*spec.needs, *([] if shared_clusters is None else [shared_clusters])]
-    sample = select_groups(survey, needs, group, reference, compare)
-    if shared_clusters is not None:
-        sample = in_shared_clusters(sample, shared_clusters)
-    if spec.baseline_by:
-        sample = in_matched_strata(sample, spec.baseline_by, drop_unmatched)
-    sample = spec.surv.in_order(sample)
 
-    with single_threaded_blas():
-        model = from_first_entry(cox_model(spec, sample, sample.reference.rows), sample)
-    potential = _potential(potential_follow_up, sample, model.follow_up)
-    _check_groups(model, sample, at, expected, potential)
-    groups = [Comparison.of(model, g.rows, expected, potential) for g in sample.comparisons]
-    return Plan(
-        partial(
-            _fit, model, sample, groups, at, group, expected, potential_follow_up, shared_clusters
+    def plan(formula: str, design: InternalDesign) -> Plan[SurvivalDecomposition]:
+        spec = CoxSpec.parse(formula, design.data.columns, ties, baseline_by)
+        at = read_times(times)
+        _check_options(spec, group, expected, potential_follow_up, shared_clusters, drop_unmatched)
+        spec.surv.require_known_events(design)
+        needs = [*spec.needs, *([] if shared_clusters is None else [shared_clusters])]
+        sample = select_groups(design, needs, group, reference, compare)
+        if shared_clusters is not None:
+            sample = in_shared_clusters(sample, shared_clusters)
+        if spec.baseline_by:
+            sample = in_matched_strata(sample, spec.baseline_by, drop_unmatched)
+        sample = spec.surv.in_order(sample)
+
+        with single_threaded_blas():
+            model = from_first_entry(cox_model(spec, sample, sample.reference.rows), sample)
+        potential = _potential(potential_follow_up, sample, model.follow_up)
+        _check_groups(model, sample, at, expected, potential)
+        groups = [Comparison.of(model, g.rows, expected, potential) for g in sample.comparisons]
+        return Plan(
+            partial(
+                _fit,
+                model,
+                sample,
+                groups,
+                at,
+                group,
+                expected,
+                potential_follow_up,
+                shared_clusters,
+            )
         )
-    )
+
+    return repeated(plan, formula, design, by, keys=["time"], roles={"group": group})
 
 
 def _fit(

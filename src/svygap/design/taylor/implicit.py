@@ -1,6 +1,6 @@
 """The covariance of many estimates that each rest on few of the PSUs, as those of domains do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from svygap.arrays import Booleans, Floats, Integers, index_type
 from svygap.design.taylor.strata import Strata
-from svygap.design.taylor.totals import Calibrated, dense
+from svygap.design.taylor.totals import Calibrated, dense, side_by_side, summing
 from svygap.inference.uncertainty import Linearized
 
 _MOST_ENTRIES = 1 << 22
@@ -47,6 +47,27 @@ class SparseTotals:
         fixed = self.calibrated and replace(self.calibrated, slopes=self.calibrated.slopes @ matrix)
         slopes = matrix if self.slopes is None else sparse.csc_array(self.slopes @ matrix)
         return replace(self, slopes=slopes, calibrated=fixed)
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        each = [self, *others]
+        slopes = [sparse.identity(t.width) if t.slopes is None else t.slopes for t in each]
+        fixed = self.calibrated and replace(
+            self.calibrated, slopes=np.hstack([t.calibrated.slopes for t in each if t.calibrated])
+        )
+        return replace(
+            self,
+            totals=side_by_side([own.totals for own in each]),
+            slopes=sparse.csc_array(sparse.block_diag(slopes)),
+            calibrated=fixed,
+        )
+
+    def among(self, strata: Strata, psus: Integers, gain: float) -> Self:
+        """The totals times `gain`, as those of some `psus` among all that `strata` has."""
+        spread = sparse.csr_array(summing(psus, len(strata.stratum), np.ones(len(psus))))
+        fixed = self.calibrated and Calibrated(
+            spread @ self.calibrated.totals, gain * self.calibrated.slopes
+        )
+        return replace(self, strata=strata, totals=gain * spread @ self.totals, calibrated=fixed)
 
     @property
     def variances(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -41,6 +42,8 @@ class Taylor(VarianceMethod):
     """The spread of the PSUs' totals of influence values."""
 
     sampled: Units
+    is_joinable: bool = False
+    """Whether estimates keep their totals in all the design's PSUs, and not just a root."""
 
     @property
     def units(self) -> Units:
@@ -52,6 +55,9 @@ class Taylor(VarianceMethod):
 
     def on(self, units: Units) -> Self:
         return replace(self, sampled=units)
+
+    def joinable(self) -> Self:
+        return replace(self, is_joinable=True)
 
     def uncertainty(
         self,
@@ -69,14 +75,17 @@ class Taylor(VarianceMethod):
         strata = Strata(units.stratum[psus], units.sizes, factors * units.inflation(held))
 
         totals = _totals(statistic, place, len(psus), rows, weights, steps)
-        if (kept := _kept_sparse(totals, strata)) is None:
-            spread = Linearized.from_blocks(strata.deviations(totals))
-        else:
-            spread = Linearized(np.where(kept[1], np.nan, 0.0)[None], implicit=(kept[0],))
-        if units.lonely_psu != "center" or not (units.lonely & held).any():
-            return spread
-        lone = self._about_the_mean(totals if kept is None else kept[0], strata, rows, domains)
-        return replace(spread, deviations=np.vstack([spread.deviations, lone]))
+        kept, lone = None, []
+        if self.is_joinable or _is_sparse(totals, len(psus)):
+            kept, unknown = _kept_sparse(totals, strata)
+        if units.lonely_psu == "center" and units.lonely.any():
+            lone = [self._about_the_mean(kept or totals, strata, rows, domains)]
+        if kept is None:
+            return Linearized.from_blocks(chain(strata.deviations(totals), lone))
+        if self.is_joinable:
+            everywhere = Strata(units.stratum, units.sizes, factors)
+            kept = kept.among(everywhere, psus, float(np.sqrt(units.inflation(held))))
+        return Linearized(np.vstack([np.where(unknown, np.nan, 0.0), *lone]), implicit=(kept,))
 
     def _about_the_mean(
         self,
@@ -98,8 +107,11 @@ class Taylor(VarianceMethod):
         if domains is not None:
             held = units.strata_by_domain(rows, domains.of_rows)[domains.of_values]
             count, is_held = held @ units.sizes, dense(held[:, strata.stratum[lone]]).T
-        deviations = (sums[1:] - sums[0] / count) * is_held
-        return np.asarray(deviations * np.sqrt(strata.factors[strata.stratum[lone], None]))
+        own, deviations = strata.stratum[lone], np.zeros((units.lonely.sum(), totals.width))
+        deviations[np.cumsum(units.lonely)[own] - 1] = (
+            (sums[1:] - sums[0] / count) * is_held * np.sqrt(strata.factors[own, None])
+        )
+        return deviations
 
 
 def _totals(
@@ -129,13 +141,15 @@ def _totals(
     return Streamed(by_psu, joined(parts), Calibrated(fixed, margins.slopes(np.hstack(crossed))))
 
 
-def _kept_sparse(totals: Streamed, strata: Strata) -> tuple[SparseTotals, Booleans] | None:
-    """The totals as a sparse matrix, if that pays, and the columns that have unknown ones."""
+def _is_sparse(totals: Streamed, psus: int) -> bool:
     parts = [part for part in totals.parts if not isinstance(part, OnDemand)]
-    size = len(strata.stratum) * totals.width
-    if size <= SMALL or len(parts) < len(totals.parts) or sum(p.size for p in parts) > FULL * size:
-        return None
-    matrix, fixed = side_by_side(parts), totals.calibrated
+    size, filled = psus * totals.width, sum(part.size for part in parts)
+    return size > SMALL and len(parts) == len(totals.parts) and filled <= FULL * size
+
+
+def _kept_sparse(totals: Streamed, strata: Strata) -> tuple[SparseTotals, Booleans]:
+    """The totals as a sparse matrix, and the columns that have unknown ones."""
+    matrix, fixed = side_by_side(totals.summed_parts()), totals.calibrated
     unknown = np.zeros(totals.width, dtype=bool)
     if not np.isfinite(matrix.data.sum()):
         unknown[matrix.indices[~np.isfinite(matrix.data)]] = True

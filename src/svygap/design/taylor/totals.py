@@ -93,6 +93,9 @@ class Streamed:
         block = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
         return block if self.calibrated is None else block - self.calibrated.block(psus)
 
+    def summed_parts(self) -> list[Sums]:
+        return [self._block(p, slice(None)) if isinstance(p, OnDemand) else p for p in self.parts]
+
     def _block(self, part: Sums | OnDemand, psus: slice) -> Floats:
         if not isinstance(part, OnDemand):
             return dense(part[psus])

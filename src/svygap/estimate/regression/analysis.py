@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from svygap.analysis import Plan, analysis
-from svygap.design.public import Design, as_design
+from svygap.design.internal import InternalDesign
+from svygap.design.public import Design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpec
 from svygap.estimate.regression.result import GLMResult
 from svygap.estimate.regression.statistic import AveragePredictions
+from svygap.estimate.repeated import Formulas, repeated
 from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import model_fact
@@ -20,7 +22,7 @@ from svygap.results.document import Facts
 
 @analysis
 def glm(
-    formula: str,
+    formula: Formulas,
     design: Design | pd.DataFrame,
     *,
     family: object = "gaussian",
@@ -33,6 +35,7 @@ def glm(
     ----------
     formula
         Such as ``"high_bp ~ age + C(region)"``. Rows with a missing value leave the domain.
+        A mapping from names to formulas fits each to the same rows, under the key `model`.
     design
         A design, or a table of independent rows.
     family
@@ -52,11 +55,14 @@ def glm(
     >>> fit.tidy(exponentiate=True).term.tolist()
     ['Intercept', 'race[T.Black]', 'race[T.Other]', 'high_bp']
     """
-    design = as_design(design)
-    spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
-    sample = select(design, spec.needs)
-    with single_threaded_blas():
-        return Plan(partial(_fit, ModelFrame.of(spec, sample), sample))
+
+    def plan(formula: str, design: InternalDesign) -> Plan[GLMResult]:
+        spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
+        sample = select(design, spec.needs)
+        with single_threaded_blas():
+            return Plan(partial(_fit, ModelFrame.of(spec, sample), sample))
+
+    return repeated(plan, formula, design)
 
 
 def _fit(unfitted: ModelFrame, sample: Sample) -> GLMResult:

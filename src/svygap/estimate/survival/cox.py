@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from svygap.analysis import Plan, analysis
-from svygap.design.public import Design, as_design
+from svygap.design.internal import InternalDesign
+from svygap.design.public import Design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
+from svygap.estimate.repeated import Formulas, repeated
 from svygap.estimate.survival.cox_fit import CoxModel, CoxSpec, FittedCox, cox_model, fit_cox
 from svygap.estimate.survival.cox_result import CoxResult
 from svygap.estimate.survival.cox_statistics import CoxParameters
@@ -23,7 +25,7 @@ from svygap.solvers.survival.partial_likelihood import Ties
 
 @analysis
 def cox(
-    formula: str,
+    formula: Formulas,
     design: Design | pd.DataFrame,
     *,
     ties: Ties = "efron",
@@ -36,6 +38,7 @@ def cox(
     formula
         Such as ``"Surv(months, died) ~ age + sex"``. ``Surv(entry, exit, event)`` gives delayed
         entry, as in ``Surv(age, age + months / 12, died)`` with age as the time scale.
+        A mapping from names to formulas fits each to the same rows, under the key `model`.
     design
         A design, or a table of independent rows.
     ties
@@ -50,12 +53,15 @@ def cox(
     >>> fit.tidy(exponentiate=True).estimate.round(2).tolist()
     [1.1, 1.7]
     """
-    survey = as_design(design)
-    spec = CoxSpec.parse(formula, survey.data.columns, ties, baseline_by)
-    spec.surv.require_known_events(survey)
-    sample = spec.surv.in_order(select(survey, spec.needs))
-    with single_threaded_blas():
-        return Plan(partial(_fit, cox_model(spec, sample), sample))
+
+    def plan(formula: str, design: InternalDesign) -> Plan[CoxResult]:
+        spec = CoxSpec.parse(formula, design.data.columns, ties, baseline_by)
+        spec.surv.require_known_events(design)
+        sample = spec.surv.in_order(select(design, spec.needs))
+        with single_threaded_blas():
+            return Plan(partial(_fit, cox_model(spec, sample), sample))
+
+    return repeated(plan, formula, design)
 
 
 def _fit(unfitted: CoxModel, sample: Sample) -> CoxResult:

@@ -1,0 +1,82 @@
+"""Where a part lies among subgroups and models, and what only some of the parts say."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import pandas as pd
+
+from svygap.errors import Note, quoted
+from svygap.labels import Label
+from svygap.results.about import Fact
+from svygap.results.document import Facts, label_text
+
+MODEL = "model"
+
+Item = TypeVar("Item", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class Places:
+    """The labels of each part. The key `model`, if there is one, comes last."""
+
+    keys: tuple[str, ...]
+    labels: tuple[tuple[Label, ...], ...]
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        return tuple(key for key in self.keys if key != MODEL)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(list(self.labels), columns=list(self.keys))
+
+    def stacked(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """One frame from that of each part, led by the keys."""
+        own = self.frame.iloc[[at for at, frame in enumerate(frames) for _ in range(len(frame))]]
+        return pd.concat([own.reset_index(drop=True), pd.concat(frames, ignore_index=True)], axis=1)
+
+    def title(self, part: int) -> str:
+        """Such as "female, crude"."""
+        return ", ".join(map(label_text, self.labels[part]))
+
+    def name(self, parts: Sequence[int]) -> str:
+        """Such as "sex 'female'", with as few keys as single the parts out; empty for all."""
+        for columns in ([], *([at] for at in range(len(self.keys))), range(len(self.keys))):
+            shown = [tuple(labels[at] for at in columns) for labels in self.labels]
+            chosen = dict.fromkeys(shown[part] for part in parts)
+            if sum(each in chosen for each in shown) == len(parts):
+                break
+        names = [
+            ", ".join(f"{self.keys[at]} {quoted(v)}" for at, v in zip(columns, own, strict=True))
+            for own in chosen
+        ]
+        return "; ".join(names[:4]) + (f"; and {len(names) - 4} more" if len(names) > 4 else "")
+
+    def notes(self, each: Iterable[Iterable[Note]]) -> list[Note]:
+        """Each note once, saying where it applies unless that is everywhere."""
+        return [
+            Note(note.code, f"For {name}: {note}", is_warning=note.is_warning) if name else note
+            for note, name in self._shared(each)
+        ]
+
+    def facts(self, each: Iterable[Facts]) -> Facts:
+        """Like `notes`, with those of one name together."""
+        shared = self._shared(each)
+        order = list(dict.fromkeys(fact[0] for fact, _ in shared))
+        shared.sort(key=lambda pair: order.index(pair[0][0]))
+        return tuple(_only_for(fact, name) if name else fact for fact, name in shared)
+
+    def _shared(self, each: Iterable[Iterable[Item]]) -> list[tuple[Item, str]]:
+        holders: dict[Item, list[int]] = {}
+        for part, items in enumerate(each):
+            for item in dict.fromkeys(items):
+                holders.setdefault(item, []).append(part)
+        return [(item, self.name(parts)) for item, parts in holders.items()]
+
+
+def _only_for(fact: tuple[str, str], name: str) -> tuple[str, str]:
+    text = f"{fact[1]}, for {name}"
+    if isinstance(fact, Fact):
+        return type(fact)(fact[0], text, fact.template, *fact.references)
+    return fact[0], text
