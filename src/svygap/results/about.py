@@ -9,6 +9,7 @@ import pandas as pd
 from svygap.errors import Note
 from svygap.results.document import Facts
 from svygap.results.references import Prose, Reference
+from svygap.results.wording import Wording
 
 
 class Fact(tuple[str, str]):
@@ -119,6 +120,7 @@ class About:
     """How the estimates are defined, for the methods section of a paper."""
     caveat: str = ""
     """What the result must not be taken to show."""
+    wording: Wording = field(default_factory=Wording)
 
     @property
     def seeds(self) -> tuple[int, ...]:
