@@ -218,6 +218,18 @@ CASES = [
         MEAN * 2,
     ),
     (
+        "SUBGROUPS",
+        2,
+        lambda: sg.decompose_mean("y ~ x", DESIGN, by="age", **GAP),
+        lambda: (
+            sg.decompose_mean("y ~ x", BANDED, by="band", **GAP)
+            .tidy()
+            .query("term == 'reference'")
+            .estimate
+        ),
+        [mean_of(rows, "y") for _, rows in DATA[DATA.group == "a"].groupby(DATA.age >= 50)],
+    ),
+    (
         "INDEX_CELLS",
         2,
         lambda: theil(DESIGN),

@@ -59,7 +59,7 @@ def test_named_models_share_their_rows_and_so_their_total_gap():
     gaps = sg.decompose_mean(NESTED, design_of(data), **GROUPS)
     for name, formula in NESTED.items():
         alone = sg.decompose_mean(formula, design_of(data).subset("notna(x)"), **GROUPS).tidy()
-        own = gaps.tidy().query("model == @name")
+        own = gaps.tidy().groupby("model").get_group(name)
         assert_allclose(own[["estimate", "std_error"]], alone[["estimate", "std_error"]], rtol=1e-9)
     change = gaps.contrast("adjusted", "crude")
     assert row(change, "total")[["estimate", "std_error"]].tolist() == [0, 0]

@@ -157,7 +157,7 @@ def _analysis(
     _check_design(design, top["data"], place.within("design") if own else place.beside("[design]"))
     _check_together(values, design, kind, place)
     with blamed_on(place.table):
-        for formula, _ in formulas(kind, values):
+        for formula in formulas(kind, values):
             check_formula(formula, lags=kind.has_lags)
     values = _implied(values) | values
     return Analysis(
@@ -246,12 +246,13 @@ def _check_together(
         raise RequestError(f"The measure 'group_diff' needs group and {place.key('reference')}.")
 
 
-def formulas(kind: Kind, values: dict[str, Any]) -> Iterator[tuple[str, bool]]:
-    """Each formula with a right-hand side, and whether a model matrix is made of it."""
+def formulas(kind: Kind, values: dict[str, Any]) -> Iterator[str]:
+    """Each formula with a right-hand side."""
     for option in (option for option in kind.arguments if option.name in values):
         role, value = option.shape.role, values[option.name]
-        if role == "formula" or (role == "outcome" and "~" in value):
-            yield value, role == "formula"
+        if role == "formula":
+            yield from value.values() if isinstance(value, dict) else [value]
+        elif role == "outcome" and "~" in value:
+            yield value
         elif role == "model":
-            for model in ({"formula": m} if isinstance(m, str) else m for m in value):
-                yield model["formula"], model.get("family") != "resample"
+            yield from (model if isinstance(model, str) else model["formula"] for model in value)

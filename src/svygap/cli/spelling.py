@@ -57,6 +57,8 @@ def _by_letters(names: Iterable[str]) -> dict[str, list[str]]:
 def _names(values: dict[str, Any], options: Sequence[Option]) -> Iterator[str]:
     for option in options:
         given, role = values.get(option.name, ()), option.shape.role
+        if role == "formula" and isinstance(given, dict):
+            given = list(given.values())
         for value in [given] if isinstance(given, dict) else as_list(given):
             if isinstance(value, dict):
                 yield from _names(value, option.shape.keys)

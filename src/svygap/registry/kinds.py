@@ -80,7 +80,16 @@ _BANDWIDTH = Shape(
 )
 
 _FORMULA = Option("formula", FORMULA, "the model, as 'outcome ~ x1 + x2'", required=True)
-_SURVIVAL = replace(_FORMULA, help="the model, as 'Surv(time, event) ~ x1 + x2'")
+_NAMED = Shape(
+    "a formula in quotes, or a table of them by name",
+    either(is_text, mapping_of(is_text)),
+    "FORMULA",
+    lambda text: literal(text) if text.lstrip().startswith("{") else text,
+    role="formula",
+)
+_SEVERAL = '; or several, as {crude = "...", adjusted = "..."}'
+_FORMULAS = replace(_FORMULA, shape=_NAMED, help=_FORMULA.help + _SEVERAL)
+_SURVIVAL = replace(_FORMULAS, help=f"the model, as 'Surv(time, event) ~ x1 + x2'{_SEVERAL}")
 _OUTCOME = Option(
     "formula",
     replace(FORMULA, role="outcome"),
@@ -92,7 +101,8 @@ _BY = Option("by", _COLUMNS, "estimate within each combination of these columns"
 _GROUP = Option("group", COLUMN, "the column that defines the groups")
 _REFERENCE = Option("reference", LABEL, "the reference group; a gap is another group minus it")
 _COMPARE = Option("compare", several(LABEL, limits.GROUPS), "the groups to compare (default all)")
-_GROUPS = (_required(_GROUP), _required(_REFERENCE), _COMPARE)
+_SUBGROUPS = replace(_BY, help="decompose within each combination of these columns")
+_GROUPS = (_required(_GROUP), _required(_REFERENCE), _COMPARE, _SUBGROUPS)
 _LINK = Option("link", TEXT, "the link, such as log or probit (default the family's own)")
 _GLM = (
     Option("family", choice(*_FAMILIES), "the outcome's family (default gaussian)"),
@@ -178,14 +188,14 @@ KINDS = {
     "decompose_mean": Kind(
         "decompose.mean.analysis",
         "Decompose a gap in a mean, a proportion or the shares of categories.",
-        (_FORMULA, *_GROUPS, *_GLM),
+        (_FORMULAS, *_GROUPS, *_GLM),
         (_BY_COVARIATE,),
     ),
     "decompose_quantile": Kind(
         "decompose.quantile.analysis",
         "Decompose a gap in quantiles.",
         (
-            _FORMULA,
+            _FORMULAS,
             *_GROUPS,
             _QUANTILES,
             Option("method", choice("process", "plugin"), "the estimator (default process)"),
@@ -215,7 +225,7 @@ KINDS = {
         "decompose.longitudinal.analysis",
         "Decompose a gap over time, from repeated measures.",
         (
-            _FORMULA,
+            _FORMULAS,
             *_GROUPS,
             _required(_TIME),
             _required(_SUBJECT),
@@ -232,7 +242,7 @@ KINDS = {
         "decompose.causal",
         "Find how much of a gap would go if mediators were equalised.",
         (
-            _FORMULA,
+            _FORMULAS,
             *_GROUPS,
             Option(
                 "mediators",
@@ -291,7 +301,7 @@ KINDS = {
     "glm": Kind(
         "estimate.regression.analysis",
         "Fit a generalised linear, multinomial or ordinal model.",
-        (_FORMULA, *_GLM),
+        (_FORMULAS, *_GLM),
         exponentiates=True,
     ),
     "quantreg": Kind(
