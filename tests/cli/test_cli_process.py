@@ -82,4 +82,4 @@ def test_the_demo_and_its_analysis_file(svygap, tmp_path):
     assert svygap("run", path, "--out", tmp_path).status == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "How much of the gap do age and sex explain?" in page
-    assert "kind = &#34;decompose_mean&#34;" in page
+    assert "kind = &quot;decompose_mean&quot;" in page

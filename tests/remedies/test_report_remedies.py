@@ -92,7 +92,7 @@ def test_close_the_file_that_is_open(mean, design, data, tmp_path, monkeypatch):
 
 
 def test_the_csv_file_has_the_rows_that_the_page_lacks(design, tmp_path, monkeypatch):
-    monkeypatch.setattr("svygap.report.write._MOST_ROWS", 2)
+    monkeypatch.setattr("svygap.report.blocks.MOST_ROWS", 2)
     assert "the CSV file has them all" in reported(sg.mean("y", design, by="group"), tmp_path)[0]
     assert len(contents(tmp_path)["tables/01-mean-of-y.csv"].splitlines()) == 1 + 3
 

@@ -1,28 +1,24 @@
 """`write_report`: one HTML page, with its tables and figures beside it."""
 
-import base64
 import codecs
 import os
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from importlib import resources
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from svygap.errors import SvygapError, require_count
 from svygap.report import folder as folders
 from svygap.report.export import Entry, as_csv, as_json
-from svygap.report.provenance import Input, Provenance, versions
+from svygap.report.outline import outline
+from svygap.report.page import as_page
+from svygap.report.provenance import Input, Provenance
 from svygap.report.section import Section, section
-from svygap.results.render import html_table
 from svygap.results.result import Result
 
 TITLE = "svygap report"
-_MOST_ROWS = 500
 
 
 def write_report(
@@ -80,7 +76,7 @@ def write_entries(
         sections[stem] = section(entry, results)
         files.update(_files(stem, entry.result, sections[stem]))
         shown.append(replace(entry, notes=sections[stem].cautions))
-    files[folders.PAGE] = _page(title, sections, provenance).encode()
+    files[folders.PAGE] = as_page(outline(title, sections, provenance))
     files[folders.INDEX] = as_json(shown, provenance, title=title, **folders.index(files)).encode()
     folders.replace_files(folder, files, [source.path for source in provenance.inputs])
     return folder / folders.PAGE
@@ -120,29 +116,3 @@ def _files(stem: str, result: Result, part: Section) -> dict[str, bytes]:
 def _marked(text: str) -> bytes:
     """Excel reads UTF-8 as a Windows code page unless a byte-order mark says otherwise."""
     return (b"" if text.isascii() else codecs.BOM_UTF8) + text.encode()
-
-
-def _page(title: str, sections: dict[str, Section], provenance: Provenance) -> str:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    environment.filters["html_table"] = lambda table: html_table(
-        replace(table, rows=table.rows[:_MOST_ROWS])
-    )
-    template = (resources.files("svygap.report") / "page.html").read_text(encoding="utf-8")
-    parts = sections.values()
-    prose = [
-        text for part in parts for text in (part.methods, *(s.guide for s in part.supplements))
-    ]
-    cited = {reference for text in prose for reference in text.references}
-    seeds = [provenance.seed, *(seed for part in parts for seed in part.seeds)]
-    return environment.from_string(template).render(
-        title=title,
-        sections=sections,
-        references=[reference.entry for reference in sorted(cited)],
-        versions=versions(),
-        seeds=[str(seed) for seed in dict.fromkeys(seeds) if seed is not None],
-        provenance=provenance,
-        most_rows=_MOST_ROWS,
-    )

@@ -1,0 +1,80 @@
+"""What a report says and in which order. Every format shows this, and adds nothing of its own."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import pandas as pd
+
+from svygap.report.blocks import (
+    Block,
+    Chapter,
+    FactList,
+    Part,
+    Report,
+    ShownFigure,
+    ShownTable,
+    Text,
+)
+from svygap.report.provenance import Provenance, versions
+from svygap.report.section import Section
+from svygap.results.references import Prose
+from svygap.results.table import Table
+
+
+def outline(title: str, sections: Mapping[str, Section], provenance: Provenance) -> Report:
+    """`sections` are under the stems of their files' names."""
+    analyses = (
+        Chapter(f"analysis-{stem}", section.title, _analysis(section), number)
+        for number, (stem, section) in enumerate(sections.items(), start=1)
+    )
+    each = sections.values()
+    prose = [text for one in each for text in (one.methods, *(s.guide for s in one.supplements))]
+    seeds = [provenance.seed, *(seed for one in each for seed in one.seeds)]
+    file = Part("", (Text((provenance.analysis_file,), "code"),), supplementary=True)
+    chapters = (
+        *analyses,
+        Chapter("references", "References", (_references(prose),)),
+        Chapter("specification", "The analysis file", (file,)),
+        Chapter("provenance", "Versions, seed and inputs", (_provenance(provenance, seeds),)),
+    )
+    return Report.of(title, chapters)
+
+
+def _analysis(section: Section) -> tuple[Part, ...]:
+    results = (
+        FactList(section.facts),
+        *map(ShownFigure, section.figures),
+        *map(ShownTable, section.tables),
+        Text(section.remarks),
+    )
+    counts = [ShownTable(section.counts)] if section.counts else []
+    return (
+        Part("", (Text(section.finding, "finding"), Text((section.caveat,)))),
+        Part("Results", results),
+        Part("Who was left out", (*counts, Text(section.exclusions)), supplementary=True),
+        Part("Notes", (Text((*section.notes, *section.cautions), "bullets"),)),
+        Part("Diagnostics", tuple(_diagnostics(section)), supplementary=True),
+        Part("Methods", (Text((section.methods.text,)),)),
+    )
+
+
+def _diagnostics(section: Section) -> Iterator[Block]:
+    for supplement in section.supplements:
+        yield ShownTable(supplement.table)
+        yield Text((supplement.guide.text,))
+        if figure := section.further_figures.get(supplement.suffix):
+            yield ShownFigure(figure)
+
+
+def _references(prose: Iterable[Prose]) -> Part:
+    cited = sorted({reference for text in prose for reference in text.references})
+    return Part("", (Text(tuple(reference.entry for reference in cited), "references"),))
+
+
+def _provenance(provenance: Provenance, seeds: Iterable[int | None]) -> Part:
+    stated = ", ".join(str(seed) for seed in dict.fromkeys(seeds) if seed is not None)
+    facts = FactList((*versions().items(), ("Seed", stated or "none recorded")))
+    files = [(source.path.name, source.size, source.sha256) for source in provenance.inputs]
+    frame = pd.DataFrame(files, columns=["file", "bytes", "SHA-256"])
+    table = ShownTable(Table.from_frame("Input files", frame, keys=1))
+    inputs = table if files else Text(("No input files were recorded.",))
+    return Part("", (facts, inputs), supplementary=True)
