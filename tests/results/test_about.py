@@ -34,7 +34,7 @@ def test_a_description_states_its_own_methods(design):
     about = select(as_design(design), ["y"]).about("T", (fact,), methods=citing("As in {}.", work))
     result = pickle.loads(pickle.dumps(sg.Result(sg.mean("y", design)._estimate, about)))
     methods = account.methods(result)
-    assert methods.text.startswith("As in Roe 2001. The tails of {5%} were cut.")
+    assert "As in Roe 2001. The tails of {5%} were cut." in methods.text
     assert methods.references == (work, references.BINDER_1983)
 
 
@@ -72,4 +72,5 @@ def test_a_contrast_of_gaps_keeps_the_caveat(design):
 def test_a_pooled_result_cites_its_rules_and_its_test(design):
     pooled = sg.pool(sg.mean("y", design.assign(y=design.data["y"] + k / 9)) for k in range(3))
     cited = [str(reference) for reference in account.methods(pooled).references]
-    assert cited[1:] == ["Barnard and Rubin 1999", "Li, Raghunathan and Rubin 1991", "Reiter 2007"]
+    assert cited[1:3] == ["Rubin 1987", "Barnard and Rubin 1999"]
+    assert cited[3:] == ["Li, Raghunathan and Rubin 1991", "Reiter 2007"]

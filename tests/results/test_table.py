@@ -191,7 +191,7 @@ def test_footnotes_say_whom_a_table_describes_and_what_was_warned_of(design):
     standard = sg.Standard.us2000("age")
     table = sg.proportion("binary", design.subset("x > -1"), standardize=standard).table()
     assert "standard population" in repr(table)
-    assert "x > -1" in repr(table)
+    assert "Population: x over −1." in table.footnotes
     model = sg.decompose_mean("y ~ x", design, **GROUPS).model
     assert "fitted to group a alone" in repr(model.table())
     with pytest.warns(sg.SvygapWarning, match="Separation"):

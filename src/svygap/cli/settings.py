@@ -1,5 +1,7 @@
 """The options that say which data to read, and what their design is."""
 
+from dataclasses import replace
+
 from svygap.registry import limits
 from svygap.registry.options import (
     COLUMN,
@@ -23,7 +25,16 @@ from svygap.registry.options import (
 
 DEFAULT_SEED = 1
 SEED = Option("seed", count(0, 2**63 - 1), f"the seed of all random draws (default {DEFAULT_SEED})")
-SUBSET = Option("subset", EXPRESSION, "the rows to analyse; the others stay in the design")
+SUBSET = Option(
+    "subset",
+    replace(
+        EXPRESSION,
+        expected='an expression in quotes, or steps as {"Adults" = "age >= 20", ...}',
+        accepts=either(is_text, lambda v: mapping_of(is_text)(v) and all(map(is_text, v))),
+        from_flag=lambda text: literal(text) if text.lstrip().startswith("{") else text,
+    ),
+    'the rows to analyse, or named steps as {"Adults" = "age >= 20"}; others stay in the design',
+)
 RECODE = Option(
     "recode",
     Shape('a table of name = "expression"', either(mapping_of(is_text), lambda v: v == {})),

@@ -10,8 +10,9 @@ import pandas as pd
 import svygap as sg
 from svygap.cli import settings
 from svygap.cli.labels import labels_of, with_matched_keys
-from svygap.cli.specification import Analysis, Source, blamed_on
+from svygap.cli.specification import Analysis, Source, blamed_on, subset_steps
 from svygap.design.caveats import Caveat
+from svygap.design.description import Survey
 from svygap.design.internal import InternalDesign
 from svygap.design.public import ReplicateDesign, SurveyDesign, as_design
 from svygap.errors import Note, SvygapError, quoted, warn
@@ -30,6 +31,7 @@ class Loaded:
     structure: dict[str, str] = field(default_factory=dict)
     """The columns of the design, if the source knows them."""
     caveats: tuple[Caveat, ...] = ()
+    survey: Survey | None = None
 
 
 def load(source: Source) -> Loaded:
@@ -46,7 +48,7 @@ def load(source: Source) -> Loaded:
     designs = as_list(getattr(sg.nchs, source.name)(source.value, **source.options))
     tables, first = [design.data for design in designs], as_design(designs[0])
     inputs = list(map(Input.of, tables[0].attrs["files"]))
-    return Loaded(tables, inputs, first.notes, dict(first.columns), first.caveats)
+    return Loaded(tables, inputs, first.notes, dict(first.columns), first.caveats, first.survey)
 
 
 def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> InternalDesign:
@@ -70,15 +72,21 @@ def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) 
 
 def counts_table(rows: InternalDesign, analysis: Analysis) -> pd.DataFrame:
     """The chosen rows of a table that has no design."""
-    for condition in subsets(analysis):
-        rows = rows.subset(condition)
+    rows = _narrowed(_narrowed(rows, analysis.design.get("subset")), analysis.subset)
     for note in rows.notes:
         warn(note.code, note)
     return rows.data
 
 
 def subsets(analysis: Analysis) -> list[str]:
-    return list(filter(None, [analysis.design.get("subset"), analysis.subset]))
+    steps = (*subset_steps(analysis.design.get("subset")), *subset_steps(analysis.subset))
+    return [condition for condition, _ in steps]
+
+
+def _narrowed(design: InternalDesign, subset: str | dict[str, str] | None) -> InternalDesign:
+    for condition, label in subset_steps(subset):
+        design = design.subset(condition, label)
+    return design
 
 
 def design_of(rows: InternalDesign, analysis: Analysis, loaded: Loaded) -> InternalDesign:
@@ -90,8 +98,10 @@ def design_of(rows: InternalDesign, analysis: Analysis, loaded: Loaded) -> Inter
     design = replace(
         as_design(made), recipes=rows.recipes, caveats=(*loaded.caveats, *rows.caveats)
     )
-    if "subset" in options:
-        design = design.subset(options["subset"])
+    if survey := loaded.survey:
+        noun = "person-years" if "person_years" in analysis.extras else survey.noun
+        design = replace(design, survey=replace(survey, noun=noun))
+    design = _narrowed(design, options.get("subset"))
     if "poststratify" in options:
         by, totals = options["poststratify"]["by"], options["poststratify"]["totals"]
         design = design.calibrate({tuple(by): dict(_cells(totals, by, table))})
@@ -100,7 +110,7 @@ def design_of(rows: InternalDesign, analysis: Analysis, loaded: Loaded) -> Inter
         design = design.calibrate(
             {n: with_matched_keys(t, labels_of(table, n)) for n, t in margins}
         )
-    return design if analysis.subset is None else design.subset(analysis.subset)
+    return _narrowed(design, analysis.subset)
 
 
 def _made(table: pd.DataFrame, options: dict[str, Any], analysis: Analysis) -> object:

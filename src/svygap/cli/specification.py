@@ -64,7 +64,7 @@ class Analysis:
     source: Source
     recodes: tuple[tuple[str, str], ...]
     design: dict[str, Any]
-    subset: str | None
+    subset: str | dict[str, str] | None
     seed: int
     title: str | None
 
@@ -244,6 +244,13 @@ def _check_together(
             raise RequestError(f"{place.key(key)} applies only if measures has {listing(users)}.")
     if "group_diff" in measures and not {"group", "reference"} <= values.keys():
         raise RequestError(f"The measure 'group_diff' needs group and {place.key('reference')}.")
+
+
+def subset_steps(subset: str | dict[str, str] | None) -> list[tuple[str, str | None]]:
+    """Each condition of a subset, with its label."""
+    if isinstance(subset, dict):
+        return [(condition, label) for label, condition in subset.items()]
+    return [(subset, None)] if subset else []
 
 
 def formulas(kind: Kind, values: dict[str, Any]) -> Iterator[str]:

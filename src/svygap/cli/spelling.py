@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from svygap.cli import settings
-from svygap.cli.specification import Analysis
+from svygap.cli.specification import Analysis, subset_steps
 from svygap.errors import quoted, warn
 from svygap.formula.functions import CONTRASTS
 from svygap.inference.estimate import as_list
@@ -25,10 +25,11 @@ def respelled(table: pd.DataFrame, analysis: Analysis, fixed: Iterable[str]) -> 
     The request must use one spelling throughout, the table must have one column that matches it,
     and no recode may make a column of that name. `fixed` are columns that must keep their names.
     """
-    options = (*KINDS[analysis.kind].options, *settings.DESIGN, settings.SUBSET)
+    options = (*KINDS[analysis.kind].options, *settings.DESIGN)
+    steps = (*subset_steps(analysis.design.get("subset")), *subset_steps(analysis.subset))
     used = {
         *_names(analysis.arguments | analysis.extras | analysis.design, options),
-        *_names_in(analysis.subset or ""),
+        *(name for condition, _ in steps for name in _names_in(condition)),
         *analysis.design.get("rake", ()),
         *(name for _, text in analysis.recodes for name in _names_in(text)),
     }

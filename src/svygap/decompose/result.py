@@ -124,8 +124,8 @@ class Decomposition(Result):
 
     def _inference(self) -> Prose:
         return citing(
-            "They allow for the estimation of the models. The interval for the percentage "
-            "explained follows {}, and is unbounded if the gap may be zero.",
+            "Standard errors allow for the estimation of the models. The interval for the "
+            "percentage explained follows {}, and is unbounded if the gap may be zero.",
             references.FIELLER_1954,
         )
 

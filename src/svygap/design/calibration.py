@@ -23,6 +23,8 @@ class Calibration:
     """One calibration of some rows. A cell is a combination of levels, one from each margin."""
 
     description: str
+    names: tuple[tuple[str, ...], ...]
+    """The columns of each margin."""
     rows: Integers
     cell: Integers
     """For each of `rows`, like `earlier_weights`."""
@@ -108,6 +110,7 @@ def read_calibration(
     names = ", ".join(" × ".join(map(str, _names(by))) for by in margins)
     calibration = Calibration(
         description=f"{'post-stratified by' if len(read) == 1 else 'raked to'} {names}",
+        names=tuple(tuple(map(str, _names(by))) for by in margins),
         rows=rows,
         cell=cell,
         earlier_weights=weights[rows],

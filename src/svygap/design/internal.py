@@ -11,9 +11,11 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Booleans, Floats, Integers
+from svygap.design import description
 from svygap.design.calibration import Calibration, read_calibration
 from svygap.design.caveats import Caveat
-from svygap.design.replicates.methods import Generated, Replication
+from svygap.design.flow import Cut
+from svygap.design.replicates.methods import Generated, Replication, Supplied
 from svygap.design.replicates.schemes import Bootstrap, Scheme
 from svygap.design.units import require_nested
 from svygap.design.unknown import Undefined, unknown_rows_warning
@@ -25,6 +27,8 @@ from svygap.formula.values import as_condition
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Uncertainty
 from svygap.results.about import About, Specification, Structure
+from svygap.results.flow import Count, Flow, Step
+from svygap.results.wording import Wording
 from svygap.stored_numbers import with_sas_zeros
 
 
@@ -53,6 +57,9 @@ class InternalDesign:
     """The expressions behind the domain."""
     weight: Mapping[str, object] | None = None
     """Which of NCHS's weights a loader chose, and for which cycles or years."""
+    survey: description.Survey | None = None
+    cuts: tuple[Cut, ...] = ()
+    """What each narrowing to the domain left out."""
     is_bare: bool = False
     """Whether a table was passed in place of a design."""
     specification: Specification | None = None
@@ -76,6 +83,21 @@ class InternalDesign:
         )
         return (*[bare] * self.is_bare, *self.remarks, *self.variance.notes)
 
+    @property
+    def wording(self) -> Wording:
+        """The reader's words for the columns."""
+        return Wording()
+
+    @property
+    def flow(self) -> Flow:
+        """From the whole sample to the domain's rows with a positive weight."""
+        survey, wording = self.survey, self.wording
+        zero = int(np.count_nonzero(self.weights == 0))
+        weighted, unweighted = survey.sampled if survey else ("weight above zero", "zero weight")
+        steps = Step(weighted, Count(unweighted, zero)), *(cut.step(wording) for cut in self.cuts)
+        source, noun = (survey.name, survey.noun) if survey else ("whole sample", "observations")
+        return Flow(source, noun, len(self.weights), steps)
+
     def uncertainty(
         self, statistic: Statistic, rows: Integers, domains: ByDomain | None = None
     ) -> Uncertainty:
@@ -91,7 +113,12 @@ class InternalDesign:
         earlier = (e for own in given for n in own.variables for e in self.recipes.get(n, ()))
         return tuple(dict.fromkeys([*given, *earlier]))
 
-    def subset(self, condition: Any) -> Self:
+    def subset(self, condition: Any, label: str | None = None) -> Self:
+        if label is not None and not (isinstance(label, str) and label.strip()):
+            raise SvygapError(
+                "label= takes words for the rows that the subset keeps, such as 'Aged 20 or "
+                f"over'; got {label!r:.60}."
+            )
         described = condition if isinstance(condition, str) else "a mask"
         expressions = []
         if isinstance(condition, str):
@@ -102,8 +129,10 @@ class InternalDesign:
         truth = as_condition(self._aligned(condition, "The mask"))
         keep = truth.to_numpy(dtype=bool, na_value=False)
         sampled = self.sampled
-        unknown, notes = truth.isna().to_numpy(), []
-        if (unknown & sampled).any():
+        unknown, notes, lacking = truth.isna().to_numpy() & sampled, [], []
+        if unknown.any():
+            read = dict.fromkeys(name for each in expressions for name in each.variables)
+            lacking = [name for name in read if columns.is_missing(self.data[name])[unknown].any()]
             rows, behind = counted(unknown.sum(), "row"), self.behind(expressions)
             text = f"Left out: {rows} in which the subset ({described}) is unknown."
             found = behind and unknown_rows_warning(behind, self.recipes, self.data, truth, sampled)
@@ -113,8 +142,13 @@ class InternalDesign:
                 f"The subset ({described}) is empty: no row with a positive weight meets it. "
                 "Check its labels and limits against the data."
             )
+        excluded = int((sampled & ~keep & ~unknown).sum())
+        cut = Cut(
+            next(iter(expressions), None), label, excluded, int(unknown.sum()), tuple(lacking)
+        )
         return replace(
             self,
+            cuts=(*self.cuts, cut),
             data=self.data.loc[keep],
             rows=self.rows[keep],
             domain=(*self.domain, described),
@@ -186,8 +220,11 @@ class InternalDesign:
     def about(self, title: str, variables: Iterable[str]) -> About:
         """What the design gives to the description of a result that uses these columns."""
         units, steps, variance = self.variance.units, self.calibrations, self.variance.summary
+        supplied = self.variance.names if isinstance(self.variance, Supplied) else ()
+        line = description.in_a_line(self.survey, self.columns, units, supplied)
+        calibrated = [description.calibrated(step, self.wording) for step in steps]
         structure = Structure(
-            "; ".join([self.variance.structure(self.columns), *(s.description for s in steps)]),
+            "; ".join([line, *calibrated]),
             columns=dict(self.columns),
             rows=len(self.weights),
             strata=None if units is None else len(units.sizes),
@@ -196,6 +233,7 @@ class InternalDesign:
                 (s.description, tuple(tuple(t.tolist()) for t in s.totals)) for s in steps
             ),
             weight=self.weight,
+            methods=description.in_prose(self.survey, self.columns, units, calibrated),
         )
         used = {*variables, *(name for each in self.conditions for name in each.variables)}
         return About(
@@ -204,6 +242,8 @@ class InternalDesign:
             design=structure,
             variance=variance,
             domain=self.domain,
+            flow=self.flow,
+            wording=self.wording,
             recipes={n: tuple(map(_form, own)) for n, own in self.recipes.items() if n in used},
             seed=variance.seed,
         )

@@ -21,6 +21,7 @@ from svygap.errors import Note, SvygapError, counted, quoted, warn
 from svygap.registry import limits
 from svygap.results import render
 from svygap.results.document import Document
+from svygap.results.flow import FlowTable, flow_table
 from svygap.results.result import Result
 
 
@@ -49,14 +50,30 @@ class Design:
         design = self._internal
         return design.variance.df(design.rows[design.sampled])
 
-    def subset(self, condition: Any) -> Self:
+    def subset(self, condition: Any, *, label: str | None = None) -> Self:
         """The domain in which `condition` is true. Its rows alone count, but all PSUs remain.
 
         `condition` is an expression such as ``"age >= 20 and sex == 'female'"``, a boolean mask,
         or a function of the data that gives one. Rows in which it is unknown are left out, and
-        results count them.
+        results count them. `label` describes the rows that are kept, such as "Aged 20 or over",
+        for the flow and the methods paragraph; by default the condition is put into words.
         """
-        return type(self)(self._internal.subset(condition))
+        return type(self)(self._internal.subset(condition, label))
+
+    def flow(self) -> FlowTable:
+        """The rows kept, excluded and unknown at each step from the whole sample to the domain.
+
+        It is a `Table`, whose `plot()` draws the flow diagram. A result's `flow()` goes on to the
+        rows that the analysis used.
+
+        Examples
+        --------
+        >>> import svygap as sg
+        >>> design = sg.SurveyDesign(sg.datasets.load("nhanes2"), weights="weight")
+        >>> design.subset("zinc >= 70").flow().to_frame().unknown.tolist()
+        [0, 1148]
+        """
+        return flow_table(self._internal.flow)
 
     def assign(self, **new_columns: Any) -> Self:
         """The design with new or replaced columns, computed in the order given.

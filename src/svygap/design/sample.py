@@ -22,6 +22,7 @@ from svygap.inference.uncertainty import Replicates
 from svygap.registry import limits
 from svygap.results.about import About
 from svygap.results.document import Facts
+from svygap.results.flow import Flow
 from svygap.results.references import Prose
 
 FEW_DF = 8
@@ -51,6 +52,7 @@ class Sample:
     counts: pd.DataFrame
     notes: Notes
     use: Use
+    flow: Flow
     groups: tuple[Group, ...] = ()
     """In a decomposition, the reference group and then the comparison groups."""
 
@@ -210,6 +212,7 @@ class Sample:
             self.design.about(title, self.data.columns),
             facts=facts,
             counts=self.counts,
+            flow=self.flow,
             unit=unit,
             untested=tuple(untested),
             notes=tuple(self.notes),

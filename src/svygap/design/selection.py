@@ -10,6 +10,7 @@ from svygap.arrays import Booleans, Integers, distinct, grouped
 from svygap.design.caveats import Use
 from svygap.design.deaths import Blanks
 from svygap.design.internal import InternalDesign
+from svygap.design.phrases import in_words
 from svygap.design.public import as_design
 from svygap.design.refusals import note_refusal_codes
 from svygap.design.sample import FEW_DF, Group, Sample
@@ -17,6 +18,9 @@ from svygap.errors import Notes, SvygapError, counted, listing, quoted, suggesti
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.inference.estimate import as_list, is_label
 from svygap.labels import Label
+from svygap.results.document import label_text
+from svygap.results.flow import Count, Step
+from svygap.results.sentences import series
 from svygap.stored_numbers import restored
 
 
@@ -43,8 +47,16 @@ def select_groups(
     present = [found[code] for code in distinct(codes[sampled & (codes >= 0)], len(found))]
     labels = _chosen_groups(group, present, reference, compare)
     order = np.array([labels.index(label) if label in labels else -1 for label in found] + [-1])
-    sample = _sample(design, [*needs, group], order[codes], labels)
-    if unknown := int((sampled & (codes < 0)).sum()):
+    unknown = int((sampled & (codes < 0)).sum())
+    others = int((sampled & (order[codes] < 0)).sum()) - unknown
+    name, chosen = design.wording.of(group), series(map(label_text, labels), "or")
+    step = Step(
+        f"{name} {chosen}",
+        Count(f"{name} other than {chosen}", others),
+        Count(f"{name} unknown", unknown),
+    )
+    sample = _sample(design, [*needs, group], order[codes], labels, step)
+    if unknown:
         sample.notes.add(
             "unknown_group",
             f"Left out: {counted(unknown, 'row')} without a value of {quoted(group)}.",
@@ -90,8 +102,9 @@ def _sample(
     needs: Iterable[Expression | str],
     member: Integers,
     labels: list[Label] | None,
+    *steps: Step,
 ) -> Sample:
-    """`member` gives each row's place in `labels`, or −1 if it takes no part."""
+    """`member` gives each row's place in `labels`, or −1 if the `steps` left it out."""
     needs = [*needs, *design.also_needs]
     read = (need.variables if isinstance(need, Expression) else [need] for need in needs)
     source = {name: columns.column(design.data, name) for names in read for name in names}
@@ -148,7 +161,24 @@ def _sample(
     positions = design.rows[rows]
     use = _checked_use(design, needs, ~zero & (member >= 0), rows, positions, missing, notes)
     weights = design.weights[positions]
-    return Sample(design, positions, data, weights, counts, notes, use, tuple(groups))
+    flow = design.flow.then(
+        *steps,
+        _complete(design, missing, member >= 0),
+        groups=map(Count, map(label_text, labels or ()), sizes.tolist()),
+    )
+    return Sample(design, positions, data, weights, counts, notes, use, flow, tuple(groups))
+
+
+def _complete(design: InternalDesign, missing: dict[str, Booleans], among: Booleans) -> Step:
+    """The step that leaves out rows with a missing value."""
+    lacking: dict[str, Booleans] = {}
+    for name, gone in missing.items():
+        if (gone := gone & among).any():
+            words = in_words(Expression(name, design.data.columns), design.wording)
+            lacking[words] = gone | lacking.get(words, False)
+    parts = tuple(Count(words, int(gone.sum())) for words, gone in lacking.items())
+    rows = int(np.count_nonzero(np.logical_or.reduce(list(lacking.values()))))
+    return Step("complete data", Count("missing values", rows, parts))
 
 
 def _checked_use(

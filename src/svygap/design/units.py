@@ -54,19 +54,6 @@ class Units:
         psu, stratum = _numbered(self.row_stratum, np.where(subjects < 0, alone, subjects))
         return replace(self, psu=psu, stratum=stratum)
 
-    def describe(self, named: dict[str, str]) -> str:
-        """The structure of the sample, given the names of the design's columns by argument."""
-        if not named:
-            return "independent rows of equal weight"
-        parts = [f"weights {named['weights']}" if "weights" in named else "no weight column"]
-        if "strata" in named:
-            parts.append(f"{counted(len(self.sizes), 'stratum', 'strata')} ({named['strata']})")
-        psus = counted(len(self.stratum), "PSU")
-        parts.append(f"{psus} ({named['psu']})" if "psu" in named else "each row a PSU")
-        if "fpc" in named:
-            parts.append(f"finite population correction ({named['fpc']})")
-        return ", ".join(parts)
-
     @property
     def lone_strata(self) -> str:
         return listing(self.names[h] for h in np.flatnonzero(self.lonely))

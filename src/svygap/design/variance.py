@@ -1,7 +1,7 @@
 """The variance method of a design. `taylor/` and `replicates/` have the two kinds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -70,11 +70,6 @@ class VarianceMethod(ABC):
         """`df` for the rows with each code in `domain`."""
         assert self.units is not None
         return self.units.df_by_domain(rows, domain)
-
-    def structure(self, columns: Mapping[str, str]) -> str:
-        """The sample's structure in a few words, given the design's columns by argument."""
-        assert self.units is not None
-        return self.units.describe(dict(columns))
 
     def marks(self, rows: Integers, tokens: Integers) -> Floats:
         """Numbers that tell rows of different PSUs apart, whatever the labels of those.

@@ -11,6 +11,7 @@ import pandas as pd
 from svygap import columns
 from svygap.analysis import Plan
 from svygap.arrays import grouped
+from svygap.design.flow import Cut
 from svygap.design.internal import InternalDesign
 from svygap.design.public import Design, as_design
 from svygap.errors import Notes, SvygapError, counted, held_back, listing, quoted
@@ -21,6 +22,7 @@ from svygap.formula.notation import sides, spelled
 from svygap.labels import Label
 from svygap.registry import limits
 from svygap.results.about import About
+from svygap.results.document import label_text
 from svygap.results.joined import in_each, joined
 from svygap.results.places import MODEL, Places
 from svygap.results.result import Result
@@ -58,7 +60,8 @@ def repeated(
     shared = [*names, *needed] if len(models) > 1 else names
     joinable = replace(whole, variance=whole.variance.joinable(), also_needs=tuple(shared))
     notes = Notes()
-    subgroups = _subgroups(joinable, names, notes) if names else {(): joinable}
+    known = _with_labels(joinable, names, notes) if names else joinable
+    subgroups = _subgroups(known, names) if names else {(): known}
     is_named = isinstance(formula, Mapping)
     places = Places(
         (*names, *[MODEL] * is_named),
@@ -71,7 +74,13 @@ def repeated(
         plans = in_each(places, [partial(call, **agreed) for call in calls])
     else:
         Notes().release(raised)
-    about = About("", specification=whole.specification, domain=whole.domain, notes=tuple(notes))
+    about = About(
+        "",
+        specification=whole.specification,
+        domain=whole.domain,
+        flow=known.flow,
+        notes=tuple(notes),
+    )
 
     def fit() -> Fitted:
         return cast(Fitted, joined(in_each(places, [own.fit for own in plans]), places, about))
@@ -118,12 +127,9 @@ def _require_varying(
             )
 
 
-def _subgroups(
-    design: InternalDesign, names: list[str], notes: Notes
-) -> dict[tuple[Label, ...], InternalDesign]:
-    """The domain of each combination of labels that some row with a weight has."""
-    keys = pd.DataFrame({name: columns.column(design.data, name).array for name in names})
-    known = ~np.any([columns.is_missing(keys[name]) for name in names], axis=0)
+def _with_labels(design: InternalDesign, names: list[str], notes: Notes) -> InternalDesign:
+    """The rows that belong to a subgroup."""
+    known = ~np.any([columns.is_missing(columns.column(design.data, n)) for n in names], axis=0)
     if unknown := int((design.sampled & ~known).sum()):
         lacking = " or ".join(map(quoted, names))
         notes.add(
@@ -133,12 +139,22 @@ def _subgroups(
         raise SvygapError(
             f"No row of the domain has a value of {listing(names)}. Choose another by=."
         )
-    rows = np.flatnonzero(known)
-    codes, labels = columns.combined_levels(keys.iloc[rows], names)
+    condition = Expression(" and ".join(f"notna({spelled(n)})" for n in names), design.data.columns)
+    cuts = (*design.cuts, Cut(condition, None, unknown, is_subset=False))
+    if known.all():
+        return replace(design, cuts=cuts)
+    return replace(design, data=design.data.loc[known], rows=design.rows[known], cuts=cuts)
+
+
+def _subgroups(design: InternalDesign, names: list[str]) -> dict[tuple[Label, ...], InternalDesign]:
+    """The domain of each combination of labels that some row with a weight has."""
+    keys = pd.DataFrame({name: design.data[name].array for name in names})
+    codes, labels = columns.combined_levels(keys, names)
     limits.SUBGROUPS.require(f"by={listing(names)}", subgroups=len(labels))
     subgroups, sampled = {}, design.sampled
+    everyone = int(sampled.sum())
     for own, at in zip(labels.itertuples(index=False, name=None), grouped(codes), strict=True):
-        if sampled[at := rows[at]].any():
+        if size := int(sampled[at].sum()):
             condition = " and ".join(
                 f"{spelled(n)} == {quoted(v)}" for n, v in zip(names, own, strict=True)
             )
@@ -147,6 +163,7 @@ def _subgroups(
                 data=design.data.iloc[at],
                 rows=design.rows[at],
                 domain=(*design.domain, condition),
+                cuts=(*design.cuts, Cut(None, ", ".join(map(label_text, own)), everyone - size)),
             )
     return subgroups
 

@@ -163,8 +163,9 @@ def _fit(
             "diagnostics(); raise draws=, or merge periods or age bands.",
         )
     link = "logit" if family == "binomial" else "log"
+    walk = f"counts, with a random walk in the {link} rate of each series"
     facts = (
-        model_fact(f"{family} counts, with a random walk in the {link} rate of each series"),
+        model_fact(f"{family} {walk}", f"one of {family.replace('poisson', 'Poisson')} {walk}"),
         ("Series", f"{len(trends):,}, over {spacing}"),
         *facts,
         Fact(

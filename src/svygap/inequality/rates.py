@@ -10,7 +10,7 @@ import pandas as pd
 
 from svygap.analysis import plain
 from svygap.errors import Note, Notes, SvygapError
-from svygap.estimate.descriptive.standard import Standard
+from svygap.estimate.descriptive.standard import Standard, standard_fact
 from svygap.inequality import requests
 from svygap.inequality.ages import match_standard
 from svygap.inequality.cells import Cells
@@ -22,7 +22,7 @@ from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.registry import limits
 from svygap.results import plots
-from svygap.results.about import Specification, gap_fact, standard_fact
+from svygap.results.about import Specification, gap_fact
 from svygap.results.document import Facts, label_text
 from svygap.results.findings import Paragraphs, stated
 from svygap.results.references import Prose
@@ -150,7 +150,7 @@ class Rates(RateResult):
             cells = self._cells.standardised(*match_standard(layout.ages, standard, notes))
             labels = cells.rate_labels()
             estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
-        facts = (standard_fact(repr(standard)),)
+        facts = (standard_fact(standard, self._about.wording),)
         step = Specification("standardize", {"standard": plain(standard)})
         shared = self._shared(step, estimate, "", facts, notes, "age-standardised rate")
         return replace(

@@ -1,6 +1,6 @@
 """What a result says of itself besides its numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -8,6 +8,7 @@ import pandas as pd
 
 from svygap.errors import Note
 from svygap.results.document import Facts
+from svygap.results.flow import Flow
 from svygap.results.references import Prose, Reference
 from svygap.results.wording import Wording
 
@@ -15,20 +16,36 @@ from svygap.results.wording import Wording
 class Fact(tuple[str, str]):
     """A name and a text to print, which also belong in the methods paragraph.
 
-    The `template` of its sentence has braces for the text, and then for each reference.
+    The `template` of its sentence has braces for its words, and then for each reference. Where
+    several facts can share the sentence, {s} and {was} agree with their number.
     """
 
     template: str
     references: tuple[Reference, ...]
+    words: str
+    """The text for a reader of the paper, where the analyst is shown a formula."""
 
-    def __new__(cls, name: str, text: str, template: str = "", *references: Reference) -> Self:
+    def __new__(
+        cls, name: str, text: str, template: str = "", *references: Reference, words: str = ""
+    ) -> Self:
         fact = super().__new__(cls, (name, text))
-        fact.template, fact.references = template, references
+        fact.template, fact.references, fact.words = template, references, words or text
         return fact
 
     @property
     def sentence(self) -> Prose:
-        return Prose(self.template.format(self[1], *self.references), self.references)
+        return self.sentence_with(())
+
+    def sentence_with(self, others: Sequence["Fact"]) -> Prose:
+        *first, last = (fact.words for fact in (self, *others))
+        words = "; ".join([*first, f"and {last}" if first else last])
+        number = {"s": "s", "was": "were"} if others else {"s": "", "was": "was"}
+        return Prose(self.template.format(words, *self.references, **number), self.references)
+
+    def qualified(self, text: str, words: str = "") -> Self:
+        """The fact with more after its text, and after its words."""
+        more = self.words + (words or text)
+        return type(self)(self[0], self[1] + text, self.template, *self.references, words=more)
 
     def __getnewargs__(self) -> tuple[str, str]:
         return self[0], self[1]
@@ -42,12 +59,8 @@ def gap_fact(text: str) -> Fact:
     return Footnote("Gap", text, "The gap is {}.")
 
 
-def standard_fact(text: str) -> Fact:
-    return Footnote("Standardised to", text, "The standard population was {}.")
-
-
-def model_fact(text: str) -> Fact:
-    return Fact("Model", text, "The model was {}.")
+def model_fact(text: str, words: str) -> Fact:
+    return Fact("Model", text, "The model{s} {was} {}.", words=words)
 
 
 @dataclass(frozen=True)
@@ -73,6 +86,8 @@ class Structure:
     """Each calibration, with the totals of each of its margins."""
     weight: Mapping[str, object] | None
     """Which of NCHS's weights a loader chose, and for which cycles or years."""
+    methods: Prose = field(default_factory=Prose, compare=False, repr=False)
+    """The survey, its weights and its units, for the methods section of a paper."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +127,8 @@ class About:
     df: tuple[float, float] | None = None
     """The fewest and the most degrees of freedom among the estimates."""
     domain: tuple[str, ...] = ()
+    flow: Flow | None = None
+    """From the whole sample to the rows that were used."""
     recipes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The expressions behind each assigned column that was used, with numbers for names."""
     seed: int | None = None
@@ -133,22 +150,23 @@ class About:
         return " and ".join(f"({d})" if len(self.domain) > 1 else d for d in self.domain)
 
     @property
+    def population(self) -> str:
+        """The domain in words."""
+        chosen = [step.words for step in self.flow.steps if step.is_subset] if self.flow else []
+        return "; ".join(chosen) or self.condition
+
+    @property
     def all_facts(self) -> Facts:
         """All that is printed under the title."""
         facts = list(self.facts)
         if self.design:
-            facts.append(Fact("Design", self.design.description, "The sample design was: {}."))
-        if self.domain and self.design:
-            confined = (
-                "The analysis was confined to the domain {}, keeping the whole sample's design."
-            )
-            facts.append(Fact("Domain", self.condition, confined))
-        elif self.domain:
-            facts.append(Fact("Subset", self.condition, "Only rows with {} were analysed."))
+            facts.append(("Design", self.design.description))
+        if self.domain:
+            name = "Domain" if self.design else "Subset"
+            facts.append(Fact(name, self.condition, words=self.population))
         if self.variance:
             text = ", ".join(filter(None, [self.variance.description, degrees_in_words(self.df)]))
-            based = "Standard errors are design-based ({1}): {0}."
-            facts.append(Fact("Variance", text, based, self.variance.source))
+            facts.append(("Variance", text))
         if self.imputations > 1:
             rule = "pooled by Rubin's rules; tidy() gives the Barnard-Rubin degrees of freedom"
             facts.append(("Imputations", f"{self.imputations}, {rule}"))
@@ -158,7 +176,7 @@ class About:
     def footnotes(self) -> tuple[str, ...]:
         """What a table must say of whom it describes, and of what was warned of."""
         facts = (fact.sentence.text for fact in self.facts if isinstance(fact, Footnote))
-        domain = [f"Among those with {self.condition}."] if self.domain else []
+        domain = [f"Population: {self.population}."] if self.domain else []
         return (*facts, *domain, *(note for note in self.notes if note.is_warning))
 
     def after(self, method: str, **options: object) -> Self:

@@ -8,25 +8,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from svygap.results import references
 from svygap.results.about import Fact, degrees_text
-from svygap.results.document import Document
+from svygap.results.document import Document, Facts
 from svygap.results.findings import Paragraphs, ranges
-from svygap.results.references import Prose, citing
+from svygap.results.flow import Flow
+from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Plot, Supplement, Supplements
 from svygap.results.table import Table
-from svygap.version import __version__
 
 Kind = TypeVar("Kind", bound=Result)
-
-_POOLING = citing(
-    "imputations were combined by Rubin's rules, with the degrees of freedom of {}. Joint tests "
-    "use the D1 statistic ({}), with the degrees of freedom of {}.",
-    references.BARNARD_RUBIN_1999,
-    references.LI_RAGHUNATHAN_RUBIN_1991,
-    references.REITER_2007,
-)
 
 
 def amended(result: Kind, **changes: Any) -> Kind:
@@ -49,14 +40,20 @@ def finding(result: Result) -> Paragraphs:
     return result._finding() or ranges(result.tidy(), result._about.title)
 
 
+def facts(result: Result) -> Facts:
+    """What the result prints under its title, in a reader's words and without the design."""
+    printed = (fact for fact in document(result).facts if fact[0] != "Design")
+    return tuple((fact[0], fact.words if isinstance(fact, Fact) else fact[1]) for fact in printed)
+
+
 def methods(result: Result) -> Prose:
     """What was done, in words for the methods section of a paper."""
-    about = result.about
-    sentences = (fact.sentence for fact in about.all_facts if isinstance(fact, Fact))
-    prose = sum(sentences, about.methods) + result._inference()
-    if about.imputations > 1:
-        prose += Prose(f"Results from {about.imputations}") + _POOLING
-    return prose + f"The analysis used svygap {__version__}."
+    return result.methods().prose
+
+
+def flow(result: Result) -> Flow | None:
+    """Equal for results that would show the same flow. One from a table of counts has none."""
+    return result._about.flow and result._about.flow.shown
 
 
 def plots(result: Result) -> tuple[Plot, ...]:

@@ -15,7 +15,9 @@ from svygap.inference.intervals import Rule
 from svygap.inference.joint import joint
 from svygap.results import merging, plots
 from svygap.results.about import About
+from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened
+from svygap.results.flow import Flow, over_subgroups
 from svygap.results.places import MODEL, Places
 from svygap.results.pool import pooled
 from svygap.results.references import Prose
@@ -69,11 +71,22 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
         notes=tuple(dict.fromkeys([*whole.notes, *places.notes(a.notes for a in abouts)])),
         specification=whole.specification,
         domain=whole.domain,
+        flow=_flow(abouts, places, whole),
         recipes={name: own for about in abouts for name, own in about.recipes.items()},
         caveat=parts[0]._CAVEAT or abouts[0].caveat,
     )
     estimate = joint([part._estimate for part in parts], labels)
     return Joined(estimate, about, tuple(rules), _parts=tuple(parts), _places=places, _whole=whole)
+
+
+def _flow(abouts: Sequence[About], places: Places, whole: About) -> Flow | None:
+    """Models share their rows, so each subgroup counts once."""
+    if not places.by or whole.flow is None:
+        return abouts[0].flow
+    subgroups = (labels[: len(places.by)] for labels in places.labels)
+    flows = {own: about.flow for own, about in zip(subgroups, abouts, strict=True) if about.flow}
+    named = [(", ".join(map(label_text, own)), flow) for own, flow in flows.items()]
+    return over_subgroups(whole.flow, named)
 
 
 def _counts(abouts: Sequence[About], places: Places) -> pd.DataFrame | None:
@@ -204,9 +217,10 @@ class Joined(Result):
     def _method(self) -> Prose:
         prose = self._parts[0]._method()
         if self._places.by:
+            by = " and ".join(map(self._about.wording.of, self._places.by))
             prose += (
-                f"The analysis was repeated for each {' and '.join(self._places.by)}, as a domain "
-                "of the whole design."
+                f"The analysis was done separately by {by}, with each subgroup as a domain of the "
+                "whole sample."
             )
         return prose + " ".join(self._same_rows)
 

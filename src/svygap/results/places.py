@@ -76,7 +76,6 @@ class Places:
 
 
 def _only_for(fact: tuple[str, str], name: str) -> tuple[str, str]:
-    text = f"{fact[1]}, for {name}"
     if isinstance(fact, Fact):
-        return type(fact)(fact[0], text, fact.template, *fact.references)
-    return fact[0], text
+        return fact.qualified(f", for {name}", f" ({name})")
+    return fact[0], f"{fact[1]}, for {name}"

@@ -15,6 +15,7 @@ from svygap.inference.rubin import combine
 from svygap.registry import limits
 from svygap.results.about import About, Fact
 from svygap.results.account import amended
+from svygap.results.flow import over_imputations
 from svygap.results.result import Deferred, Result
 
 Kind = TypeVar("Kind", bound=Result)
@@ -184,15 +185,13 @@ def _pooled_about(abouts: Sequence[About]) -> About:
         facts=tuple(fact if fact in shared else _of_the_first(fact) for fact in first.facts),
         variance=variance,
         counts=counts,
+        flow=first.flow and over_imputations([about.flow for about in abouts if about.flow]),
         notes=tuple(dict.fromkeys(note for about in abouts for note in about.notes)),
         imputations=count,
     )
 
 
 def _of_the_first(fact: tuple[str, str]) -> tuple[str, str]:
-    name, text = fact[0], fact[1] + _OF_THE_FIRST
-    return (
-        type(fact)(name, text, fact.template, *fact.references)
-        if isinstance(fact, Fact)
-        else (name, text)
-    )
+    if isinstance(fact, Fact):
+        return fact.qualified(_OF_THE_FIRST)
+    return fact[0], fact[1] + _OF_THE_FIRST

@@ -33,10 +33,21 @@ def citing(template: str, *references: Reference) -> Prose:
     return Prose(template.format(*references), references)
 
 
+AKINBAMI_2022 = Reference(
+    "Akinbami et al. 2022",
+    "Akinbami LJ, Chen TC, Davy O, et al. National Health and Nutrition Examination Survey, "
+    "2017–March 2020 prepandemic file: sample design, estimation, and analytic guidelines. Vital "
+    "and Health Statistics, Series 1. 2022;(190):1–36.",
+)
 BARNARD_RUBIN_1999 = Reference(
     "Barnard and Rubin 1999",
     "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. Biometrika. "
     "1999;86:948–955.",
+)
+BELSON_1956 = Reference(
+    "Belson 1956",
+    "Belson WA. A technique for studying the effects of a television broadcast. Journal of the "
+    "Royal Statistical Society, Series C. 1956;5:195–202.",
 )
 BINDER_1983 = Reference(
     "Binder 1983",
@@ -84,6 +95,11 @@ JACKSON_VANDERWEELE_2018 = Reference(
     "Jackson JW, VanderWeele TJ. Decomposition analysis to identify intervention targets for "
     "reducing disparities. Epidemiology. 2018;29:825–835.",
 )
+JOHNSON_2013 = Reference(
+    "Johnson et al. 2013",
+    "Johnson CL, Paulose-Ram R, Ogden CL, et al. National Health and Nutrition Examination Survey: "
+    "analytic guidelines, 1999–2010. Vital and Health Statistics, Series 2. 2013;(161):1–24.",
+)
 KAPLAN_MEIER_1958 = Reference(
     "Kaplan and Meier 1958",
     "Kaplan EL, Meier P. Nonparametric estimation from incomplete observations. Journal of the "
@@ -100,8 +116,9 @@ KORN_GRAUBARD_1998 = Reference(
 )
 LEE_2025 = Reference(
     "Lee et al. 2025",
-    "Lee S, Kim S, Kim M, Hong G. Decomposition of longitudinal disparities: an application to the "
-    "Fetal Growth-Singletons Study. Biostatistics. 2025.",
+    "Lee SK, Kim S, Kim M-O, Grantz KL, Hong HG. Decomposition of longitudinal disparities: an "
+    "application to the Fetal Growth-Singletons Study. Biostatistics. 2025;26:kxaf044. "
+    "doi:10.1093/biostatistics/kxaf044",
 )
 LI_RAGHUNATHAN_RUBIN_1991 = Reference(
     "Li, Raghunathan and Rubin 1991",
@@ -109,10 +126,23 @@ LI_RAGHUNATHAN_RUBIN_1991 = Reference(
     "using moment-based statistics and an F reference distribution. Journal of the American "
     "Statistical Association. 1991;86:1065–1073.",
 )
+PARKER_2017 = Reference(
+    "Parker et al. 2017",
+    "Parker JD, Talih M, Malec DJ, et al. National Center for Health Statistics data presentation "
+    "standards for proportions. Vital and Health Statistics, Series 2. 2017;(175):1–22.",
+)
+PETERS_1941 = Reference(
+    "Peters 1941",
+    "Peters CC. A method of matching groups for experiment with no loss of population. Journal of "
+    "Educational Research. 1941;34:606–612.",
+)
 REITER_2007 = Reference(
     "Reiter 2007",
     "Reiter JP. Small-sample degrees of freedom for multi-component significance tests with "
     "multiple imputation for missing data. Biometrika. 2007;94:502–508.",
+)
+RUBIN_1987 = Reference(
+    "Rubin 1987", "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987."
 )
 RUST_RAO_1996 = Reference(
     "Rust and Rao 1996",

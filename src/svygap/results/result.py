@@ -25,6 +25,8 @@ from svygap.results.contrast import contrast_levels, label_in_title
 from svygap.results.document import Document
 from svygap.results.estimates import estimates_table, in_percent, with_digits
 from svygap.results.findings import Paragraphs
+from svygap.results.flow import FlowTable, flow_table
+from svygap.results.methods import Methods, methods_of
 from svygap.results.references import Prose
 from svygap.results.supplement import Plot, Supplements
 from svygap.results.table import Table
@@ -261,6 +263,22 @@ class Result:
             table = replace(self._tabulate(rows, confidence), footnotes=footnotes)
         footnotes = (*table.footnotes, *self._about.footnotes)
         return with_digits(replace(table, caption=self._about.title, footnotes=footnotes), digits)
+
+    def flow(self) -> FlowTable:
+        """The rows kept, excluded and unknown at each step, from the whole sample to those used.
+
+        It is a `Table`, whose `plot()` draws the flow diagram.
+        """
+        if self._about.flow is None:
+            raise SvygapError(
+                "This result comes from a table of counts, so it has no flow of rows. Call flow() "
+                "on a design, or on a result from one."
+            )
+        return flow_table(self._about.flow)
+
+    def methods(self) -> Methods:
+        """A paragraph for the methods section of a paper. It prints with its references."""
+        return methods_of(self.about, self._inference())
 
     def to_markdown(self) -> str:
         """All that the result prints, as Markdown with pipe tables."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from svygap.data.nchs import codes, tables
+from svygap.data.nchs import codes, surveys, tables
 from svygap.data.nchs.cycles import Cycle, file_names, home, read_cycles, stem
 from svygap.data.nchs.files import ADDRESSES, Files, Folder
 from svygap.data.nchs.merge import Component, merge
@@ -118,7 +118,8 @@ def nhanes(
     ]
     names = {cycle.name: name for cycle, name in weighting.names.items()}
     weight = {"names": names, "pooled": pool and len(names) > 1}
-    return SurveyDesign(replace(design.annotated(remarks, caveats), weight=weight))
+    survey = surveys.of_nhanes(weighting, mortality)
+    return SurveyDesign(replace(design.annotated(remarks, caveats), weight=weight, survey=survey))
 
 
 def _periods(cycles: list[Cycle], pool: bool) -> PooledPeriods[str]:

@@ -8,7 +8,7 @@ from typing import Literal, overload
 import pandas as pd
 
 from svygap import columns as design_columns
-from svygap.data.nchs import codes, tables
+from svygap.data.nchs import codes, surveys, tables
 from svygap.data.nchs.files import ADDRESSES, Files, Folder
 from svygap.data.nchs.periods import PooledPeriods
 from svygap.design.public import SurveyDesign, as_design
@@ -144,7 +144,8 @@ def nhis(
     caveats = [*periods.caveats(absent), *codes.of_nhis(periods)]
     plain = as_design(SurveyDesign(data, weights="weight", strata="PSTRAT", psu="PPSU"))
     used = {"name": weight, "years": tuple(chosen), "divisor": divisor, "partial": partial}
-    design = SurveyDesign(replace(plain.annotated(remarks, caveats), weight=used))
+    survey = surveys.of_nhis(chosen, sample, weight, divisor, partial)
+    design = SurveyDesign(replace(plain.annotated(remarks, caveats), weight=used, survey=survey))
     if imputed_income:
         return [design.assign(**imputed) for imputed in _imputations(incomes, people)]
     return design

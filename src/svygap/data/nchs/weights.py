@@ -47,21 +47,22 @@ class ChosenWeights:
             weights = pd.Series(columns.numbers(data.loc[rows, name], quoted(name))).fillna(0)
             if not (weights > 0).any():
                 raise SvygapError(f"Nobody in {cycle.name} has a positive {quoted(name)}.")
-            values[rows] = weights.to_numpy() * (self.spans[cycle] / self._years(cycle))
+            values[rows] = weights.to_numpy() * (self.spans[cycle] / self.years(cycle))
         return values
 
     def description(self) -> str:
         """Which weight was used in which cycle, and how it was scaled."""
         cycles: dict[str, list[str]] = {}
         for cycle, name in self.names.items():
-            span, years = self.spans[cycle], self._years(cycle)
+            span, years = self.spans[cycle], self.years(cycle)
             scale = f" × {span:g}/{years:g}" * (not span == years == cycle.years)
             cycles.setdefault(name + scale, []).append(cycle.name)
         parts = (f"{weight} in {', '.join(names)}" for weight, names in cycles.items())
         apart = ", not pooled" * (not self.pool and len(self.names) > 1)
         return f"The weight is NHANES's {'; '.join(parts)}{apart}."
 
-    def _years(self, cycle: Cycle) -> float:
+    def years(self, cycle: Cycle) -> float:
+        """Those of the population that a cycle's weights help to stand for."""
         return sum(each.years for each in self.names) if self.pool else cycle.years
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from svygap.arrays import Floats
 from svygap.decompose.causal import diagnostics
 from svygap.decompose.causal.course import groups_of
+from svygap.decompose.causal.equations import Equation
 from svygap.decompose.causal.panel import SortedPanel
 from svygap.decompose.causal.result import (
     INPUTS,
@@ -129,12 +130,17 @@ def _sample_for(statistic: GFormula) -> Sample:
 
 def _facts(statistic: GFormula, recipe: Recipe) -> Facts:
     system, panel = statistic.system, statistic.system.panel
+
+    def fact(name: str, equation: Equation, template: str) -> Fact:
+        words = equation.in_words(panel.sample.design.wording)
+        return Fact(name, equation.description, template, words=words)
+
     facts: list[tuple[str, str]] = [
-        Fact(each.role.capitalize(), each.description, f"The {each.role}'s model was {{}}.")
+        fact(each.role.capitalize(), each, f"The {each.role} model{{s}} {{was}} {{}}.")
         for each in system.equations
     ]
     firsts = (law.equation for law in system.laws if law.equation not in system.equations)
-    facts += [("First wave", equation.description) for equation in firsts]
+    facts += [fact("First wave", each, "The first wave's model{s} {was} {}.") for each in firsts]
     if panel.subject is not None:
         how = "each" if panel.origin is None else "not all seen"
         each = "" if panel.time is None else f", {how} at {panel.time} {listing(panel.waves, 6)}"
@@ -159,7 +165,7 @@ def _facts(statistic: GFormula, recipe: Recipe) -> Facts:
     method = "exact summation, without Monte Carlo error"
     if isinstance(statistic, MonteCarlo):
         method = f"simulation, {statistic.draws:,} draws (seed {statistic.seed})"
-    return (*facts, Fact("Computed by", method, "The result was computed by {}."))
+    return (*facts, Fact("Computed by", method, "Expected values were computed by {}."))
 
 
 def _check_noise(noise: Floats, estimate: Estimate, sample: Sample) -> None:

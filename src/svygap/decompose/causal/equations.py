@@ -13,6 +13,8 @@ from svygap.estimate.regression.fitting import ModelSpec
 from svygap.formula.expression import Expression
 from svygap.formula.model import Formula
 from svygap.formula.notation import spelled
+from svygap.results.sentences import series
+from svygap.results.wording import Wording
 
 RESAMPLE = "resample"
 _LAG = re.compile(r"(?<![\w.`])lag\s*\(\s*(?:`([^`]+)`|([\w.]+))\s*\)")
@@ -91,6 +93,14 @@ class Equation:
         if self.resamples_residuals:
             text += " with resampled residuals"
         return re.sub(r"`(lag\([^`]*\))`", r"\1", text)
+
+    def in_words(self, wording: Wording) -> str:
+        earlier = {lag: f"{wording.of(name)} in the wave before" for lag, name in self.lags.items()}
+        wording = replace(wording, words={**wording.words, **earlier})
+        if self.spec is None:
+            strata = series(map(wording.of, self.formula.covariates)) or "the sample"
+            return f"resampling of {wording.of(self.name)} within {strata}"
+        return self.spec.in_words(wording) + ", with resampled residuals" * self.resamples_residuals
 
     def sources(self, names: Iterable[str]) -> list[str]:
         return [self.lags.get(name, name) for name in names]

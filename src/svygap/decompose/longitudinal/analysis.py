@@ -32,6 +32,7 @@ from svygap.decompose.longitudinal.windows import Smoothing, smoothing_at
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.sparse import warn_of_rare_levels
 from svygap.design.internal import InternalDesign
+from svygap.design.phrases import regression_in_words
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
@@ -47,6 +48,7 @@ from svygap.results import references
 from svygap.results.about import Fact, model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
+from svygap.results.sentences import series
 
 Degree = Literal["linear", "constant"]
 
@@ -155,9 +157,7 @@ def decompose_longitudinal(
             if alone := bool(np.isin(grid, waves).all()):
                 panel = panel.without_slopes()
         asked = read_bandwidths(panel, bandwidth, modifier_bandwidth, waves=alone)
-        kernel = f"local-{smoother} with a Gaussian kernel in {time}"
-        fitted = f"fitted at each {time} alone" if alone else kernel
-        facts = _model_facts(panel, fitted, smoother == "linear" and not alone, constant)
+        facts = _model_facts(panel, None if alone else smoother, constant)
         chosen = {"times": list(panel.clock.labels(grid))} if times is None and not alone else {}
         return Plan(partial(_fit, panel, grid, asked, smoother, group, subject, facts), {}, chosen)
 
@@ -289,15 +289,26 @@ def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
         )
 
 
-def _model_facts(panel: Panel, fitted: str, is_linear: bool, time_constant: list[str]) -> Facts:
-    model = f"{panel.coding.formula.text}, {fitted}"
+def _model_facts(panel: Panel, smoother: Degree | None, time_constant: list[str]) -> Facts:
+    """Without a `smoother`, each time stands alone."""
+    formula, wording = panel.coding.formula, panel.sample.design.wording
+
+    def fitted(time: str) -> str:
+        kernel = f"local-{smoother} with a Gaussian kernel in {time}"
+        return kernel if smoother else f"fitted at each {time} alone"
+
+    model, time = f"{formula.text}, {fitted(panel.clock.name)}", wording.of(panel.clock.name)
+    words = f"{regression_in_words('a linear regression', formula, wording)}, {fitted(time)}"
+    if time_constant:
+        words += f", with {series(map(wording.of, time_constant))} constant within subjects"
+    if panel.modifier.name is not None:
+        words += f", with coefficients that also varied with {wording.of(panel.modifier.name)}"
     within = (
-        "The model was {}. Within a kernel, the coefficients and the covariates' means could "
+        "The model{s} {was} {}. Within a kernel, the coefficients and the covariates' means could "
         "change linearly with time ({})."
     )
-    facts: list[tuple[str, str]] = [
-        Fact("Model", model, within, references.FAN_ZHANG_2008) if is_linear else model_fact(model)
-    ]
+    linear = Fact("Model", model, within, references.FAN_ZHANG_2008, words=words)
+    facts: list[tuple[str, str]] = [linear if smoother == "linear" else model_fact(model, words)]
     if time_constant:
         facts.append(("Constant", ", ".join(time_constant)))
     if (modifier := panel.modifier).name is not None:

@@ -24,7 +24,6 @@ from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpe
 from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
-from svygap.results.about import model_fact
 from svygap.results.result import Deferred
 
 
@@ -101,7 +100,10 @@ def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
     outcome = spec.formula.outcome.text
     is_share = bool(((model.y == 0) | (model.y == 1)).all())
     unit = f"the {'proportion' if is_share else 'mean'} {outcome}"
-    facts = (*gap_facts(sample, group), model_fact(spec.description))
+    facts = (
+        *gap_facts(sample, group),
+        spec.fact(sample.design.wording),
+    )
     reference_model = model_result(
         model, joint.part("parameters"), sample, fitted_to(sample, group)
     )

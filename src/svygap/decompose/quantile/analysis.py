@@ -17,6 +17,7 @@ from svygap.decompose.quantile.methods import QuantileInputs
 from svygap.decompose.quantile.result import QuantileDecomposition
 from svygap.decompose.quantile.statistic import PredictedQuantiles
 from svygap.design.internal import InternalDesign
+from svygap.design.phrases import regression_in_words
 from svygap.design.public import Design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
@@ -131,7 +132,9 @@ def decompose_quantile(
                 described += " in every group, which also gives the group's own quantiles"
             else:
                 fit_to = partial(methods.process, sample, basis.apply_in_place(x), levels, grid)
-        facts = (*gap_facts(sample, group), model_fact(f"{model.text} ({described})"))
+        words = regression_in_words("a linear quantile regression", model, design.wording)
+        fact = model_fact(f"{model.text} ({described})", f"{words} ({described})")
+        facts = (*gap_facts(sample, group), fact)
         return Plan(partial(_fit, fit_to, model, coding, sample, rounding, levels, stuck, facts))
 
     return repeated(plan, formula, design, by, keys=["quantile"], roles={"group": group})

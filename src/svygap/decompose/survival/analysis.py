@@ -33,7 +33,7 @@ from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
-from svygap.results.about import Fact, model_fact
+from svygap.results.about import Fact
 from svygap.results.result import Deferred
 from svygap.solvers.survival.partial_likelihood import Ties
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
@@ -162,7 +162,7 @@ def _fit(
     method = expected.capitalize() + (f" to {potential_follow_up}" if potential_follow_up else "")
     facts = (
         *gap_facts(sample, group),
-        model_fact(spec.description),
+        spec.fact(sample.design.wording),
         Fact("Expected", method, "Expected survival was formed by this method: {}."),
     )
     reference_model = cox_result(model, joint.part("parameters"), sample, fitted_to(sample, group))

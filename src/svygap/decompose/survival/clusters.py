@@ -14,6 +14,7 @@ from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.estimate.survival.cox_fit import FittedCox, stratum_labels
 from svygap.results import render
 from svygap.results.document import Document, decimals
+from svygap.results.flow import Count, Step
 from svygap.results.table import Table, TableColumn, label_columns
 
 _FEWEST_CLUSTERS = 10
@@ -69,20 +70,24 @@ def in_matched_strata(sample: Sample, baseline_by: list[str], drop: bool) -> Sam
     if not all(keep[member.rows].any() for member in sample.comparisons):
         raise SvygapError(f"{what}, which leaves a group empty. Merge levels.")
     sample.notes.add("no_baseline", f"{what}. They are left out.")
-    return _restricted(sample, keep, "left out: no baseline")
+    return _restricted(sample, keep)
 
 
-def _restricted(sample: Sample, keep: Booleans, reason: str) -> Sample:
+def _restricted(sample: Sample, keep: Booleans) -> Sample:
     sizes = np.array([keep[member.rows].sum() for member in sample.groups])
     ends = np.cumsum(sizes).tolist()
     groups = map(Group, (m.label for m in sample.groups), map(slice, [0, *ends], ends))
     data = sample.data[keep].reset_index(drop=True)
+    lost = sample.counts["used"] - sizes
+    unmatched = Count("in a stratum without the reference group", int(lost.sum()))
+    left = (replace(g, rows=int(size)) for g, size in zip(sample.flow.groups, sizes, strict=True))
     return replace(
         sample,
         positions=sample.positions[keep],
         data=pd.DataFrame({name: columns.plain(values) for name, values in data.items()}),
         weights=sample.weights[keep],
-        counts=sample.counts.assign(used=sizes, **{reason: sample.counts["used"] - sizes}),
+        counts=sample.counts.assign(used=sizes, **{"left out: no baseline": lost}),
+        flow=sample.flow.then(Step("with a baseline hazard", unmatched), groups=left),
         groups=tuple(groups),
     )
 

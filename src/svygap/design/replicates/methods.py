@@ -1,7 +1,7 @@
 """Variance from replicate weights: those of a scheme on a design's PSUs, or columns of a file."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -224,9 +224,6 @@ class Supplied(Replication):
 
     def on(self, units: Units) -> Self:
         return self
-
-    def structure(self, columns: Mapping[str, str]) -> str:
-        return f"weights {columns['weights']}, replicates {self.names[0]} to {self.names[-1]}"
 
     def marks(self, rows: Integers, tokens: Integers) -> Floats:
         return self.block(range(min(self.count, 16)), rows)

@@ -13,12 +13,12 @@ from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.errors import SvygapError, counted, quoted
 from svygap.estimate.descriptive.result import EXTRA_COLUMNS
-from svygap.estimate.descriptive.standard import Standard, level_codes, standardised
+from svygap.estimate.descriptive.standard import Standard, level_codes, standard_fact, standardised
 from svygap.estimate.domains import CellTotals, Domains, by_columns
 from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.labels import Label
-from svygap.results.about import About, standard_fact
+from svygap.results.about import About
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,5 +143,5 @@ class DomainLevels:
 
     def about(self, statistic: str) -> About:
         title = f"{statistic} of " + " to ".join(str(values.name) for values in self.values)
-        facts = (standard_fact(repr(self.standard)),) if self.standard else ()
+        facts = (standard_fact(self.standard, self.sample.design.wording),) if self.standard else ()
         return self.sample.about(title, facts, title + (", standardised" if self.standard else ""))

@@ -1,5 +1,6 @@
 """Standard populations for direct standardisation."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,6 +14,9 @@ from svygap.arrays import Floats, Integers, Numbers
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.inference.estimate import as_list
 from svygap.labels import Label
+from svygap.results.about import Fact, Footnote
+from svygap.results.document import label_text
+from svygap.results.wording import Wording
 
 # The US 2000 standard population at each age, and at 85 and over: the projection in Day (1996),
 # Current Population Reports P25-1130, as NCI gives it at seer.cancer.gov/stdpopulations.
@@ -101,6 +105,28 @@ class Standard:
     def __repr__(self) -> str:
         parts = (f"{level} {share:.4f}" for level, share in self.shares.items())
         return f"{self.variable}: {', '.join(parts)}"
+
+
+def standard_fact(standard: Standard, wording: Wording) -> Fact:
+    shares, population = standard.shares, "a population with these shares"
+    if all(isinstance(level, pd.Interval) for level in shares.index):
+        with contextlib.suppress(SvygapError):
+            us2000 = Standard.us2000("", [level.left for level in shares.index]).shares
+            if us2000.index.equals(shares.index) and np.allclose(us2000, shares):
+                population = "the 2000 US standard population"
+    parts = "; ".join(f"{_band(level)}, {share:.2%}" for level, share in shares.items())
+    words = f"{population} ({wording.of(standard.variable)} {parts})"
+    template = "Estimates were directly standardised to {}."
+    return Footnote("Standardised to", repr(standard), template, words=words)
+
+
+def _band(level: Label) -> str:
+    if not isinstance(level, pd.Interval):
+        return label_text(level)
+    low = "over " * level.open_left + label_text(level.left)
+    if level.right == np.inf:
+        return low + " or more" * level.closed_left
+    return f"{low} to {'under ' * level.open_right}{label_text(level.right)}"
 
 
 def standardised(events: Numbers, bases: Numbers, shares: Floats, axis: int = -1) -> Numbers:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Booleans, Floats, Integers
+from svygap.design.phrases import regression_in_words
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
@@ -98,8 +99,9 @@ def _fit(
         if rounding.is_rounded:
             estimate = moved_to(estimate, fit(rounding.recorded).value)
     estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, heaped)]))
+    words = regression_in_words("a linear quantile regression", model, sample.design.wording)
     about = sample.about(
-        f"Quantile regression of {outcome}", (model_fact(model.text),), "Coefficient"
+        f"Quantile regression of {outcome}", (model_fact(model.text, words),), "Coefficient"
     )
     return QuantileRegressionResult(estimate, about, _coding=coding, _unmeasured=lone, _basis=basis)
 

@@ -16,7 +16,6 @@ from svygap.estimate.regression.statistic import AveragePredictions
 from svygap.estimate.repeated import Formulas, repeated
 from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import single_threaded_blas
-from svygap.results.about import model_fact
 from svygap.results.document import Facts
 
 
@@ -84,7 +83,11 @@ def model_result(
     )
     title = f"Regression of {model.spec.formula.outcome.text}"
     unit = f"Coefficient ({model.spec.link_name} scale)"
-    about = sample.about(title, (model_fact(model.spec.description), *facts), unit)
+    about = sample.about(
+        title,
+        (model.spec.fact(sample.design.wording), *facts),
+        unit,
+    )
     return GLMResult(
         estimate, about, _coding=model.coding, _unmeasured=model.unmeasured, _model=model
     )

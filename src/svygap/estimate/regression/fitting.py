@@ -8,6 +8,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers
+from svygap.design.phrases import in_words, regression_in_words
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, as_operand, counted, listing, quoted
@@ -16,6 +17,8 @@ from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import label_grid
 from svygap.labels import Label
 from svygap.registry import limits
+from svygap.results.about import Fact, model_fact
+from svygap.results.wording import Wording
 from svygap.solvers.basis import Basis
 from svygap.solvers.regression.base import Regression
 from svygap.solvers.regression.families import CATEGORICAL_FAMILIES, Family, resolve_family
@@ -25,6 +28,15 @@ from svygap.solvers.regression.ordinal import ProportionalOdds
 
 _MOST_CATEGORIES = 30
 _LOGIT = "binomial", "logit"
+_NAMED = {
+    ("gaussian", "identity"): "a linear regression",
+    _LOGIT: "a logistic regression",
+    ("binomial", "probit"): "a probit regression",
+    ("binomial", "log"): "a log-binomial regression",
+    ("poisson", "log"): "a Poisson regression",
+    ("multinomial", "logit"): "a multinomial logistic regression",
+    ("ordinal", "logit"): "a proportional-odds logistic regression",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +86,17 @@ class ModelSpec:
         family = self.family if isinstance(self.family, str) else self.family.name
         offset = f", offset {self.offset.text}" if self.offset else ""
         return f"{self.formula.text} ({family}, {self.link_name} link{offset})"
+
+    def fact(self, wording: Wording) -> Fact:
+        return model_fact(self.description, self.in_words(wording))
+
+    def in_words(self, wording: Wording) -> str:
+        family = self.family if isinstance(self.family, str) else self.family.name
+        other = f"a generalised linear model ({family} family, {self.link_name} link)"
+        words = regression_in_words(
+            _NAMED.get((family, self.link_name), other), self.formula, wording
+        )
+        return f"{words}, with {in_words(self.offset, wording)} as offset" if self.offset else words
 
     def offset_in(self, data: pd.DataFrame) -> Floats | None:
         if self.offset is None:

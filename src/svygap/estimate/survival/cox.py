@@ -18,7 +18,6 @@ from svygap.estimate.survival.cox_statistics import CoxParameters
 from svygap.inference.blocks import Blocks
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
-from svygap.results.about import model_fact
 from svygap.results.document import Facts
 from svygap.solvers.survival.partial_likelihood import Ties
 
@@ -82,7 +81,11 @@ def cox_result(
     events = ("Events", f"{model.regression.sets.event.sum():,}")
     about = sample.about(
         f"Cox regression of {model.spec.surv.text}",
-        (model_fact(model.spec.description), *facts, events),
+        (
+            model.spec.fact(sample.design.wording),
+            *facts,
+            events,
+        ),
         "Log hazard ratio",
     )
     return CoxResult(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers, chunks
+from svygap.design.phrases import regression_in_words
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
@@ -18,6 +19,8 @@ from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
 from svygap.inference.estimate import as_list
 from svygap.labels import Label
+from svygap.results.about import Fact, model_fact
+from svygap.results.wording import Wording
 from svygap.solvers.basis import Basis
 from svygap.solvers.survival.cox import Cox
 from svygap.solvers.survival.partial_likelihood import Ties
@@ -60,6 +63,13 @@ class CoxSpec:
     def description(self) -> str:
         by = f", a baseline for each {' and '.join(self.baseline_by)}" if self.baseline_by else ""
         return f"{self.formula.text} (Cox, {self.ties.capitalize()} ties{by})"
+
+    def fact(self, wording: Wording) -> Fact:
+        words = regression_in_words("a Cox regression", self.formula, wording)
+        if self.baseline_by:
+            words += f", stratified by {' and '.join(map(wording.of, self.baseline_by))}"
+        ties = f"with {self.ties.capitalize()}'s method for ties"
+        return model_fact(self.description, f"{words}, {ties}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,6 @@ from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.wald import wald_test
 from svygap.registry import limits
 from svygap.results import references
-from svygap.results.about import model_fact
 from svygap.results.references import Prose, citing
 from svygap.results.supplement import Supplement, Supplements, spaced
 from svygap.results.table import Table, TableColumn
@@ -94,7 +93,7 @@ class CoxResult(Coefficients):
         estimate = sample.estimate(self._predictions(frame, at, sample.notes), labels)
         about = sample.about(
             "Survival predicted by a Cox model",
-            (model_fact(model.spec.description),),
+            (model.spec.fact(sample.design.wording),),
             "Survival",
             methods=citing(
                 "Survival was predicted from a proportional-hazards model ({}).",

@@ -1,0 +1,196 @@
+"""Conditions and models as an author would write them: "age 20 or more" for `age >= 20`."""
+
+import ast
+from dataclasses import dataclass
+
+from svygap.formula.expression import Expression
+from svygap.formula.model import Formula
+from svygap.formula.syntax import call_parts, name_of, source
+from svygap.results.document import label_text
+from svygap.results.sentences import series
+from svygap.results.wording import Wording
+
+_COMPARED: dict[type, str] = {
+    ast.Lt: "under {}",
+    ast.LtE: "{} or less",
+    ast.Gt: "over {}",
+    ast.GtE: "{} or more",
+    ast.Eq: "{}",
+    ast.NotEq: "other than {}",
+    ast.In: "{}",
+    ast.NotIn: "other than {}",
+}
+_OPPOSITES = ((ast.Lt, ast.GtE), (ast.LtE, ast.Gt), (ast.Eq, ast.NotEq), (ast.In, ast.NotIn))
+_OPPOSITE: dict[type, type] = {a: b for pair in _OPPOSITES for a, b in (pair, pair[::-1])}
+_MIRRORED: dict[type, type] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
+_ARITHMETIC: dict[type, str] = {
+    ast.Add: "plus",
+    ast.Sub: "minus",
+    ast.Mult: "times",
+    ast.Div: "divided by",
+    ast.Pow: "to the power",
+    ast.Mod: "modulo",
+}
+_IS_MISSING = {"isna": True, "isnull": True, "isnan": True, "notna": False, "notnull": False}
+_FUNCTIONS = {
+    **dict.fromkeys(("I", "relevel", "ordered"), "{}"),
+    **dict.fromkeys(("C", "factor", "recode", "cut", "pd.cut"), "{} in categories"),
+    **dict.fromkeys(("scale", "standardize"), "standardised {}"),
+    **dict.fromkeys(("ns", "cr", "cs"), "a natural cubic spline in {}"),
+    "center": "centred {}",
+    "log": "the logarithm of {}",
+    "log2": "the base-2 logarithm of {}",
+    "log10": "the base-10 logarithm of {}",
+    "log1p": "the logarithm of 1 plus {}",
+    "exp": "the exponential of {}",
+    "sqrt": "the square root of {}",
+    "abs": "the absolute value of {}",
+    "round": "rounded {}",
+    "poly": "a polynomial in {}",
+    "bs": "a B-spline in {}",
+    "cc": "a cyclic cubic spline in {}",
+}
+
+
+def condition_in_words(condition: Expression, wording: Wording, *, holds: bool = True) -> str:
+    """Those who meet the condition, or with `holds=False` those who are known not to."""
+    return _Reader(wording).condition(condition.tree, holds)
+
+
+def in_words(value: Expression, wording: Wording) -> str:
+    """An expression for which there are no words is left as it was typed."""
+    return _Reader(wording).value(value.tree)
+
+
+def terms_in_words(formula: Formula, wording: Wording) -> str:
+    """Such as "age, age squared and the interaction of sex and smoking"."""
+    terms = ([in_words(r, wording) for r in term] for term in formula.terms.values())
+    said = [t[0] if len(t) == 1 else f"the interaction of {series(t)}" for t in terms if t]
+    return series(said) or "a constant alone"
+
+
+def regression_in_words(kind: str, formula: Formula, wording: Wording) -> str:
+    """Such as "a logistic regression of obesity on age and sex"."""
+    return f"{kind} of {in_words(formula.outcome, wording)} on {terms_in_words(formula, wording)}"
+
+
+@dataclass(frozen=True)
+class _Reader:
+    wording: Wording
+
+    def condition(self, node: ast.expr, holds: bool = True) -> str:
+        match node:
+            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+                return self.condition(operand, not holds)
+            case ast.BoolOp(op, values):
+                joint = "and" if isinstance(op, ast.And) == holds else "or"
+                parts = (self.condition(value, holds) for value in values)
+                return f" {joint} ".join(self.bracketed(part, joint) for part in parts)
+            case ast.Compare(left, [op], [right]):
+                if _is_literal(left):
+                    return self.compared(right, _MIRRORED.get(type(op), type(op)), left, holds)
+                return self.compared(left, type(op), right, holds)
+            case ast.Compare(low, [ast.Lt() | ast.LtE() as a, ast.Lt() | ast.LtE() as b], [x, up]):
+                if holds:
+                    start, end = "over " * isinstance(a, ast.Lt), "under " * isinstance(b, ast.Lt)
+                    return f"{self.value(x)} {start}{self.value(low)} to {end}{self.value(up)}"
+                above = _COMPARED[_OPPOSITE[type(b)]].format(self.value(up))
+                return f"{self.compared(x, _MIRRORED[type(a)], low, False)}, or {above}"
+            case ast.Compare(left, ops, rights):
+                pairs = zip([left, *rights], ops, rights, strict=False)
+                each: list[ast.expr] = [ast.Compare(a, [op], [b]) for a, op, b in pairs]
+                return self.condition(ast.BoolOp(ast.And(), each), holds)
+            case ast.Call(keywords=[]):
+                match call_parts(node):
+                    case name, [x] if name in _IS_MISSING:
+                        state = "missing" if _IS_MISSING[name] == holds else "known"
+                        return f"{self.value(x)} {state}"
+                    case "isin", [x, among]:
+                        return self.compared(x, ast.In, among, holds)
+                    case "between", [x, low, up]:
+                        return self.condition(ast.Compare(low, [ast.LtE()] * 2, [x, up]), holds)
+                    case "fillna", [x, ast.Constant(value=0 | 1 as filled)]:
+                        words = self.condition(x, holds)
+                        return f"{words} or unknown" if bool(filled) == holds else words
+        return "not " * (not holds) + self.value(node)
+
+    def compared(self, left: ast.expr, op: type, right: ast.expr, holds: bool) -> str:
+        op = op if holds else _OPPOSITE[op]
+        if op in (ast.Eq, ast.NotEq) and isinstance(getattr(right, "value", None), bool):
+            return self.condition(left, ast.literal_eval(right) == (op is ast.Eq))
+        words = _COMPARED[op].format(self.value(right))
+        # "sex female" reads well, but "insured 1" does not.
+        is_bare = op in (ast.Eq, ast.In) and not _is_text(right)
+        return f"{self.value(left)} {'equal to ' * is_bare}{words}"
+
+    def value(self, node: ast.expr) -> str:
+        if name := name_of(node):
+            return self.wording.of(name)
+        match node:
+            case ast.Constant(value):
+                return label_text(value)
+            case ast.List(items) | ast.Tuple(items) | ast.Set(items):
+                return series(map(self.value, items), "or")
+            case ast.UnaryOp(ast.USub(), ast.Constant(value)):
+                return f"−{label_text(value)}"
+            case ast.BinOp(base, ast.Pow(), ast.Constant(2 | 3 as power)):
+                return f"{self.operand(base)} {'squared' if power == 2 else 'cubed'}"
+            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
+                return f"{self.operand(left)} {_ARITHMETIC[type(op)]} {self.operand(right)}"
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not() | ast.Invert()):
+                return self.condition(node)
+            case ast.Call():
+                return self.called(node)
+        return source(node)
+
+    def called(self, node: ast.Call) -> str:
+        name, arguments = call_parts(node)
+        match name, arguments:
+            case "Surv", [*entry, exit_, event]:
+                start = "".join(f", with entry at {self.value(each)}" for each in entry)
+                return f"time to the event ({self.value(event)}; time: {self.value(exit_)}{start})"
+            case "fillna", [x, filled]:
+                return f"{self.value(x)} (taken as {self.value(filled)} if missing)"
+            case "minimum" | "maximum", _:
+                return f"the {name} of {series(map(self.value, arguments))}"
+            case ("isin", [_, _]) | ("between", [_, _, _]) if not node.keywords:
+                return self.condition(node)
+            case _, [_] if name in _IS_MISSING and not node.keywords:
+                return self.condition(node)
+            case _, [x, *more] if name in _FUNCTIONS:
+                return _FUNCTIONS[name].format(self.operand(x, name != "I")) + self.size(node, more)
+        return source(node)
+
+    def size(self, node: ast.Call, more: list[ast.expr]) -> str:
+        """The degrees of freedom, knots or degree of a spline or a polynomial."""
+        name = call_parts(node)[0]
+        if name not in ("poly", "bs", "ns", "cr", "cs", "cc"):
+            return ""
+        order = ("degree",) if name == "poly" else ("df", "knots", "degree")
+        given = dict(zip(order, more, strict=False)) | {k.arg or "": k.value for k in node.keywords}
+        words = {"df": "{} degrees of freedom", "knots": "knots at {}", "degree": "degree {}"}
+        sizes = [
+            words[key].format(series(map(self.value, getattr(value, "elts", [value]))))
+            for key, value in given.items()
+            if key in words
+        ]
+        return f" ({'; '.join(sizes)})" if sizes else ""
+
+    def operand(self, node: ast.expr, needs_brackets: bool = True) -> str:
+        is_compound = isinstance(node, ast.BinOp | ast.Compare | ast.BoolOp)
+        return f"({self.value(node)})" if is_compound and needs_brackets else self.value(node)
+
+    @staticmethod
+    def bracketed(part: str, joint: str) -> str:
+        """A part that would be misread beside its neighbours."""
+        other = "or" if joint == "and" else "and"
+        plain = part.replace(" or more", "").replace(" or less", "")
+        return f"({part})" if f" {other} " in plain else part
+
+
+def _is_literal(node: ast.expr) -> bool:
+    return isinstance(node.operand if isinstance(node, ast.UnaryOp) else node, ast.Constant)
+
+
+def _is_text(node: ast.expr) -> bool:
+    return all(isinstance(getattr(n, "value", None), str) for n in getattr(node, "elts", [node]))
