@@ -253,3 +253,22 @@ def test_the_table_of_a_survival_gap_gives_its_scale_and_direction():
     footnotes = " ".join(gap.table().footnotes)
     assert "risk of the event" in footnotes
     assert "The gap is male minus female" in footnotes
+
+
+def test_a_summary_shows_the_numbers_that_its_row_has():
+    none = np.nan
+    values = pd.DataFrame(
+        [
+            [1200, none, none, none, none],
+            [30, 2.51, none, none, none],
+            [none, 46.21, 0.44, none, none],
+            [none, 27.0, none, 23.8, 31.5],
+        ]
+    )
+    names = TableColumn("", "label", pd.DataFrame({"row": ["all", "some", "mean", "median"]}))
+    column = TableColumn("a", "summary", values, 1, marks={1: "†"})
+    assert column.cells() == ["1,200", "30 (2.5)†", "46.2 (0.4)", "27.0 (23.8 to 31.5)"]
+    table = Table("", (names, column), indented=frozenset({1}))
+    assert "\n  some " in repr(table) and "\nmean " in repr(table)
+    assert "| &emsp;some |" in table.to_markdown() and ">\N{EM SPACE}some<" in table.to_html()
+    assert "\\quad some &" in table.to_latex()

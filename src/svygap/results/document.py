@@ -27,12 +27,19 @@ class TextTable:
     rows: tuple[tuple[str, ...], ...]
     keys: int
     footnotes: tuple[str, ...]
+    indented: frozenset[int] = frozenset()
+    """The rows whose first cell is set in."""
 
     @property
     def spanned(self) -> list[tuple[str, range]]:
         """Each run of columns under one spanning header or under none; empty if there is none."""
         runs = groupby(range(len(self.spans)), self.spans.__getitem__) if any(self.spans) else ()
         return [(span, range((at := list(run))[0], at[-1] + 1)) for span, run in runs]
+
+    def rows_with(self, indent: str) -> list[tuple[str, ...]]:
+        """The rows, for a format that indents by putting something before the text."""
+        rows = enumerate(self.rows)
+        return [(indent * (at in self.indented) + first, *rest) for at, (first, *rest) in rows]
 
     @property
     def flat_header(self) -> tuple[str, ...]:

@@ -91,7 +91,8 @@ def latex_table(table: TextTable) -> str:
 
 def _parts(table: TextTable) -> Iterator[str]:
     count, keys = len(table.header), table.keys
-    room = {size: width - 2 * _PADDING * count for size, width in _TEXT_WIDTHS.items()}
+    taken = 2 * _PADDING * count + bool(table.indented)
+    room = {size: width - taken for size, width in _TEXT_WIDTHS.items()}
     whole, unwrapped, least = np.transpose(
         [_column_widths(*column) for column in zip(table.header, *table.rows, strict=True)]
     )
@@ -144,7 +145,8 @@ def _environment(table: TextTable, size: str, widths: list[float]) -> str:
         return 1 if fill <= 1 else math.ceil(1.4 * fill)
 
     head = [r"\toprule", *_spans(table, widths), line(table.header, "b"), r"\midrule"]
-    body = [*map(line, table.rows), r"\bottomrule"]
+    lines = (r"\quad " * (at in table.indented) + line(row) for at, row in enumerate(table.rows))
+    body = [*lines, r"\bottomrule"]
     sides = "l" * table.keys + "r" * (len(widths) - table.keys)
     title = rf"\caption{{{_latex(table.caption)}}}"
     style = rf"\{size}\setlength{{\tabcolsep}}{{{_PADDING}em}}"

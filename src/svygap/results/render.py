@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 from html import escape
 
 from svygap.results.document import Document, TextTable, one_line
@@ -76,7 +77,8 @@ def html_table(table: TextTable) -> str:
 
     spans = "".join(wide("th" if s else "td", len(at), "center", s) for s, at in table.spanned)
     header = "".join(cell("th", ' scope="col"', text, i) for i, text in enumerate(table.header))
-    body = ("".join(body_cell(text, i) for i, text in enumerate(row)) for row in table.rows)
+    rows = table.rows_with("\N{EM SPACE}")
+    body = ("".join(body_cell(text, i) for i, text in enumerate(row)) for row in rows)
     feet = (wide("td", len(table.header), "left", text) for text in table.footnotes)
     caption = f"<caption>{escape(table.caption)}</caption>" if table.caption else ""
     sections = section("thead", [spans, header]) + section("tbody", body) + section("tfoot", feet)
@@ -84,7 +86,7 @@ def html_table(table: TextTable) -> str:
 
 
 def text_table(table: TextTable) -> str:
-    rows = table.rows[:_MOST_ROWS]
+    rows = table.rows_with("  ")[:_MOST_ROWS]
     widths = [max(map(len, column)) for column in zip(table.header, *rows, strict=True)]
     spans = []
     for span, columns in table.spanned:
@@ -118,6 +120,7 @@ def text_table(table: TextTable) -> str:
 
 def markdown_table(table: TextTable) -> str:
     header, *rows = (tuple(map(_markdown, row)) for row in (table.flat_header, *table.rows))
+    rows = replace(table, rows=tuple(rows)).rows_with("&emsp;")
     rule = tuple(":--" if column < table.keys else "--:" for column in range(len(header)))
     caption = [f"**{_markdown(table.caption)}**"] if table.caption else []
     body = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))

@@ -27,6 +27,7 @@ CellKind = Literal[
     "p_value",
     "estimate_and_error",
     "estimate_and_interval",
+    "summary",
 ]
 
 
@@ -45,6 +46,15 @@ def _with_interval(estimate: float, low: float, high: float, places: int) -> str
     return f"{number_text(estimate, places)} ({interval_text(low, high, places)})"
 
 
+def _summary(n: float, value: float, spread: float, low: float, high: float, places: int) -> str:
+    """A count with a percentage, or a value with its spread or range: whichever the row has."""
+    if not math.isnan(n):
+        return number_text(n, 0) + ("" if math.isnan(value) else f" ({number_text(value, places)})")
+    if math.isnan(low):
+        return _with_error(value, spread, places)
+    return _with_interval(value, low, high, places)
+
+
 _CELL_TEXT: dict[CellKind, Callable[..., str]] = {
     "label": lambda label, _: label_text(label),
     "plain": _plain_text,
@@ -54,6 +64,7 @@ _CELL_TEXT: dict[CellKind, Callable[..., str]] = {
     "p_value": lambda p_value, _: p_value_text(p_value),
     "estimate_and_error": _with_error,
     "estimate_and_interval": _with_interval,
+    "summary": _summary,
 }
 
 
@@ -75,13 +86,16 @@ class TableColumn:
     """A header above this column and its neighbours that have the same."""
     words: Mapping[int, str] = field(default_factory=dict)
     """What some rows show in place of their numbers, such as "reference"."""
+    marks: Mapping[int, str] = field(default_factory=dict)
+    """The signs, such as a dagger, that follow some rows' numbers and refer to a footnote."""
 
     def cells(self) -> list[str]:
         parts = (part.tolist() for _, part in self.values.items())
         places = np.broadcast_to(self.places, len(self.values)).tolist()
         rows = enumerate(zip(*parts, places, strict=True))
         text = _CELL_TEXT[self.kind]
-        return [self.words[at] if at in self.words else text(*row) for at, row in rows]
+        shown = (self.words[at] if at in self.words else text(*row) for at, row in rows)
+        return [cell + self.marks.get(at, "") for at, cell in enumerate(shown)]
 
 
 def label_columns(keys: pd.DataFrame) -> list[TableColumn]:
@@ -95,6 +109,8 @@ class Table:
     caption: str
     columns: tuple[TableColumn, ...]
     footnotes: tuple[str, ...] = ()
+    indented: frozenset[int] = frozenset()
+    """The rows that belong under an earlier one, as a variable's categories do."""
 
     @classmethod
     def from_frame(cls, caption: str, frame: pd.DataFrame, keys: int) -> "Table":
@@ -134,4 +150,5 @@ class Table:
             rows=tuple(zip(*(column.cells() for column in self.columns), strict=True)),
             keys=sum(column.kind == "label" for column in self.columns),
             footnotes=self.footnotes,
+            indented=self.indented,
         )
