@@ -15,6 +15,7 @@ from svygap.design import description
 from svygap.design.calibration import Calibration, read_calibration
 from svygap.design.caveats import Caveat
 from svygap.design.flow import Cut
+from svygap.design.labelling import Labels
 from svygap.design.replicates.methods import Generated, Replication, Supplied
 from svygap.design.replicates.schemes import Bootstrap, Scheme
 from svygap.design.units import require_nested
@@ -66,6 +67,7 @@ class InternalDesign:
     """The analysis that the design has been handed to."""
     also_needs: tuple[Expression | str, ...] = ()
     """What a row must have besides the needs of that analysis, since those beside it do."""
+    labels: Labels = field(default_factory=Labels)
 
     @property
     def sampled(self) -> Booleans:
@@ -86,7 +88,7 @@ class InternalDesign:
     @property
     def wording(self) -> Wording:
         """The reader's words for the columns."""
-        return Wording()
+        return self.wording_for(())
 
     @property
     def flow(self) -> Flow:
@@ -175,7 +177,14 @@ class InternalDesign:
                 values = self._aligned(values, f"The column {quoted(name)}")
                 values = with_sas_zeros(values).array.copy()
             data[name] = values
-        return replace(assigned, caveats=(*self.caveats, *undefined))
+        labels = self.labels.without(
+            [name for name in new_columns if name in self.data], self.domain
+        )
+        return replace(assigned, caveats=(*self.caveats, *undefined), labels=labels)
+
+    def wording_for(self, needs: Iterable[Expression | str]) -> Wording:
+        """The words for the domain, for labelled columns, and for what an analysis needs."""
+        return self.labels.wording(needs, self.domain, self.data.columns)
 
     def calibrate(self, margins: Mapping[Any, Any]) -> Self:
         sampled = self.sampled

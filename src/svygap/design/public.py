@@ -10,6 +10,7 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Floats
 from svygap.design.internal import InternalDesign
+from svygap.design.labelling import Labels
 from svygap.design.replicates import schemes
 from svygap.design.replicates.methods import read_supplied
 from svygap.design.sizes import require_affordable_variance
@@ -36,7 +37,10 @@ class Design:
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the rows in the domain, including those with zero weight."""
-        return columns.copy_of(self._internal.data)
+        data, labels = columns.copy_of(self._internal.data), self._internal.labels.current
+        if labels or "labels" in data.attrs:
+            data.attrs["labels"] = dict(labels)
+        return data
 
     @property
     def weights(self) -> pd.Series:
@@ -82,6 +86,16 @@ class Design:
         function of the data, an array, a Series or a number.
         """
         return type(self)(self._internal.assign(new_columns))
+
+    def label(self, /, **labels: str | None) -> Self:
+        """The design with words for columns, as in ``label(BMXBMI="Body mass index")``.
+
+        Tables, plots and sentences use them, and `tidy()` keeps the names. They take the place of
+        a file's own labels, and None takes one away. A column that `assign` replaces loses its
+        label.
+        """
+        design = self._internal
+        return type(self)(replace(design, labels=design.labels.given(labels, design.data)))
 
     def poststratify(self, by: Any, totals: Any) -> Self:
         """Scale the weights so that each level of `by` has its population total.
@@ -304,7 +318,8 @@ def _whole(
     frame: pd.DataFrame, weights: Floats, named: Mapping[str, str | None], variance: VarianceMethod
 ) -> InternalDesign:
     given = {role: name for role, name in named.items() if name is not None}
-    return InternalDesign(frame, frame, np.arange(len(frame)), weights, given, variance)
+    rows, labels = np.arange(len(frame)), Labels.carried_by(frame)
+    return InternalDesign(frame, frame, rows, weights, given, variance, labels=labels)
 
 
 def _read(data: object, weights: str | None) -> tuple[pd.DataFrame, Floats]:

@@ -1,7 +1,7 @@
 """The rows that one analysis uses, and the way from a statistic of them to an `Estimate`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from svygap.results.about import About
 from svygap.results.document import Facts
 from svygap.results.flow import Flow
 from svygap.results.references import Prose
+from svygap.results.wording import Wording
 
 FEW_DF = 8
 """NCHS asks for a review of estimates with fewer degrees of freedom than this."""
@@ -55,6 +56,8 @@ class Sample:
     flow: Flow
     groups: tuple[Group, ...] = ()
     """In a decomposition, the reference group and then the comparison groups."""
+    wording: Wording = field(default_factory=Wording)
+    """For every name that goes into a title or a fact."""
 
     def __post_init__(self) -> None:
         sizes.require_small_sample(self.design, len(self.positions), len(self.groups))
@@ -217,4 +220,5 @@ class Sample:
             untested=tuple(untested),
             notes=tuple(self.notes),
             methods=Prose() + methods,
+            wording=self.wording,
         )

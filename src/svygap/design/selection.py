@@ -1,6 +1,7 @@
 """Which rows an analysis uses: those of the domain that have a weight and all that it needs."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,7 @@ def select_groups(
                 f"{sample.df(member.rows):g} degrees of freedom of its own, so its intervals may "
                 "be too narrow. Pool more years, or merge groups.",
             )
-    return sample
+    return replace(sample, wording=sample.wording.keyed(group=group))
 
 
 def _chosen_groups(
@@ -166,7 +167,10 @@ def _sample(
         _complete(design, missing, member >= 0),
         groups=map(Count, map(label_text, labels or ()), sizes.tolist()),
     )
-    return Sample(design, positions, data, weights, counts, notes, use, flow, tuple(groups))
+    wording = design.wording_for(needs)
+    return Sample(
+        design, positions, data, weights, counts, notes, use, flow, tuple(groups), wording
+    )
 
 
 def _complete(design: InternalDesign, missing: dict[str, Booleans], among: Booleans) -> Step:

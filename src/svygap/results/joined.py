@@ -3,7 +3,8 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, wraps
+from functools import partial, reduce, wraps
+from operator import or_
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
@@ -73,6 +74,7 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
         domain=whole.domain,
         flow=_flow(abouts, places, whole),
         recipes={name: own for about in abouts for name, own in about.recipes.items()},
+        wording=reduce(or_, (about.wording for about in abouts)),
         caveat=parts[0]._CAVEAT or abouts[0].caveat,
     )
     estimate = joint([part._estimate for part in parts], labels)

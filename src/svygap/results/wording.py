@@ -1,22 +1,117 @@
 """The words that a reader sees for the names in `tidy()`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import pandas as pd
+
+from svygap.results.table import Table, TableColumn
+
+_SPACED = (
+    *("percent_explained", "rate_difference", "rate_ratio", "excess_cases", "percent_change"),
+    *("attributable_fraction", "cumulative_excess_cases", "cumulative_attributable_fraction"),
+    *("cumulative_percent_change", "mean_log_deviation", "index_of_disparity", "slope_index"),
+    *("absolute_concentration", "relative_concentration", "relative_index"),
+)
+_OWN_TERMS = {
+    **{term: term.replace("_", " ") for term in _SPACED},
+    "explained_covariates": "explained by covariates",
+    "explained_modifier": "explained by modifier",
+    "between_group_variance": "between-group variance",
+    "theil": "Theil's index",
+    "smr": "SMR",
+}
+_OF_VARIABLES = ("covariate", "variable", "mediator")
+"""The keys whose labels are names of variables, or of a formula's terms."""
 
 
 @dataclass(frozen=True)
 class Wording:
-    """What tables, plots and sentences call variables, expressions, terms and keys."""
+    """What tables, plots and sentences call variables, expressions, terms and keys.
 
-    words: Mapping[str, str] = field(default_factory=dict)
+    The three kinds are kept apart, since a column may be called "total" or "group" too.
+    """
+
+    variables: Mapping[str, str] = field(default_factory=dict)
+    """Columns, expressions, and the terms of a formula."""
+    terms: Mapping[str, str] = field(default_factory=dict)
+    """Labels of the key `term`, such as a model's coefficients."""
+    keys: Mapping[str, str] = field(default_factory=dict)
+    """Key columns of `tidy()`, such as "group" or a column of `by`."""
 
     def of(self, name: object) -> str:
-        """The words for a name, which is itself if it has none."""
-        return self.words.get(str(name), str(name))
+        """The words for a name of any kind, which is itself if it has none."""
+        text = str(name)
+        return self.keys.get(text) or self.variables.get(text) or self.term(text)
+
+    def variable(self, name: object) -> str:
+        return self.variables.get(str(name), str(name))
+
+    def term(self, name: object) -> str:
+        return self.terms.get(str(name)) or _OWN_TERMS.get(str(name), str(name))
+
+    def key(self, name: object) -> str:
+        return self.keys.get(str(name), str(name))
+
+    def all_of(self, conditions: Sequence[str]) -> str:
+        """Conditions that hold together."""
+        each = [self.variable(condition) for condition in conditions]
+        return " and ".join(f"({c})" if len(each) > 1 and " or " in c else c for c in each)
+
+    def labels_of(self, key: object) -> Callable[[object], str] | None:
+        """What words the labels of a key, if they are names and not values of the data."""
+        if key == "term":
+            return self.term
+        return self.variable if key in _OF_VARIABLES and key not in self.keys else None
 
     def rows(self, tidy: pd.DataFrame) -> pd.DataFrame:
         """Rows of `tidy()` with words in place of the names of terms and variables."""
-        named = (key for key in ("term", "covariate", "variable") if key in tidy)
-        return tidy.assign(**{key: tidy[key].map(self.of) for key in named})
+        worded = {}
+        for key in tidy:
+            if words := self.labels_of(key):
+                found = told_apart({name: words(name) for name in tidy[key].dropna().unique()})
+                worded[str(key)] = tidy[key].map(found)
+        return tidy.assign(**worded)
+
+    def table(self, table: Table) -> Table:
+        """The table with words for the keys and terms that it still shows by name."""
+        return replace(table, columns=tuple(map(self._column, table.columns)))
+
+    def _column(self, column: TableColumn) -> TableColumn:
+        if column.kind != "label":
+            return column
+        key, shown = column.values.columns[0], {}
+        if self.labels_of(key):
+            rows = enumerate(self.rows(column.values)[key])
+            shown = {at: words for at, words in rows if isinstance(words, str)}
+        header = self.key(key) if column.header == key else column.header
+        return replace(column, header=header, words={**shown, **column.words})
+
+    def keyed(self, **columns: str | None) -> Self:
+        """With keys, such as `time`, that hold the values of these columns or expressions."""
+        keys = {key: self.variable(name) for key, name in columns.items() if name is not None}
+        return replace(self, keys={**self.keys, **keys})
+
+    def __or__(self, other: "Wording") -> "Wording":
+        return Wording(
+            {**self.variables, **other.variables},
+            {**self.terms, **other.terms},
+            {**self.keys, **other.keys},
+        )
+
+
+def told_apart(words: Mapping[str, str]) -> dict[str, str]:
+    """Names that have the same words keep their names after them."""
+    counts = Counter(words.values())
+    return {
+        name: f"{text} ({name})" if counts[text] > 1 and text != name else text
+        for name, text in words.items()
+    }
+
+
+def and_list(items: Iterable[str], last: str = "and") -> str:
+    """Such as "a, b and c"."""
+    *others, final = [*items] or [""]
+    return f"{', '.join(others)} {last} {final}" if others else final

@@ -15,6 +15,7 @@ from svygap.errors import Note, SvygapError, counted, listing
 from svygap.estimate.regression.base_levels import coefficient_table
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.model import INTERCEPT, Coding
+from svygap.formula.term_words import with_terms
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.results import plots
@@ -40,6 +41,8 @@ class Coefficients(Result):
 
     def __post_init__(self) -> None:
         vars(self)["_estimate"] = self._estimate.without_variance(self._needs_no_variance())
+        wording = with_terms(self._about.wording, self._coding)
+        vars(self)["_about"] = replace(self._about, wording=wording)
         super().__post_init__()
 
     def _needs_no_variance(self) -> Booleans:
