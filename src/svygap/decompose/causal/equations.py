@@ -96,7 +96,7 @@ class Equation:
 
     def in_words(self, wording: Wording) -> str:
         earlier = {lag: f"{wording.of(name)} in the wave before" for lag, name in self.lags.items()}
-        wording = replace(wording, words={**wording.words, **earlier})
+        wording = replace(wording, variables={**wording.variables, **earlier})
         if self.spec is None:
             strata = series(map(wording.of, self.formula.covariates)) or "the sample"
             return f"resampling of {wording.of(self.name)} within {strata}"
