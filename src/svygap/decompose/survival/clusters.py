@@ -46,7 +46,8 @@ def in_shared_clusters(sample: Sample, cluster: str) -> Sample:
         f"The results describe only the {len(shared):,} of {counted(len(labels), 'cluster')} "
         f"({cluster}) that hold both groups. Left out: {lost}.",
     )
-    return _restricted(sample, keep, "left out: cluster lacks a group")
+    words = "in a cluster with both groups", "in a cluster with one group alone"
+    return _restricted(sample, keep, "left out: cluster lacks a group", words)
 
 
 def in_matched_strata(sample: Sample, baseline_by: list[str], drop: bool) -> Sample:
@@ -70,24 +71,26 @@ def in_matched_strata(sample: Sample, baseline_by: list[str], drop: bool) -> Sam
     if not all(keep[member.rows].any() for member in sample.comparisons):
         raise SvygapError(f"{what}, which leaves a group empty. Merge levels.")
     sample.notes.add("no_baseline", f"{what}. They are left out.")
-    return _restricted(sample, keep)
+    words = "in a stratum with the reference group", "in a stratum without the reference group"
+    return _restricted(sample, keep, "left out: no baseline", words)
 
 
-def _restricted(sample: Sample, keep: Booleans) -> Sample:
+def _restricted(sample: Sample, keep: Booleans, reason: str, words: tuple[str, str]) -> Sample:
+    """`reason` heads a column of the counts, and `words` describe those kept and left out."""
     sizes = np.array([keep[member.rows].sum() for member in sample.groups])
     ends = np.cumsum(sizes).tolist()
     groups = map(Group, (m.label for m in sample.groups), map(slice, [0, *ends], ends))
     data = sample.data[keep].reset_index(drop=True)
     lost = sample.counts["used"] - sizes
-    unmatched = Count("in a stratum without the reference group", int(lost.sum()))
+    step = Step(words[0], Count(words[1], int(lost.sum())))
     left = (replace(g, rows=int(size)) for g, size in zip(sample.flow.groups, sizes, strict=True))
     return replace(
         sample,
         positions=sample.positions[keep],
         data=pd.DataFrame({name: columns.plain(values) for name, values in data.items()}),
         weights=sample.weights[keep],
-        counts=sample.counts.assign(used=sizes, **{"left out: no baseline": lost}),
-        flow=sample.flow.then(Step("with a baseline hazard", unmatched), groups=left),
+        counts=sample.counts.assign(used=sizes, **{reason: lost}),
+        flow=sample.flow.then(step, groups=left),
         groups=tuple(groups),
     )
 

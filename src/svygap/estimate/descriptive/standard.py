@@ -125,7 +125,7 @@ def _band(level: Label) -> str:
         return label_text(level)
     low = "over " * level.open_left + label_text(level.left)
     if level.right == np.inf:
-        return low + " or more" * level.closed_left
+        return f"{low} or more" if level.closed_left else str(low)
     return f"{low} to {'under ' * level.open_right}{label_text(level.right)}"
 
 
