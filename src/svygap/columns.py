@@ -1,6 +1,6 @@
 """Users' tables and columns, in any dtype, as plain numbers, booleans and categories."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -107,6 +107,12 @@ def levels(values: pd.Series) -> tuple[Integers, list[Any]]:
         values = values.astype(object)
     codes, index = pd.factorize(values, sort=True)
     return codes, list(index.tolist())
+
+
+def orders(frame: pd.DataFrame, names: Collection[str]) -> dict[str, tuple[Any, ...]]:
+    """The levels of those of the columns that are ordered categoricals."""
+    kinds = ((str(name), dtype) for name, dtype in frame.dtypes.items() if name in names)
+    return {name: tuple(own.categories) for name, own in kinds if getattr(own, "ordered", False)}
 
 
 def combined_levels(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Integers, pd.DataFrame]:

@@ -254,8 +254,20 @@ class InternalDesign:
             flow=self.flow,
             wording=self.wording,
             recipes={n: tuple(map(_form, own)) for n, own in self.recipes.items() if n in used},
+            orders=columns.orders(self.data, used),
             seed=variance.seed,
         )
+
+    def keeps_apart(self, name: object) -> bool:
+        """Whether no stratum has two labels of a column, within the domain."""
+        if (units := self.variance.units) is None or name not in self.data.columns:
+            return False
+        codes = columns.levels(columns.column(self.data, str(name)))[0]
+        known = codes >= 0
+        stratum, codes = units.stratum[units.psu[self.rows[known]]], codes[known]
+        example = np.zeros(len(units.sizes), dtype=np.intp)
+        example[stratum] = codes
+        return bool((example[stratum] == codes).all())
 
     def _aligned(self, values: Any, what: str) -> pd.Series:
         """Values for the domain's rows, from values for those or for the whole sample."""

@@ -14,7 +14,7 @@ from svygap.design.internal import InternalDesign
 from svygap.design.variance import ByDomain
 from svygap.errors import Notes, counted, listing
 from svygap.inference.derivatives import Smooth
-from svygap.inference.estimate import Estimate
+from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import Retried, failed_replicates, report_failures
 from svygap.inference.resolution import Resolution
 from svygap.inference.statistic import Statistic
@@ -211,8 +211,11 @@ class Sample:
 
         `methods` says how the estimates are defined, if the class of the result does not.
         """
+        asked = self.design.specification.options if self.design.specification else {}
+        keys = {**{by: by for by in as_list(asked.get("by"))}, "time": asked.get("time")}
         return replace(
             self.design.about(title, self.data.columns),
+            apart={key: self.df() for key, name in keys.items() if self.design.keeps_apart(name)},
             facts=facts,
             counts=self.counts,
             flow=self.flow,

@@ -80,6 +80,7 @@ def repeated(
         domain=whole.domain,
         flow=known.flow,
         notes=tuple(notes),
+        apart={name: np.inf for name in names if whole.keeps_apart(name)},
     )
 
     def fit() -> Fitted:

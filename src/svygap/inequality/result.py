@@ -120,6 +120,9 @@ class RateResult(Result):
         about = replace(about, unit=f"{about.unit}, per person") if self._per else about
         return RateResult(estimate, about, rules, _scale=self._scale, _time_name=self._time_name)
 
+    def _scale_in_tidy(self) -> str:
+        return ", with rates per person" if self._footnotes() else ""
+
     def _finding(self) -> Paragraphs:
         return (*ranges(self._scaled(), self._about.title), *self._footnotes())
 

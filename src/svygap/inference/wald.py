@@ -1,6 +1,6 @@
 """The design-adjusted Wald test, which after imputation is the test known as D1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -27,13 +27,14 @@ class WaldTest:
     df_numerator: int
     df_denominator: float
     p_value: float
+    _advice: str = field(default="", compare=False)
 
     def __repr__(self) -> str:
         p_value = "< 0.0001" if self.p_value < 1e-4 else f"= {self.p_value:.3g}"
         return (
             f"Wald test that {self.hypothesis}: F({self.df_numerator}, "
-            f"{self.df_denominator:.6g}) = {self.statistic:.2f}, p {p_value}"
-        )
+            f"{self.df_denominator:.6g}) = {self.statistic:.2f}, p {p_value}\n{self._advice}"
+        ).rstrip()
 
 
 def wald_test(estimate: Estimate, hypothesis: str, null: float | Floats = 0.0) -> WaldTest:
@@ -66,8 +67,9 @@ def wald_test(estimate: Estimate, hypothesis: str, null: float | Floats = 0.0) -
     if is_impossible and q < estimate.df.max():
         raise SvygapError(
             f"Cannot test that {hypothesis}: the quantities are tied to each other, as shares that "
-            "add up to 1 are, and the hypothesis breaks that tie. To compare two groups use "
-            "contrast(first, second).test(); otherwise give null= values that keep the tie."
+            "add up to 1 are, and the hypothesis breaks that tie. To compare groups use "
+            "test_equal(by) or contrast(first, second).test(); otherwise give null= values that "
+            "keep the tie."
         )
     if is_impossible or q > df:
         raise SvygapError(

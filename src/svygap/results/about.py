@@ -7,6 +7,7 @@ from typing import Self
 import pandas as pd
 
 from svygap.errors import Note
+from svygap.labels import Label
 from svygap.results.document import Facts
 from svygap.results.flow import Flow
 from svygap.results.references import Prose, Reference
@@ -131,6 +132,10 @@ class About:
     """From the whole sample to the rows that were used."""
     recipes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The expressions behind each assigned column that was used, with numbers for names."""
+    orders: Mapping[str, tuple[Label, ...]] = field(default_factory=dict)
+    """The levels of each ordered column that was used."""
+    apart: Mapping[str, float] = field(default_factory=dict)
+    """The keys whose labels share no stratum, as cycles do, with the df of all labels together."""
     seed: int | None = None
     """That of the analysis's own random draws, or else that of its replicates."""
     methods: Prose = field(default_factory=Prose)

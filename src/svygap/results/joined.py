@@ -73,6 +73,7 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
         specification=whole.specification,
         domain=whole.domain,
         flow=_flow(abouts, places, whole),
+        apart={**{k: df for k, df in abouts[0].apart.items() if k not in places.by}, **whole.apart},
         recipes={name: own for about in abouts for name, own in about.recipes.items()},
         wording=reduce(or_, (about.wording for about in abouts)),
         caveat=parts[0]._CAVEAT or abouts[0].caveat,

@@ -9,8 +9,17 @@ import numpy as np
 import pandas as pd
 
 from svygap import progress
-from svygap.arrays import Booleans
-from svygap.errors import Note, Notes, SvygapError, listing, quoted, require_choice, require_share
+from svygap.arrays import Booleans, Integers
+from svygap.errors import (
+    Note,
+    Notes,
+    SvygapError,
+    listing,
+    quoted,
+    require_choice,
+    require_share,
+    warn,
+)
 from svygap.inference.bands import simultaneous_limits
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
@@ -28,11 +37,14 @@ from svygap.results.findings import Paragraphs
 from svygap.results.flow import FlowTable, flow_table
 from svygap.results.methods import Methods, methods_of
 from svygap.results.references import Prose
+from svygap.results.scores import Given
 from svygap.results.supplement import Plot, Supplements
 from svygap.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from svygap.results.equality import Equality
 
 Part = TypeVar("Part")
 
@@ -166,12 +178,65 @@ class Result:
             nulls[rows] = stated
         subject = listing(terms if term is None else as_list(term), most=4).replace("'", "")
         scope = "".join(f" for {key} {listing(as_list(value))}" for key, value in keys.items())
-        hypothesis = f"{subject} = {listing(np.unique(nulls[rows]))}{scope}"
+        tested = listing(np.unique(nulls[rows]))
+        hypothesis = f"{subject} = {tested}{scope}"
         if len(rows) > 1:
             hypothesis += f" ({len(rows)} estimates jointly)"
         estimate, nulls = on_test_scale(self._estimate, self._rules, nulls)
         with limits.computing("test"):
-            return wald_test(estimate.take(rows), hypothesis, nulls[rows])
+            test = wald_test(estimate.take(rows), hypothesis, nulls[rows])
+        if null is not None or not (key := self._mistakable_key(rows)):
+            return test
+        advice = (
+            f"This tests that every estimate is {tested}, not that they are "
+            f"equal across {key}. For that, use test_equal({quoted(key)})."
+        )
+        # Nobody asks whether all the means are zero, and `.p_value` alone would show no advice.
+        if term is None and not keys and set(terms) <= set(self._untested_terms()):
+            warn("not_equality", f"{advice} If you do mean this test, state null=.")
+        return replace(test, _advice=advice)
+
+    def test_equal(self, by: str, term: Any = None) -> "Equality":
+        """The design-adjusted Wald test that the estimates are equal across the labels of a key.
+
+        Parameters
+        ----------
+        by
+            The key: a column of ``by=``, or another such as "group" or "model".
+        term
+            One term or several; by default those of `test`.
+
+        Returns
+        -------
+        Result
+            It has the `statistic` and `p_value` of the whole hypothesis. It prints a test for each
+            term and combination of the other keys, and the differences from the first label.
+        """
+        from svygap.results.equality import equality
+
+        with limits.computing("test"):
+            return equality(self, by, term)
+
+    def trend(
+        self, by: str, term: Any = None, *, scores: Given = None, degree: int = 1
+    ) -> "Result":
+        """The least-squares slope of the estimates over the labels of a key, with its test.
+
+        Parameters
+        ----------
+        by, term
+            As in `test_equal`. Each term and combination of the other keys has its own trend.
+        scores
+            A number for each label, as a mapping or in the order of `tidy()`. A mapping may leave
+            labels out of the trend. By default numbers are their own scores, dates and labels
+            such as "1999-2000" score their midpoints in years, and ordered levels 1, 2, 3.
+        degree
+            2 adds the term `quadratic` to `linear`, and 3 also `cubic`.
+        """
+        from svygap.results.trend import trend
+
+        with limits.computing("trend"):
+            return trend(self, by, term, scores, degree)
 
     def contrast(
         self, first: Any, second: Any, *, by: str | None = None, ratio: bool = False
@@ -303,6 +368,18 @@ class Result:
     def _terms_named(self, names: list[Any]) -> list[str]:
         """The terms that the user's names stand for."""
         return names
+
+    def _mistakable_key(self, rows: Integers) -> str | None:
+        """A key across which a test of these rows could be taken for a test of equality."""
+        labels, call = self._estimate.labels.iloc[rows], self._about.specification
+        by = as_list(call.options.get("by") if call else None)
+        are_levels = labels["term"].isin(self._untested_terms()).all()
+        keys = (key for key in self._keys if key in by or are_levels)
+        return next((key for key in keys if labels[key].nunique() > 1), None)
+
+    def _scale_in_tidy(self) -> str:
+        """A clause on the unit of `tidy()`, if the tables have another."""
+        return ""
 
     def _contrasted_terms(self) -> list[str]:
         return self._terms

@@ -1,0 +1,128 @@
+"""Linear, quadratic and cubic trends of a result's estimates over the labels of one key."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from svygap.arrays import Floats
+from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_count
+from svygap.inference.estimate import crossed, label_grid
+from svygap.labels import Label
+from svygap.results.about import Fact
+from svygap.results.document import label_text, p_value_text
+from svygap.results.findings import Paragraphs, place, shortened, stated
+from svygap.results.result import Result
+from svygap.results.scores import Given, scores_of
+from svygap.results.series import compared, df_of, places, series_of
+
+TERMS = ("linear", "quadratic", "cubic")
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trend(Result):
+    """The result of `trend`."""
+
+    _step: str
+
+    def _footnotes(self) -> tuple[str, ...]:
+        text = f"The linear term is the change per {self._step}."
+        if len(self._terms) > 1:
+            text += " A higher term is the top coefficient of the polynomial of its degree."
+        return (text,)
+
+    def _remarks(self) -> tuple[str, ...]:
+        return self._footnotes()
+
+    def _finding(self) -> Paragraphs:
+        tidy, sentences = self.tidy(), []
+        if self._shares():
+            tidy[["estimate", "std_error", "conf_low", "conf_high"]] *= 100
+        for _, row in tidy.iterrows():
+            text = stated(row, " percentage points" if self._shares() else "")
+            name = f"change per {self._step}" if row["term"] == "linear" else f"{row['term']} term"
+            name += f" in {self._about.wording.of(row['of'])}" if "of" in row else ""
+            where = place(row, [key for key in self._keys if key != "of"])
+            lead = f"For {where}, the" if where else "The"
+            sentences.append(f"{lead} {name} is {text}{p_clause(row['p_value'])}.")
+        return shortened(sentences)
+
+
+def p_clause(p_value: float) -> str:
+    """Such as ", p = 0.020", to follow an estimate or a statistic."""
+    text = p_value_text(p_value)
+    return "" if np.isnan(p_value) else f", p {'< ' + text[1:] if text[0] == '<' else '= ' + text}"
+
+
+def require_enough(by: str, scores: Mapping[Label, float], degree: int) -> None:
+    require_count("degree", degree, 1, len(TERMS))
+    if (count := len(set(scores.values()))) <= degree:
+        raise SvygapError(
+            f"A {TERMS[degree - 1]} trend needs {degree + 1} different scores, but {quoted(by)} "
+            f"has {count}.{' Lower degree=.' * (count > 1)}"
+        )
+
+
+def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Trend:
+    rows, terms = compared(result, by, term)
+    source, about = result._estimate, result._about
+    key, notes = source.labels[by], Notes(result.notes)
+    labels = key.iloc[rows].drop_duplicates().tolist()
+    is_nhanes = bool(about.design and "names" in (about.design.weight or {}))
+    scores = scores_of(by, labels, given, about.orders, is_nhanes)
+    require_enough(by, scores.of, degree)
+    if unscored := [label for label in labels if label not in scores.of]:
+        notes.add("unscored", f"The trend leaves out {listing(unscored)}, for lack of a score.")
+    score = np.array([scores.of.get(label, np.nan) for label in key.tolist()])
+    series = series_of(source, rows[np.isfinite(score[rows])], by)
+    if short := [own[0] for own in series if len(own) < len(scores.of)]:
+        notes.warn(
+            "partial_trend",
+            f"{counted(len(short), 'trend')} of {len(series):,} lacks some labels of {quoted(by)} "
+            "and rests on the others, if those are enough. To give all the same span, name only "
+            "the common labels in scores=.",
+        )
+    weights = sparse.block_diag([_contrasts(score[own], degree) for own in series], "csr")
+    used, keys = np.concatenate(series), places(source, series, by)
+    keys = keys.drop(columns="term", errors="ignore") if len(terms) == 1 else keys
+    estimate = source.apply(
+        lambda values: (weights @ values[:, used].T).T,
+        crossed(keys.rename(columns={"term": "of"}), label_grid(term=TERMS[:degree])),
+        np.repeat([df_of(result, own, by) for own in series], degree),
+    )
+
+    words = about.wording.of(by)
+    shown = [f"{label_text(label)} = {at:.6g}" for label, at in scores.of.items()]
+    shown = shown if len(shown) <= _MOST_SHOWN else [*shown[:3], "...", shown[-1]]
+    is_own = all(str(label) == label_text(at) or label == at for label, at in scores.of.items())
+    text = f"the values of {words}" if is_own else ", ".join(shown)
+    subject = f" in {about.wording.of(terms[0])}" if len(terms) == 1 < len(result._terms) else ""
+    higher = ", and each higher term the top coefficient of the polynomial of its degree"
+    about = replace(
+        about.after("trend", by=by, term=tuple(terms), scores=scores.of, degree=degree),
+        title=f"{about.title}: trend{subject} over {words}",
+        facts=(*about.facts, Fact("Scores", text, "The scores of the trend were {}.")),
+        unit=f"{about.unit}: change per {scores.step}{result._scale_in_tidy()}",
+        untested=(),
+        shares=TERMS[:degree] if set(terms) <= set(result._shares()) else (),
+        notes=tuple(notes),
+        methods=result._method()
+        + f"The linear trend over {words} is the unweighted least-squares slope of the estimates "
+        f"on their scores{higher * (degree > 1)}, with a standard error from the estimates' full "
+        "covariance.",
+        caveat=result._CAVEAT or about.caveat,
+    )
+    step = f"{scores.step} of {words}" if scores.step in ("unit", "level") else scores.step
+    return Trend(estimate, about, _step=step + result._scale_in_tidy())
+
+
+def _contrasts(scores: Floats, degree: int) -> Floats:
+    """For each degree, the weights that give the top coefficient of that polynomial's fit."""
+    weights, reach = np.full((degree, len(scores)), np.nan), np.ptp(scores)
+    for power in range(1, min(degree + 1, len(set(scores)))):
+        powers = np.vander((scores - scores.mean()) / reach, power + 1)
+        weights[power - 1] = np.linalg.pinv(powers)[0] / reach**power
+    return weights
