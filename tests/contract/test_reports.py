@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import svygap as sg
 from svygap.results import account
 from tests.contract.case import all_cases
-from tests.report.support import Page
+from tests.report.support import Page, save_a_dot
 from tests.support import design_of
 
 
@@ -16,7 +16,7 @@ from tests.support import design_of
 @pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name)
 def test_a_report_has_the_methods_and_their_references(case, tmp_path, monkeypatch):
     # Figures are still built. Turning them into files is slow, and is the same for every result.
-    monkeypatch.setattr(Figure, "savefig", lambda figure, file, **_: file.write(b"drawn"))
+    monkeypatch.setattr(Figure, "savefig", save_a_dot)
     result = case.run(design_of(case.data(0)))
     text = Page(sg.write_report(result, tmp_path)).text
     methods = account.methods(result)

@@ -1,6 +1,8 @@
 import json
 from html.parser import HTMLParser
 
+from PIL import Image
+
 import svygap as sg
 
 
@@ -18,6 +20,11 @@ class Page(HTMLParser):
 
     def all(self, name):
         return [attributes for tag, attributes in self.tags if tag == name]
+
+
+def save_a_dot(figure, file, **options):
+    """In place of `savefig`. Word needs an image whose size it can read."""
+    Image.new("1", (1, 1)).save(file, "png")
 
 
 def contents(path):

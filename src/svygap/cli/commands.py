@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,9 +16,8 @@ from svygap.cli.specification import specify
 from svygap.errors import Note, counted
 from svygap.registry.options import Place, RequestError, checked, flag, path_of
 from svygap.report.export import Entry, as_csv, as_json
-from svygap.report.folder import require_writable
 from svygap.report.provenance import Input, Provenance
-from svygap.report.write import TITLE, write_entries
+from svygap.report.write import TITLE, require_writable, write_entries
 from svygap.results import account, latex, render
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -27,21 +27,34 @@ def analyse(given: dict[str, Any]) -> None:
     """`svygap decompose` and `svygap estimate`."""
     options = flags.output_options(given["kind"])
     output = checked(flags.values_of(given, options), options, Place())
+    out = path_of(output.pop("out")) if "out" in output else None
+    if out and output:
+        raise RequestError(
+            f"--out writes a report, to which {flag(next(iter(output)))} does not apply. Leave "
+            "out one of the two."
+        )
     form = output.pop("format", "table")
     if output and form not in ("csv", "json"):
         raise RequestError(f"{flag(next(iter(output)))} needs --format csv or --format json.")
     specification = specify(flags.as_analysis_file(given))
+    if out:
+        require_writable(out)
     (job,) = run.prepare(specification)
-    entries = run.fit(job)
+    entries, told = run.fit(job), set[str]()
+    provenance = Provenance(tuple(job.data.inputs), specification.seed)
+    if out:
+        _tell_notes(_notes(entries), told, in_file=False)
+        _tell_notes(_write_report(entries, out, TITLE, provenance), told, in_file=False)
+        return
     if form == "json":
-        text = as_json(entries, Provenance(tuple(job.data.inputs), specification.seed), output)
+        text = as_json(entries, provenance, output)
     else:
         text = _csv(entries, output) if form == "csv" else _printed(entries, form)
     if form != "table" and hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
     sys.stdout.write(text)
     sys.stdout.flush()
-    _tell_notes(_notes(entries), set(), in_file=False)
+    _tell_notes(_notes(entries), told, in_file=False)
 
 
 def run_file(given: dict[str, Any]) -> None:
@@ -53,7 +66,7 @@ def run_file(given: dict[str, Any]) -> None:
     _tell_notes(cautions, told)
     inputs = [Input.of(path)]
     if "out" in given:
-        require_writable(folder := path_of(given["out"]))
+        require_writable(out := path_of(given["out"]))
     jobs = run.prepare(specification, numbered=True)
     _tell_notes((note for job in jobs for note in job.notes), told)
     if "out" not in given:
@@ -66,14 +79,20 @@ def run_file(given: dict[str, Any]) -> None:
         _tell_notes(_notes(entries), told)
         inputs += job.data.inputs
     _tell("Writing the report")
+    provenance = Provenance(tuple(dict.fromkeys(inputs)), specification.seed, text)
+    _tell_notes(_write_report(entries, out, specification.title or TITLE, provenance), told)
+
+
+def _write_report(
+    entries: list[Entry], out: Path, title: str, provenance: Provenance
+) -> list[Note]:
+    """Print where it is, and return the cautions that writing it raised."""
     import matplotlib
 
     matplotlib.use("Agg")
-    provenance = Provenance(tuple(dict.fromkeys(inputs)), specification.seed, text)
-    with run.collected(cautions):
-        page = write_entries(entries, folder, specification.title or TITLE, provenance)
-    _tell_notes(cautions, told)
-    print(page)
+    with run.collected(cautions := list[Note]()):
+        print(write_entries(entries, out, title, provenance))
+    return cautions
 
 
 def _csv(entries: list[Entry], options: dict[str, Any]) -> str:

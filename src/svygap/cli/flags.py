@@ -2,14 +2,20 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NoReturn
 
 from svygap.cli import settings
 from svygap.errors import suggestion
 from svygap.registry.kinds import KINDS
-from svygap.registry.options import SHARE, SWITCH, Option, RequestError, choice, flag
+from svygap.registry.options import SHARE, SWITCH, TEXT, Option, RequestError, choice, flag
 from svygap.version import __version__
 
+_OUT = Option(
+    "out",
+    replace(TEXT, metavar="PATH"),
+    "write a report: to a folder, or as one file if the name ends in .docx or .xlsx",
+)
 OUTPUT = (
     Option("format", choice("table", "csv", "json", "markdown", "latex"), "(default table)"),
     Option("confidence", SHARE, "the level of the intervals in CSV and JSON (default 0.95)"),
@@ -18,6 +24,7 @@ OUTPUT = (
         choice("wald", "percentile", "simultaneous"),
         "the intervals in CSV and JSON (default: the one that suits each term)",
     ),
+    _OUT,
 )
 EXPONENTIATE = Option("exponentiate", SWITCH, "give odds, rate or hazard ratios in CSV and JSON")
 
@@ -88,7 +95,7 @@ def parser() -> argparse.ArgumentParser:
     run = command(commands, "run", "Run an analysis file, and write its report.")
     run.add_argument("file", metavar="FILE", help="the analysis file, in TOML")
     goal = run.add_mutually_exclusive_group(required=True)
-    goal.add_argument("--out", metavar="DIR", help="the folder for the report, tables and figures")
+    goal.add_argument("--out", metavar=_OUT.shape.metavar, help=_OUT.help)
     goal.add_argument("--check", action="store_true", help="check the file and data; fit nothing")
     return top
 

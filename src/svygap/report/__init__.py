@@ -1,4 +1,4 @@
-"""Results as files: the HTML report, its tables and figures, and JSON."""
+"""Results as files: the report in HTML and Word, its tables and figures, and JSON."""
 
 from svygap.report.write import write_report
 

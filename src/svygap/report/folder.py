@@ -13,10 +13,14 @@ from typing import Any
 from svygap.errors import SvygapError, listing
 
 PAGE = "report.html"
+DOCUMENT = "report.docx"
+WORKBOOK = "tables.xlsx"
 INDEX = "results.json"
 """The file whose key "files" lists what a run wrote."""
 
-_OURS = re.compile(r"report\.html|tables/\d+[\w-]*\.(csv|md|tex)|figures/\d+[\w-]*\.(png|svg)")
+_OURS = re.compile(
+    r"report\.(html|docx)|tables\.xlsx|tables/\d+[\w-]*\.(csv|md|tex)|figures/\d+[\w-]*\.(png|svg)"
+)
 
 
 def require_writable(folder: Path) -> None:
@@ -26,7 +30,7 @@ def require_writable(folder: Path) -> None:
         raise SvygapError(f"Cannot write to {folder}: {nearest} is a file. Name a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise SvygapError(f"Cannot write to {folder}: permission is denied. Name another folder.")
-    _require_ours(folder, [PAGE, INDEX, *_last_run(folder)])
+    _require_ours(folder, [PAGE, DOCUMENT, WORKBOOK, INDEX, *_last_run(folder)])
 
 
 def index(files: Mapping[str, bytes]) -> dict[str, Any]:

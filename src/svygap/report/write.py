@@ -1,4 +1,4 @@
-"""`write_report`: one HTML page, with its tables and figures beside it."""
+"""`write_report`: an HTML page and a Word document, with their tables and figures."""
 
 import codecs
 import os
@@ -12,13 +12,16 @@ from typing import Any
 from svygap.errors import SvygapError, require_count
 from svygap.report import folder as folders
 from svygap.report.export import Entry, as_csv, as_json
+from svygap.report.office import as_document, as_workbook
 from svygap.report.outline import outline
 from svygap.report.page import as_page
 from svygap.report.provenance import Input, Provenance
 from svygap.report.section import Section, section
+from svygap.results import office
 from svygap.results.result import Result
 
 TITLE = "svygap report"
+_SINGLE_FILES = {".docx": as_document, ".xlsx": as_workbook}
 
 
 def write_report(
@@ -29,10 +32,11 @@ def write_report(
     inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
     seed: int | None = None,
 ) -> Path:
-    """Write a self-contained HTML report of some results, and return its path.
+    """Write a report of some results, and return the path of its self-contained HTML page.
 
-    Beside `report.html` go `results.json`, tables as CSV, Markdown and LaTeX, and figures as PNG
-    and SVG. They replace an earlier report in the folder, which stays whole if anything fails.
+    Beside `report.html` go the same as `report.docx`, all its tables as `tables.xlsx`,
+    `results.json`, tables as CSV, Markdown and LaTeX, and figures as PNG and SVG. They replace an
+    earlier report in the folder, which stays whole if anything fails.
     A file that svygap did not write, or that was changed since, is never replaced.
 
     Parameters
@@ -40,7 +44,8 @@ def write_report(
     results
         One result, several, or a mapping from the heading of each to the result.
     folder
-        Where to write. It is made if need be.
+        Where to write. It is made if need be. A name that ends in .docx or .xlsx gives only the
+        Word document or only the workbook, whose path is then returned.
     title
         The report's heading.
     inputs
@@ -61,25 +66,44 @@ def write_report(
         require_count("seed", seed, least=0)
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     provenance = Provenance(tuple(map(Input.of, paths)), seed)
-    return write_entries(_entries(results), Path(folder).expanduser(), title, provenance)
+    return write_entries(_entries(results), office.as_path(folder), str(title), provenance)
 
 
-def write_entries(
-    entries: Sequence[Entry], folder: Path, title: str, provenance: Provenance
-) -> Path:
-    """Make every file in memory, and only then touch the folder."""
-    folders.require_writable(folder)
+def require_writable(path: Path) -> None:
+    """Refuse a folder or file that could not take a report, before one is made."""
+    if not _is_single_file(path):
+        folders.require_writable(path)
+    elif office.destination(path, path.suffix.lower()).exists() and not office.is_untouched(path):
+        raise SvygapError(
+            f"A report would replace {path}, which svygap did not write, or which changed since. "
+            "Move that away, or name another file."
+        )
+
+
+def write_entries(entries: Sequence[Entry], path: Path, title: str, provenance: Provenance) -> Path:
+    """Make every file in memory, and only then touch the disk."""
+    require_writable(path)
     results = [entry.result for entry in entries]
-    sections, files, shown = {}, {}, []
-    for number, entry in enumerate(entries, start=1):
-        stem = _stem(number, entry.title)
-        sections[stem] = section(entry, results)
+    stems = {_stem(number, entry.title): entry for number, entry in enumerate(entries, start=1)}
+    sections = {stem: section(entry, results) for stem, entry in stems.items()}
+    report = outline(title, sections, provenance)
+    if _is_single_file(path):
+        return office.save(path, _SINGLE_FILES[path.suffix.lower()](report))
+    files, shown = {}, []
+    for stem, entry in stems.items():
         files.update(_files(stem, entry.result, sections[stem]))
         shown.append(replace(entry, notes=sections[stem].cautions))
-    files[folders.PAGE] = as_page(outline(title, sections, provenance))
+    files[folders.PAGE] = as_page(report)
+    files[folders.DOCUMENT] = as_document(report)
+    files[folders.WORKBOOK] = as_workbook(report)
     files[folders.INDEX] = as_json(shown, provenance, title=title, **folders.index(files)).encode()
-    folders.replace_files(folder, files, [source.path for source in provenance.inputs])
-    return folder / folders.PAGE
+    folders.replace_files(path, files, [source.path for source in provenance.inputs])
+    return path / folders.PAGE
+
+
+def _is_single_file(path: Path) -> bool:
+    # Path.is_dir raises for a name that is too long.
+    return path.suffix.lower() in _SINGLE_FILES and not os.path.isdir(path)  # noqa: PTH112
 
 
 def _entries(results: Any) -> list[Entry]:

@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from itertools import groupby
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
@@ -40,6 +40,29 @@ class TextTable:
         """The rows, for a format that indents by putting something before the text."""
         rows = enumerate(self.rows)
         return [(indent * (at in self.indented) + first, *rest) for at, (first, *rest) in rows]
+
+    def with_columns(self, columns: Sequence[int]) -> Self:
+        all_rows = (self.spans, self.header, *self.rows)
+        spans, header, *rows = (tuple(row[at] for at in columns) for row in all_rows)
+        return replace(self, spans=spans, header=header, rows=tuple(rows))
+
+    def with_minus_signs(self) -> Self:
+        """For print, where a hyphen is no minus."""
+        signed = (
+            (*row[: self.keys], *(re.sub(r"(?<!\w)-(?=\d)", "−", t) for t in row[self.keys :]))
+            for row in self.rows
+        )
+        return replace(self, rows=tuple(signed))
+
+    def without_repeats(self) -> Self:
+        """Leading keys that repeat the row above are left blank."""
+        rows = list(self.rows[:1])
+        for above, row in pairwise(self.rows):
+            repeats = 0
+            while repeats < self.keys - 1 and row[repeats] == above[repeats]:
+                repeats += 1
+            rows.append(("",) * repeats + row[repeats:])
+        return replace(self, rows=tuple(rows))
 
     @property
     def flat_header(self) -> tuple[str, ...]:

@@ -7,30 +7,19 @@ that repeat the keys. Widths are in em, and estimated from those of Computer Mod
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from svygap.results.document import Document, TextTable, one_line
+from svygap.results.widths import column_widths, shared_out, text_width
 
 # The text width of `article` in each size: the least over its 10, 11 and 12 point options.
 _TEXT_WIDTHS = {"normalsize": 32.8, "small": 35.5, "footnotesize": 38.8, "scriptsize": 42.2}
 _PADDING = 0.35
-_LONGEST_WORD = 9.0
 _MOST_LINES_ON_A_PAGE = 36
 
-_LETTERS = {
-    0.28: "il.,:;!'[]|",
-    0.34: " fj-",
-    0.40: "rst()I",
-    0.45: "cez",
-    0.50: "0123456789ago/",
-    0.56: "bdhknpquvxyJS",
-    0.79: "wABCDEFGHKLNOPQRTUVXYZ_<>=+−",
-    0.84: "m%",
-}
-_LETTER_WIDTHS = {letter: width for width, letters in _LETTERS.items() for letter in letters}
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega"
@@ -82,11 +71,7 @@ def as_latex(document: Document) -> str:
 
 def latex_table(table: TextTable) -> str:
     """One table, or several if its columns cannot share a page."""
-    signed = (
-        (*row[: table.keys], *(re.sub(r"(?<!\w)-(?=\d)", "−", text) for text in row[table.keys :]))
-        for row in table.rows
-    )
-    return "\n\n".join(_parts(replace(table, rows=tuple(signed))))
+    return "\n\n".join(_parts(table.with_minus_signs()))
 
 
 def _parts(table: TextTable) -> Iterator[str]:
@@ -94,16 +79,13 @@ def _parts(table: TextTable) -> Iterator[str]:
     taken = 2 * _PADDING * count + bool(table.indented)
     room = {size: width - taken for size, width in _TEXT_WIDTHS.items()}
     whole, unwrapped, least = np.transpose(
-        [_column_widths(*column) for column in zip(table.header, *table.rows, strict=True)]
+        [column_widths(*column) for column in zip(table.header, *table.rows, strict=True)]
     )
     choices = [("normalsize", whole), *((size, unwrapped) for size in room)]
     for size, needed in (*choices, ("footnotesize", least), ("scriptsize", least)):
         if needed.sum() <= room[size]:
-            # What room is left goes to the narrower columns first.
             most = whole if needed is not least else unwrapped
-            caps = np.arange(0, room[size], 0.1)
-            widths = np.clip(caps[:, None], needed, most)
-            yield _environment(table, size, widths[widths.sum(axis=1) <= room[size]][-1].tolist())
+            yield _environment(table, size, shared_out(room[size], needed, most).tolist())
             return
     if count - keys < 2:
         shrunk = least * room["scriptsize"] / least.sum()
@@ -111,26 +93,9 @@ def _parts(table: TextTable) -> Iterator[str]:
         return
     middle = (keys + count + 1) // 2
     continued = table.caption.removesuffix(" (continued)") + " (continued)"
-    yield from _parts(replace(_columns(table, range(middle)), footnotes=()))
-    rest = _columns(table, [*range(keys), *range(middle, count)])
+    yield from _parts(replace(table.with_columns(range(middle)), footnotes=()))
+    rest = table.with_columns([*range(keys), *range(middle, count)])
     yield from _parts(replace(rest, caption=continued))
-
-
-def _column_widths(header: str, *cells: str) -> tuple[float, float, float]:
-    """What a column needs with nothing wrapped, with its header wrapped, and with all wrapped."""
-
-    def longest_word(text: str) -> float:
-        return min(max(map(_width, text.split()), default=0.0), _LONGEST_WORD)
-
-    body = max(map(_width, set(cells)), default=0.0)
-    least = max(1.0, *map(longest_word, {header, *cells}))
-    return max(body, least, _width(header)), max(body, least), least
-
-
-def _columns(table: TextTable, columns: Sequence[int]) -> TextTable:
-    all_rows = (table.spans, table.header, *table.rows)
-    spans, header, *rows = (tuple(row[at] for at in columns) for row in all_rows)
-    return replace(table, spans=spans, header=header, rows=tuple(rows))
 
 
 def _environment(table: TextTable, size: str, widths: list[float]) -> str:
@@ -141,7 +106,7 @@ def _environment(table: TextTable, size: str, widths: list[float]) -> str:
 
     def height(cells: tuple[str, ...]) -> int:
         """The lines of a row. Wrapped lines are seldom full."""
-        fill = max(_width(text) / width for text, width in zip(cells, widths, strict=True))
+        fill = max(text_width(text) / width for text, width in zip(cells, widths, strict=True))
         return 1 if fill <= 1 else math.ceil(1.4 * fill)
 
     head = [r"\toprule", *_spans(table, widths), line(table.header, "b"), r"\midrule"]
@@ -151,7 +116,7 @@ def _environment(table: TextTable, size: str, widths: list[float]) -> str:
     title = rf"\caption{{{_latex(table.caption)}}}"
     style = rf"\{size}\setlength{{\tabcolsep}}{{{_PADDING}em}}"
     feet = [_paragraph(rf"\smallskip\footnotesize {_latex(text)}") for text in table.footnotes]
-    prose = sum(math.ceil(_width(text) / 30) for text in (table.caption, *table.footnotes))
+    prose = sum(math.ceil(text_width(text) / 30) for text in (table.caption, *table.footnotes))
     if prose + sum(map(height, (table.header, *table.rows))) > _MOST_LINES_ON_A_PAGE:
         start = [r"\begingroup" + style, rf"\begin{{longtable}}{{{sides}}}", title + r" \\"]
         heads = [*head, r"\endfirsthead", *head, r"\endhead"]
@@ -170,7 +135,7 @@ def _spans(table: TextTable, widths: list[float]) -> list[str]:
 
 
 def _cell(text: str, width: float, side: str, anchor: str) -> str:
-    if _width(text) <= width:
+    if text_width(text) <= width:
         return _escaped(one_line(text))
     return rf"\parbox[{anchor}]{{{width:.2f}em}}{{\{side}\strut {_latex(text, width)}\strut}}"
 
@@ -179,17 +144,14 @@ def _paragraph(latex: str) -> str:
     return rf"{{\raggedright {latex}\par}}"
 
 
-def _width(text: str) -> float:
-    """A little over the width of the text, since a pair of letters may be set apart."""
-    return 1.02 * sum(_LETTER_WIDTHS.get(letter, 1.03) for letter in text)
-
-
 def _latex(text: str, width: float = 12.0) -> str:
     """Text in which a word longer than `width` may break: at its signs, or else anywhere."""
 
     def pieces(word: str) -> Iterator[str]:
-        for piece in re.split(r"(?<=[_:/,])|(?=[\[(])", word) if _width(word) > width else [word]:
-            yield from piece if _width(piece) > width else filter(None, [piece])
+        for piece in (
+            re.split(r"(?<=[_:/,])|(?=[\[(])", word) if text_width(word) > width else [word]
+        ):
+            yield from piece if text_width(piece) > width else filter(None, [piece])
 
     words = one_line(text).split()
     return " ".join(r"\allowbreak{}".join(map(_escaped, pieces(word))) for word in words)

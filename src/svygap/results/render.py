@@ -105,14 +105,7 @@ def text_table(table: TextTable) -> str:
 
     lines = [text for text in (table.caption, "  ".join(spans).rstrip()) if text]
     lines += [line(table.header), "  ".join("-" * width for width in widths)]
-    above: tuple[str, ...] = ()
-    for row in rows:
-        # Leading keys that repeat the row above are left blank.
-        repeats = 0
-        while above and repeats < table.keys - 1 and row[repeats] == above[repeats]:
-            repeats += 1
-        lines.append(line(("",) * repeats + row[repeats:]))
-        above = row
+    lines += map(line, replace(table, rows=tuple(rows)).without_repeats().rows)
     if len(table.rows) > len(rows):
         lines.append(f"... and {len(table.rows) - len(rows):,} more rows; tidy() has them all.")
     return "\n".join([*lines, *(_wrapped("", text) for text in table.footnotes)])

@@ -310,8 +310,8 @@ class Result:
         Returns
         -------
         Table
-            It prints, and has `to_html()`, `to_markdown()`, `to_latex()` and, with unrounded
-            numbers, `to_frame()`.
+            It prints, and has `to_html()`, `to_markdown()`, `to_latex()`, `to_docx(path)` and,
+            with unrounded numbers, `to_frame()` and `to_excel(path)`.
         """
         for name, flag in (("exponentiate", exponentiate), ("percent", percent)):
             if not isinstance(flag, bool | np.bool_):

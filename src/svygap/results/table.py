@@ -1,14 +1,16 @@
 """`Table`: typed columns of unrounded numbers, and the text of each kind of cell."""
 
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from svygap.results import latex, render
+from svygap.results import latex, office, render
 from svygap.results.document import (
     TextTable,
     decimals,
@@ -134,6 +136,27 @@ class Table:
     def to_latex(self) -> str:
         """LaTeX that needs booktabs and longtable, and fits the text width of `article`."""
         return latex.latex_table(self.rounded()) + "\n"
+
+    def to_docx(self, path: str | os.PathLike[str]) -> Path:
+        """Write a Word document that holds the table, and return its path.
+
+        A file that is there is replaced, and stays as it was if writing fails.
+        """
+        from svygap.results.word import Manuscript
+
+        target, manuscript = office.destination(path, ".docx"), Manuscript()
+        manuscript.table(self.rounded())
+        return office.save(target, manuscript.content(self.caption))
+
+    def to_excel(self, path: str | os.PathLike[str]) -> Path:
+        """Write an Excel workbook with each number unrounded in its own cell, and return its path.
+
+        A file that is there is replaced, and stays as it was if writing fails.
+        """
+        from svygap.results.excel import as_workbook
+
+        target = office.destination(path, ".xlsx")
+        return office.save(target, as_workbook({"Table": self}, self.caption))
 
     def __repr__(self) -> str:
         return render.text_table(self.rounded())
