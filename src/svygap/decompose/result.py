@@ -11,6 +11,7 @@ from svygap.errors import Note, SvygapError, listing
 from svygap.results import plots, references
 from svygap.results.document import decimals, estimate_text, label_text, number_text
 from svygap.results.findings import Paragraphs
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 
@@ -27,6 +28,10 @@ CAVEAT = (
     "does “explained” mean fair: differences in the covariates can themselves result from "
     "discrimination."
 )
+
+
+def gap_scale(reference: Any, unit: str, is_share: bool) -> Scale:
+    return Scale.of_difference(f"Gap from {label_text(reference)} in {unit}", is_share)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,29 +70,24 @@ class Decomposition(Result):
         A result over quantiles or times has a panel for each comparison group; the first is
         returned, and its `figure` holds them all.
         """
-        tidy = self.tidy(interval=interval)
+        return plots.draw(self._chart(interval=interval), ax)
+
+    def _chart(self, *, interval: str | None = None) -> Chart:
+        tidy, wording, along = self.tidy(interval=interval), self._about.wording, self._axis()
         tidy = pd.concat([tidy[tidy["term"] == term] for term in self._plotted_terms()])
-        along = self._axis()
-        unit = f"Gap from {label_text(self._reference)} in {self._about.unit}"
+        scale = gap_scale(self._reference, self._about.unit, "total" in self._shares())
         if along is None or tidy[along[0]].nunique() == 1:
-            return plots.forest(tidy, ax, rows=self._keys, series="term", xlabel=unit)
-        limits = "simultaneous bands" if interval == "simultaneous" else "intervals"
-        groups = list(tidy.groupby("group", sort=False))
-        panels = plots.panels(ax, len(groups))
-        for panel, (group, part) in zip(panels, groups, strict=True):
-            first = panel is panels[0]
-            plots.curves(
-                part,
-                panel,
-                x=along[0],
-                series="term",
-                xlabel=along[1],
-                ylabel=f"{unit}\nwith 95% {limits}" if first else "",
-                origin=0.0,
-                show_legend=first,
-            )
-            panel.set_title(plots.plain(group))
-        return panels[0]
+            return Chart(tidy, scale, wording, rows=self._keys, series=["term"])
+        return Chart(
+            tidy,
+            scale,
+            wording,
+            series=["term"],
+            panels=[key for key in self._keys if key != along[0]],
+            along=along[0],
+            along_label=wording.variable(along[1]),
+            limits="95% simultaneous bands" if interval == "simultaneous" else "95% CI",
+        )
 
     def _plotted_terms(self) -> tuple[str, ...]:
         return PARTS

@@ -13,8 +13,10 @@ from svygap.inequality.result import RateResult, measured
 from svygap.inequality.rules import RelativeChange
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
+from svygap.results import plots
 from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened, stated
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
 from svygap.results.table import Table
 
@@ -54,11 +56,12 @@ class PercentChange(RateResult):
 
     def plot(self, ax: "Axes | None" = None, **keys: Any) -> "Axes":
         """Draw the change since the period before and since the first, in two panels."""
-        panels: dict[str, tuple[str, float | None]] = {
-            "percent_change": ("% change since the period before", 0.0),
-            "cumulative_percent_change": (f"% change since {label_text(self._first)}", 0.0),
-        }
-        return self._plot_terms(ax, panels, keys)
+        return plots.draw(self._chart(**keys), ax)
+
+    def _chart(self, **keys: Any) -> Chart:
+        since = {"percent_change": "the period before", "cumulative_percent_change": self._first}
+        scales = {t: Scale.of_difference(f"% change since {label_text(since[t])}") for t in since}
+        return self._terms_chart(scales, keys)
 
     def _default_terms(self) -> list[str]:
         return ["percent_change"]

@@ -15,8 +15,10 @@ from svygap.inequality.result import RateResult, measured
 from svygap.inequality.rules import RelativeChange, rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
+from svygap.results import plots
 from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened, stated
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
 from svygap.results.table import Table
 
@@ -107,13 +109,17 @@ class GroupDifferences(RateResult):
         require_choice("relative", relative, ("attributable_fraction", "rate_ratio"))
         if scale is not None:
             return self.with_scale(scale).plot(ax, relative=relative, **keys)
-        middle = ("Rate ratio", 1.0) if relative == "rate_ratio" else ("Attributable fraction", 0.0)
-        panels: dict[str, tuple[str, float | None]] = {
-            "rate_difference": (f"Difference from {label_text(self._reference)}{self._per}", 0.0),
-            relative: middle,
-            "excess_cases": ("Excess cases", 0.0),
+        return plots.draw(self._chart(relative, **keys), ax)
+
+    def _chart(self, relative: str = "attributable_fraction", /, **keys: Any) -> Chart:
+        difference = f"Difference from {label_text(self._reference)}{self._per}"
+        fraction = Scale("Attributable fraction", "percent", 0.0)
+        scales = {
+            "rate_difference": Scale.of_difference(difference),
+            relative: Scale.of_ratio("Rate ratio") if relative == "rate_ratio" else fraction,
+            "excess_cases": Scale.of_difference("Excess cases"),
         }
-        return self._plot_terms(ax, panels, keys)
+        return self._terms_chart(scales, keys)
 
     def _default_terms(self) -> list[str]:
         return ["rate_difference"]

@@ -18,8 +18,9 @@ from svygap.inference.intervals import Rule
 from svygap.inference.uncertainty import Linearized
 from svygap.inference.wald import WaldTest
 from svygap.registry import limits
-from svygap.results import references
+from svygap.results import plots, references
 from svygap.results.findings import Paragraphs, shortened, stated
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.table import Table
 
@@ -114,13 +115,16 @@ class Indices(RateResult):
         """Draw a panel for each index, or for those that ``term=`` names, and return the first."""
         if scale is not None:
             return self.with_scale(scale).plot(ax, **keys)
+        return plots.draw(self._chart(**keys), ax)
+
+    def _chart(self, **keys: Any) -> Chart:
         names = _NESTED | _UNORDERED | _ORDERED
         for term in ("absolute_concentration", "slope_index"):
             names[term] += self._per
         if self._per:
             names["between_group_variance"] = f"Variance of rates{self._per}"
         terms = self._estimate.labels["term"].iloc[self._estimate.find(**keys)].unique()
-        return self._plot_terms(ax, {term: (names[term], 0.0) for term in terms}, keys)
+        return self._terms_chart({term: Scale.of_difference(names[term]) for term in terms}, keys)
 
     def _method(self) -> Prose:
         return (

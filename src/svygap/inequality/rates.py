@@ -25,6 +25,7 @@ from svygap.results import plots
 from svygap.results.about import Specification, gap_fact
 from svygap.results.document import Facts, label_text
 from svygap.results.findings import Paragraphs, stated
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
 from svygap.results.supplement import Supplement, Supplements
 
@@ -176,25 +177,19 @@ class Rates(RateResult):
         """
         if scale is not None:
             return self.with_scale(scale).plot(ax, **keys)
+        return plots.draw(self._chart(**keys), ax)
+
+    def _chart(self, **keys: Any) -> Chart:
         tidy = self._scaled(**keys)
         unit = f"{'Rate' if self._cells.shares is None else 'Standardised rate'}"
-        unit += f" of {self._subject}{self._per}"
+        scale = Scale(f"{unit} of {self._about.wording.variable(self._subject)}{self._per}")
         if not self._is_trend:
-            return plots.forest(tidy, ax, rows=self._keys, xlabel=unit, origin=None)
+            return Chart(tidy, scale, self._about.wording, rows=self._series_keys or ["term"])
         others = [key for key in self._series_keys if key != "group"]
         tidy = first_few(tidy.assign(panel=self._series_names(tidy, others)), "panel", _MOST_PANELS)
-        drawn = plots.panels(ax, tidy["panel"].nunique(), share_y="age" not in others)
-        groups = tidy[["group"]].drop_duplicates() if "group" in tidy else None
-        for panel, (name, rows) in zip(drawn, tidy.groupby("panel", sort=False), strict=True):
-            if groups is not None:
-                # An area without some group must keep the others in the styles of the legend.
-                grid = groups.merge(rows[["time"]].drop_duplicates(), how="cross")
-                rows = grid.merge(rows, how="left", on=["group", "time"])
-            first = panel is drawn[0]
-            ylabel = f"{unit}\nwith 95% intervals" if first else ""
-            self._curves(rows, panel, None if groups is None else "group", ylabel, None, first)
-            panel.set_title(plots.plain(name))
-        return drawn[0]
+        series = ["group"] if "group" in tidy else []
+        chart = Chart(tidy, scale, series=series, panels=others, is_shared="age" not in others)
+        return self._trend(chart)
 
     @property
     def _kind(self) -> str:

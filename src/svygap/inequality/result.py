@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from svygap.inequality.cells import Cells
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.uncertainty import Draws
-from svygap.results import plots
 from svygap.results.about import About
 from svygap.results.document import (
     Document,
@@ -24,11 +23,9 @@ from svygap.results.document import (
 )
 from svygap.results.estimates import estimates_table, rescaled, wide_table
 from svygap.results.findings import Paragraphs, ranges
+from svygap.results.plots import Chart, Scale
 from svygap.results.result import Result
 from svygap.results.table import Table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The power of the scale of rates that a term carries; the others are free of it.
 _POWERS = {
@@ -39,6 +36,7 @@ _POWERS = {
     "between_group_variance": 2,
 }
 _MOST_SERIES = 8
+_PER_PERSON = ", per person"
 
 
 def require_number(name: str, given: Any, positive: bool = True) -> None:
@@ -117,7 +115,7 @@ class RateResult(Result):
     ) -> Result:
         if ratio:
             return Result(estimate, about, rules)
-        about = replace(about, unit=f"{about.unit}, per person") if self._per else about
+        about = replace(about, unit=about.unit + _PER_PERSON) if self._per else about
         return RateResult(estimate, about, rules, _scale=self._scale, _time_name=self._time_name)
 
     def _scale_in_tidy(self) -> str:
@@ -180,65 +178,26 @@ class RateResult(Result):
         labels = self._estimate.labels
         return f" in {label_text(labels['time'].iloc[-1])}" if "time" in labels else ""
 
-    def _plot_terms(
-        self,
-        ax: "Axes | None",
-        panels: dict[str, tuple[str, float | None]],
-        keys: dict[str, Any],
-    ) -> "Axes":
-        """A panel for each term, given its label and the value that means no inequality."""
+    def _chart(self) -> Chart:
+        chart = super()._chart()
+        if {_POWERS.get(term) for term in self._terms} != {1}:
+            return chart
+        scale = Scale.of_difference(self._about.unit.removesuffix(_PER_PERSON) + self._per)
+        return replace(chart, data=self._scaled(), scale=scale)
+
+    def _terms_chart(self, scales: dict[str, Scale], keys: dict[str, Any]) -> Chart:
+        """A panel for each of these terms, in the rows that have the labels `keys`."""
         tidy = self._scaled(**keys)
-        tidy = first_few(tidy.assign(series=self._series_names(tidy)), "series", _MOST_SERIES)
-        drawn = plots.panels(ax, len(panels), share_y=False)
-        for panel, (term, (label, origin)) in zip(drawn, panels.items(), strict=True):
-            rows = tidy[tidy["term"] == term]
-            if self._is_trend:
-                series = "series" if self._series_keys else None
-                ylabel = f"{label}\nwith 95% intervals"
-                self._curves(rows, panel, series, ylabel, origin, panel is drawn[0])
-            else:
-                rows = rows.assign(series=rows["series"].replace("", "All"))
-                plots.forest(rows, panel, rows=["series"], xlabel=label, origin=origin)
-                panel.locator_params(axis="x", nbins=4)
-        if ax is None and not self._is_trend:
-            figure: Any = drawn[0].figure
-            figure.set_figheight(-(-len(panels) // 3) * (1.2 + 0.3 * tidy["series"].nunique()))
-        return drawn[0]
+        tidy = first_few(tidy.assign(curve=self._series_names(tidy)), "curve", _MOST_SERIES)
+        tidy = pd.concat(tidy[tidy["term"] == term] for term in scales)
+        if self._is_trend:
+            return self._trend(Chart(tidy, scales, series=self._series_keys))
+        return Chart(tidy.assign(curve=tidy["curve"].replace("", "All")), scales, rows=["curve"])
 
-    def _curves(
-        self,
-        rows: pd.DataFrame,
-        ax: "Axes",
-        series: str | None,
-        ylabel: str,
-        origin: float | None,
-        show_legend: bool,
-    ) -> None:
-        """Lines over time, on an axis that stays readable with many dates or labels."""
-        import matplotlib.dates
-
-        dates: Any = matplotlib.dates  # It has no type annotations.
-        is_dated = pd.api.types.is_datetime64_any_dtype(rows["time"])
-        if is_dated:
-            rows = rows.assign(time=dates.date2num(rows["time"]))
-        plots.curves(
-            rows,
-            ax,
-            x="time",
-            series=series,
-            xlabel=self._time_name,
-            ylabel=ylabel,
-            origin=origin,
-            show_legend=show_legend,
-        )
-        if is_dated:
-            ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=6))
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        elif not pd.api.types.is_numeric_dtype(rows["time"]):
-            every = -(-len(ax.get_xticks()) // 3)
-            ax.set_xticks(
-                ax.get_xticks()[::every], [t.get_text() for t in ax.get_xticklabels()[::every]]
-            )
+    def _trend(self, chart: Chart) -> Chart:
+        wording = self._about.wording
+        label = wording.variable(self._time_name)
+        return replace(chart, wording=wording, along="time", along_label=label)
 
 
 def first_few(tidy: pd.DataFrame, key: str, most: int) -> pd.DataFrame:

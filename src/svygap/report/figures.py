@@ -12,7 +12,7 @@ from svygap.results.supplement import Plot
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DOTS_PER_INCH = 200
+_DOTS_PER_INCH = 300
 _PIXELS_PER_INCH = 96
 # With a fixed salt a second run writes the same SVG; with TeX off no label is run as TeX.
 _SETTINGS: dict[Any, Any] = {"svg.hashsalt": "svygap", "text.usetex": False}
@@ -72,9 +72,11 @@ def _description(panels: list["Axes"]) -> str:
         return f"{lead}: {text}." if (text := "; ".join(filter(None, words))) else ""
 
     legends = [legend for panel in panels if (legend := panel.get_legend())]
+    figure: Any = panels[0].figure
+    foot = figure.get_supxlabel()
     rows = [] if panels[0].get_ylabel() else panels[0].get_yticklabels()
     sentences = (
-        sentence("Horizontal axis", (panel.get_xlabel() for panel in panels)),
+        sentence("Horizontal axis", [*(p.get_xlabel() for p in panels), foot]),
         sentence("Vertical axis", (panel.get_ylabel() for panel in panels)),
         sentence("Rows", (row.get_text() for row in rows[:12])),
         sentence("Panels", (panel.get_title() for panel in panels)),

@@ -20,10 +20,11 @@ from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened
 from svygap.results.flow import Flow, over_subgroups
 from svygap.results.places import MODEL, Places
+from svygap.results.plots.chart import Chart, merged
 from svygap.results.pool import pooled
 from svygap.results.references import Prose
 from svygap.results.result import Result
-from svygap.results.supplement import Supplement, Supplements
+from svygap.results.supplement import Plot, Supplement, Supplements
 from svygap.results.table import Table
 
 if TYPE_CHECKING:
@@ -192,11 +193,25 @@ class Joined(Result):
         return Table("", tuple(merging.stacked(tables, places)))
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw each part in a panel of its own. The first is returned."""
-        panels = plots.panels(ax, len(self._parts), share_y=False)
-        for at, (part, panel) in enumerate(zip(self._parts, panels, strict=True)):
-            part.plot(panel, **options).set_title(plots.plain(self._places.title(at)))
-        return panels[0]
+        """Draw all parts in one figure, on a shared axis. The options are those of a part."""
+        return plots.draw(self._chart(**options), ax)
+
+    def _chart(self, **options: Any) -> Chart:
+        return self._merged_chart([partial(part._chart, **options) for part in self._parts])
+
+    def _merged_chart(self, charts: Sequence[Callable[[], Chart]]) -> Chart:
+        return merged([chart() for chart in charts], self._places, self._about.wording)
+
+    def _plots(self) -> tuple[Plot, ...]:
+        each = zip(*(part._plots() for part in self._parts), strict=False)
+        return tuple(filter(None, map(self._merged_plot, each)))
+
+    def _merged_plot(self, each: Sequence[Plot | None]) -> Plot | None:
+        charts = [plot.chart for plot in each if plot and plot.chart]
+        if each[0] is None or len(charts) < len(each):
+            return None
+        caption = each[0].caption.replace(self._parts[0]._about.title, self._about.title, 1)
+        return Plot.of(partial(self._merged_chart, charts), caption, each[0].suffix)
 
     @property
     def _same_rows(self) -> tuple[str, ...]:
@@ -245,6 +260,7 @@ class Joined(Result):
             places.stacked([own.values for own in each]),
             each[0].guide if is_same else Prose(),
             tuple(places.notes(own.notes for own in each)),
+            self._merged_plot([own.plot for own in each]),
         )
 
     def _of_any_part(self, terms: Callable[[Result], Sequence[str]]) -> list[str]:

@@ -36,6 +36,7 @@ from svygap.results.estimates import estimates_table, in_percent, with_digits
 from svygap.results.findings import Paragraphs
 from svygap.results.flow import FlowTable, flow_table
 from svygap.results.methods import Methods, methods_of
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
 from svygap.results.scores import Given
 from svygap.results.supplement import Plot, Supplements
@@ -278,12 +279,11 @@ class Result:
         return Result(estimate, about, rules)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the estimates with their 95% intervals, on `ax` or in a new figure."""
-        tidy = self.tidy()
-        rows = self._keys if self._keys and tidy["term"].nunique() == 1 else [*self._keys, "term"]
-        nulls = {rule.null for rule in self._rules} or {0.0}
-        origin = nulls.pop() if len(nulls) == 1 and not self._untested_terms() else None
-        return plots.forest(tidy, ax, rows=rows, xlabel=self._about.unit, origin=origin)
+        """Draw the estimates with their 95% intervals, on `ax` or in a new figure.
+
+        Of several panels the first is returned, and its `figure` holds them all.
+        """
+        return plots.draw(self._chart(), ax)
 
     def table(
         self,
@@ -439,8 +439,25 @@ class Result:
         """What is particular to the intervals and tests of this very result."""
         return Prose()
 
+    def _chart(self) -> Chart:
+        """What `plot` shows. Terms on different scales have a panel each."""
+        tidy, keys = self.tidy(), self._keys
+        scales = {term: self._plot_scale(term) for term in self._terms}
+        if len(set(scales.values())) > 1:
+            return Chart(tidy, scales, self._about.wording, rows=keys, panels=["term"])
+        rows = keys if keys and len(scales) == 1 else [*keys, "term"]
+        return Chart(tidy, scales, self._about.wording, rows=rows)
+
+    def _plot_scale(self, term: str) -> Scale:
+        """A term that is tested is a difference or a ratio, and any other is a level."""
+        unit, is_share = self._about.unit, term in self._shares()
+        if term in self._untested_terms():
+            return Scale(unit, "percent", from_zero=True) if is_share else Scale(unit)
+        nulls = null_values(self._estimate, self._rules)[self._estimate.find(term=term)]
+        return Scale.of_ratio(unit) if (nulls == 1).all() else Scale.of_difference(unit, is_share)
+
     def _plots(self) -> tuple[Plot, ...]:
-        return (Plot(self.plot, self._about.title),)
+        return (Plot.of(self._chart, self._about.title),)
 
     def _supplements(self) -> Supplements:
         return {}

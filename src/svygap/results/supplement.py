@@ -25,6 +25,12 @@ class Plot:
     caption: str
     suffix: str = ""
     """What follows the analysis's name in the names of its files."""
+    chart: Callable[[], plots.Chart] | None = None
+    """What it shows, by which those of subgroups and models are merged into one."""
+
+    @classmethod
+    def of(cls, chart: Callable[[], plots.Chart], caption: str, suffix: str = "") -> Self:
+        return cls(lambda: plots.draw(chart()), caption, suffix, chart)
 
     def draw(self) -> "Axes":
         """The figure. One that is past a limit is left empty, so that the report still stands."""

@@ -1,7 +1,6 @@
 """The result of `decompose_causal`, and the contrasts that it can be stated in."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,12 @@ import pandas as pd
 from svygap.arrays import Numbers
 from svygap.decompose.components import PARTS, PERCENT
 from svygap.decompose.result import Decomposition
-from svygap.results import plots, references
+from svygap.results import references
 from svygap.results.document import decimals, estimate_text, label_text, number_text
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import citing
 from svygap.results.supplement import Supplement, Supplements
 from svygap.results.table import Table, TableColumn
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 INPUTS = ("reference", "natural", "counterfactual")
 MONTE_CARLO = "monte_carlo_error"
@@ -82,19 +79,15 @@ class CausalDecomposition(Decomposition):
         """
         return self._overlap.copy()
 
-    def plot(self, ax: "Axes | None" = None, *, interval: str | None = None) -> "Axes":
-        """Draw the gap and its parts, or for a ratio the gap before and after equalising."""
+    def _chart(self, *, interval: str | None = None) -> Chart:
+        """The gap and its parts, or for a ratio the gap before and after equalising."""
+        chart = super()._chart(interval=interval)
         if self._contrast == "difference":
-            return super().plot(ax, interval=interval)
-        tidy = self.tidy(interval=interval)
+            return chart
         name = self._contrast.replace("_", " ").capitalize()
-        return plots.forest(
-            tidy[tidy["term"].isin(["total", "unexplained"])],
-            ax,
-            rows=[*self._keys, "term"],
-            xlabel=f"{name} to {label_text(self._reference)} in {self._about.unit}",
-            origin=1.0,
-        )
+        label = f"{name} to {label_text(self._reference)} in {self._about.unit}"
+        ratios = chart.data[chart.data["term"] != "explained"]
+        return replace(chart, data=ratios, scale=Scale.of_ratio(label))
 
     def _untested_terms(self) -> list[str]:
         return [*INPUTS, PERCENT]

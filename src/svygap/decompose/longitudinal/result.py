@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,17 +17,15 @@ from svygap.errors import SvygapError, listing, quoted
 from svygap.formula.model import INTERCEPT
 from svygap.inference.estimate import as_list, is_label
 from svygap.inference.wald import WaldTest, wald_test
-from svygap.results import plots, references
+from svygap.results import references
 from svygap.results.document import decimals, label_text
 from svygap.results.estimates import wide_table
 from svygap.results.findings import Paragraphs
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Deferred, Result
 from svygap.results.supplement import Supplement, Supplements
 from svygap.results.table import Table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MODIFIER_PARTS = ("explained_covariates", "explained_modifier")
 
@@ -48,25 +46,19 @@ class CoefficientCurves(Result):
         "For each time a linear model was fitted to each group ({}).", references.LEE_2025
     )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a panel for each coefficient, with 95% intervals, and return the first."""
-        tidy = self.tidy()
-        tidy["curve"] = [", ".join(map(label_text, keys)) for keys in tidy[self._keys[:-1]].values]
-        panels = plots.panels(ax, len(self._terms), share_y=False)
-        for panel, (term, part) in zip(panels, tidy.groupby("term", sort=False), strict=True):
-            first = panel is panels[0]
-            plots.curves(
-                part,
-                panel,
-                x="time",
-                series="curve",
-                xlabel=self._time,
-                ylabel="Coefficient with 95% interval" if first else "",
-                origin=None if first else 0.0,
-                show_legend=first,
-            )
-            panel.set_title(plots.plain(term))
-        return panels[0]
+    def _chart(self) -> Chart:
+        """A panel for each coefficient."""
+        slope = Scale.of_difference("Coefficient")
+        return Chart(
+            self.tidy(),
+            {term: Scale(slope.label) if term == INTERCEPT else slope for term in self._terms},
+            self._about.wording,
+            series=self._keys[:-1],
+            panels=["term"],
+            along="time",
+            along_label=self._about.wording.variable(self._time),
+            is_shared=False,
+        )
 
     def _default_terms(self) -> list[str]:
         return [term for term in self._terms if term != INTERCEPT] or self._terms

@@ -115,7 +115,7 @@ def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
         (fieller,),
         _reference=sample.reference.label,
         model=reference_model,
-        _contributions=Deferred(partial(contributions, model, sample, facts, unit)),
+        _contributions=Deferred(partial(contributions, model, sample, facts, unit, estimate)),
         _overlap=Deferred(partial(overlap_table, sample, model.coding)),
         _spread=Deferred(partial(_spread, model, sample)),
         _is_share=is_share,

@@ -9,6 +9,7 @@ import numpy as np
 from svygap.arrays import Numbers
 from svygap.decompose.mean.contributions_result import Contributions, set_owners
 from svygap.decompose.mean.statistic import GroupTotals, group_means, result_keys
+from svygap.decompose.result import gap_scale
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame
@@ -18,11 +19,14 @@ from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import t_quantile
 from svygap.inference.statistic import Stacked
 from svygap.results.document import Facts
+from svygap.results.plots.chart import REST, TOTAL
 
 _OFFSET = "(offset)"
 
 
-def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -> Contributions:
+def contributions(
+    model: FittedModel, sample: Sample, facts: Facts, unit: str, gap: Estimate
+) -> Contributions:
     """Term k gets the share Δx̄_k′β_k / Δx̄′β of the explained part."""
     covariates = _inseparable_terms(model)
     if joined := [name for name, terms in covariates.items() if len(terms) > 1]:
@@ -53,7 +57,13 @@ def contributions(model: FittedModel, sample: Sample, facts: Facts, unit: str) -
     about = sample.about(title, facts, f"Explained gap in {unit}")
     if np.isin(model.y, (0, 1)).all():
         about = replace(about, shares=("explained",))
-    return Contributions(sample.by_group(estimate), about, _members=_members(model))
+    return Contributions(
+        sample.by_group(estimate),
+        about,
+        _members=_members(model),
+        _gap=gap.take(gap.find(term=[TOTAL, REST])),
+        _gap_scale=gap_scale(sample.reference.label, unit, bool(about.shares)),
+    )
 
 
 def check_sets(model: ModelFrame, sets: Mapping[str, str | Iterable[str]] | None = None) -> None:

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from svygap.decompose.mean.gap_bar import gap_bar
 from svygap.decompose.result import CAVEAT
-from svygap.errors import SvygapError, listing, quoted, suggestion
-from svygap.inference.estimate import as_list
+from svygap.errors import SvygapError, listing, quoted, require_choice, suggestion
+from svygap.inference.estimate import Estimate, as_list
 from svygap.results import account, plots, references
 from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, place, shortened, stated
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 from svygap.results.supplement import Plot, Supplement
@@ -26,6 +29,9 @@ class Contributions(Result):
 
     _members: dict[str, dict[str, list[str]]]
     """For each covariate of `tidy()`, its terms of the formula and their variables."""
+    _gap: Estimate
+    """The total and the unexplained part."""
+    _gap_scale: Scale
 
     _METHOD = citing(
         "The explained part of a Peters-Belson decomposition ({}) was divided among the terms of "
@@ -36,10 +42,31 @@ class Contributions(Result):
     )
     _CAVEAT = CAVEAT
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each contribution with its 95% interval, in one style for each group."""
-        rows = self._keys[1:]
-        return plots.forest(self.tidy(), ax, rows=rows, series="group", xlabel=self._about.unit)
+    def plot(self, ax: "Axes | None" = None, *, kind: str = "intervals") -> "Axes":
+        """Draw each contribution with its 95% interval, in one style for each group.
+
+        ``kind="bar"`` draws each gap as a bar, split into the contributions and what they leave
+        unexplained. There, terms in the same variables, such as age and age², are one part.
+        """
+        return plots.draw(self._chart(kind=kind), ax)
+
+    def _chart(self, *, kind: str = "intervals") -> Chart:
+        require_choice("kind", kind, ("intervals", "bar"))
+        if kind == "bar":
+            parts = self._by_variable()
+            return gap_bar(parts.tidy(), self._gap, self._gap_scale, parts.about.wording)
+        scale, wording = self._plot_scale("explained"), self._about.wording
+        return Chart(self.tidy(), scale, wording, rows=self._keys[1:], series=["group"])
+
+    def _plots(self) -> tuple[Plot, ...]:
+        return (self._bar("-bar"), *super()._plots())
+
+    def _bar(self, suffix: str) -> Plot:
+        caption = (
+            "The gap, split into each covariate's part and the unexplained rest. Parts lie to the "
+            "side of zero that their sign gives, and add up to the total"
+        )
+        return Plot.of(partial(self._chart, kind="bar"), caption, suffix)
 
     def _in_sets(self, sets: Any) -> "Contributions":
         owner = set_owners(self._members, sets)
@@ -56,7 +83,7 @@ class Contributions(Result):
             self._about.after("by_covariate", sets=owner),
             methods=Prose("The contributions of the terms in each set were added up."),
         )
-        return Contributions(estimate, about, _members={})
+        return replace(self, _estimate=estimate, _about=about, _members={})
 
     def _by_variable(self) -> "Contributions":
         """Terms in the same variables as one, since age and age² mean nothing apart."""
@@ -95,7 +122,7 @@ def as_supplement(parts: Contributions) -> Supplement:
     table = Supplement.of_estimates(
         suffix, caption, shown.table(), shown.tidy(), guide, shown.notes
     )
-    return replace(table, plot=Plot(shown.plot, caption, suffix), source=parts)
+    return replace(table, plot=shown._bar(suffix), source=parts)  # noqa: SLF001
 
 
 def set_owners(members: dict[str, dict[str, list[str]]], sets: Any) -> dict[str, str]:

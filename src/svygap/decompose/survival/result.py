@@ -18,7 +18,7 @@ from svygap.design.sample import Sample
 from svygap.errors import Notes, SvygapError, require_choice, require_share
 from svygap.estimate.survival.cox_fit import FittedCox
 from svygap.estimate.survival.cox_result import CoxResult
-from svygap.estimate.survival.curves import LogLog, from_the_start
+from svygap.estimate.survival.curves import LogLog, from_the_start, with_numbers_at_risk
 from svygap.estimate.survival.follow_up import covers, curve_times
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import infer
@@ -30,6 +30,7 @@ from svygap.results.document import (
 )
 from svygap.results.estimates import LIMITS
 from svygap.results.findings import Paragraphs
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import citing
 from svygap.results.result import Deferred
 from svygap.results.supplement import Plot, Supplements
@@ -154,32 +155,35 @@ class SurvivalDecomposition(PetersBelson):
         the reference group. "gap" shows the total, explained and unexplained gaps at `times`,
         with the `interval` of `tidy`.
         """
+        return plots.draw(self._chart(kind=kind, interval=interval), ax)
+
+    def _chart(self, *, kind: str = "curves", interval: str | None = None) -> Chart:
         require_choice("kind", kind, ("curves", "gap"))
         if kind == "gap":
-            return super().plot(ax, interval=interval)
+            return super()._chart(interval=interval)
         if interval is not None:
             raise SvygapError("The curves have a log-log band; interval= applies to kind='gap'.")
-        model, table = self._cox, self.curves().rename(columns={"survival": "estimate"})
-        table.loc[table["curve"] != "observed", ["conf_low", "conf_high"]] = np.nan
-        groups = list(table.groupby("group", sort=False))
-        panels = plots.panels(ax, len(groups))
-        _, is_complete = curve_times(model.follow_up, 1 + 2 * len(groups))
+        follow_up, groups = self._cox.follow_up, self._sample.comparisons
+        table = self.curves().rename(columns={"survival": "estimate"})
+        table.loc[table["curve"] != "observed", LIMITS] = np.nan
         reference = f"{label_text(self._reference)} (reference)"
         legend = {"observed": "observed", "expected": "expected", "reference": reference}
-        for panel, (group, part) in zip(panels, groups, strict=True):
-            named = [part[part["curve"] == term].assign(curve=legend[term]) for term in legend]
-            plots.curves(
-                from_the_start(pd.concat(named), max(model.follow_up.entry.min(), 0.0)),
-                panel,
-                x="time",
-                series="curve",
-                xlabel=model.spec.surv.exit.text,
-                ylabel="Survival\nwith a 95% band for the observed" if panel is panels[0] else "",
-                steps=is_complete,
-                show_legend=panel is panels[0],
-            )
-            panel.set_title(plots.plain(group))
-        return panels[0]
+        table = pd.concat(table[table["curve"] == at].assign(curve=legend[at]) for at in legend)
+        _, is_complete = curve_times(follow_up, 1 + 2 * len(groups))
+        chart = Chart(
+            from_the_start(table, ["group", "curve"], max(follow_up.entry.min(), 0.0)),
+            Scale("Survival", "percent"),
+            self._about.wording,
+            series=["curve"],
+            panels=["group"],
+            along="time",
+            along_label=self._about.wording.variable(self._axis()[1]),
+            mark="step" if is_complete else "point",
+            limits="95% CI of the observed",
+        )
+        curves = label_grid(group=[group.label for group in groups], curve=["observed", reference])
+        rows = [own.rows for group in groups for own in (group, self._sample.reference)]
+        return with_numbers_at_risk(chart, curves, [*map(follow_up.take, rows)], self._about)
 
     def _axis(self) -> tuple[str, str]:
         return "time", self._cox.spec.surv.exit.text
@@ -209,8 +213,8 @@ class SurvivalDecomposition(PetersBelson):
 
     def _plots(self) -> tuple[Plot, ...]:
         return (
-            Plot(self.plot, "Observed, expected and reference survival"),
-            Plot(partial(self.plot, kind="gap"), "The gap in risk and its parts", "-gap"),
+            Plot.of(self._chart, "Observed, expected and reference survival"),
+            Plot.of(partial(self._chart, kind="gap"), "The gap in risk and its parts", "-gap"),
         )
 
     def _supplements(self) -> Supplements:

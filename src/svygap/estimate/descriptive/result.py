@@ -1,20 +1,17 @@
 """The results of `mean`, `total`, `ratio` and `proportion`."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
-from svygap.results import plots, references
+from svygap.results import references
 from svygap.results.document import estimate_text, label_text
 from svygap.results.findings import Paragraphs
+from svygap.results.plots import HOLLOW, Chart
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 from svygap.results.table import Table, TableColumn
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 EXTRA_COLUMNS = ("n", "design_effect", "effective_n", "verdict", "unreliable_complement")
 
@@ -84,12 +81,10 @@ class Proportions(Descriptive):
         assert isinstance(rule, KornGraubard)
         return super().tidy(confidence, interval).join(rule.verdicts(self._estimate))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the proportions with their 95% intervals, naming those that NCHS would suppress."""
-        tidy = self.tidy()
-        tidy["verdict"] = tidy["verdict"].map({"suppress": "unreliable"})
-        rows = [*(self._keys or ["term"]), "verdict"]
-        return plots.forest(tidy, ax, rows=rows, xlabel=self._about.unit, origin=None)
+    def _chart(self) -> Chart:
+        chart = super()._chart()
+        data = chart.data.assign(**{HOLLOW: chart.data["verdict"] == "suppress"})
+        return replace(chart, data=data, hollow="Unreliable by NCHS's standards")
 
     def _shares(self) -> list[str]:
         return self._terms

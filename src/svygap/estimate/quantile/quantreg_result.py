@@ -1,18 +1,16 @@
 """The result of `quantreg`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svygap.estimate.regression.coefficients import Coefficients, predictable_rows
-from svygap.results import plots, references
+from svygap.results import references
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import citing
 from svygap.solvers.basis import Basis
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,29 +37,22 @@ class QuantileRegressionResult(Coefficients):
             return pd.DataFrame(predicted, index=frame.index, columns=levels)
         return pd.Series(predicted[:, 0], index=frame.index, name=self._coding.formula.outcome.text)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the coefficients, all but the intercept, with their 95% intervals.
-
-        With several levels each coefficient has a panel; the first is returned, and its `figure`
-        holds them all.
-        """
-        tidy, terms = self.tidy(), self._default_terms()
+    def _chart(self) -> Chart:
+        """With several levels, each coefficient has a panel."""
+        tidy, wording = self.tidy(), self._about.wording
+        tidy = tidy[tidy["term"].isin(self._default_terms())]
         if tidy["quantile"].nunique() == 1:
-            shown = tidy[tidy["term"].isin(terms)]
             label = f"Coefficient at quantile {tidy['quantile'].iloc[0]:g}"
-            return plots.forest(shown, ax, rows=["term"], xlabel=label)
-        panels = plots.panels(ax, len(terms), share_y=False)
-        for panel, term in zip(panels, terms, strict=True):
-            plots.curves(
-                tidy[tidy["term"] == term],
-                panel,
-                x="quantile",
-                xlabel="Quantile level",
-                ylabel="Coefficient\nwith 95% intervals" if panel is panels[0] else "",
-                origin=0.0,
-            )
-            panel.set_title(plots.plain(term))
-        return panels[0]
+            return Chart(tidy, Scale.of_difference(label), wording, rows=["term"])
+        return Chart(
+            tidy,
+            Scale.of_difference("Coefficient"),
+            wording,
+            panels=["term"],
+            along="quantile",
+            along_label="Quantile level",
+            is_shared=False,
+        )
 
     def _ratio_name(self) -> str | None:
         return "ratio of quantiles" if self._has_slopes and self._is_of_logarithm else None

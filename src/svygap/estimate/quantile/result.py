@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-from svygap.results import plots, references
+from svygap.results import references
 from svygap.results.about import About
 from svygap.results.document import label_text
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,20 +28,19 @@ class QuantileResult(Result):
             else about
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the quantiles against their levels with 95% intervals, or one level by domain."""
-        tidy, keys = self.tidy(), self._keys[:-1]
+    def _chart(self) -> Chart:
+        """The quantiles against their levels, or one level by domain."""
+        tidy, keys, about = self.tidy(), self._keys[:-1], self._about
         if tidy["quantile"].nunique() == 1:
-            label = f"Quantile {label_text(tidy['quantile'].iloc[0])} of {self._about.unit}"
-            return plots.forest(tidy, ax, rows=keys or ["term"], xlabel=label, origin=None)
-        names = [", ".join(map(label_text, labels)) for labels in tidy[keys].to_numpy(object)]
-        return plots.curves(
-            tidy.assign(term=names),
-            ax,
-            x="quantile",
-            series="term" if keys else None,
-            xlabel="Quantile level",
-            ylabel=f"{self._about.unit}\nwith 95% intervals",
+            scale = Scale(f"Quantile {label_text(tidy['quantile'].iloc[0])} of {about.unit}")
+            return Chart(tidy, scale, about.wording, rows=keys or ["term"])
+        return Chart(
+            tidy,
+            Scale(about.unit),
+            about.wording,
+            series=keys,
+            along="quantile",
+            along_label="Quantile level",
         )
 
     def _untested_terms(self) -> list[str]:

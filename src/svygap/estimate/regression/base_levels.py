@@ -14,7 +14,7 @@ def coefficient_table(
     """The rows of `tidy`, with that of its base level ahead of each factor's own."""
     tidy = tidy.reset_index(drop=True)
     bases = {}
-    for base, others in _base_levels(coding).items():
+    for base, others in base_levels(coding).items():
         # Once a level is redundant, the others need not be differences from the base level.
         if tidy["estimate"][tidy["term"].isin(others)].notna().all():
             bases[others[0]] = base
@@ -28,7 +28,7 @@ def coefficient_table(
     return estimates_table(rows, [True] * len(rows), "", confidence, references)
 
 
-def _base_levels(coding: Coding) -> dict[str, list[str]]:
+def base_levels(coding: Coding) -> dict[str, list[str]]:
     """For each factor coded against one level: a name for that level, and the others' columns."""
     found = {}
     for factor, (_, state) in coding.spec.encoder_state.items():

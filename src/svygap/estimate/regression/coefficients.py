@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,22 +13,20 @@ from svygap.arrays import Booleans, Floats
 from svygap.design.public import Design
 from svygap.errors import Note, SvygapError, counted, listing
 from svygap.estimate.regression.base_levels import coefficient_table
+from svygap.estimate.regression.chart import coefficient_chart
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.model import INTERCEPT, Coding
 from svygap.formula.term_words import with_terms
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
-from svygap.results import plots
 from svygap.results.about import About
 from svygap.results.findings import MOST_NAMED, Paragraphs, place, stated
+from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Supplement, Supplements
 from svygap.results.table import Table
 from svygap.solvers.basis import Basis
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,12 +64,15 @@ class Coefficients(Result):
             )
         return _exponentiated(table)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the coefficients, all but the intercept, with their 95% intervals."""
-        tidy = self.tidy()
-        tidy = tidy[tidy["term"].isin(self._default_terms())]
-        series = self._keys[0] if self._keys else None
-        return plots.forest(tidy, ax, rows=["term"], series=series, xlabel=self._about.unit)
+    def _chart(self) -> Chart:
+        """All but the intercept, as ratios if their exponentials are."""
+        name, about = self._ratio_name(), self._about
+        tidy = self.tidy(exponentiate=bool(name))
+        scale = (
+            Scale.of_ratio(name[0].upper() + name[1:]) if name else Scale.of_difference(about.unit)
+        )
+        shown = tidy[tidy["term"].isin(self._default_terms())]
+        return coefficient_chart(shown, self._coding, scale, about.wording)
 
     def _has_ratio_scale(self) -> bool:
         """Whether `tidy` may exponentiate. A table asks for more: a `_ratio_name`."""

@@ -1,8 +1,7 @@
 """Survival probabilities over time, as Kaplan-Meier estimates or as a Cox model predicts them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,14 +9,15 @@ import pandas as pd
 from svygap.arrays import Booleans, Floats, chunks
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
-from svygap.results import plots, references
+from svygap.results import references
+from svygap.results.about import About
 from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened, stated_for
+from svygap.results.plots import Chart, Scale
+from svygap.results.plots.chart import at_risk
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from svygap.solvers.survival.risk_sets import FollowUp
 
 _CHUNK_ENTRIES = 1 << 21
 
@@ -50,24 +50,24 @@ class SurvivalCurves(Result):
     """Where whole curves begin; None if the estimates are at chosen times only."""
     _is_complete: bool = False
     """Whether every event time is there, so that the curve is flat between them."""
+    _followed: tuple[FollowUp, ...] = ()
+    """The rows behind each curve, unless a model predicts it."""
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each curve with its 95% pointwise band."""
+    def _chart(self) -> Chart:
         tidy, keys = self.tidy(), self._keys[:-1]
-        names = [", ".join(map(label_text, row)) for row in tidy[keys].to_numpy(object)]
-        tidy = tidy[["time", "estimate", "conf_low", "conf_high"]].assign(curve=names)
-        ax = plots.curves(
-            tidy if self._start is None else from_the_start(tidy, self._start),
-            ax,
-            x="time",
-            series="curve" if keys else None,
-            xlabel=self._time_label,
-            ylabel="Survival\nwith 95% intervals",
-            steps=self._is_complete,
+        chart = Chart(
+            tidy if self._start is None else from_the_start(tidy, keys, self._start),
+            Scale("Survival", "percent"),
+            self._about.wording,
+            series=keys,
+            along="time",
+            along_label=self._about.wording.variable(self._time_label),
+            mark="step" if self._is_complete else "point",
         )
-        if (legend := ax.get_legend()) is not None:
-            legend.set_title(plots.plain(", ".join(keys)))
-        return ax
+        if not self._followed:
+            return chart
+        curves = tidy.drop_duplicates(keys)[keys] if keys else pd.DataFrame(index=[0])
+        return with_numbers_at_risk(chart, curves, self._followed, self._about)
 
     def _shares(self) -> list[str]:
         return self._terms
@@ -103,7 +103,19 @@ class SurvivalCurves(Result):
         return np.asarray(~lacking.transform("all") & (self._start is not None))
 
 
-def from_the_start(tidy: pd.DataFrame, start: float) -> pd.DataFrame:
-    """Each `curve` with a first point at which all survive."""
-    first = tidy.drop_duplicates("curve").assign(time=start, estimate=1.0)
+def from_the_start(tidy: pd.DataFrame, keys: list[str], start: float) -> pd.DataFrame:
+    """Each curve with a first point at which all survive."""
+    first = (tidy.drop_duplicates(keys) if keys else tidy[:1]).assign(time=start, estimate=1.0)
     return pd.concat([first.assign(conf_low=np.nan, conf_high=np.nan), tidy], ignore_index=True)
+
+
+def with_numbers_at_risk(
+    chart: Chart, curves: pd.DataFrame, followed: Sequence[FollowUp], about: About
+) -> Chart:
+    """`curves` has the keys of each of `followed`."""
+    source = ", first imputation" if about.imputations > 1 else ""
+    return replace(
+        chart,
+        at_risk=at_risk(curves, [(own.entry, own.exit) for own in followed]),
+        at_risk_label=f"Number at risk (unweighted{source})",
+    )

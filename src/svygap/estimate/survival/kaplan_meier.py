@@ -28,6 +28,7 @@ from svygap.formula.expression import Expression
 from svygap.formula.notation import sides
 from svygap.inference.influence import Influence, InRows
 from svygap.solvers.survival.product_limit import ProductLimit
+from svygap.solvers.survival.risk_sets import FollowUp
 
 
 @analysis
@@ -85,7 +86,9 @@ def kaplan_meier(
             require_followed(own, grid, whom)
         check_entry(own, start, grid, whom, sample)
         followed = grid[covers(own, grid)]
-        curves.append(_Curve(ProductLimit(own), rows, followed if len(followed) else own.exit[:1]))
+        curves.append(
+            _Curve(own, ProductLimit(own), rows, followed if len(followed) else own.exit[:1])
+        )
     whole_from = start if times is None else None
     return Plan(partial(_fit, sample, surv, domains, curves, whole_from, is_complete))
 
@@ -110,6 +113,7 @@ def _fit(
         _time_label=surv.exit.text,
         _start=start,
         _is_complete=is_complete,
+        _followed=tuple(curve.follow_up for curve in curves),
     )
 
 
@@ -125,6 +129,7 @@ def _outcome(formula: str, names: pd.Index) -> Surv:
 
 @dataclass(frozen=True, eq=False)
 class _Curve:
+    follow_up: FollowUp
     estimator: ProductLimit
     rows: Integers
     times: Floats

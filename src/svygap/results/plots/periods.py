@@ -1,0 +1,53 @@
+"""Which keys are time, and where their labels lie on an axis."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Floats
+
+_NAME = re.compile(r"(.*[\W_])?(cycle|year|yr|period|wave|sddsrvyr)", re.IGNORECASE)
+_YEARS = re.compile(r"((?:19|20)\d\d)(?:\s*[-–/]\s*((?:19|20)\d\d))?( \(.*\))?")
+
+
+def is_time(key: pd.Series) -> bool:
+    """Dates, labels such as "1999-2000", or numbers under a name such as `year` or `cycle`."""
+    labels = key.drop_duplicates().astype(object)
+    if len(labels) < 2 or labels.isna().any():
+        return False
+    if is_numeric(labels):
+        return bool(_NAME.fullmatch(str(key.name)))
+    return is_dated(labels) or _middle_years(labels) is not None
+
+
+def is_numeric(labels: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(labels.astype(object)) in (
+        "integer",
+        "floating",
+        "mixed-integer-float",
+    )
+
+
+def is_dated(labels: pd.Series) -> bool:
+    return all(isinstance(label, datetime.date | pd.Period) for label in labels.unique())
+
+
+def positions(labels: pd.Series) -> Floats:
+    """At their true spacing if they have one, and else evenly in the order of their appearance."""
+    if is_numeric(labels):
+        return np.asarray(labels.astype(float))
+    codes, distinct = pd.factorize(labels.astype(object), use_na_sentinel=False)
+    if is_dated(labels):
+        dates = pd.to_datetime([getattr(label, "start_time", label) for label in distinct])
+        days = (dates.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1)
+        return np.asarray(days, dtype=float)[codes]
+    years = _middle_years(pd.Series(distinct))
+    return np.asarray(codes if years is None else years[codes], dtype=float)
+
+
+def _middle_years(labels: pd.Series) -> Floats | None:
+    found = [match for label in labels if (match := _YEARS.fullmatch(str(label)))]
+    middles = np.array([(int(match[1]) + int(match[2] or match[1])) / 2 for match in found])
+    return middles if len(set(middles)) == len(labels) else None
