@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from svygap.report.blocks import Block, Chapter, FactList, Report, ShownFigure, ShownTable, Text
+from svygap.results.document import minus_signs
 from svygap.results.table import Table
 
 if TYPE_CHECKING:
@@ -57,7 +58,8 @@ def _add(manuscript: "Manuscript", block: Block) -> None:
     match block:
         case Text(paragraphs, role):
             for text in paragraphs:
-                manuscript.text(text, _STYLES.get(role, "BodyText"))
+                shown = minus_signs(text) if role == "finding" else text
+                manuscript.text(shown, _STYLES.get(role, "BodyText"))
         case FactList(facts):
             manuscript.facts(facts)
         case ShownTable(_, number):

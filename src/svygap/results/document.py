@@ -47,11 +47,7 @@ class TextTable:
         return replace(self, spans=spans, header=header, rows=tuple(rows))
 
     def with_minus_signs(self) -> Self:
-        """For print, where a hyphen is no minus."""
-        signed = (
-            (*row[: self.keys], *(re.sub(r"(?<!\w)-(?=\d)", "−", t) for t in row[self.keys :]))
-            for row in self.rows
-        )
+        signed = ((*row[: self.keys], *map(minus_signs, row[self.keys :])) for row in self.rows)
         return replace(self, rows=tuple(signed))
 
     def without_repeats(self) -> Self:
@@ -136,6 +132,11 @@ def label_text(label: object) -> str:
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return str(label.date())
     return f"{label:.10g}" if isinstance(label, float) else str(label)
+
+
+def minus_signs(text: str) -> str:
+    """For print, where a hyphen is no minus, and may be left at the end of a line."""
+    return re.sub(r"(?<![^\s(\[])-(?=\d)", "−", text)
 
 
 def one_line(text: str) -> str:

@@ -6,6 +6,7 @@ import numbers
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -92,6 +93,7 @@ def _fill(sheet: Any, table: Table) -> None:
         _write(sheet.cell(row, 1), footnote)
     sheet.freeze_panes = f"A{first}"
     sheet.print_title_rows = f"2:{first - 1}"
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
 
 
 def _write_headers(sheet: Any, columns: list[_Column]) -> int:
@@ -100,7 +102,7 @@ def _write_headers(sheet: Any, columns: list[_Column]) -> int:
     last = 1 + len(levels)
     for row, level in enumerate(levels, start=2):
         start = 1
-        for _, run in groupby(columns, lambda column: _above(column, level)):  # noqa: B023
+        for _, run in groupby(columns, partial(_above, level)):
             column, *others = run
             cell = _write(sheet.cell(row, start), _lowered(column.headers, levels)[row - 2])
             side = "center" if others else "left" if column.source.kind == "label" else "right"
@@ -114,7 +116,7 @@ def _write_headers(sheet: Any, columns: list[_Column]) -> int:
     return last
 
 
-def _above(column: _Column, level: int) -> object:
+def _above(level: int, column: _Column) -> object:
     """What the neighbours that share a header at this level have in common."""
     span, _, part = column.headers
     return (span or id(column), column.source if part else id(column), id(column))[level]
@@ -129,24 +131,20 @@ def _lowered(headers: tuple[str, str, str], levels: list[int]) -> list[str]:
 
 def _columns(column: TableColumn) -> Iterator[_Column]:
     """A column for each number of the printed cell."""
-    names = _PARTS.get(column.kind, ("",))
-    places = np.broadcast_to(column.places, len(column.values)).tolist()
-    parts = [part.tolist() for _, part in column.values.items()]
-    cells = [
-        [
-            _content(column.kind, value, 0 if name == "n" else own)
-            for value, own in zip(part, places, strict=True)
-        ]
-        for name, part in zip(names, parts, strict=True)
-    ]
+    names, size = _PARTS.get(column.kind, ("",)), len(column.values)
+    cells = []
+    for name, (_, part) in zip(names, column.values.items(), strict=True):
+        places = np.broadcast_to(0 if name == "n" else column.places, size).tolist()
+        cells.append(list(map(partial(_content, column.kind), part.tolist(), places)))
     main = names.index("estimate") if "estimate" in names else 0
     for row, word in column.words.items():
         # The 1 of a reference level among ratios is a number all the same.
         number = cells[main][row]
         is_number = isinstance(number, _Number) and word == f"{number.value:g}"
+        is_missing = word == "-" and column.kind != "label"
         for own in cells:
             own[row] = ""
-        cells[main][row] = number if is_number else "" if word == "-" else word
+        cells[main][row] = number if is_number else "" if is_missing else word
     for row, mark in column.marks.items():
         cells[main][row] = _marked(cells[main][row], mark)
     for at, (name, own) in enumerate(zip(names, cells, strict=True)):

@@ -133,7 +133,9 @@ def _kept_with_next(fit: Fitted, has_notes: bool) -> set[int]:
     if height <= _MOST_KEPT_TOGETHER * (PAGE[not fit.landscape] - 2 * MARGIN):
         kept = set(range(last))
     else:
-        kept = {0, last - 1} | ({at - 1 for at in table.indented} - table.indented)
+        keys = [row[: max(table.keys - 1, 0)] for row in table.rows]
+        starts = {at for at in range(1, last) if keys[at - 1] != keys[at] == keys[at + 1]}
+        kept = {0, last - 1} | starts | ({at - 1 for at in table.indented} - table.indented)
     return kept | {last} if has_notes else kept
 
 
