@@ -25,7 +25,11 @@ _OURS = re.compile(
 
 def require_writable(folder: Path) -> None:
     """Refuse a folder that could not take a report, before the time is spent on making one."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    except OSError as error:
+        reason = error.strerror
+        raise SvygapError(f"Cannot write to {folder}: {reason}. Name another folder.") from None
     if not nearest.is_dir():
         raise SvygapError(f"Cannot write to {folder}: {nearest} is a file. Name a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
