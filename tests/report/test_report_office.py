@@ -40,9 +40,7 @@ def document(folder):
 
 
 def styled(document, style):
-    """With the numbers in fields, which python-docx leaves out of a paragraph's text."""
-    chosen = (each._p for each in document.paragraphs if each.style.name == style)
-    return ["".join(each.xpath(".//w:t/text()")) for each in chosen]
+    return [each.text for each in document.paragraphs if each.style.name == style]
 
 
 def test_word_says_what_the_page_says(folder, document):
@@ -75,7 +73,7 @@ def test_it_is_laid_out_as_a_manuscript(document):
             *map(str, range(1, main + 1)),
             *(f"S{n + 1}" for n in range(count - main)),
         ]
-    fields = document.element.xpath(".//w:fldSimple/@w:instr")
+    fields = document.element.xpath(".//w:instrText/text()")
     assert len(fields) == len(styled(document, "Caption")) and all("SEQ" in f for f in fields)
     assert "PAGE" in document.sections[0].footer._element.xml
     used = document.element.xpath(".//w:pStyle/@w:val | .//w:rStyle/@w:val | .//w:tblStyle/@w:val")

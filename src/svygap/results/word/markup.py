@@ -25,13 +25,21 @@ def run(text: str, style: str = "") -> str:
     """All text enters a document here."""
     inner = escape(legal(text)).replace("\n", f"</w:t><w:br/>{_TEXT}")
     inner = inner.replace("\t", f"</w:t><w:tab/>{_TEXT}")
+    return _run(f"{_TEXT}{inner}</w:t>", style) if text else ""
+
+
+def _run(content: str, style: str) -> str:
     properties = f'<w:rPr><w:rStyle w:val="{style}"/></w:rPr>' if style else ""
-    return f"<w:r>{properties}{_TEXT}{inner}</w:t></w:r>" if text else ""
+    return f"<w:r>{properties}{content}</w:r>"
 
 
 def field(instruction: str, shown: str, style: str = "") -> str:
-    """A number that Word keeps up to date."""
-    return f'<w:fldSimple w:instr=" {instruction} ">{run(shown, style)}</w:fldSimple>'
+    """A number that Word keeps up to date. In this long form, other programs read it as text."""
+    begin, middle, end = (
+        _run(f'<w:fldChar w:fldCharType="{mark}"/>', style) for mark in ("begin", "separate", "end")
+    )
+    code = _run(f'<w:instrText xml:space="preserve"> {instruction} </w:instrText>', style)
+    return begin + code + middle + run(shown, style) + end
 
 
 def rule(side: str, eighths_of_a_point: int) -> str:
