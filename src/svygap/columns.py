@@ -177,8 +177,9 @@ def indicator(values: pd.Series, what: str) -> Floats:
         )
     elif all(0 <= label <= 1 for label in found):
         remedy = (
-            "For a count out of n, take the count with family='poisson' and offset='log(n)'; for "
-            "the mean of the shares, take family='gaussian'."
+            "For a count out of n, glm takes the outcome cbind(count, n - count); elsewhere take "
+            "the count with family='poisson' and offset='log(n)'. For the mean of the shares, take "
+            "family='gaussian'."
         )
     else:
         remedy = (

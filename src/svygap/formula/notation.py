@@ -112,7 +112,11 @@ ELSEWHERE = {
     "strata": "baseline_by= gives each level its own baseline hazard.",
     "cluster": "The design's psu= names the clusters.",
     "interaction": "Write C(a)*C(b) for every combination of the levels of a and b.",
-    "cbind": "For a count out of n, take the count with family='poisson' and offset='log(n)'.",
+    "cbind": (
+        "cbind(successes, failures) is the whole outcome of glm with family='binomial' only. "
+        "Elsewhere give each trial a row, or take the count with family='poisson' and "
+        "offset='log(n)'."
+    ),
     **dict.fromkeys(("s", "rcs", "pspline"), "For a natural cubic spline, write ns(x, df=4)."),
 }
 """R's functions whose work is done in another way here."""

@@ -76,6 +76,20 @@ class LogScale(Rule):
         return np.where(ratio > 0, on_log_scale, super().statistic(estimate))
 
 
+class LogitScale(Rule):
+    """For shares: a t interval for the log odds. A value outside (0, 1) keeps its t interval."""
+
+    def limits(self, estimate: Estimate, confidence: float) -> Limits:
+        share = estimate.values[self.rows]
+        low, high = super().limits(estimate, confidence)
+        center, reach = special.logit(share), (high - share) / (share * (1 - share))
+        inside = np.isfinite(center)
+        return (
+            np.where(inside, special.expit(center - reach), low),
+            np.where(inside, special.expit(center + reach), high),
+        )
+
+
 @dataclass(frozen=True)
 class Fieller(Rule):
     """For a percentage 100 E/D: all r with (E − rD)² ≤ t²(V_EE − 2r V_ED + r² V_DD).

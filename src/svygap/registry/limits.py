@@ -104,6 +104,7 @@ COVARIANCE = Limit(
 )
 JOINT = Limit(5_000, "Choose fewer by term or by label, or ask for fewer times or quantiles.")
 """Estimates in one test, or on one curve of simultaneous bands."""
+MARGINS = Limit(20_000, "Give at= fewer values, or by= fewer subgroups.")
 SERIES = Limit(1_000, "Analyse a subset() or fewer groups, or draw the rows of tidy() yourself.")
 PANELS = Limit(200, SERIES.remedy)
 

@@ -84,6 +84,11 @@ GRAUBARD_2005 = Reference(
     "disparities from complex survey data. Statistics in Medicine. 2005;24:2659–2668. "
     "doi:10.1002/sim.2135",
 )
+GRAUBARD_KORN_1999 = Reference(
+    "Graubard and Korn 1999",
+    "Graubard BI, Korn EL. Predictive margins with survey data. Biometrics. 1999;55:652–659. "
+    "doi:10.1111/j.0006-341X.1999.00652.x",
+)
 HONG_2024 = Reference(
     "Hong et al. 2024",
     "Hong G, Graubard B, Gastwirth J, Kim M. Quantile regression decomposition analysis of "

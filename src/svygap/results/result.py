@@ -377,6 +377,10 @@ class Result:
         keys = (key for key in self._keys if key in by or are_levels)
         return next((key for key in keys if labels[key].nunique() > 1), None)
 
+    def _curve_key(self) -> str | None:
+        """The key along which a band is simultaneous."""
+        return next((key for key in ("quantile", "time") if key in self._keys), None)
+
     def _scale_in_tidy(self) -> str:
         """A clause on the unit of `tidy()`, if the tables have another."""
         return ""
@@ -488,8 +492,7 @@ class Result:
 
     def _bands(self, confidence: float) -> tuple[np.ndarray, np.ndarray]:
         labels = self._estimate.labels
-        along = next((key for key in ("quantile", "time") if key in self._keys), None)
-        if along is None:
+        if (along := self._curve_key()) is None:
             raise SvygapError(
                 "Simultaneous bands are for results over quantiles or times. For several "
                 "estimates at once, use test()."

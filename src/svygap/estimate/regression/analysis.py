@@ -11,6 +11,7 @@ from svygap.design.public import Design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpec
+from svygap.estimate.regression.margins.analysis import check_margins
 from svygap.estimate.regression.result import GLMResult
 from svygap.estimate.regression.statistic import AveragePredictions
 from svygap.estimate.repeated import Formulas, repeated
@@ -35,6 +36,7 @@ def glm(
     formula
         Such as ``"high_bp ~ age + C(region)"``. Rows with a missing value leave the domain.
         A mapping from names to formulas fits each to the same rows, under the key `model`.
+        A binomial outcome may be counts, as in ``"cbind(cases, n - cases) ~ age"``.
     design
         A design, or a table of independent rows.
     family
@@ -56,10 +58,13 @@ def glm(
     """
 
     def plan(formula: str, design: InternalDesign) -> Plan[GLMResult]:
-        spec = ModelSpec.parse(formula, design.data.columns, family, link, offset)
+        spec = ModelSpec.parse(formula, design.data.columns, family, link, offset).with_counts()
         sample = select(design, spec.needs)
         with single_threaded_blas():
-            return Plan(partial(_fit, ModelFrame.of(spec, sample), sample))
+            model = ModelFrame.of(spec, sample)
+        return Plan(
+            partial(_fit, model, sample), {"margins": partial(check_margins, model, sample)}
+        )
 
     return repeated(plan, formula, design)
 
@@ -89,5 +94,10 @@ def model_result(
         unit,
     )
     return GLMResult(
-        estimate, about, _coding=model.coding, _unmeasured=model.unmeasured, _model=model
+        estimate,
+        about,
+        _coding=model.coding,
+        _unmeasured=model.unmeasured,
+        _model=model,
+        _fits=[(model, sample, about)],
     )

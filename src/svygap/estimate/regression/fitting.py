@@ -1,5 +1,6 @@
 """From a formula, a family and a sample to a checked regression fit."""
 
+import ast
 from dataclasses import dataclass, replace
 from itertools import compress, pairwise
 
@@ -22,7 +23,7 @@ from svygap.results.wording import Wording
 from svygap.solvers.basis import Basis
 from svygap.solvers.regression.base import Regression
 from svygap.solvers.regression.families import CATEGORICAL_FAMILIES, Family, resolve_family
-from svygap.solvers.regression.glm import GeneralizedLinear, Logistic
+from svygap.solvers.regression.glm import GeneralizedLinear, GroupedBinomial, Logistic
 from svygap.solvers.regression.multinomial import Multinomial
 from svygap.solvers.regression.ordinal import ProportionalOdds
 
@@ -47,6 +48,8 @@ class ModelSpec:
     family: Family | str
     """A generalised linear family, or "multinomial" or "ordinal"."""
     offset: Expression | None = None
+    counts: tuple[Expression, ...] = ()
+    """The successes and failures of a grouped binomial outcome."""
 
     @classmethod
     def parse(
@@ -64,6 +67,18 @@ class ModelSpec:
         if link not in (None, "logit") or offset is not None:
             raise SvygapError(f"The {family} model has the logit link and takes no offset.")
         return cls(Formula(formula, names), family.lower())
+
+    def with_counts(self) -> "ModelSpec":
+        """For an analysis that allows for trials. To all others, `cbind()` is no function."""
+        outcome = self.formula.outcome
+        match outcome.tree, self.family:
+            case ast.Call(ast.Name("cbind"), [_, _] as parts, []), Family(name="binomial"):
+                return replace(self, counts=tuple(map(outcome.part, parts)))
+        return self
+
+    @property
+    def outcome_name(self) -> str:
+        return (self.counts or [self.formula.outcome])[0].text
 
     @property
     def variables(self) -> list[str]:
@@ -118,25 +133,39 @@ class ModelFrame:
     """The k × n outcome: one row, or an indicator for each category."""
     offset: Floats | None
     categories: list[Label] | None
+    trials: Floats | None
+    """Those of each row, if `y` is the share of them that succeeded."""
 
     @classmethod
     def of(cls, spec: ModelSpec, sample: Sample, rows: slice = slice(None)) -> "ModelFrame":
         """The model, having checked that a fit to `rows` can predict for the whole sample."""
-        y, categories = _outcome(spec, sample, rows)
+        y, trials = _shares(spec, sample) if spec.counts else (None, None)
+        y, categories = _outcome(spec, sample, rows) if y is None else (y, None)
         offset = spec.offset_in(sample.data)
         x, coding = spec.formula.model_matrix(sample.data)
         if spec.family == "multinomial":
             limits.MODEL_COLUMNS.require("The model", equations=len(y) - 1, columns=x.shape[1])
         if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
             raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
-        basis = estimable_basis(sample, x, coding, rows)
-        return ModelFrame(spec, coding, basis, rows, basis.apply_in_place(x), y, offset, categories)
+        basis = estimable_basis(_by_trial(sample, trials), x, coding, rows)
+        x = basis.apply_in_place(x)
+        return ModelFrame(spec, coding, basis, rows, x, y, offset, categories, trials)
+
+    @property
+    def is_of_shares(self) -> bool:
+        """Whether the predictions are probabilities, and not means or counts over an exposure."""
+        if isinstance(self.spec.family, str) or self.spec.family.name == "binomial":
+            return True
+        return self.offset is None and bool(((self.y == 0) | (self.y == 1)).all())
 
     def fit(self, sample: Sample) -> "FittedModel":
         rows, family, names = self.rows, self.spec.family, self.coding.names
         x, y, weights = self.x[rows], self.y[:, rows], sample.weights[rows]
         regression: Regression
-        if isinstance(family, Family):
+        if isinstance(family, Family) and self.trials is not None:
+            offset, trials = self.offset_of(rows), self.trials[rows]
+            regression = GroupedBinomial(x, y[0], weights, family, offset, trials)
+        elif isinstance(family, Family):
             solver = Logistic if (family.name, family.link.name) == _LOGIT else GeneralizedLinear
             regression = solver(x, y[0], weights, family, self.offset_of(rows))
         else:
@@ -144,7 +173,7 @@ class ModelFrame:
             regression = kind(x, y.argmax(axis=0), weights)
         model = FittedModel(**vars(self), regression=regression)
         infinite = _check_fit(model, sample)
-        lone = compress(names, lone_columns(sample, x, self.basis, names))
+        lone = compress(names, lone_columns(_by_trial(sample, self.trials), x, self.basis, names))
         return replace(model, unmeasured=frozenset([*infinite, *lone]))
 
     def offset_of(self, rows: slice | Integers) -> Floats | None:
@@ -169,6 +198,30 @@ class FittedModel(ModelFrame):
     def coefficient_map(self) -> Floats:
         """The matrix from the regression's parameters to the labelled coefficients."""
         return self.regression.coefficients(self.basis.transform)
+
+
+def _by_trial(sample: Sample, trials: Floats | None) -> Sample:
+    return sample if trials is None else replace(sample, weights=sample.weights * trials)
+
+
+def _shares(spec: ModelSpec, sample: Sample) -> tuple[Floats, Floats]:
+    """The share of successes in each row, and its number of trials."""
+    counts = []
+    for part in spec.counts:
+        what = f"The count {quoted(part.text)}"
+        counts.append(columns.finite_numbers(part.evaluate(sample.data), what))
+        if bad := int((counts[-1] < 0).sum()):
+            raise SvygapError(
+                f"{what} is negative in {counted(bad, 'row')}. The outcome is cbind(successes, "
+                "failures), as in cbind(count, n - count): correct those rows, or leave them out."
+            )
+    successes, trials = counts[0], counts[0] + counts[1]
+    if not trials.any():
+        raise SvygapError(f"{spec.formula.outcome.text} has no trial in any row. Check the counts.")
+    # A row without trials has no weight in the fit, and so may have any share.
+    return np.divide(successes, trials, out=np.full(len(trials), 0.5), where=trials > 0)[
+        None
+    ], trials
 
 
 def _outcome(spec: ModelSpec, sample: Sample, rows: slice) -> tuple[Floats, list[Label] | None]:

@@ -1,7 +1,8 @@
 """The result of `glm`."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,11 @@ from svygap.arrays import Floats
 from svygap.errors import SvygapError, quoted, require_choice
 from svygap.estimate.regression.coefficients import Coefficients, predictable_rows
 from svygap.estimate.regression.fitting import FittedModel
+from svygap.estimate.regression.margins.analysis import Fit, margins
+from svygap.estimate.regression.margins.request import At
+from svygap.registry import limits
 from svygap.results.references import Prose
+from svygap.results.result import Result
 
 _BY_FAMILY = {
     "multinomial": "odds ratio against the category {}",
@@ -21,9 +26,11 @@ _BY_LINK = {"logit": "odds ratio", "cloglog": "hazard ratio"}
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GLMResult(Coefficients):
-    """The coefficients of a regression, with `predict`."""
+    """The coefficients of a regression, with `predict` and `margins`."""
 
     _model: FittedModel
+    _fits: list[Fit]
+    """One for each imputation."""
 
     _METHOD = Prose("The regression was fitted by maximising the weighted likelihood.")
 
@@ -50,6 +57,41 @@ class GLMResult(Coefficients):
             return pd.DataFrame(predicted, index=frame.index, columns=model.categories)
         return pd.Series(predicted[:, 0], index=frame.index, name=model.spec.formula.outcome.text)
 
+    def margins(
+        self, variable: str, *, at: At = None, by: str | Iterable[str] | None = None
+    ) -> Result:
+        """Adjusted prevalences or means: the mean prediction with `variable` set for everybody.
+
+        The result has the key `variable` and the term `margin`. Its `contrast` gives adjusted
+        differences and ratios.
+
+        Parameters
+        ----------
+        variable
+            A column on the right of the formula. Every term that reads it changes with it.
+        at
+            Its values: by default its levels, or round numbers over its range. A mapping such as
+            ``{"age": [40, 60], "years": 1}`` also sets other covariates or the offset's columns.
+        by
+            A column or a list of them, in the model or not. The predictions of the one model are
+            averaged within each subgroup.
+
+        Examples
+        --------
+        >>> import svygap as sg
+        >>> data = sg.datasets.load("nhanes2")
+        >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
+        >>> fit = sg.glm("diabetes ~ race + high_bp", design, family="binomial")
+        >>> fit.margins("race").contrast("Black", "White", ratio=True).tidy().race.tolist()
+        ['Black / White']
+        """
+        with limits.computing("margins"):
+            return margins(self._fits, variable, at, by)
+
+    def _after_pooling(self, parts: Sequence[Self]) -> Self:
+        fits = [fit for part in parts for fit in part._fits]  # noqa: SLF001
+        return replace(super()._after_pooling(parts), _fits=fits)
+
     def _ratio_name(self) -> str | None:
         spec = self._model.spec
         if not self._has_slopes:
@@ -60,7 +102,7 @@ class GLMResult(Coefficients):
             return "ratio of geometric means" if self._is_of_logarithm else None
         if spec.link_name != "log":
             return _BY_LINK.get(spec.link_name)
-        is_binary = np.isin(self._model.y, (0, 1)).all()
+        is_binary = spec.counts or np.isin(self._model.y, (0, 1)).all()
         if spec.family.name == "poisson" and (spec.offset or not is_binary):
             return "rate ratio"
         return "risk or prevalence ratio" if is_binary else "ratio of means"

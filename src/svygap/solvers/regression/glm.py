@@ -1,6 +1,9 @@
 """Generalised linear models: E(y) = μ(x′β + offset)."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import special
 
 from svygap.arrays import Floats, Integers
 from svygap.solvers.newton import Curvature
@@ -139,6 +142,33 @@ class Logistic(GeneralizedLinear):
         if curvature:
             residual -= residual / d
             information += self._cross(residual, rows, exact=False)
+
+
+class GroupedBinomial(GeneralizedLinear):
+    """For a share y of each row's trials: the row stands for that many, each with its weight."""
+
+    def __init__(
+        self,
+        x: Floats,
+        y: Floats,
+        weights: Floats,
+        family: Family,
+        offset: Floats | None,
+        trials: Floats,
+    ) -> None:
+        self._trials = trials
+        super().__init__(x, y, weights * trials, replace(family, deviance=_of_shares), offset)
+
+    def refit(self, weights: Floats) -> Floats:
+        return super().refit(weights * self._trials)
+
+    def _scores(self, rows: Integers) -> Floats:
+        return super()._scores(rows) * self._trials[rows, None]
+
+
+def _of_shares(y: Floats, mean: Floats) -> Floats:
+    deviance: Floats = 2 * (special.rel_entr(y, mean) + special.rel_entr(1 - y, 1 - mean))
+    return deviance
 
 
 def _linear(parameters: Floats, x: Floats, offset: Floats | None) -> Floats:

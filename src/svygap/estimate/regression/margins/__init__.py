@@ -1,0 +1,1 @@
+"""Predictive margins of a fitted regression."""

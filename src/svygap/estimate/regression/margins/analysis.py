@@ -1,0 +1,148 @@
+"""From a fitted regression and a request to its margins."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from svygap import columns
+from svygap.arrays import Booleans
+from svygap.design.sample import Sample
+from svygap.errors import Notes, SvygapError, held_back
+from svygap.estimate.regression.fitting import FittedModel, ModelFrame
+from svygap.estimate.regression.margins.request import At, Request, request_of
+from svygap.estimate.regression.margins.result import Margins
+from svygap.estimate.regression.margins.statistic import AdjustedMeans, Counterfactuals
+from svygap.inference.estimate import Estimate, crossed, label_grid
+from svygap.inference.intervals import LogitScale
+from svygap.inference.parallel import single_threaded_blas
+from svygap.results.about import About, Footnote
+from svygap.results.pool import pooled
+
+Fit = tuple[FittedModel, Sample, About]
+
+_AT_THE_EDGE = 1e-7
+
+
+def check_margins(
+    model: ModelFrame, sample: Sample, variable: str, *, at: At = None, by: Any = None
+) -> None:
+    with held_back():
+        request = request_of(model, _of_the_fit(model, sample), variable, at, by)
+    Counterfactuals(model, sample.data, request.settings)
+
+
+def margins(fits: Sequence[Fit], variable: str, at: At, by: Any) -> Margins:
+    """`fits` has the one fit, or that to each imputation."""
+    samples = [_of_the_fit(model, sample) for model, sample, _ in fits]
+    with held_back() as raised, single_threaded_blas():
+        requests = [
+            request_of(f[0], s, variable, at, by) for f, s in zip(fits, samples, strict=True)
+        ]
+        if len(fits) > 1 and requests[0].is_curve:
+            requests = _on_one_grid(requests)
+        parts = [
+            _estimated(model, sample, about, request)
+            for (model, _, about), sample, request in zip(fits, samples, requests, strict=True)
+        ]
+        result: Margins = parts[0] if len(parts) == 1 else pooled(parts)
+    Notes().release(raised)
+    return result
+
+
+def _of_the_fit(model: ModelFrame, sample: Sample) -> Sample:
+    """The rows that were fitted, which are the first: in a decomposition, the reference group."""
+    rows = model.rows
+    own = replace(sample, notes=Notes(sample.notes), groups=(), data=sample.data.iloc[rows])
+    return replace(own, positions=sample.positions[rows], weights=sample.weights[rows])
+
+
+def _on_one_grid(requests: list[Request]) -> list[Request]:
+    """The first imputation's points, as far as they are within the range of every other's."""
+    name = requests[0].variable
+    each = [request.values[name] for request in requests]
+    common = [at for at in each[0] if all(min(own) <= at <= max(own) for own in each)] or each[0]
+    return [replace(request, values=request.values | {name: common}) for request in requests]
+
+
+def _estimated(model: FittedModel, sample: Sample, fitted: About, request: Request) -> Margins:
+    rows = Counterfactuals(model, sample.data, request.settings)
+    statistic = AdjustedMeans(model, rows, request.domain, sample.weights)
+    _check_values(model, sample, statistic)
+    categories = {} if model.categories is None else {"category": model.categories}
+    labels = crossed(request.keys, label_grid(**categories, term=["margin"]))
+    known = request.domain >= 0
+    df = sample.design.variance.df_by_domain(sample.positions[known], request.domain[known])
+    estimate = sample.estimate(statistic, labels, np.repeat(df, len(labels) // len(df)))
+    estimate = estimate.without_variance(_unmeasured(model, sample, request, estimate))
+    about = _about(model, sample, fitted, request)
+    return Margins(
+        estimate,
+        about,
+        (LogitScale(np.arange(len(labels))),) if about.shares else (),
+        _variable=request.variable,
+        _is_curve=request.is_curve,
+    )
+
+
+def _check_values(model: FittedModel, sample: Sample, statistic: AdjustedMeans) -> None:
+    family, values = model.spec.family, statistic.value
+    if not np.isfinite(values).all():
+        raise SvygapError(
+            f"The model {model.spec.description} has no finite margin at some of these values. "
+            "Choose others with at=, or another link."
+        )
+    lowest = -np.inf if isinstance(family, str) else family.lowest
+    lowest, highest = (0.0, 1.0) if model.is_of_shares else (lowest, np.inf)
+    if ((values < lowest - _AT_THE_EDGE) | (values > highest + _AT_THE_EDGE)).any():
+        sample.notes.warn(
+            "impossible_mean",
+            f"Under the {model.spec.link_name} link some margins are outside the outcome's range. "
+            "Choose a link that keeps to it.",
+        )
+
+
+def _unmeasured(
+    model: FittedModel, sample: Sample, request: Request, estimate: Estimate
+) -> Booleans:
+    """The margins that separation puts at 0 or 1, and those of a level that one PSU alone has."""
+    rows = np.zeros(len(estimate.values), dtype=bool)
+    if model.regression.fit.runaway is not None:
+        rows |= np.abs(estimate.values) < _AT_THE_EDGE
+        rows |= model.is_of_shares & (np.abs(1 - estimate.values) < _AT_THE_EDGE)
+    if model.unmeasured and not request.is_curve:
+        codes, levels = columns.levels(sample.data[request.variable])
+        df = sample.design.variance.df_by_domain(sample.positions[codes >= 0], codes[codes >= 0])
+        lone = [level for level, own in zip(levels, df, strict=True) if own <= 0]
+        rows |= estimate.labels[request.variable].isin(lone).to_numpy()
+    return rows
+
+
+def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) -> About:
+    spec, by = model.spec, list(request.subgroups.columns)
+    keys = sample.design.about("", [*sample.data.columns, *by])
+    words = keys.wording.of
+    kind = "prevalence" if model.is_of_shares else "mean"
+    kind = "share" if model.categories is not None else kind
+    unit = f"Adjusted {kind} of {words(spec.outcome_name)}"
+    rest = [name for name in spec.formula.covariates if name not in request.values]
+    rest += [f"the offset {o.text}" for o in spec.offsets if set(o.variables) - set(request.values)]
+    whom = f"each {' and '.join(map(words, by))}" if by else "all the model's rows"
+    text = f"{', '.join(map(words, rest))}, as observed in {whom}"
+    adjusted = [Footnote("Adjusted for", text, "The margins are adjusted for {}.")] * bool(rest)
+    named = " and ".join(map(words, [request.variable, *list(request.values)[:-1]]))
+    values = {name: tuple(own) for name, own in request.values.items() if not request.is_curve}
+    return replace(
+        fitted.after("margins", variable=request.variable, at=values, by=tuple(by)),
+        title=f"{unit if rest else unit.replace('Adjusted', 'Predicted', 1)} by {named}"
+        + (f", within {' and '.join(map(words, by))}" if by else ""),
+        facts=(*fitted.facts, *adjusted),
+        unit=unit if rest else unit.replace("Adjusted", "Predicted", 1),
+        shares=("margin",) * model.is_of_shares,
+        untested=("margin",),
+        notes=tuple(sample.notes),
+        orders=keys.orders,
+        wording=keys.wording,
+        apart={name: sample.df() for name in by if sample.design.keeps_apart(name)},
+    )

@@ -1,0 +1,78 @@
+"""The result of `margins`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from svygap.results import plots
+from svygap.results.document import label_text
+from svygap.results.estimates import in_percent
+from svygap.results.findings import MOST_NAMED, Paragraphs, place, shortened, stated
+from svygap.results.references import GRAUBARD_KORN_1999, Prose, citing
+from svygap.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Margins(Result):
+    """Adjusted prevalences or means at each value of a variable."""
+
+    _variable: str
+    _is_curve: bool
+
+    _METHOD = citing(
+        "A regression was fitted by maximising the weighted likelihood. Each predictive margin "
+        "({}) is the weighted mean of its predictions with the variable set to one value for "
+        "everybody. The variance allows for the sampling of the covariates as well as for the "
+        "estimation of the coefficients.",
+        GRAUBARD_KORN_1999,
+    )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the margins with their 95% intervals: for a numeric variable, as a curve."""
+        tidy, about = self.tidy(), self._about
+        series = "term" if self._other_keys else None
+        tidy["term"] = self._series_names(tidy)
+        if self._is_curve:
+            across = about.wording.of(self._variable)
+            return plots.curves(
+                tidy, ax, x=self._variable, series=series, xlabel=across, ylabel=about.unit
+            )
+        return plots.forest(
+            tidy, ax, rows=[self._variable], series=series, xlabel=about.unit, origin=None
+        )
+
+    @property
+    def _other_keys(self) -> list[str]:
+        return [key for key in self._keys if key != self._variable]
+
+    def _series_names(self, tidy: pd.DataFrame) -> list[str]:
+        return [place(row, self._other_keys) for _, row in tidy.iterrows()]
+
+    def _curve_key(self) -> str | None:
+        return self._variable if self._is_curve else None
+
+    def _inference(self) -> Prose:
+        return Prose("The intervals were found on the logit scale." * bool(self._shares()))
+
+    def _finding(self) -> Paragraphs:
+        tidy, unit, sentences = self.tidy(), self._about.unit, []
+        if self._shares():
+            tidy = in_percent(tidy, self._shares())[0]
+        sign, variable = "%" * bool(self._shares()), self._about.wording.of(self._variable)
+        for where, rows in tidy.groupby(pd.Series(self._series_names(tidy)), sort=False):
+            if len(rows) > MOST_NAMED:
+                ends = [rows.index[0], rows.index[-1]] * self._is_curve
+                rows = rows.loc[sorted({*ends, *rows["estimate"].agg(["idxmin", "idxmax"])})]
+            each = (
+                f"{stated(row, sign)} {'at' if self._is_curve else 'for'} "
+                + label_text(row[self._variable])
+                for _, row in rows.iterrows()
+            )
+            sentences.append(
+                f"{unit} by {variable}{where and f', for {where}'}: {'; '.join(each)}."
+            )
+        return shortened(sentences)
