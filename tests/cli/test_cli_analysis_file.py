@@ -43,6 +43,8 @@ def test_every_kind_in_the_stored_file_of_version_1():
     results = results_of(path)
     assert len(results) == len(KINDS) + 6
     for result in results:
+        if not result.about.steps and (terms := KINDS[result.about.specification.analysis].terms):
+            assert set(result.tidy().term) <= set(terms)
         assert "95% interval" in " ".join(finding(result))
         assert methods(result).text.count(". ") >= 3
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from svygap.cli.labels import labels_of, matched, with_matched_keys
 from svygap.cli.specification import Analysis
+from svygap.cli.steps import margins_arguments
 from svygap.errors import SvygapError
 from svygap.estimate.descriptive.standard import Standard
 from svygap.inference.estimate import as_list
@@ -29,6 +30,8 @@ def _resolved(option: Option, values: dict[str, Any], data: pd.DataFrame) -> Any
     value = values[option.name]
     if option.name == "standardize":
         return _standard(value, data)
+    if option.name == "margins":
+        return margins_arguments(value, data)
     if option.name.endswith("bandwidth") and isinstance(value, dict):
         return with_matched_keys(value, labels_of(data, values["group"]))
     if option.shape.role != "label":

@@ -15,6 +15,7 @@ from svygap.cli.remedies import with_counterparts
 from svygap.cli.specification import specify
 from svygap.errors import Note, counted
 from svygap.registry.options import Place, RequestError, checked, flag, path_of
+from svygap.registry.steps import COMPARISONS, MARGINS
 from svygap.report.export import Entry, as_csv, as_json
 from svygap.report.provenance import Input, Provenance
 from svygap.report.write import TITLE, require_writable, write_entries
@@ -36,6 +37,11 @@ def analyse(given: dict[str, Any]) -> None:
     form = output.pop("format", "table")
     if output and form not in ("csv", "json"):
         raise RequestError(f"{flag(next(iter(output)))} needs --format csv or --format json.")
+    for step in (step for step in (MARGINS, *COMPARISONS) if step.name in given):
+        if output.get("exponentiate"):
+            raise RequestError(
+                f"--exponentiate is for coefficients alone, so it cannot go with {flag(step.name)}."
+            )
     specification = specify(flags.as_analysis_file(given))
     if out:
         require_writable(out)

@@ -10,7 +10,7 @@ import pandas as pd
 
 import svygap as sg
 from svygap.analysis import plan_of
-from svygap.cli import sources
+from svygap.cli import sources, steps
 from svygap.cli.arguments import resolved
 from svygap.cli.specification import Analysis, Run, blamed_on
 from svygap.cli.spelling import respelled
@@ -84,11 +84,14 @@ def fit(job: Job) -> list[Entry]:
     notes, analysis = list(job.notes), job.analysis
     with collected(notes), blamed_on(job.name):
         # Designs are built anew, so that those of all the analyses are never held at once.
-        calls = (_call(table, analysis, job.data) for table in job.data.tables)
-        runs = [_results(analysis.kind, *call) for call in calls]
+        runs = []
+        for table in job.data.tables:
+            arguments, extras = _call(table, analysis, job.data)
+            runs.append(_results(analysis.kind, arguments, extras))
         results = [sg.pool(each) if len(runs) > 1 else each[0] for each in zip(*runs, strict=True)]
         if analysis.extras.get("by_covariate"):
             results.append(results[0].by_covariate(_sets(analysis.extras)))
+        results += steps.following(results[0], extras)
     # A warning that is a note of one result need not be repeated in those derived from it.
     notes = [note for note in notes if not any(note in result.notes for result in results)]
     entries = []
@@ -122,7 +125,7 @@ def _call(
 
 
 def _check(kind: str, arguments: dict[str, Any], extras: dict[str, Any]) -> None:
-    """Refuse all that `_results` and `by_covariate` can be known to, and fit nothing."""
+    """Refuse all that `fit` can be known to, and fit nothing."""
     checks = plan_of(function_of(kind))(**arguments).checks
     if "standardize" in extras:
         checks["standardize"](extras["standardize"])
@@ -130,6 +133,7 @@ def _check(kind: str, arguments: dict[str, Any], extras: dict[str, Any]) -> None
         checks[name](**options)
     if extras.get("by_covariate"):
         checks["by_covariate"](_sets(extras))
+    steps.check(KINDS[kind], arguments, extras, checks)
 
 
 def _results(kind: str, arguments: dict[str, Any], extras: dict[str, Any]) -> list[Any]:

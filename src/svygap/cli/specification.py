@@ -22,6 +22,7 @@ from svygap.registry.options import (
     path_of,
     several,
 )
+from svygap.registry.steps import COMPARISONS
 
 FORMAT_VERSION = 1
 """Of analysis files."""
@@ -163,7 +164,7 @@ def _analysis(
     return Analysis(
         kind=name,
         arguments={o.name: values[o.name] for o in kind.arguments if o.name in values},
-        extras={o.name: values[o.name] for o in kind.extras if o.name in values},
+        extras={o.name: values[o.name] for o in (*kind.extras, *COMPARISONS) if o.name in values},
         source=top["data"],
         recodes=(*top.get("recode", {}).items(), *values.get("recode", {}).items()),
         design=design,

@@ -86,8 +86,9 @@ def repeated(
     def fit() -> Fitted:
         return cast(Fitted, joined(in_each(places, [own.fit for own in plans]), places, about))
 
-    def check(method: str, *arguments: Any, **options: Any) -> None:
-        in_each(places, [partial(own.checks[method], *arguments, **options) for own in plans])
+    def check(method: str, *arguments: Any, **options: Any) -> object:
+        checks = [partial(own.checks[method], *arguments, **options) for own in plans]
+        return in_each(places, checks)[0]
 
     return Plan(fit, {method: partial(check, method) for method in plans[0].checks})
 

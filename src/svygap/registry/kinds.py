@@ -28,6 +28,7 @@ from svygap.registry.options import (
     several,
     table,
 )
+from svygap.registry.steps import COMPARISONS, MARGINS
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Kind:
     """Whether its formulas may use `lag()`."""
     for_surveys: str | None = None
     """If it takes a table of counts in place of a design, the analysis to use for a survey."""
+    terms: tuple[str, ...] = ()
+    """All that its result can have, if they do not depend on the data."""
 
     @property
     def has_design(self) -> bool:
@@ -54,7 +57,7 @@ class Kind:
 
     @property
     def options(self) -> tuple[Option, ...]:
-        return (*self.arguments, *self.extras)
+        return (*self.arguments, *self.extras, *COMPARISONS)
 
 
 def function_of(name: str) -> Callable[..., Any]:
@@ -182,6 +185,10 @@ _PERSON_YEARS = Option(
     'first expand people to person-years: {duration = "months / 12", event = "died", age = "age"}',
 )
 
+_PARTS = (
+    *("reference", "observed", "expected"),
+    *("total", "explained", "unexplained", "percent_explained"),
+)
 _DESCRIPTIVE = "estimate.descriptive.analysis"
 
 KINDS = {
@@ -190,6 +197,7 @@ KINDS = {
         "Decompose a gap in a mean, a proportion or the shares of categories.",
         (_FORMULAS, *_GROUPS, *_GLM),
         (_BY_COVARIATE,),
+        terms=_PARTS,
     ),
     "decompose_quantile": Kind(
         "decompose.quantile.analysis",
@@ -202,6 +210,7 @@ KINDS = {
             Option("grid", count(10, limits.GRID), "the regressions of the process (default 100)"),
             Option("group_quantiles", choice("sample", "model"), "whence a group's own quantiles"),
         ),
+        terms=_PARTS,
     ),
     "decompose_survival": Kind(
         "decompose.survival.analysis",
@@ -220,6 +229,7 @@ KINDS = {
             Option("shared_clusters", COLUMN, "use only those clusters that hold both groups"),
             Option("drop_unmatched", SWITCH, "leave out baselines without reference members"),
         ),
+        terms=_PARTS,
     ),
     "decompose_longitudinal": Kind(
         "decompose.longitudinal.analysis",
@@ -275,7 +285,7 @@ KINDS = {
         (_PERSON_YEARS,),
         has_lags=True,
     ),
-    "mean": Kind(_DESCRIPTIVE, "Estimate a mean.", (_VARIABLE, _BY, _STANDARDIZE)),
+    "mean": Kind(_DESCRIPTIVE, "Estimate a mean.", (_VARIABLE, _BY, _STANDARDIZE), terms=("mean",)),
     "total": Kind(_DESCRIPTIVE, "Estimate a population total.", (_VARIABLE, _BY, _STANDARDIZE)),
     "proportion": Kind(
         _DESCRIPTIVE,
@@ -284,24 +294,31 @@ KINDS = {
             *(_VARIABLE, _BY, _STANDARDIZE),
             Option("variant", choice("nhanes", "nhis"), "whose interval (default nhanes)"),
         ),
+        terms=("proportion",),
     ),
     "ratio": Kind(
         _DESCRIPTIVE,
         "Estimate a ratio of two totals.",
         (replace(_VARIABLE, name="numerator"), replace(_VARIABLE, name="denominator"), _BY),
+        terms=("ratio",),
     ),
     "quantile": Kind(
-        "estimate.quantile.analysis", "Estimate quantiles.", (_VARIABLE, _QUANTILES, _BY)
+        "estimate.quantile.analysis",
+        "Estimate quantiles.",
+        (_VARIABLE, _QUANTILES, _BY),
+        terms=("quantile",),
     ),
     "kaplan_meier": Kind(
         "estimate.survival.kaplan_meier",
         "Estimate survival curves.",
         (_OUTCOME, _BY, _TIMES),
+        terms=("survival",),
     ),
     "glm": Kind(
         "estimate.regression.analysis",
         "Fit a generalised linear, multinomial or ordinal model.",
         (_FORMULAS, *_GLM),
+        (MARGINS,),
         exponentiates=True,
     ),
     "quantreg": Kind(

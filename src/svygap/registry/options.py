@@ -133,6 +133,10 @@ def mapping_of(accepts: Callable[[Any], bool]) -> Callable[[Any], bool]:
     )
 
 
+def listed(accepts: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, list) and bool(value) and all(map(accepts, value))
+
+
 def either(*tests: Callable[[Any], bool]) -> Callable[[Any], bool]:
     return lambda value: any(test(value) for test in tests)
 

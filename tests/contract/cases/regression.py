@@ -34,3 +34,32 @@ CASES += [
     Case(f"by_covariate-{name}", partial(_by_covariate, *MODELS[name]))
     for name in ("gaussian", "logit", "multinomial")
 ]
+
+
+def _margins(formula, options, variable, design, **asked):
+    return sg.glm(formula, design, **options).margins(variable, **asked)
+
+
+CASES += [
+    Case(f"margins-{name}", partial(_margins, f"{y} ~ x * level + age", options, "level"))
+    for name, (y, options) in MODELS.items()
+    if name in ("gaussian", "probit", "multinomial", "ordinal")
+]
+COUNTS, BINOMIAL = "cbind(count, grade) ~ x + level", {"family": "binomial"}
+CASES += [
+    Case(
+        "margins-curve",
+        partial(
+            _margins,
+            "count ~ ns(age, knots=[45], boundary=[20, 80]) * sex",
+            MODELS["poisson"][1],
+            "age",
+            at=[30, 50, 70],
+            by="group",
+        ),
+    ),
+    Case("glm-grouped", partial(sg.glm, COUNTS, **BINOMIAL)),
+    Case("margins-grouped", partial(_margins, COUNTS, BINOMIAL, "level")),
+    Case("trend", lambda design: sg.mean("y", design, by="grade").trend("grade", degree=2)),
+    Case("test_equal", lambda design: sg.mean("y", design, by="grade").test_equal("grade")),
+]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Booleans
@@ -19,6 +20,7 @@ from svygap.inference.intervals import LogitScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import About, Footnote
 from svygap.results.pool import pooled
+from svygap.results.wording import and_list
 
 Fit = tuple[FittedModel, Sample, About]
 
@@ -27,10 +29,12 @@ _AT_THE_EDGE = 1e-7
 
 def check_margins(
     model: ModelFrame, sample: Sample, variable: str, *, at: At = None, by: Any = None
-) -> None:
+) -> pd.DataFrame:
+    """Refuse what `margins` would, and give the keys that it would have."""
     with held_back():
         request = request_of(model, _of_the_fit(model, sample), variable, at, by)
     Counterfactuals(model, sample.data, request.settings)
+    return request.keys
 
 
 def margins(fits: Sequence[Fit], variable: str, at: At, by: Any) -> Margins:
@@ -122,27 +126,28 @@ def _unmeasured(
 def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) -> About:
     spec, by = model.spec, list(request.subgroups.columns)
     keys = sample.design.about("", [*sample.data.columns, *by])
-    words = keys.wording.of
+    wording = keys.wording | fitted.wording
+    wording = wording.keyed(**{name: name for name in (*request.values, *by)})
+    words = wording.variable
     kind = "prevalence" if model.is_of_shares else "mean"
     kind = "share" if model.categories is not None else kind
-    unit = f"Adjusted {kind} of {words(spec.outcome_name)}"
     rest = [name for name in spec.formula.covariates if name not in request.values]
     rest += [f"the offset {o.text}" for o in spec.offsets if set(o.variables) - set(request.values)]
-    whom = f"each {' and '.join(map(words, by))}" if by else "all the model's rows"
-    text = f"{', '.join(map(words, rest))}, as observed in {whom}"
+    unit = f"{'Adjusted' if rest else 'Predicted'} {kind} of {words(spec.outcome_name)}"
+    within = and_list(map(words, by))
+    text = and_list(map(words, rest)) + (f", as observed within each {within}" if by else "")
     adjusted = [Footnote("Adjusted for", text, "The margins are adjusted for {}.")] * bool(rest)
-    named = " and ".join(map(words, [request.variable, *list(request.values)[:-1]]))
+    named = and_list(map(words, [request.variable, *list(request.values)[:-1]]))
     values = {name: tuple(own) for name, own in request.values.items() if not request.is_curve}
     return replace(
         fitted.after("margins", variable=request.variable, at=values, by=tuple(by)),
-        title=f"{unit if rest else unit.replace('Adjusted', 'Predicted', 1)} by {named}"
-        + (f", within {' and '.join(map(words, by))}" if by else ""),
+        title=f"{unit} by {named}" + (f", within {within}" if by else ""),
         facts=(*fitted.facts, *adjusted),
-        unit=unit if rest else unit.replace("Adjusted", "Predicted", 1),
+        unit=unit,
         shares=("margin",) * model.is_of_shares,
         untested=("margin",),
         notes=tuple(sample.notes),
         orders=keys.orders,
-        wording=keys.wording,
+        wording=wording,
         apart={name: sample.df() for name in by if sample.design.keeps_apart(name)},
     )
