@@ -189,7 +189,9 @@ GROUPS = {"group": "group", "reference": "a"}
         lambda: sg.decompose_mean(COUNTS, DESIGN, family="binomial", **GROUPS),
         lambda: sg.decompose_quantile(COUNTS, DESIGN, **GROUPS),
         lambda: sg.decompose_longitudinal(COUNTS, DESIGN, time="age", subject="y", **GROUPS),
-        lambda: sg.decompose_causal(COUNTS, DESIGN, family="binomial", mediators="x ~ group", **GROUPS),
+        lambda: sg.decompose_causal(
+            COUNTS, DESIGN, family="binomial", mediators="x ~ group", **GROUPS
+        ),
     ],
 )
 def test_counts_are_refused_elsewhere(call):

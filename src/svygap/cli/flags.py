@@ -124,9 +124,22 @@ def as_analysis_file(given: dict[str, Any]) -> dict[str, Any]:
         **values_of(given, [settings.SEED]),
         "data": source | values_of(given, settings.READ),
         "recode": recodes,
+        "labels": _labels(given.get("label", ())),
         "design": values_of(given, settings.DESIGN),
         "analysis": [{"kind": given["kind"], **values_of(given, options)}],
     }
+
+
+def _labels(given: Sequence[str]) -> dict[str, str]:
+    labels: dict[str, str] = {}
+    for label in given:
+        name, _, words = (part.strip() for part in label.partition("="))
+        if not (name and words):
+            raise RequestError(f"--label takes 'column = words'; got {label!r}.")
+        if name in labels:
+            raise RequestError(f"--label names {name!r} twice. Keep one.")
+        labels[name] = words
+    return labels
 
 
 def values_of(given: dict[str, Any], options: Sequence[Option]) -> dict[str, Any]:
@@ -161,6 +174,9 @@ def _add_kind(command: argparse.ArgumentParser, name: str) -> None:
     _add(analysis, [*(o for o in options if o not in leading), settings.SUBSET, settings.SEED])
     analysis.add_argument(
         "--recode", action="append", metavar="'NAME = EXPRESSION'", help="add a column; repeatable"
+    )
+    analysis.add_argument(
+        "--label", action="append", metavar="'COLUMN = WORDS'", help="label a column; repeatable"
     )
     if KINDS[name].has_design:
         _add(command.add_argument_group("design"), settings.DESIGN)

@@ -40,6 +40,11 @@ RECODE = Option(
     Shape('a table of name = "expression"', either(mapping_of(is_text), lambda v: v == {})),
     "new columns, computed in order",
 )
+LABELS = Option(
+    "labels",
+    Shape('a table of column = "words"', either(mapping_of(is_text), lambda v: v == {})),
+    "what tables, figures and sentences call the columns",
+)
 
 _LARGE = 2**63 - 1
 _BY_CYCLE = Shape("a name, or a table of names by cycle", either(is_text, mapping_of(is_text)))

@@ -64,10 +64,14 @@ def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) 
                     "in the design."
                 )
             rows = rows.assign({name: text})
+    labels = analysis.labels
     if "person_years" in analysis.extras:
-        years = sg.person_years(rows.data, **analysis.extras["person_years"])
-        return replace(as_design(SurveyDesign(years)), recipes=rows.recipes)
-    return rows
+        people = rows.label({name: text for name, text in labels.items() if name in rows.data})
+        labels = {name: text for name, text in labels.items() if name not in rows.data}
+        years = sg.person_years(people.labelled_data, **analysis.extras["person_years"])
+        rows = replace(as_design(SurveyDesign(years)), recipes=rows.recipes)
+    with blamed_on("the labels"):
+        return rows.label(labels)
 
 
 def counts_table(rows: InternalDesign, analysis: Analysis) -> pd.DataFrame:
@@ -75,7 +79,7 @@ def counts_table(rows: InternalDesign, analysis: Analysis) -> pd.DataFrame:
     rows = _narrowed(_narrowed(rows, analysis.design.get("subset")), analysis.subset)
     for note in rows.notes:
         warn(note.code, note)
-    return rows.data
+    return rows.labelled_data
 
 
 def subsets(analysis: Analysis) -> list[str]:
@@ -91,7 +95,7 @@ def _narrowed(design: InternalDesign, subset: str | dict[str, str] | None) -> In
 
 def design_of(rows: InternalDesign, analysis: Analysis, loaded: Loaded) -> InternalDesign:
     """Replicates, the design's subset, calibration and the analysis's subset, in that order."""
-    table = rows.data
+    table = rows.labelled_data
     options: dict[str, Any] = analysis.design | loaded.structure
     is_supplied = "replicate_weights" in options
     made = _supplied(table, options) if is_supplied else _made(table, options, analysis)

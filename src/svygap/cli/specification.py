@@ -33,6 +33,7 @@ _SHARED = (
     settings.SEED,
     Option("data", _TABLE, "where the data are"),
     settings.RECODE,
+    settings.LABELS,
     Option("design", _TABLE, "the survey design"),
 )
 _TOP = (
@@ -64,6 +65,7 @@ class Analysis:
     extras: dict[str, Any]
     source: Source
     recodes: tuple[tuple[str, str], ...]
+    labels: dict[str, str]
     design: dict[str, Any]
     subset: str | dict[str, str] | None
     seed: int
@@ -141,7 +143,7 @@ def _analysis(
         if kind.has_design and any(key == option.name for option in settings.DESIGN):
             raise RequestError(f"{place.key(key)} belongs in [design], or as design.{key} here.")
     values = checked(given, (_KIND, *_SHARED, settings.SUBSET, *kind.options), place)
-    if "data" in values:  # Recodes and a design are written for the data beside them.
+    if "data" in values:  # Recodes, labels and a design are written for the data beside them.
         source = _source(values["data"], place.within("data"), folder)
         top = {"seed": top["seed"], "design": {}, "data": source}
     if "data" not in top:
@@ -167,6 +169,7 @@ def _analysis(
         extras={o.name: values[o.name] for o in (*kind.extras, *COMPARISONS) if o.name in values},
         source=top["data"],
         recodes=(*top.get("recode", {}).items(), *values.get("recode", {}).items()),
+        labels=top.get("labels", {}) | values.get("labels", {}),
         design=design,
         subset=values.get("subset"),
         seed=values.get("seed", top["seed"]),

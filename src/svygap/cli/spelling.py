@@ -9,6 +9,7 @@ import pandas as pd
 
 from svygap.cli import settings
 from svygap.cli.specification import Analysis, subset_steps
+from svygap.design.labelling import Labels
 from svygap.errors import quoted, warn
 from svygap.formula.functions import CONTRASTS
 from svygap.inference.estimate import as_list
@@ -31,6 +32,7 @@ def respelled(table: pd.DataFrame, analysis: Analysis, fixed: Iterable[str]) -> 
         *_names(analysis.arguments | analysis.extras | analysis.design, options),
         *(name for condition, _ in steps for name in _names_in(condition)),
         *analysis.design.get("rake", ()),
+        *analysis.labels,
         *(name for _, text in analysis.recodes for name in _names_in(text)),
     }
     made = {name for name, _ in analysis.recodes}
@@ -45,7 +47,10 @@ def respelled(table: pd.DataFrame, analysis: Analysis, fixed: Iterable[str]) -> 
     if renamed:
         pairs = ", ".join(f"{quoted(old)} for {quoted(new)}" for old, new in renamed.items())
         warn("letter_case", f"Columns were matched in another letter case: {pairs}.")
-    return table.rename(columns=renamed) if renamed else table
+        labels = Labels.carried_by(table).current
+        table = table.rename(columns=renamed)
+        table.attrs["labels"] = {renamed.get(name, name): text for name, text in labels.items()}
+    return table
 
 
 def _by_letters(names: Iterable[str]) -> dict[str, list[str]]:

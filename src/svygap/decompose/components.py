@@ -89,11 +89,17 @@ def gap_facts(sample: Sample, group: str) -> Facts:
     compared = ", ".join(label_text(member.label) for member in sample.comparisons)
     each = "each of " if len(sample.comparisons) > 1 else ""
     reference = label_text(sample.reference.label)
-    gap = f"{each}{compared} minus {reference} (the reference level of {group})"
+    name = sample.wording.variable(group)
+    gap = f"{each}{compared} minus {reference} (the reference level of {name})"
     return (gap_fact(gap),)
+
+
+def mean_of(outcome: str, is_share: bool) -> str:
+    """What the groups are compared in, for a sentence."""
+    return f"the {'proportion with' if is_share else 'mean'} {outcome}"
 
 
 def fitted_to(sample: Sample, group: str) -> Facts:
     """What the reference group's model says of its rows."""
-    whom = f"{group} {label_text(sample.reference.label)}"
+    whom = f"{sample.wording.variable(group)} {label_text(sample.reference.label)}"
     return (Footnote("Fitted to", whom, "The model was fitted to {} alone."),)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from svygap.results import account
 from svygap.results.references import Prose
 from svygap.results.result import Deferred, Result
 from svygap.results.supplement import Supplement, Supplements
+from svygap.results.wording import Wording
 
 LARGE_SHARE = 0.05
 """The share of a group outside the reference group's range from which a result says so."""
@@ -42,8 +44,18 @@ class PetersBelson(Decomposition):
             "“Share outside” is the share of the comparison group beyond the reference group's "
             "range, for whom the expected value is an extrapolation."
         )
-        caption = "Overlap between the groups"
-        return {"overlap": lambda: Supplement.of_frame("-overlap", caption, self.overlap(), guide)}
+        return {"overlap": partial(self._overlap_supplement, guide)}
+
+    def _overlap_supplement(self, guide: str) -> Supplement:
+        values, wording = self.overlap(), self._about.wording
+        levels = {
+            row: words + row.removeprefix(name)
+            for name, words in wording.variables.items()
+            for row in values["covariate"].unique()
+            if row.startswith(f"{name}: ")
+        }
+        shown = Supplement.of_frame("-overlap", "Overlap between the groups", values, guide)
+        return replace(shown, table=(Wording(levels) | wording).table(shown.table))
 
 
 def model_supplements(model: Result) -> Supplements:
@@ -75,10 +87,11 @@ def note_extrapolation(sample: Sample, coding: Coding, subject: str | None = Non
             np.any(list(outside.values()), axis=0), weights=sample.weights[group.rows]
         )
         if share > LARGE_SHARE:
+            beyond = (sample.wording.variable(n) for n, rows in outside.items() if rows.any())
             sample.notes.add(
                 "extrapolation",
                 f"{share:.0%} of {quoted(group.label)} lie outside the reference group's range of "
-                f"{listing(name for name, rows in outside.items() if rows.any())}, so their "
+                f"{listing(beyond)}, so their "
                 "expected outcome is an extrapolation; see overlap().",
             )
 

@@ -1,7 +1,8 @@
 """What the results of all decompositions share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from svygap.decompose.components import INPUTS, PARTS, PERCENT
 from svygap.errors import Note, SvygapError, listing
 from svygap.results import plots, references
 from svygap.results.document import decimals, estimate_text, label_text, number_text
-from svygap.results.findings import Paragraphs
+from svygap.results.findings import Paragraphs, place
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
@@ -118,7 +119,7 @@ class Decomposition(Result):
 
     def _place(self, row: pd.Series) -> str:
         """The keys of a row in words, such as 'Black at quantile 0.9'."""
-        others = [f"{key} {label_text(row[key])}" for key in self._keys[1:] if pd.notna(row[key])]
+        others = filter(None, (place(row, [key], self._about.wording) for key in self._keys[1:]))
         joint = " in " if "category" in self._keys else " at "
         return joint.join([label_text(row["group"]), *others])
 
@@ -132,31 +133,64 @@ class Decomposition(Result):
     def _explainers(self) -> str:
         return "The covariates"
 
-    def _finding(self) -> Paragraphs:
+    def _cells(self) -> list[pd.DataFrame]:
+        """The rows that a finding speaks of, indexed by term, for each group and point."""
         tidy = self.tidy().dropna(subset="estimate")
         cells = [cell for _, cell in tidy.groupby(self._keys, sort=False)]
         if self._axis() and len(cells) > 3:  # Along a curve, each group's middle point speaks.
             by_group = pd.Series([cell["group"].iloc[0] for cell in cells])
             middles = [at[len(at) // 2] for at in by_group.groupby(by_group).indices.values()]
             cells = [cells[index] for index in sorted(middles)]
-        complete = (cell.set_index("term") for cell in cells if set(PARTS) <= set(cell["term"]))
-        return tuple(map(self._sentences, complete))
+        return [cell.set_index("term") for cell in cells if set(PARTS) <= set(cell["term"])]
 
-    def _sentences(self, cell: pd.DataFrame) -> str:
+    def _finding(self) -> Paragraphs:
+        return tuple(map(self._sentences, self._cells()))
+
+    def _finding_across(self, models: Mapping[str, Self]) -> Paragraphs:
+        """The gap once, and then what each model explains of it."""
+        each = [model._cells() for model in models.values()]  # noqa: SLF001
+        if any(list(map(self._gap, own)) != list(map(self._gap, each[0])) for own in each):
+            return ()  # The gap of a smoothed or modelled outcome differs between the models.
+        paragraphs = []
+        for cells in zip(*each, strict=True):
+            explained = [
+                f"The model “{name}” explains {_part(cell, 'explained')}"
+                + (f", or {_percent(cell)} of it," if _percent(cell) else "")
+                + f" and leaves {_part(cell, 'unexplained')}."
+                for name, cell in zip(models, cells, strict=True)
+            ]
+            paragraphs.append(" ".join([self._gap(cells[0]), *explained]) + _doubt(cells[0]))
+        return tuple(paragraphs)
+
+    def _gap(self, cell: pd.DataFrame) -> str:
         total = cell.loc["total"]
         places = decimals(total["std_error"], total["estimate"])
-
-        def shown(term: str) -> str:
-            return estimate_text(cell.loc[term], places)
-
         own, other = (number_text(cell["estimate"][t], places) for t in ("observed", "reference"))
-        text = (
+        return (
             f"For {self._place(total)}, {self._about.unit} is {own}, against {other} for "
-            f"{label_text(self._reference)}: a gap of {shown('total')}. {self._explainers()} "
-            f"explain {shown('explained')} and leave {shown('unexplained')} unexplained."
+            f"{label_text(self._reference)}: a gap of {_part(cell, 'total')}."
         )
-        if PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"]):
-            return f"{text} That is {estimate_text(cell.loc[PERCENT], 0, '%')} explained."
-        if np.isnan(total["std_error"]):
-            return text
-        return f"{text} The gap may be zero, so no percentage explained is given."
+
+    def _sentences(self, cell: pd.DataFrame) -> str:
+        text = (
+            f"{self._gap(cell)} {self._explainers()} explain {_part(cell, 'explained')} and leave "
+            f"{_part(cell, 'unexplained')} unexplained."
+        )
+        return text + (f" That is {_percent(cell)} explained." if _percent(cell) else _doubt(cell))
+
+
+def _part(cell: pd.DataFrame, term: str) -> str:
+    """Rounded as the total gap is."""
+    total = cell.loc["total"]
+    return estimate_text(cell.loc[term], decimals(total["std_error"], total["estimate"]))
+
+
+def _percent(cell: pd.DataFrame) -> str:
+    is_bounded = PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"])
+    return estimate_text(cell.loc[PERCENT], 0, "%") if is_bounded else ""
+
+
+def _doubt(cell: pd.DataFrame) -> str:
+    if _percent(cell) or np.isnan(cell.loc["total", "std_error"]):
+        return ""
+    return " The gap may be zero, so no percentage explained is given."

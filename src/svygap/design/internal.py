@@ -96,7 +96,9 @@ class InternalDesign:
         survey, wording = self.survey, self.wording
         zero = int(np.count_nonzero(self.weights == 0))
         weighted, unweighted = survey.sampled if survey else ("weight above zero", "zero weight")
-        steps = Step(weighted, Count(unweighted, zero)), *(cut.step(wording) for cut in self.cuts)
+        then = (self.labels.when(cut.condition.text if cut.condition else "") for cut in self.cuts)
+        cuts = (cut.step(wording | Wording(own)) for cut, own in zip(self.cuts, then, strict=True))
+        steps = Step(weighted, Count(unweighted, zero)), *cuts
         source, noun = (survey.name, survey.noun) if survey else ("whole sample", "observations")
         return Flow(source, noun, len(self.weights), steps)
 
@@ -181,6 +183,17 @@ class InternalDesign:
             [name for name in new_columns if name in self.data], self.domain
         )
         return replace(assigned, caveats=(*self.caveats, *undefined), labels=labels)
+
+    def label(self, labels: Mapping[str, object]) -> Self:
+        return replace(self, labels=self.labels.given(labels, self.data))
+
+    @property
+    def labelled_data(self) -> pd.DataFrame:
+        """A copy of the domain's rows, whose `attrs` pass the labels on to another design."""
+        data = columns.copy_of(self.data)
+        if self.labels.current or "labels" in data.attrs:
+            data.attrs["labels"] = dict(self.labels.current)
+        return data
 
     def wording_for(self, needs: Iterable[Expression | str]) -> Wording:
         """The words for the domain, for labelled columns, and for what an analysis needs."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -24,9 +24,9 @@ class Labels:
     """For a condition of the domain and a column that was replaced since, what it was called."""
 
     @classmethod
-    def carried_by(cls, data: pd.DataFrame) -> Self:
+    def carried_by(cls, data: Any) -> Self:
         """Those that `read` leaves in `attrs`, where others may have put anything."""
-        found = data.attrs.get("labels")
+        found = data.attrs.get("labels") if isinstance(data, pd.DataFrame) else None
         pairs = found.items() if isinstance(found, Mapping) else ()
         texts = {name: one_line(text) for name, text in pairs if isinstance(text, str)}
         return cls({name: text for name, text in texts.items() if text and name in data})
@@ -54,6 +54,10 @@ class Labels:
         current = {name: text for name, text in self.current.items() if name not in replaced}
         return replace(self, current=current, former={**former, **self.former})
 
+    def when(self, condition: str) -> dict[str, str]:
+        """What the columns that were replaced after a subset stood for in its condition."""
+        return {name: text for (own, name), text in self.former.items() if own == condition}
+
     def wording(
         self, needs: Iterable[Expression | str], domain: Sequence[str], names: pd.Index
     ) -> Wording:
@@ -71,6 +75,5 @@ class Labels:
             parts = (each, each.part(each.tree), *each.inputs)
             words |= {part.text: phrase(part.tree, labels) for part in parts}
         for each in conditions:
-            then = {name: text for (own, name), text in self.former.items() if own == each.text}
-            words.setdefault(each.text, phrase(each.tree, labels | then))
+            words.setdefault(each.text, phrase(each.tree, labels | self.when(each.text)))
         return Wording({**self.current, **words, **labels}, keys={key: labels[key] for key in keys})

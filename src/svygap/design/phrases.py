@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from svygap.formula.expression import Expression
 from svygap.formula.model import Formula
-from svygap.formula.syntax import call_parts, name_of, source
+from svygap.formula.phrases import phrase
+from svygap.formula.syntax import call_parts, name_of
 from svygap.results.document import label_text
 from svygap.results.sentences import series
 from svygap.results.wording import Wording
@@ -58,7 +59,7 @@ def condition_in_words(condition: Expression, wording: Wording, *, holds: bool =
 
 
 def in_words(value: Expression, wording: Wording) -> str:
-    """An expression for which there are no words is left as it was typed."""
+    """An expression for which there is no prose is given as a table would give it."""
     return _Reader(wording).value(value.tree)
 
 
@@ -125,7 +126,7 @@ class _Reader:
 
     def value(self, node: ast.expr) -> str:
         if name := name_of(node):
-            return self.wording.of(name)
+            return self.wording.variable(name)
         match node:
             case ast.Constant(value):
                 return label_text(value)
@@ -141,7 +142,7 @@ class _Reader:
                 return self.condition(node)
             case ast.Call():
                 return self.called(node)
-        return source(node)
+        return phrase(node, self.wording.variables)
 
     def called(self, node: ast.Call) -> str:
         name, arguments = call_parts(node)
@@ -159,7 +160,7 @@ class _Reader:
                 return self.condition(node)
             case _, [x, *more] if name in _FUNCTIONS:
                 return _FUNCTIONS[name].format(self.operand(x, name != "I")) + self.size(node, more)
-        return source(node)
+        return phrase(node, self.wording.variables)
 
     def size(self, node: ast.Call, more: list[ast.expr]) -> str:
         """The degrees of freedom, knots or degree of a spline or a polynomial."""

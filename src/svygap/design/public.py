@@ -37,10 +37,7 @@ class Design:
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the rows in the domain, including those with zero weight."""
-        data, labels = columns.copy_of(self._internal.data), self._internal.labels.current
-        if labels or "labels" in data.attrs:
-            data.attrs["labels"] = dict(labels)
-        return data
+        return self._internal.labelled_data
 
     @property
     def weights(self) -> pd.Series:
@@ -94,8 +91,7 @@ class Design:
         a file's own labels, and None takes one away. A column that `assign` replaces loses its
         label.
         """
-        design = self._internal
-        return type(self)(replace(design, labels=design.labels.given(labels, design.data)))
+        return type(self)(self._internal.label(labels))
 
     def poststratify(self, by: Any, totals: Any) -> Self:
         """Scale the weights so that each level of `by` has its population total.

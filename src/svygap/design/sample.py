@@ -206,10 +206,12 @@ class Sample:
         *,
         methods: Prose | str = "",
         untested: Iterable[str] = (),
+        wording: Wording | None = None,
     ) -> About:
         """The description of a result, with the notes made so far.
 
         `methods` says how the estimates are defined, if the class of the result does not.
+        `wording` is the sample's, with words for further keys or for a model's terms.
         """
         asked = self.design.specification.options if self.design.specification else {}
         keys = {**{by: by for by in as_list(asked.get("by"))}, "time": asked.get("time")}
@@ -223,5 +225,5 @@ class Sample:
             untested=tuple(untested),
             notes=tuple(self.notes),
             methods=Prose() + methods,
-            wording=self.wording,
+            wording=wording or self.wording,
         )

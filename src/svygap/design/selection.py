@@ -1,6 +1,6 @@
 """Which rows an analysis uses: those of the domain that have a weight and all that it needs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +22,7 @@ from svygap.labels import Label
 from svygap.results.document import label_text
 from svygap.results.flow import Count, Step
 from svygap.results.sentences import series
+from svygap.results.wording import Wording
 from svygap.stored_numbers import restored
 
 
@@ -60,7 +61,7 @@ def select_groups(
     if unknown:
         sample.notes.add(
             "unknown_group",
-            f"Left out: {counted(unknown, 'row')} without a value of {quoted(group)}.",
+            f"Left out: {counted(unknown, 'row')} without a value of {quoted(name)}.",
         )
     for member in sample.groups if sample.df() >= FEW_DF else ():
         if sample.df(member.rows) < FEW_DF:
@@ -107,6 +108,7 @@ def _sample(
 ) -> Sample:
     """`member` gives each row's place in `labels`, or −1 if the `steps` left it out."""
     needs = [*needs, *design.also_needs]
+    wording = design.wording_for(needs)
     read = (need.variables if isinstance(need, Expression) else [need] for need in needs)
     source = {name: columns.column(design.data, name) for names in read for name in names}
     zero = design.weights[design.rows] == 0
@@ -119,9 +121,9 @@ def _sample(
             return np.array([np.count_nonzero(rows)])
         return np.bincount(member[rows & (member >= 0)], minlength=len(names))
 
-    def reasons(rows: Booleans) -> str:
+    def reasons(rows: Booleans, words: Callable[[str], str] = str) -> str:
         counts = {name: int((rows & gone).sum()) for name, gone in missing.items()}
-        return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count)
+        return ", ".join(f"{words(name)} {count:,}" for name, count in counts.items() if count)
 
     used = ~zero & ~incomplete & (member >= 0)
     sizes = by_group(used)
@@ -140,7 +142,7 @@ def _sample(
         }
     )
     notes = Notes(design.notes)
-    if lost := reasons(member >= 0):
+    if lost := reasons(member >= 0, wording.variable):
         notes.add("missing_values", f"Rows with a missing value are left out (missing: {lost}).")
 
     rows = np.flatnonzero(used)
@@ -164,21 +166,22 @@ def _sample(
     weights = design.weights[positions]
     flow = design.flow.then(
         *steps,
-        _complete(design, missing, member >= 0),
+        _complete(design, wording, missing, member >= 0),
         groups=map(Count, map(label_text, labels or ()), sizes.tolist()),
     )
-    wording = design.wording_for(needs)
     return Sample(
         design, positions, data, weights, counts, notes, use, flow, tuple(groups), wording
     )
 
 
-def _complete(design: InternalDesign, missing: dict[str, Booleans], among: Booleans) -> Step:
+def _complete(
+    design: InternalDesign, wording: Wording, missing: dict[str, Booleans], among: Booleans
+) -> Step:
     """The step that leaves out rows with a missing value."""
     lacking: dict[str, Booleans] = {}
     for name, gone in missing.items():
         if (gone := gone & among).any():
-            words = in_words(Expression(name, design.data.columns), design.wording)
+            words = in_words(Expression(name, design.data.columns), wording)
             lacking[words] = gone | lacking.get(words, False)
     parts = tuple(Count(words, int(gone.sum())) for words, gone in lacking.items())
     rows = int(np.count_nonzero(np.logical_or.reduce(list(lacking.values()))))

@@ -66,6 +66,7 @@ def repeated(
     places = Places(
         (*names, *[MODEL] * is_named),
         tuple((*labels, *[name] * is_named) for labels in subgroups for name in models),
+        whole.wording_for(names),
     )
     calls = [partial(plan, text, own) for own in subgroups.values() for text in models.values()]
     with held_back() as raised:
@@ -133,7 +134,7 @@ def _with_labels(design: InternalDesign, names: list[str], notes: Notes) -> Inte
     """The rows that belong to a subgroup."""
     known = ~np.any([columns.is_missing(columns.column(design.data, n)) for n in names], axis=0)
     if unknown := int((design.sampled & ~known).sum()):
-        lacking = " or ".join(map(quoted, names))
+        lacking = " or ".join(quoted(design.wording.variable(name)) for name in names)
         notes.add(
             "unknown_group", f"Left out: {counted(unknown, 'row')} without a value of {lacking}."
         )

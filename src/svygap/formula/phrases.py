@@ -1,11 +1,11 @@
-"""Expressions in a reader's words, built from their trees and the labels of their columns."""
+"""Expressions in the few words of a title or a cell, from their trees and their columns' labels."""
 
 import ast
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from svygap.formula.syntax import call_parts, name_of, operands
-from svygap.results.wording import and_list
+from svygap.results.sentences import series
 
 # How tightly a phrase holds together. One that is looser than its place needs goes in brackets.
 _CLAUSE, _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _WHOLE = range(8)
@@ -15,11 +15,10 @@ _SIGNS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "−", ast.Mult: "×", ast.Div: "/", ast.Mod: "modulo"},
 }
 _POWERS = {2: "squared", 3: "cubed"}
-_UNCHANGED = ("I", "C", "factor", "relevel", "ordered", "astype")
+_UNCHANGED = ("I", "C", "factor", "relevel", "ordered", "astype", "cut", "pd.cut")
 _QUALIFIED = {
     "center": "centred",
     **dict.fromkeys(("scale", "standardize"), "standardised"),
-    **dict.fromkeys(("cut", "pd.cut"), "grouped"),
     "round": "rounded",
     "poly": "polynomial",
     "bs": "spline",
@@ -84,7 +83,7 @@ class _Reader:
 
     def _among(self, values: ast.expr, among: list[ast.expr], is_in: bool = True) -> _Phrase:
         sign = "=" if is_in else "≠" if len(among) == 1 else "other than"
-        listed = and_list((self.at(each, _SUM) for each in among), "or")
+        listed = series((self.at(each, _SUM) for each in among), "or")
         return f"{self.at(values, _SUM)} {sign} {listed}", _OR if among[1:] else _COMPARISON
 
     def _call(self, node: ast.Call) -> _Phrase:

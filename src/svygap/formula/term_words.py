@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from svygap.formula.model import INTERCEPT, Coding, Formula
+from svygap.formula.model import Coding
 from svygap.formula.phrases import factor_phrase, phrase
 from svygap.formula.regressor import Regressor
 from svygap.results.document import label_text
-from svygap.results.wording import Wording, and_list
+from svygap.results.wording import Wording
 
 _CONTRASTS = {
     "T.": "{}",
@@ -18,14 +18,6 @@ _CONTRASTS = {
 }
 """By the mark that formulaic puts before a level."""
 _TRENDS = {".L": "linear trend", ".Q": "quadratic trend", ".C": "cubic trend"}
-
-
-def model_words(formula: Formula, wording: Wording) -> str:
-    """Such as "Diabetes on Age, Age squared and Race"."""
-    terms = [_term(term, wording) for term in formula.terms.values() if term]
-    covariates = and_list(terms) or "an intercept alone"
-    origin = "" if INTERCEPT in formula.terms else ", without an intercept"
-    return f"{phrase(formula.outcome.tree, wording.variables)} on {covariates}{origin}"
 
 
 def with_terms(wording: Wording, coding: Coding) -> Wording:

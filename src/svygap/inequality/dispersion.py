@@ -146,7 +146,10 @@ class Indices(RateResult):
         if not self._is_trend:
             return super()._tables()
         tidy, terms = self._scaled(), self._terms
-        parts = ({term: term for term in terms[at : at + 4]} for at in range(0, len(terms), 4))
+        words = self._about.wording.term
+        parts = (
+            {term: words(term) for term in terms[at : at + 4]} for at in range(0, len(terms), 4)
+        )
         return tuple(table for part in parts for table in self._wide_tables(tidy, part))
 
     def _finding(self) -> Paragraphs:

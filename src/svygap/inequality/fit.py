@@ -8,6 +8,7 @@ import pandas as pd
 
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Booleans, Floats
+from svygap.design.labelling import Labels
 from svygap.design.replicates.schemes import settled_seed
 from svygap.errors import Notes, SvygapError, counted, quoted, require_choice, require_count
 from svygap.inequality.cells import Cells
@@ -23,6 +24,7 @@ from svygap.registry import limits
 from svygap.results import references
 from svygap.results.about import About, Fact, model_fact
 from svygap.results.document import Facts, label_text
+from svygap.results.wording import Wording
 from svygap.solvers.rates.counts import MOST_CENSORED, Counts
 from svygap.solvers.rates.trend import Prior, Trend, sample_trend
 
@@ -116,13 +118,29 @@ def fit_rates(
     ]
     is_common = binomial and np.nansum(data.count) > 0.01 * data.population.sum()
     scale = scale or (1 if is_common else 100_000)
-    fit = partial(_fit, data, counts, str(count), family, prior, draws, seed, scale, facts, notes)
+    needs = [*names.values(), count]
+    wording = Labels.carried_by(table).wording(needs, (), pd.Index(needs)).keyed(**names)
+    fit = partial(
+        _fit,
+        data,
+        counts,
+        wording,
+        wording.variable(count),
+        family,
+        prior,
+        draws,
+        seed,
+        scale,
+        facts,
+        notes,
+    )
     return Plan(fit, checks_for(data.layout))
 
 
 def _fit(
     data: CountTable,
     counts: list[Counts],
+    wording: Wording,
     subject: str,
     family: CountFamily,
     prior: Prior,
@@ -183,11 +201,12 @@ def _fit(
             references.DONEGAN_2021,
         ),
     )
+    about = About("", unit="Rate", seed=seed, wording=wording)
     return Rates(
         estimate,
-        described(About("", unit="Rate", seed=seed), estimate, f"Rates of {subject}", facts, notes),
+        described(about, estimate, f"Rates of {subject}", facts, notes),
         _scale=scale,
-        _time_name=str(layout.names["time"]),
+        _time_name=wording.key("time"),
         _cells=Cells(layout, estimate, population=data.population.reshape(layout.shape)),
         _subject=subject,
         _diagnostics=diagnostics,

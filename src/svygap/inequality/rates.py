@@ -73,7 +73,7 @@ class Rates(RateResult):
         with limits.computing("group_diff"):
             estimate, rules = compare_groups(cells, reference, compare, notes)
         notes.release(self._on_counts)
-        name, base = cells.layout.names["group"], label_text(reference)
+        name, base = self._about.wording.key("group"), label_text(reference)
         gap = f"each group of {name} minus {base}, or over {base} for a ratio"
         facts = (gap_fact(gap),)
         step = Specification("group_diff", {"reference": reference, "by_area": by_area})
@@ -89,7 +89,7 @@ class Rates(RateResult):
         with limits.computing("theil"):
             estimate, rules = theil_index(cells)
         across = " within ".join(
-            str(cells.layout.names[key]) for key in cells.layout.units.columns[::-1]
+            self._about.wording.key(key) for key in cells.layout.units.columns[::-1]
         )
         step = Specification("theil", {"by_area": by_area})
         shared = self._shared(step, estimate, "Theil's index of", (("Across", across),), notes)
@@ -112,7 +112,7 @@ class Rates(RateResult):
         cells, notes = self._compared("indices()", by_area)
         with limits.computing("indices"):
             estimate, rules = summary_indices(cells, order, best, notes)
-        across = str(cells.layout.names[cells.layout.units.columns[-1]])
+        across = self._about.wording.key(cells.layout.units.columns[-1])
         facts: Facts = (("Across", f"{across}; the {best} rate is the best"),)
         if order is not None:
             facts += (("Order", ", ".join(map(label_text, order))),)

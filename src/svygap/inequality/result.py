@@ -122,7 +122,7 @@ class RateResult(Result):
         return ", with rates per person" if self._footnotes() else ""
 
     def _finding(self) -> Paragraphs:
-        return (*ranges(self._scaled(), self._about.title), *self._footnotes())
+        return (*ranges(self._scaled(), self._about.title, self._about.wording), *self._footnotes())
 
     def _document(self) -> Document:
         document = super()._document()

@@ -68,7 +68,8 @@ def survey_rates(
     design, names = as_design(design), key_columns(area=area, group=group, age=age, time=time)
     is_column = isinstance(variable, str) and variable in design.data.columns
     if not is_column:
-        design = design.assign({Expression(variable, design.data.columns).text: variable})
+        words = design.wording_for([Expression(variable, design.data.columns)]).variable(variable)
+        design = design.assign({variable: variable}).label({variable: words})
     sample = select(design, [Expression.of_column(variable), *names.values()])
     y = _outcome(sample, variable, is_column)
     layout, cell, _ = lay_out(sample.data, names)
@@ -105,14 +106,16 @@ def _fit(
     labels = cells.rate_labels()
     estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
     _check_cells(sample, cells, estimate, sizes)
+    wording = sample.wording.keyed(**names)
+    subject = wording.variable(variable)
     return Rates(
         estimate,
-        sample.about(f"Rates of {variable}", unit="Rate"),
+        sample.about(f"Rates of {subject}", unit="Rate", wording=wording),
         (rate_rule(cells, np.arange(len(labels))),),
         _scale=scale,
-        _time_name=str(names.get("time")),
+        _time_name=wording.key("time"),
         _cells=cells,
-        _subject=variable,
+        _subject=subject,
         _on_populations=_unknown_outcomes(everyone, known, variable),
         _on_counts=_caveats_on_counts(sample, cell, layout),
     )

@@ -3,7 +3,7 @@
 These are functions, and not methods, to keep them out of what users see of a result.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Plot, Supplement, Supplements
 from svygap.results.table import Table
+from svygap.results.wording import Wording
 
 Kind = TypeVar("Kind", bound=Result)
 
@@ -37,7 +38,7 @@ def caption(result: Result) -> str:
 
 def finding(result: Result) -> Paragraphs:
     """The main result in plain words."""
-    return result._finding() or ranges(result.tidy(), result._about.title)
+    return result._finding() or ranges(result.tidy(), result._about.title, result._about.wording)
 
 
 def facts(result: Result) -> Facts:
@@ -64,8 +65,13 @@ def supplements(result: Result) -> Supplements:
     """The tables that belong with the result, though it does not print them."""
     about, own = result.about, result._supplements()
     if about.variance and len(set(map(degrees_text, about.df or ()))) > 1:
-        return {**own, "degrees of freedom": partial(_degrees_of_freedom, result)}
-    return own
+        own = {**own, "degrees of freedom": partial(_degrees_of_freedom, result)}
+    return {name: partial(_worded, compute, about.wording) for name, compute in own.items()}
+
+
+def _worded(compute: Callable[[], Supplement], wording: Wording) -> Supplement:
+    supplement = compute()
+    return replace(supplement, table=wording.table(supplement.table))
 
 
 def repeats(supplement: Supplement, results: Iterable[Result]) -> bool:

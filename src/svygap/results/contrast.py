@@ -10,6 +10,7 @@ from svygap.errors import SvygapError, listing, quoted
 from svygap.inference.estimate import Estimate, is_label
 from svygap.inference.intervals import LogScale, Rule
 from svygap.results.document import label_text
+from svygap.results.wording import Wording
 
 
 def contrast_levels(
@@ -37,9 +38,26 @@ def contrast_levels(
         return values[:, left] / values[:, right] if ratio else values[:, left] - values[:, right]
 
     labels = estimate.labels.iloc[left].copy()
-    labels[key] = f"{_shown(first)} {'/' if ratio else '-'} {_shown(second)}"
+    labels[key] = _compared(first, second, ratio)
     df = np.minimum(estimate.df[left], estimate.df[right])
     return estimate.apply(compared, labels, df), (LogScale(np.arange(len(left))),) if ratio else ()
+
+
+def contrast_in_words(
+    contrast: Estimate, wording: Wording, first: Any, second: Any, ratio: bool
+) -> tuple[str, Wording]:
+    """For a title; and the words for the contrast's rows, if it is between terms or covariates."""
+    name, sides = _compared(first, second, ratio), (first, second)
+    word = " over " if ratio else " minus "
+    for key, labels in contrast.labels.items():
+        if (words := wording.labels_of(key)) and labels.iloc[0] == name:
+            text = word.join(map(words, sides))
+            return text, wording | Wording({name: text}, {name: text})
+    return word.join(map(label_in_title, sides)), wording
+
+
+def _compared(first: Any, second: Any, ratio: bool) -> str:
+    return f"{_shown(first)} {'/' if ratio else '-'} {_shown(second)}"
 
 
 def label_in_title(label: object) -> str:

@@ -10,7 +10,9 @@ import pandas as pd
 
 from svygap.errors import SvygapError, quoted
 from svygap.results.document import decimals, row_decimals
+from svygap.results.sentences import series
 from svygap.results.table import Table, TableColumn, label_columns
+from svygap.results.wording import Wording
 
 LIMITS = ["conf_low", "conf_high"]
 _IN_UNITS = ["estimate", "std_error", *LIMITS, "monte_carlo_error"]
@@ -75,7 +77,9 @@ def rescaled(tidy: pd.DataFrame, factor: pd.Series) -> pd.DataFrame:
     return tidy.assign(**{name: tidy[name] * factor for name in _IN_UNITS if name in tidy})
 
 
-def in_percent(tidy: pd.DataFrame, shares: Collection[str]) -> tuple[pd.DataFrame, str]:
+def in_percent(
+    tidy: pd.DataFrame, shares: Collection[str], wording: Wording
+) -> tuple[pd.DataFrame, str]:
     """The rows with the terms `shares` times 100, and a footnote that says so."""
     is_share = tidy["term"].isin(shares)
     if not is_share.any():
@@ -83,9 +87,9 @@ def in_percent(tidy: pd.DataFrame, shares: Collection[str]) -> tuple[pd.DataFram
             "percent=True is for shares and their differences, and none of these estimates is "
             "known to be one. Leave it out; for the share of a 0/1 variable, use proportion()."
         )
-    which = "Estimates" if is_share.all() else "The terms "
-    which += "" if is_share.all() else ", ".join(tidy["term"][is_share].unique())
-    footnote = f"{which} are in percent, or in percentage points if they are differences."
+    others = tidy["term"][~is_share & (tidy["term"] != "percent_explained")].unique()
+    but = f" other than {series(map(wording.term, others))}" if len(others) else ""
+    footnote = f"Estimates{but} are in percent, or in percentage points if they are differences."
     return rescaled(tidy, is_share.map({True: 100.0, False: 1.0})), footnote
 
 

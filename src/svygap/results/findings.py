@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from svygap.results.document import estimate_text, label_text
+from svygap.results.sentences import capitalised
+from svygap.results.wording import Wording
 
 Paragraphs = tuple[str, ...]
 
@@ -17,12 +19,19 @@ def stated(row: pd.Series, unit: str = "") -> str:
     return "undefined" if np.isnan(row["estimate"]) else estimate_text(row, unit=unit)
 
 
-def place(row: pd.Series, keys: Sequence[str]) -> str:
-    return ", ".join(f"{key} {label_text(row[key])}" for key in keys if pd.notna(row[key]))
+def place(row: pd.Series, keys: Sequence[str], wording: Wording) -> str:
+    """The keys of a row in words, such as "Sex female, Race Black"."""
+    return ", ".join(
+        words(row[key])
+        if (words := wording.labels_of(key))
+        else f"{wording.key(key)} {label_text(row[key])}"
+        for key in keys
+        if pd.notna(row[key])
+    )
 
 
-def stated_for(row: pd.Series, keys: Sequence[str]) -> str:
-    return " for ".join(filter(None, [stated(row), place(row, keys)]))
+def stated_for(row: pd.Series, keys: Sequence[str], wording: Wording) -> str:
+    return " for ".join(filter(None, [stated(row), place(row, keys, wording)]))
 
 
 def shortened(paragraphs: Sequence[str]) -> Paragraphs:
@@ -32,13 +41,14 @@ def shortened(paragraphs: Sequence[str]) -> Paragraphs:
     return (*paragraphs[:3], f"The tables have {len(paragraphs) - 3:,} more.")
 
 
-def ranges(tidy: pd.DataFrame, title: str) -> Paragraphs:
+def ranges(tidy: pd.DataFrame, title: str, wording: Wording) -> Paragraphs:
     """A finding that is true of any table: the lowest and highest estimate of each term."""
     tidy, sentences = tidy.dropna(subset="estimate"), []
     keys = list(tidy.columns)[: list(tidy.columns).index("term")]
     for term, rows in tidy.groupby("term", sort=False):
         ends = rows["estimate"].agg(["idxmin", "idxmax"])
-        low, high = (stated_for(rows.loc[at], keys) for at in ends)
+        low, high = (stated_for(rows.loc[at], keys, wording) for at in ends)
         span = f"is {low}" if len(rows) == 1 else f"runs from {low} to {high}"
-        sentences.append(f"{title if tidy['term'].nunique() == 1 else term}: the estimate {span}.")
+        subject = title if tidy["term"].nunique() == 1 else capitalised(wording.term(term))
+        sentences.append(f"{subject}: the estimate {span}.")
     return shortened(sentences) or ("None of the estimates is defined.",)

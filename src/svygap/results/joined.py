@@ -14,7 +14,7 @@ from svygap.errors import Note, Notes, SvygapError, held_back
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.joint import joint
-from svygap.results import merging, plots
+from svygap.results import account, merging, plots
 from svygap.results.about import About
 from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened
@@ -24,6 +24,7 @@ from svygap.results.plots.chart import Chart, merged
 from svygap.results.pool import pooled
 from svygap.results.references import Prose
 from svygap.results.result import Result
+from svygap.results.sentences import capitalised, series
 from svygap.results.supplement import Plot, Supplement, Supplements
 from svygap.results.table import Table
 
@@ -67,7 +68,8 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
     rules = [r.moved(at) for part, at in zip(parts, starts, strict=False) for r in part._rules]
     about = replace(
         abouts[0],
-        title=abouts[0].title + (f", by {' and '.join(places.by)}" if places.by else ""),
+        title=abouts[0].title
+        + (f", by {series(map(places.wording.key, places.by))}" if places.by else ""),
         facts=places.facts(about.facts for about in abouts),
         counts=_counts(abouts, places),
         notes=tuple(dict.fromkeys([*whole.notes, *places.notes(a.notes for a in abouts)])),
@@ -190,7 +192,8 @@ class Joined(Result):
             runs = [tables[at : at + len(names)] for at in range(0, len(tables), len(names))]
             tables = [merging.side_by_side(run, names) for run in runs]
             places = places.iloc[:: len(names), :-1]
-        return Table("", tuple(merging.stacked(tables, places)))
+        table = self._about.wording.table(Table("", tuple(merging.stacked(tables, places))))
+        return merging.without_repeats(table)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw all parts in one figure, on a shared axis. The options are those of a part."""
@@ -225,8 +228,21 @@ class Joined(Result):
         return (*self._same_rows, *self._places.notes(each))
 
     def _finding(self) -> Paragraphs:
-        places, found = self._places, (enumerate(part._finding() for part in self._parts))
-        return shortened([f"{places.title(at)}. {text}" for at, own in found for text in own])
+        """A paragraph for each subgroup, which sets its models against each other."""
+        places, paragraphs = self._places, []
+        models = places.frame[MODEL].unique().tolist() if MODEL in places.keys else [None]
+        for at in range(0, len(self._parts), len(models)):
+            first = self._parts[at]
+            parts = dict(zip(models, self._parts[at:], strict=False))
+            own = first._finding_across(parts) if len(models) > 1 else account.finding(first)
+            own = own or tuple(
+                f"Model “{name}”. {text}"
+                for name, part in parts.items()
+                for text in account.finding(part)
+            )
+            lead = f"{capitalised(places.subgroup(at))}. " if places.by else ""
+            paragraphs += [lead + text for text in own]
+        return shortened(paragraphs)
 
     def _caption(self) -> str:
         first = self._parts[0]

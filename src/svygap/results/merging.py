@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from svygap.results.document import label_text
 from svygap.results.table import Table, TableColumn, label_columns
 
 
@@ -31,20 +32,48 @@ def stacked(tables: Sequence[Table], keys: pd.DataFrame) -> list[TableColumn]:
 
 
 def side_by_side(tables: Sequence[Table], names: Sequence[str]) -> Table:
-    """The estimates and intervals of each table under its name, in the rows of any of them."""
-    labels = [[c for c in table.columns if c.kind == "label"] for table in tables]
-    rows = [list(zip(*(column.cells() for column in own), strict=True)) for own in labels]
+    """Each table's estimates with their intervals under its name, in the rows of any of them."""
+    keys = [Table("", tuple(c for c in table.columns if c.kind == "label")) for table in tables]
+    # Rows are matched by their names, since two may have the same words.
+    rows = [
+        [tuple(map(label_text, row)) for row in own.to_frame().to_numpy(object)] for own in keys
+    ]
     order = _merged_order(rows)
-    keys = pd.concat([Table("", tuple(own)).to_frame() for own in labels], ignore_index=True)
     first = {row: at for at, row in reversed(list(enumerate(row for own in rows for row in own)))}
-    columns = label_columns(keys.iloc[[first[row] for row in order]])
+    labels = stacked(keys, pd.DataFrame(index=range(len(keys))))
+    columns = [_rearranged(column, [first[row] for row in order]) for column in labels]
     for table, name, own in zip(tables, names, rows, strict=True):
         where = {row: at for at, row in enumerate(own)}
-        estimate = next(column for column in table.columns if column.kind == "estimate")
-        for column in (estimate, *(c for c in table.columns if c.kind == "interval")):
-            column = _rearranged(column, [where.get(row, -1) for row in order])
-            columns.append(replace(column, span=name, values=column.values.add_prefix(f"{name}_")))
+        column = _rearranged(_with_interval(table), [where.get(row, -1) for row in order])
+        columns.append(replace(column, header=name, values=column.values.add_prefix(f"{name}_")))
     return Table("", tuple(columns))
+
+
+def _with_interval(table: Table) -> TableColumn:
+    """The estimates and their intervals in one column, whose span says so."""
+    estimate, interval = (
+        next(column for column in table.columns if column.kind == kind)
+        for kind in ("estimate", "interval")
+    )
+    cells = estimate.cells()
+    return replace(
+        estimate,
+        kind="estimate_and_interval",
+        values=pd.concat([estimate.values, interval.values], axis=1),
+        span=f"{estimate.header} ({interval.header})",
+        words={at: cells[at] for at in (*estimate.words, *interval.words)},
+    )
+
+
+def without_repeats(table: Table) -> Table:
+    """The table with each subgroup named once, in its first row."""
+    labels = [column for column in table.columns if column.kind == "label"]
+    columns, repeats = list(table.columns), set(range(1, len(table.columns[0].values)))
+    for index, column in enumerate(labels[:-1]):
+        names = column.values.iloc[:, 0].map(label_text).tolist()
+        repeats = {at for at in repeats if names[at] == names[at - 1]}
+        columns[index] = replace(column, words={**column.words, **dict.fromkeys(repeats, "")})
+    return replace(table, columns=tuple(columns))
 
 
 def _merged_order(each: Sequence[Sequence[tuple[str, ...]]]) -> list[tuple[str, ...]]:

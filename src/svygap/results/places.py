@@ -1,7 +1,7 @@
 """Where a part lies among subgroups and models, and what only some of the parts say."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import pandas as pd
@@ -10,6 +10,7 @@ from svygap.errors import Note, quoted
 from svygap.labels import Label
 from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
+from svygap.results.wording import Wording
 
 MODEL = "model"
 
@@ -22,6 +23,7 @@ class Places:
 
     keys: tuple[str, ...]
     labels: tuple[tuple[Label, ...], ...]
+    wording: Wording = field(default_factory=Wording, compare=False)
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -40,6 +42,11 @@ class Places:
         """Such as "female, crude"."""
         return ", ".join(map(label_text, self.labels[part]))
 
+    def subgroup(self, part: int) -> str:
+        """Such as "Sex: female"."""
+        pairs = zip(self.by, self.labels[part], strict=False)
+        return ", ".join(f"{self.wording.key(key)}: {label_text(label)}" for key, label in pairs)
+
     def name(self, parts: Sequence[int]) -> str:
         """Such as "sex 'female'", with as few keys as single the parts out; empty for all."""
         for columns in ([], *([at] for at in range(len(self.keys))), range(len(self.keys))):
@@ -48,7 +55,10 @@ class Places:
             if sum(each in chosen for each in shown) == len(parts):
                 break
         names = [
-            ", ".join(f"{self.keys[at]} {quoted(v)}" for at, v in zip(columns, own, strict=True))
+            ", ".join(
+                f"{self.wording.key(self.keys[at])} {quoted(v)}"
+                for at, v in zip(columns, own, strict=True)
+            )
             for own in chosen
         ]
         return "; ".join(names[:4]) + (f"; and {len(names) - 4} more" if len(names) > 4 else "")

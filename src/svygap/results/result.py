@@ -1,6 +1,6 @@
 """`Result`: what every analysis returns. All its views are views of `tidy()`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
@@ -30,7 +30,7 @@ from svygap.registry import limits
 from svygap.results import latex, plots, render
 from svygap.results.about import About, degrees_used
 from svygap.results.cautions import add_cautions
-from svygap.results.contrast import contrast_levels, label_in_title
+from svygap.results.contrast import contrast_in_words, contrast_levels
 from svygap.results.document import Document
 from svygap.results.estimates import estimates_table, in_percent, with_digits
 from svygap.results.findings import Paragraphs
@@ -177,8 +177,10 @@ class Result:
             if len(stated) not in (1, len(rows)) or not np.isfinite(stated).all():
                 raise SvygapError(f"null must be one number, or one for each of the {len(rows)}.")
             nulls[rows] = stated
-        subject = listing(terms if term is None else as_list(term), most=4).replace("'", "")
-        scope = "".join(f" for {key} {listing(as_list(value))}" for key, value in keys.items())
+        words = self._about.wording
+        named = map(words.term, terms if term is None else as_list(term))
+        subject = listing(named, most=4).replace("'", "")
+        scope = "".join(f" for {words.key(k)} {listing(as_list(v))}" for k, v in keys.items())
         tested = listing(np.unique(nulls[rows]))
         hypothesis = f"{subject} = {tested}{scope}"
         if len(rows) > 1:
@@ -259,13 +261,14 @@ class Result:
     ) -> tuple[Estimate, About, tuple[Rule, ...]]:
         rows = self._estimate.find(term=self._contrasted_terms())
         estimate, rules = contrast_levels(self._estimate.take(rows), first, second, by, ratio)
-        compared = (" over " if ratio else " minus ").join(map(label_in_title, (first, second)))
+        compared, wording = contrast_in_words(estimate, self._about.wording, first, second, ratio)
         scale = ", with intervals on the log scale" if ratio else ""
         about = replace(
             self._about.after("contrast", first=first, second=second, ratio=ratio),
             title=f"{self._about.title}: {compared}",
             unit="Ratio" if ratio else f"Difference: {self._about.unit}",
             untested=(),
+            wording=wording,
             shares=() if ratio else tuple(self._shares()),
             methods=self._method()
             + f"The estimates were compared as {compared}, allowing for their covariance{scale}.",
@@ -323,11 +326,12 @@ class Result:
         else:
             rows, footnotes = self._rows(confidence), self._footnotes()
             if percent:
-                rows, scale = in_percent(rows, self._shares())
+                rows, scale = in_percent(rows, self._shares(), self._about.wording)
                 footnotes = (scale, *footnotes)
             table = replace(self._tabulate(rows, confidence), footnotes=footnotes)
         footnotes = (*table.footnotes, *self._about.footnotes)
-        return with_digits(replace(table, caption=self._about.title, footnotes=footnotes), digits)
+        table = replace(table, caption=self._about.title, footnotes=footnotes)
+        return with_digits(self._about.wording.table(table), digits)
 
     def flow(self) -> FlowTable:
         """The rows kept, excluded and unknown at each step, from the whole sample to those used.
@@ -435,6 +439,10 @@ class Result:
         """The main result in plain words, if there is more to say than each term's range."""
         return ()
 
+    def _finding_across(self, models: Mapping[str, Self]) -> Paragraphs:
+        """How the main result changes over named models, of which this is the first."""
+        return ()
+
     def _method(self) -> Prose:
         """How the estimates are defined. It stays true of a contrast between them."""
         return self._METHOD + self._about.methods
@@ -485,7 +493,7 @@ class Result:
             )
 
     def _document(self) -> Document:
-        about, tables = self.about, self._tables()
+        about, tables = self.about, tuple(map(self._about.wording.table, self._tables()))
         if about.counts is not None:
             tables += (Table.from_frame("Rows", about.counts, keys=1),)
         return Document(about.title, about.all_facts, tables, self._remarks(), about.notes)

@@ -45,7 +45,7 @@ class Trend(Result):
             text = stated(row, " percentage points" if self._shares() else "")
             name = f"change per {self._step}" if row["term"] == "linear" else f"{row['term']} term"
             name += f" in {self._about.wording.of(row['of'])}" if "of" in row else ""
-            where = place(row, [key for key in self._keys if key != "of"])
+            where = place(row, [key for key in self._keys if key != "of"], self._about.wording)
             lead = f"For {where}, the" if where else "The"
             sentences.append(f"{lead} {name} is {text}{p_clause(row['p_value'])}.")
         return shortened(sentences)

@@ -1,7 +1,7 @@
 """The words that a reader sees for the names in `tidy()`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -55,11 +55,6 @@ class Wording:
     def key(self, name: object) -> str:
         return self.keys.get(str(name), str(name))
 
-    def all_of(self, conditions: Sequence[str]) -> str:
-        """Conditions that hold together."""
-        each = [self.variable(condition) for condition in conditions]
-        return " and ".join(f"({c})" if len(each) > 1 and " or " in c else c for c in each)
-
     def labels_of(self, key: object) -> Callable[[object], str] | None:
         """What words the labels of a key, if they are names and not values of the data."""
         if key == "term":
@@ -109,9 +104,3 @@ def told_apart(words: Mapping[str, str]) -> dict[str, str]:
         name: f"{text} ({name})" if counts[text] > 1 and text != name else text
         for name, text in words.items()
     }
-
-
-def and_list(items: Iterable[str], last: str = "and") -> str:
-    """Such as "a, b and c"."""
-    *others, final = [*items] or [""]
-    return f"{', '.join(others)} {last} {final}" if others else final

@@ -104,7 +104,12 @@ def nhanes(
     absent = tables.absent_columns(variables, periods.names)
     subsamples = find_subsamples(others, demo, merged, variables, weighting)
     data.attrs = {
-        "labels": {name: merged.labels[name] for name in kept if name in merged.labels},
+        "labels": {name: merged.labels[name] for name in kept if name in merged.labels}
+        | {
+            "SEQN": "Respondent sequence number",
+            "cycle": "Survey cycle",
+            "weight": "Sampling weight",
+        },
         "files": source.used,
         "absent": dict(absent),
         "renamed": merged.renamed,

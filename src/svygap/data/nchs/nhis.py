@@ -90,7 +90,7 @@ def nhis(
     -------
     SurveyDesign, or a list of them
         The data have NCHS's columns and codes, and also `year` and `weight`, the pooled weight.
-        Their `attrs` hold the "files" read and the variables "absent" from a year.
+        Their `attrs` hold the "labels", the "files" read and the variables "absent" from a year.
 
     Examples
     --------
@@ -128,7 +128,8 @@ def nhis(
     kept = tables.kept_columns(wanted, always, held)
     data = pd.concat(people, ignore_index=True)[[*kept, "year", "weight"]].copy()
     absent = tables.absent_columns({name: held[name] for name in kept}, chosen)
-    data.attrs = {"labels": {}, "files": source.used, "absent": dict(absent)}
+    labels = {"year": "Survey year", "weight": "Sampling weight"}
+    data.attrs = {"labels": labels, "files": source.used, "absent": dict(absent)}
     followed = {(2019, 2020): ""} if sample == "adult" else {}
     periods = PooledPeriods("year", "SRVY_YR", dict.fromkeys(chosen, 1.0), pool, followed)
     remarks = [Note("weight", _description(chosen, weight, divisor, partial)), *notes]

@@ -30,6 +30,8 @@ from svygap.inference.intervals import LogScale, Rule
 from svygap.registry import limits
 from svygap.results.about import Fact, gap_fact
 from svygap.results.document import Facts, label_text
+from svygap.results.sentences import series
+from svygap.results.wording import Wording
 
 Contrast = Literal["difference", "ratio", "odds_ratio"]
 Recipe = Literal["corrected", "published"]
@@ -62,12 +64,19 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
         gap = gap.replace(" minus ", " over ", 1) + (
             ", in odds" if contrast == "odds_ratio" else ""
         )
+    wording, name = sample.wording.keyed(time=system.panel.time), system.outcome.name
+    outcome, unit = wording.variable(name), summary.unit
+    if unit.endswith(f" {name}"):
+        unit = unit.removesuffix(name) + outcome
+    course = {summary.unit.removeprefix("the "): unit.removeprefix("the ")}
+    wording |= Wording(course | diagnostics.course_words(system, wording))
+    mediators = (each.name for each in system.equations if each.role == "mediator")
     facts = (
         gap_fact(gap),
-        ("Summary", summary.unit.removeprefix("the ")),
+        ("Summary", unit.removeprefix("the ")),
         *_facts(statistic, recipe),
     )
-    about = sample.about(f"Causal decomposition of {system.outcome.name}", facts, summary.unit)
+    about = sample.about(f"Causal decomposition of {outcome}", facts, unit, wording=wording)
     return CausalDecomposition(
         estimate,
         replace(about, seed=statistic.seed) if isinstance(statistic, MonteCarlo) else about,
@@ -75,8 +84,8 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
         _reference=sample.reference.label,
         _is_share=summary.is_share,
         _contrast=contrast,
-        _mediators=" and ".join(e.name for e in system.equations if e.role == "mediator"),
-        _time=system.panel.time,
+        _mediators=series(map(wording.variable, mediators)),
+        _time=wording.keys.get("time"),
         _course=pd.concat(tables, ignore_index=True),
         _overlap=overlap,
         _noise=pd.DataFrame({MONTE_CARLO: noise}),
@@ -132,7 +141,7 @@ def _facts(statistic: GFormula, recipe: Recipe) -> Facts:
     system, panel = statistic.system, statistic.system.panel
 
     def fact(name: str, equation: Equation, template: str) -> Fact:
-        words = equation.in_words(panel.sample.design.wording)
+        words = equation.in_words(panel.sample.wording)
         return Fact(name, equation.description, template, words=words)
 
     facts: list[tuple[str, str]] = [
@@ -143,8 +152,13 @@ def _facts(statistic: GFormula, recipe: Recipe) -> Facts:
     facts += [fact("First wave", each, "The first wave's model{s} {was} {}.") for each in firsts]
     if panel.subject is not None:
         how = "each" if panel.origin is None else "not all seen"
-        each = "" if panel.time is None else f", {how} at {panel.time} {listing(panel.waves, 6)}"
-        facts.append(("Subjects", f"{len(panel.starts) - 1:,} ({panel.subject}){each}"))
+        words = panel.sample.wording.variable
+        each = (
+            ""
+            if panel.time is None
+            else f", {how} at {words(panel.time)} {listing(panel.waves, 6)}"
+        )
+        facts.append(("Subjects", f"{len(panel.starts) - 1:,} ({words(panel.subject)}){each}"))
     if panel.origin is not None:
         seen = "the models were fitted to the transitions that were seen"
         facts.append(

@@ -1,5 +1,6 @@
 """Whether the models reproduce the data, and whether the groups share the mediators' values."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from svygap.errors import listing, quoted
 from svygap.inference.estimate import label_grid
 from svygap.labels import Label
 from svygap.results.document import label_text
+from svygap.results.wording import Wording
 
 COURSES = ["observed", "natural", "counterfactual"]
 _MOST_OUTSIDE = 0.05
@@ -168,18 +170,30 @@ def _modelled_totals(statistic: GFormula, population: PseudoPopulation, weights:
     return totals
 
 
-def _items(system: FittedSystem) -> list[tuple[str, str, Floats | None]]:
+def course_words(system: FittedSystem, wording: Wording) -> dict[str, str]:
+    """The words for the rows of `variable_course`."""
+    pairs = zip(_items(system), _items(system, wording.variable), strict=True)
+    return {named[0]: worded[0] for named, worded in pairs}
+
+
+def _items(
+    system: FittedSystem, words: Callable[[str], str] = str
+) -> list[tuple[str, str, Floats | None]]:
     """A label, a variable and, if that holds categories, the number that each one counts as."""
     items: list[tuple[str, str, Floats | None]] = []
     for equation in (each for each in system.equations if each is not system.outcome):
         name, levels = equation.name, system.levels[equation.name]
         if levels == [0, 1]:
-            items.append((f"proportion {name}", name, None))
+            items.append((f"proportion {words(name)}", name, None))
         elif levels is None or _is_quantity(equation, levels):
-            items.append((f"mean {name}", name, None if levels is None else np.array(levels)))
+            items.append(
+                (f"mean {words(name)}", name, None if levels is None else np.array(levels))
+            )
         else:
             indicators = zip(levels, np.eye(len(levels)), strict=True)
-            items += [(f"{name} = {label_text(v)}", name, scores) for v, scores in indicators]
+            items += [
+                (f"{words(name)} = {label_text(v)}", name, scores) for v, scores in indicators
+            ]
     return items
 
 

@@ -1,6 +1,8 @@
 """The result of `decompose_causal`, and the contrasts that it can be stated in."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from svygap.decompose.components import PARTS, PERCENT
 from svygap.decompose.result import Decomposition
 from svygap.results import references
 from svygap.results.document import decimals, estimate_text, label_text, number_text
+from svygap.results.findings import Paragraphs
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import citing
 from svygap.results.supplement import Supplement, Supplements
@@ -127,6 +130,9 @@ class CausalDecomposition(Decomposition):
             course = course[course["time"].isna() | (course["time"] == course["time"].iloc[-1])]
         keys = course.shape[1] - 3
         return (*super()._tables(), Table.from_frame("Natural course", course, keys))
+
+    def _finding_across(self, models: Mapping[str, Self]) -> Paragraphs:
+        return ()  # Each model has its own natural course, and so its own gap.
 
     def _sentences(self, cell: pd.DataFrame) -> str:
         def shown(term: str) -> str:

@@ -6,11 +6,13 @@ import pandas as pd
 from svygap import columns
 from svygap.arrays import Floats, Integers
 from svygap.design.deaths import require_known_events
+from svygap.design.labelling import Labels
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.registry import limits
 
 _ROUNDING = 1e-9
+_LABELS = {"year": "Year of follow-up", "exposure": "Years at risk", "attained_age": "Attained age"}
 _LONGEST = 130
 
 
@@ -102,6 +104,10 @@ def _expanded(
     year = np.arange(len(person)) - (np.cumsum(counts) - counts)[person]
     start = np.floor(entry)[person] + year
     years = people.iloc[person].reset_index(drop=True)
+    labels = {**Labels.carried_by(people).current, **_LABELS}
+    years.attrs["labels"] = labels | (
+        {event: f"{labels[event]} in the year"} if event in labels else {}
+    )
     years[event] = ended[person] * (year == counts[person] - 1)
     years["year"] = year
     years["exposure"] = np.minimum(start + 1, (entry + length)[person]) - np.maximum(

@@ -40,6 +40,7 @@ from svygap.design.support import require_group_outside
 from svygap.errors import Notes, SvygapError, listing, quoted, require_choice
 from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.formula.model import Formula
+from svygap.formula.term_words import with_terms
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.uncertainty import MOST_FAILED
@@ -49,6 +50,7 @@ from svygap.results.about import Fact, model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
 from svygap.results.sentences import series
+from svygap.results.wording import Wording
 
 Degree = Literal["linear", "constant"]
 
@@ -190,10 +192,13 @@ def _fit(
     if modifier is not None and not panel.modifier.continuous:
         warn_of_rare_levels(sample, [(sample.data[modifier], True)], subject)
 
+    wording = _wording(panel)
+    words = wording.variable(outcome)
     about = sample.about(
-        f"Peters-Belson decomposition of {outcome} over {panel.clock.name}",
+        f"Peters-Belson decomposition of {words} over {wording.key('time')}",
         (*gap_facts(sample, group), *facts),
-        f"the mean {outcome}",
+        f"the mean {words}",
+        wording=wording,
     )
     counts = sample.counts.copy()
     counts.insert(1, "subjects", [panel.subjects_in(member.rows) for member in sample.groups])
@@ -209,6 +214,11 @@ def _fit(
         _modifier=modifier,
         _coefficients=Deferred(partial(_coefficient_curves, panel, smoothing, grid, facts)),
     )
+
+
+def _wording(panel: Panel) -> Wording:
+    wording = with_terms(panel.sample.wording, panel.coding)
+    return wording.keyed(time=panel.clock.name, modifier=panel.modifier.name)
 
 
 def _require_one_role_each(roles: dict[str, str], model: Formula) -> None:
@@ -260,19 +270,22 @@ def _coefficient_curves(
         )
         estimate = sample.estimate(statistic, labels, may_lose_values=True)
     _report_lost(estimate, sample, panel.clock)
+    wording = _wording(panel)
     if len(missing := labels["term"][np.isnan(estimate.values)].unique()):
         sample.notes.add(
             "thin_coefficient",
-            f"The coefficient of {listing(missing)} is missing where too few subjects lie near a "
+            f"The coefficient of {listing(map(wording.term, missing))} is missing where "
+            "too few subjects lie near a "
             "time, or the term hardly varies among them.",
         )
     if modifier.continuous:
         sample.notes.add(
             "averaged_over_modifier",
-            f"Each group's coefficients are averaged over its {modifier.name}.",
+            f"Each group's coefficients are averaged over its {wording.key('modifier')}.",
         )
-    about = sample.about(f"Coefficients over {panel.clock.name}", facts, "Coefficient")
-    return CoefficientCurves(estimate, about, _time=panel.clock.name)
+    time = wording.key("time")
+    about = sample.about(f"Coefficients over {time}", facts, "Coefficient", wording=wording)
+    return CoefficientCurves(estimate, about, _time=time)
 
 
 def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
@@ -291,7 +304,7 @@ def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
 
 def _model_facts(panel: Panel, smoother: Degree | None, time_constant: list[str]) -> Facts:
     """Without a `smoother`, each time stands alone."""
-    formula, wording = panel.coding.formula, panel.sample.design.wording
+    formula, wording = panel.coding.formula, panel.sample.wording
 
     def fitted(time: str) -> str:
         kernel = f"local-{smoother} with a Gaussian kernel in {time}"
@@ -310,9 +323,9 @@ def _model_facts(panel: Panel, smoother: Degree | None, time_constant: list[str]
     linear = Fact("Model", model, within, references.FAN_ZHANG_2008, words=words)
     facts: list[tuple[str, str]] = [linear if smoother == "linear" else model_fact(model, words)]
     if time_constant:
-        facts.append(("Constant", ", ".join(time_constant)))
+        facts.append(("Constant", ", ".join(map(wording.variable, time_constant))))
     if (modifier := panel.modifier).name is not None:
         kind = "continuous" if modifier.continuous else f"with levels {listing(modifier.nodes)}"
         shares = "; it changes within subjects, so each time has its own shares" * panel.shares_move
-        facts.append(("Modifier", f"{modifier.name}, {kind}{shares}"))
+        facts.append(("Modifier", f"{wording.variable(modifier.name)}, {kind}{shares}"))
     return tuple(facts)

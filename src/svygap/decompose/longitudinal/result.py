@@ -13,18 +13,17 @@ from svygap.decompose.components import PARTS, PERCENT
 from svygap.decompose.longitudinal.clock import Clock
 from svygap.decompose.overlap import PetersBelson
 from svygap.decompose.result import SPLIT
-from svygap.errors import SvygapError, listing, quoted
+from svygap.errors import SvygapError, listing
 from svygap.formula.model import INTERCEPT
 from svygap.inference.estimate import as_list, is_label
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import references
 from svygap.results.document import decimals, label_text
 from svygap.results.estimates import wide_table
-from svygap.results.findings import Paragraphs
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Deferred, Result
-from svygap.results.supplement import Supplement, Supplements
+from svygap.results.supplement import Supplement, Supplements, spaced
 from svygap.results.table import Table
 
 MODIFIER_PARTS = ("explained_covariates", "explained_modifier")
@@ -153,7 +152,9 @@ class LongitudinalDecomposition(PetersBelson):
         )
         scope = "" if group is None else f" for {listing(as_list(group))}"
         over = self._clock.listing(times, most=10)
-        return wald_test(changes, f"{term} is constant over time {over}{scope}")
+        return wald_test(
+            changes, f"{self._about.wording.term(term)} is constant over time {over}{scope}"
+        )
 
     def _plotted_terms(self) -> tuple[str, ...]:
         # In this order the common parts keep their colours with or without a modifier.
@@ -161,7 +162,7 @@ class LongitudinalDecomposition(PetersBelson):
         return PARTS if self._modifier is None else ("total", covariates, "unexplained", modifier)
 
     def _axis(self) -> tuple[str, str]:
-        return "time", str(self._clock.name)
+        return "time", self._about.wording.key("time")
 
     def _spread_times(self, rows: Integers) -> list[Any]:
         """A few times at which all these rows have standard errors, to suit the design's df."""
@@ -184,7 +185,7 @@ class LongitudinalDecomposition(PetersBelson):
             some = f" at {len(shown)} of {len(times)} times" if len(shown) < len(times) else ""
             caption = f"Estimates (standard errors){some}; tidy() has every term and interval"
             parts = self._row_for_each_time(tidy[tidy["time"].isin(shown)], caption)
-        return parts, Table.from_frame("Bandwidths", self.bandwidths, keys=2)
+        return parts, Table.from_frame("Bandwidths", spaced(self.bandwidths), keys=2)
 
     def _row_for_each_time(self, tidy: pd.DataFrame, caption: str) -> Table:
         shown = ["reference", *PARTS]
@@ -192,7 +193,7 @@ class LongitudinalDecomposition(PetersBelson):
             shown = ["total", *MODIFIER_PARTS, "unexplained"]
         table = tidy[tidy["term"].isin(shown)]
         places = decimals(table["std_error"].dropna().median(), table["estimate"].abs().max())
-        headers = {term: term for term in shown}
+        headers = {term: self._about.wording.term(term) for term in shown}
         return wide_table(table, ["group", "time"], headers, caption, "estimate_and_error", places)
 
     def _remarks(self) -> tuple[str, ...]:
@@ -215,21 +216,18 @@ class LongitudinalDecomposition(PetersBelson):
         table = partial(Supplement.of_frame, "-bandwidths", "Bandwidths", self.bandwidths)
         return super()._supplements() | {"bandwidths": table}
 
-    def _finding(self) -> Paragraphs:
+    def _cells(self) -> list[pd.DataFrame]:
         """Each group at its first and last time with standard errors."""
-        tidy, sentences = self.tidy(), []
+        tidy, cells = self.tidy(), []
         for _, part in tidy.groupby("group", sort=False):
             lost = part["time"][part["std_error"].isna() & (part["term"] != PERCENT)]
             for time in _thinned(part["time"][~part["time"].isin(lost)].unique(), 2):
-                sentences.append(self._sentences(part[part["time"] == time].set_index("term")))
-        return tuple(sentences)
+                cells.append(part[part["time"] == time].set_index("term"))
+        return cells
 
     def _explainers(self) -> str:
-        modifier = "" if self._modifier is None else f" and {quoted(self._modifier)}"
+        modifier = "" if self._modifier is None else f" and {self._about.wording.key('modifier')}"
         return super()._explainers() + modifier
-
-    def _place(self, row: pd.Series) -> str:
-        return f"{label_text(row['group'])} at {self._clock.name} {label_text(row['time'])}"
 
 
 def _thinned(times: Any, most: int) -> list[Any]:

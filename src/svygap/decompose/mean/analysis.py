@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.analysis import Plan, analysis
-from svygap.decompose.components import fitted_to, gap_facts, inputs_at, split, triples
+from svygap.decompose.components import fitted_to, gap_facts, inputs_at, mean_of, split, triples
 from svygap.decompose.mean.contributions import check_sets, contributions
 from svygap.decompose.mean.result import MeanDecomposition
 from svygap.decompose.mean.statistic import group_means, result_keys
@@ -97,12 +97,13 @@ def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
     inputs = inputs_at(joint, places, **result_keys(model, sample))
     estimate, fieller = split(sample.by_group(inputs))
 
-    outcome = spec.formula.outcome.text
+    wording = model.worded(sample.wording)
+    outcome = wording.variable(spec.formula.outcome.text)
     is_share = bool(((model.y == 0) | (model.y == 1)).all())
-    unit = f"the {'proportion' if is_share else 'mean'} {outcome}"
+    unit = mean_of(outcome, is_share) if model.categories is None else "the proportion"
     facts = (
         *gap_facts(sample, group),
-        spec.fact(sample.design.wording),
+        spec.fact(sample.wording),
     )
     reference_model = model_result(
         model, joint.part("parameters"), sample, fitted_to(sample, group)
@@ -111,7 +112,7 @@ def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
     note_extrapolation(sample, model.coding)
     return MeanDecomposition(
         estimate,
-        sample.about(f"Peters-Belson decomposition of {outcome}", facts, unit),
+        sample.about(f"Peters-Belson decomposition of {outcome}", facts, unit, wording=wording),
         (fieller,),
         _reference=sample.reference.label,
         model=reference_model,

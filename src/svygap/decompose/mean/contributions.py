@@ -20,6 +20,8 @@ from svygap.inference.intervals import t_quantile
 from svygap.inference.statistic import Stacked
 from svygap.results.document import Facts
 from svygap.results.plots.chart import REST, TOTAL
+from svygap.results.sentences import series
+from svygap.results.wording import Wording
 
 _OFFSET = "(offset)"
 
@@ -29,7 +31,11 @@ def contributions(
 ) -> Contributions:
     """Term k gets the share Δx̄_k′β_k / Δx̄′β of the explained part."""
     covariates = _inseparable_terms(model)
-    if joined := [name for name, terms in covariates.items() if len(terms) > 1]:
+    wording = model.worded(sample.wording)
+    wording |= Wording(
+        {name: series(map(wording.variable, own)) for name, own in covariates.items()}
+    )
+    if joined := [wording.variable(name) for name, terms in covariates.items() if len(terms) > 1]:
         sample.notes.add(
             "joined_terms",
             f"The terms in {listing(joined)} are shown together, since their separate shares "
@@ -53,8 +59,9 @@ def contributions(
     if not shares.is_exact:
         _note_unstable(joint.apply(shares.index_gap, label_grid(**keys)), sample)
     estimate = joint.apply(shares, label_grid(**keys, covariate=covariates, term=["explained"]))
-    title = f"Contributions to the explained part of the gap in {model.spec.formula.outcome.text}"
-    about = sample.about(title, facts, f"Explained gap in {unit}")
+    outcome = wording.variable(model.spec.formula.outcome.text)
+    title = f"Contributions to the explained part of the gap in {outcome}"
+    about = sample.about(title, facts, f"Explained gap in {unit}", wording=wording)
     if np.isin(model.y, (0, 1)).all():
         about = replace(about, shares=("explained",))
     return Contributions(

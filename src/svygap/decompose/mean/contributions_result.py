@@ -17,7 +17,9 @@ from svygap.results.findings import Paragraphs, place, shortened, stated
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
+from svygap.results.sentences import series
 from svygap.results.supplement import Plot, Supplement
+from svygap.results.wording import Wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,18 +95,23 @@ class Contributions(Result):
                 together.setdefault(frozenset(terms[name]), []).append(name)
         sets = {" + ".join(names): names for names in together.values() if len(names) > 1}
         is_by_term = sum(map(len, together.values())) == len(self._members)
-        return self._in_sets(sets) if sets and is_by_term else self
+        if not (sets and is_by_term):
+            return self
+        wording = self._about.wording
+        words = {name: series(map(wording.variable, own)) for name, own in sets.items()}
+        return account.amended(self._in_sets(sets), wording=wording | Wording(words))
 
     def _finding(self) -> Paragraphs:
-        tidy = self._by_variable().tidy().dropna(subset="estimate")
+        shown = self._by_variable()
+        tidy, wording = shown.tidy().dropna(subset="estimate"), shown.about.wording
         others = [key for key in self._keys if key not in ("group", "covariate")]
         sentences = []
         for _, values in tidy.groupby(["group", *others], sort=False)["estimate"]:
             row = tidy.loc[values.abs().idxmax()]
-            where = ", ".join(filter(None, [label_text(row["group"]), place(row, others)]))
+            where = ", ".join(filter(None, [label_text(row["group"]), place(row, others, wording)]))
             sentences.append(
                 f"For {where}, the contribution furthest from zero is that of "
-                f"{row['covariate']}: {stated(row)}."
+                f"{wording.variable(row['covariate'])}: {stated(row)}."
             )
         return shortened(sentences)
 

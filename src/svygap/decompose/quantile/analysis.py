@@ -132,7 +132,7 @@ def decompose_quantile(
                 described += " in every group, which also gives the group's own quantiles"
             else:
                 fit_to = partial(methods.process, sample, basis.apply_in_place(x), levels, grid)
-        words = regression_in_words("a linear quantile regression", model, design.wording)
+        words = regression_in_words("a linear quantile regression", model, sample.wording)
         fact = model_fact(f"{model.text} ({described})", f"{words} ({described})")
         facts = (*gap_facts(sample, group), fact)
         return Plan(partial(_fit, fit_to, model, coding, sample, rounding, levels, stuck, facts))
@@ -167,7 +167,8 @@ def _fit(
     _caution_steps(sample, outcome, rounding, estimate)
     _note_misfit(sample, estimate, levels, fit.misfit)
     note_extrapolation(sample, coding)
-    about = sample.about(f"Peters-Belson decomposition of quantiles of {outcome}", facts, outcome)
+    words = sample.wording.variable(outcome)
+    about = sample.about(f"Peters-Belson decomposition of quantiles of {words}", facts, words)
     return QuantileDecomposition(
         estimate,
         about,

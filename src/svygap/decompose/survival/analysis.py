@@ -159,19 +159,23 @@ def _fit(
     check_late_start(model, sample, estimate, at)
 
     spec = model.spec
-    method = expected.capitalize() + (f" to {potential_follow_up}" if potential_follow_up else "")
+    method = expected.capitalize() + (
+        f" to {sample.wording.variable(potential_follow_up)}" if potential_follow_up else ""
+    )
     facts = (
         *gap_facts(sample, group),
-        spec.fact(sample.design.wording),
+        spec.fact(sample.wording),
         Fact("Expected", method, "Expected survival was formed by this method: {}."),
     )
     reference_model = cox_result(model, joint.part("parameters"), sample, fitted_to(sample, group))
     warn_of_early_times(sample, model.follow_up, at)
     note_extrapolation(sample, model.coding)
-    title = f"Peters-Belson decomposition of {spec.surv.text}"
+    wording = sample.wording.keyed(time=spec.surv.exit.text)
+    title = f"Peters-Belson decomposition of {spec.surv.in_words(wording)}"
+    unit = f"the risk of {wording.variable(spec.surv.event.text)}"
     return SurvivalDecomposition(
         estimate,
-        sample.about(title, facts, f"the risk of {spec.surv.event.text}"),
+        sample.about(title, facts, unit, wording=wording),
         (fieller, LogScale(estimate.find(term="smr"))),
         _reference=sample.reference.label,
         model=reference_model,

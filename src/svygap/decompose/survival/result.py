@@ -61,7 +61,7 @@ class SurvivalDecomposition(PetersBelson):
             references.COX_1972,
         )
         + SPLIT
-        + "The standardised mortality ratio (smr) is observed over expected events in all "
+        + "The standardised mortality ratio (SMR) is observed over expected events in all "
         "follow-up."
     )
 
@@ -186,7 +186,7 @@ class SurvivalDecomposition(PetersBelson):
         return with_numbers_at_risk(chart, curves, [*map(follow_up.take, rows)], self._about)
 
     def _axis(self) -> tuple[str, str]:
-        return "time", self._cox.spec.surv.exit.text
+        return "time", self._about.wording.key("time")
 
     def _footnotes(self) -> tuple[str, ...]:
         return ("The groups are compared in their risk of the event by each time.",)

@@ -142,6 +142,8 @@ class DomainLevels:
         return pd.DataFrame({"n": np.repeat(sizes.sum(axis=1), squares.shape[2]), **variances})
 
     def about(self, statistic: str) -> About:
-        title = f"{statistic} of " + " to ".join(str(values.name) for values in self.values)
-        facts = (standard_fact(self.standard, self.sample.design.wording),) if self.standard else ()
+        title = f"{statistic} of " + " to ".join(
+            self.sample.wording.variable(values.name) for values in self.values
+        )
+        facts = (standard_fact(self.standard, self.sample.wording),) if self.standard else ()
         return self.sample.about(title, facts, title + (", standardised" if self.standard else ""))

@@ -6,8 +6,8 @@ import pandas as pd
 
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.results import references
-from svygap.results.document import estimate_text, label_text
-from svygap.results.findings import Paragraphs
+from svygap.results.document import estimate_text
+from svygap.results.findings import Paragraphs, place
 from svygap.results.plots import HOLLOW, Chart
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
@@ -55,7 +55,7 @@ class Descriptive(Result):
             return ("NCHS's standards would suppress every one of these estimates.",)
 
         def stated(row: pd.Series) -> str:
-            where = ", ".join(f"{key} {label_text(row[key])}" for key in self._keys)
+            where = place(row, self._keys, self._about.wording)
             return f"{estimate_text(row)} for {where}" if where else estimate_text(row)
 
         low, high = (shown.loc[at] for at in shown["estimate"].agg(["idxmin", "idxmax"]))

@@ -89,7 +89,8 @@ def _fit(
     reached = [distribution.share(at) for distribution, at in pairs]
     centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
     rule = Woodruff(np.arange(len(labels)), statistic.shares, statistic.distributions, centres)
-    about = sample.about(f"Quantiles of {name}", unit=name)
+    words = sample.wording.variable(name)
+    about = sample.about(f"Quantiles of {words}", unit=words)
     return QuantileResult(estimate, about, (rule,))
 
 

@@ -99,9 +99,11 @@ def _fit(
         if rounding.is_rounded:
             estimate = moved_to(estimate, fit(rounding.recorded).value)
     estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, heaped)]))
-    words = regression_in_words("a linear quantile regression", model, sample.design.wording)
+    words = regression_in_words("a linear quantile regression", model, sample.wording)
     about = sample.about(
-        f"Quantile regression of {outcome}", (model_fact(model.text, words),), "Coefficient"
+        f"Quantile regression of {sample.wording.variable(outcome)}",
+        (model_fact(model.text, words),),
+        "Coefficient",
     )
     return QuantileRegressionResult(estimate, about, _coding=coding, _unmeasured=lone, _basis=basis)
 

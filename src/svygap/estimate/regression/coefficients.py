@@ -1,7 +1,7 @@
 """What the results of all regression models share."""
 
 import ast
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -20,10 +20,11 @@ from svygap.formula.term_words import with_terms
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.results.about import About
-from svygap.results.findings import MOST_NAMED, Paragraphs, place, stated
+from svygap.results.findings import MOST_NAMED, Paragraphs, place, shortened, stated, stated_for
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
 from svygap.results.result import Result
+from svygap.results.sentences import series
 from svygap.results.supplement import Supplement, Supplements
 from svygap.results.table import Table
 from svygap.solvers.basis import Basis
@@ -130,31 +131,44 @@ class Coefficients(Result):
     def _caption(self) -> str:
         return f"{self._about.title}. {self._about.unit}"
 
+    def _slopes(self) -> tuple[pd.DataFrame, str]:
+        """The rows that a finding speaks of, as ratios if they are, and their scale in words."""
+        are_ratios = bool(self._ratio_name())
+        tidy = self.tidy(exponentiate=are_ratios).dropna(subset="estimate")
+        scale = self._ratio_guide() if are_ratios else " ".join(self._footnotes())
+        return tidy[tidy["term"].isin(self._default_terms())], scale
+
     def _finding(self) -> Paragraphs:
-        tidy = self.tidy().dropna(subset="estimate")
-        slopes = tidy[tidy["term"].isin(self._default_terms())]
-        clear = slopes[(slopes["conf_low"] > 0) | (slopes["conf_high"] < 0)]
-        null, scale = "zero", " ".join(self._footnotes())
-        if self._ratio_name():
-            null, scale = "1", self._ratio_guide()
-            clear = self.tidy(exponentiate=True).loc[clear.index]
-        among = f"{scale} Of the {counted(len(slopes), 'estimate')}"
+        (slopes, scale), wording = self._slopes(), self._about.wording
+        null, keys = int(bool(self._ratio_name())), ["term", *self._keys]
         if len(slopes) == 1:
-            shown = self.tidy(exponentiate=bool(self._ratio_name())).loc[slopes.index[0]]
-            return (f"{scale} {shown['term']}: {stated(shown)}.",)
+            return (f"{scale} It is {stated_for(slopes.iloc[0], ['term'], wording)}.",)
+        clear = slopes[(slopes["conf_low"] > null) | (slopes["conf_high"] < null)]
+        among = f"{scale} Of the {counted(len(slopes), 'estimate')}"
+        excluding = f"a 95% interval that excludes {null or 'zero'}"
         if clear.empty:
-            return (
-                () if tidy.empty else (f"{among}, none has a 95% interval that excludes {null}.",)
-            )
-        named = [
-            f"{', '.join(filter(None, [row['term'], place(row, self._keys)]))}: {stated(row)}"
-            for _, row in clear.head(MOST_NAMED).iterrows()
-        ]
+            return () if slopes.empty else (f"{among}, none has {excluding}.",)
+        named = [stated_for(row, keys, wording) for _, row in clear.head(MOST_NAMED).iterrows()]
         if len(clear) > MOST_NAMED:
             named.append(f"and {len(clear) - MOST_NAMED:,} more")
         verb = "has" if len(clear) == 1 else "have"
-        excluding = f"{len(clear):,} {verb} a 95% interval that excludes {null}"
-        return (f"{among}, {excluding}. {'; '.join(named)}.",)
+        return (f"{among}, {len(clear):,} {verb} {excluding}: {'; '.join(named)}.",)
+
+    def _finding_across(self, models: Mapping[str, Self]) -> Paragraphs:
+        """The coefficients that every model has, such as those of the exposure."""
+        found = {name: model._slopes() for name, model in models.items()}  # noqa: SLF001
+        keys, sentences = ["term", *self._keys], []
+        if len(scales := {scale for _, scale in found.values()}) > 1:
+            return ()
+        rows = pd.concat(slopes.assign(model=name) for name, (slopes, _) in found.items())
+        for _, same in rows.groupby(keys, sort=False):
+            if len(same) == len(models):
+                each = (
+                    f"{stated(row)} in the model “{row['model']}”" for _, row in same.iterrows()
+                )
+                where = place(same.iloc[0], keys, self._about.wording)
+                sentences.append(f"For {where}, it is {series(each)}.")
+        return (" ".join([*scales, *shortened(sentences)]),) if sentences else ()
 
     def _supplements(self) -> Supplements:
         return {"ratios": self._ratios} if self._ratio_name() else {}

@@ -15,10 +15,12 @@ from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, as_operand, counted, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
+from svygap.formula.term_words import with_terms
 from svygap.inference.estimate import label_grid
 from svygap.labels import Label
 from svygap.registry import limits
 from svygap.results.about import Fact, model_fact
+from svygap.results.document import label_text
 from svygap.results.wording import Wording
 from svygap.solvers.basis import Basis
 from svygap.solvers.regression.base import Regression
@@ -179,6 +181,14 @@ class ModelFrame:
     def offset_of(self, rows: slice | Integers) -> Floats | None:
         return None if self.offset is None else self.offset[rows]
 
+    def worded(self, wording: Wording) -> Wording:
+        """With words for the model's terms, its categories and its thresholds."""
+        outcome, cuts = self.spec.formula.outcome.text, {}
+        for low, high in pairwise(self.categories or ()):
+            cuts[f"{low}|{high}"] = f"Threshold between {label_text(low)} and {label_text(high)}"
+        category = None if self.categories is None else outcome
+        return with_terms(wording, self.coding).keyed(category=category) | Wording(terms=cuts)
+
     def coefficient_labels(self) -> pd.DataFrame:
         names, categories = self.coding.names, self.categories
         if categories is None:
@@ -285,10 +295,12 @@ def _check_fit(model: FittedModel, sample: Sample) -> list[str]:
     sizes = dict(zip(model.coding.names, model.basis.sizes, strict=True))
     pull = np.abs(model.coefficient_map() @ fit.runaway) * [sizes.get(t, 1.0) for t in terms]
     infinite = list(terms[pull > 1e-3 * pull.max()].unique())
+    words = model.worded(sample.wording)
     sample.notes.warn(
         "separation",
-        f"Separation in {model.spec.formula.text}: the outcome is predicted perfectly for some "
-        f"rows, so the coefficient of {listing(infinite)} is infinite, and its estimate means "
+        f"Separation in the model of {words.variable(model.spec.formula.outcome.text)}: the "
+        "outcome is predicted perfectly for some rows, so the coefficient of "
+        f"{listing(map(words.term, infinite))} is infinite, and its estimate means "
         "nothing. Merge sparse levels or simplify the formula.",
     )
     return infinite

@@ -80,9 +80,9 @@ def cox_result(
     estimate = parameters.apply(lambda v: v @ transform.T + dropped, label_grid(term=model.names))
     events = ("Events", f"{model.regression.sets.event.sum():,}")
     about = sample.about(
-        f"Cox regression of {model.spec.surv.text}",
+        f"Cox regression of {model.spec.surv.in_words(sample.wording)}",
         (
-            model.spec.fact(sample.design.wording),
+            model.spec.fact(sample.wording),
             *facts,
             events,
         ),

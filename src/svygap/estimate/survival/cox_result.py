@@ -93,19 +93,20 @@ class CoxResult(Coefficients):
         estimate = sample.estimate(self._predictions(frame, at, sample.notes), labels)
         about = sample.about(
             "Survival predicted by a Cox model",
-            (model.spec.fact(sample.design.wording),),
+            (model.spec.fact(sample.wording),),
             "Survival",
             methods=citing(
                 "Survival was predicted from a proportional-hazards model ({}).",
                 references.COX_1972,
             ),
+            wording=sample.wording.keyed(time=model.spec.surv.exit.text),
         )
         rows = frame[[*self._coding.formula.covariates, *model.spec.baseline_by]]
         return SurvivalCurves(
             estimate,
             about.after("survival", rows=rows.to_dict("list")),
             (LogLog(np.arange(len(labels))),),
-            _time_label=model.spec.surv.exit.text,
+            _time_label=about.wording.key("time"),
         )
 
     def proportional_hazards(self, transform: str = "km") -> pd.DataFrame:

@@ -11,8 +11,7 @@ from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
 from svygap.results import references
 from svygap.results.about import About
-from svygap.results.document import label_text
-from svygap.results.findings import Paragraphs, shortened, stated_for
+from svygap.results.findings import Paragraphs, place, shortened, stated_for
 from svygap.results.plots import Chart, Scale
 from svygap.results.plots.chart import at_risk
 from svygap.results.references import Prose, citing
@@ -84,10 +83,11 @@ class SurvivalCurves(Result):
     def _finding(self) -> Paragraphs:
         tidy, keys = self.tidy().dropna(subset="estimate"), self._keys[:-1]
         ends = (tidy.groupby(keys, sort=False, observed=True) if keys else tidy).tail(1)
+        wording = self._about.wording
         return shortened(
             [
-                f"At time {label_text(row['time'])}, the share still free of the event is "
-                f"{stated_for(row, keys)}."
+                f"At {place(row, ['time'], wording)}, the share still free of the event is "
+                f"{stated_for(row, keys, wording)}."
                 for _, row in ends.iterrows()
             ]
         )

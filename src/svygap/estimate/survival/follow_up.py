@@ -16,6 +16,7 @@ from svygap.errors import SvygapError, counted, extent, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.syntax import name_of
 from svygap.inference.estimate import as_list
+from svygap.results.wording import Wording
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
 Times = float | Iterable[float]
@@ -54,6 +55,10 @@ class Surv:
     @property
     def parts(self) -> list[Expression]:
         return [part for part in (self.entry, self.exit, self.event) if part]
+
+    def in_words(self, wording: Wording) -> str:
+        """For a title, such as "Death over Months of follow-up"."""
+        return f"{wording.variable(self.event.text)} over {wording.variable(self.exit.text)}"
 
     def require_known_events(self, design: InternalDesign) -> None:
         """Refuse an event that is missing for those who lived, before their rows are left out."""

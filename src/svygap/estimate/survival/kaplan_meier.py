@@ -106,11 +106,13 @@ def _fit(
     at = np.concatenate([curve.times for curve in curves])
     labels = domains.keys.iloc[domain].reset_index(drop=True).assign(time=at, term="survival")
     estimate = domains.estimate(_Curves(curves, sample.weights), labels, counts=counts)
+    wording = sample.wording.keyed(time=surv.exit.text)
+    title = f"Kaplan-Meier estimate of {surv.in_words(wording)}"
     return SurvivalCurves(
         estimate,
-        sample.about(f"Kaplan-Meier estimate of {surv.text}", unit="Survival"),
+        sample.about(title, unit="Survival", wording=wording),
         (LogLog(np.arange(len(labels))),),
-        _time_label=surv.exit.text,
+        _time_label=wording.key("time"),
         _start=start,
         _is_complete=is_complete,
         _followed=tuple(curve.follow_up for curve in curves),

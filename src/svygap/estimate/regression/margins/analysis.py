@@ -20,7 +20,7 @@ from svygap.inference.intervals import LogitScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import About, Footnote
 from svygap.results.pool import pooled
-from svygap.results.wording import and_list
+from svygap.results.sentences import series
 
 Fit = tuple[FittedModel, Sample, About]
 
@@ -134,10 +134,10 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
     rest = [name for name in spec.formula.covariates if name not in request.values]
     rest += [f"the offset {o.text}" for o in spec.offsets if set(o.variables) - set(request.values)]
     unit = f"{'Adjusted' if rest else 'Predicted'} {kind} of {words(spec.outcome_name)}"
-    within = and_list(map(words, by))
-    text = and_list(map(words, rest)) + (f", as observed within each {within}" if by else "")
+    within = series(map(words, by))
+    text = series(map(words, rest)) + (f", as observed within each {within}" if by else "")
     adjusted = [Footnote("Adjusted for", text, "The margins are adjusted for {}.")] * bool(rest)
-    named = and_list(map(words, [request.variable, *list(request.values)[:-1]]))
+    named = series(map(words, [request.variable, *list(request.values)[:-1]]))
     values = {name: tuple(own) for name, own in request.values.items() if not request.is_curve}
     return replace(
         fitted.after("margins", variable=request.variable, at=values, by=tuple(by)),

@@ -50,7 +50,7 @@ class Margins(Result):
         return [key for key in self._keys if key != self._variable]
 
     def _series_names(self, tidy: pd.DataFrame) -> list[str]:
-        return [place(row, self._other_keys) for _, row in tidy.iterrows()]
+        return [place(row, self._other_keys, self._about.wording) for _, row in tidy.iterrows()]
 
     def _curve_key(self) -> str | None:
         return self._variable if self._is_curve else None
@@ -61,7 +61,7 @@ class Margins(Result):
     def _finding(self) -> Paragraphs:
         tidy, unit, sentences = self.tidy(), self._about.unit, []
         if self._shares():
-            tidy = in_percent(tidy, self._shares())[0]
+            tidy = in_percent(tidy, self._shares(), self._about.wording)[0]
         sign, variable = "%" * bool(self._shares()), self._about.wording.of(self._variable)
         for where, rows in tidy.groupby(pd.Series(self._series_names(tidy)), sort=False):
             if len(rows) > MOST_NAMED:
