@@ -3,13 +3,11 @@
 import re
 
 import pytest
-from matplotlib.figure import Figure
+from matplotlib import pyplot
 from matplotlib.text import Text
 
-import svygap as sg
 from svygap.results import account
 from tests.contract.case import all_cases
-from tests.report.support import Page
 from tests.support import design_of
 
 CODE = re.compile(r"\[T\.|\b(?:I|C|Surv|bs|lag)\(|\*\*|[<>=!]=| ~ |\b[a-z]+_[a-z_]+\b(?![(=])")
@@ -27,25 +25,38 @@ def found(names, texts):
     }
 
 
+def texts_of(table):
+    shown = table.rounded()
+    cells = (cell for row in shown.rows for cell in row[: shown.keys])
+    return [shown.caption, *shown.spans, *shown.header, *cells]
+
+
+def drawn(plot):
+    figure = plot.draw().figure
+    pyplot.close(figure)
+    return [plot.caption, *(text.get_text() for text in figure.findobj(Text))]
+
+
 @pytest.mark.filterwarnings("ignore::svygap.errors.SvygapWarning")
 @pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name)
-def test_a_reader_sees_no_raw_name(case, tmp_path, monkeypatch):
-    drawn = []
-
-    def save(figure, file, **_):
-        drawn.extend(text.get_text() for text in figure.findobj(Text))
-        file.write(b"drawn")
-
-    monkeypatch.setattr(Figure, "savefig", save)
+def test_a_reader_sees_no_raw_name(case):
     data = case.data(0)
     labels = {name: name.upper().replace("_", " ") + "X" for name in data}
     result = case.run(design_of(data).label(**labels))
-    page, table = Page(sg.write_report(result, tmp_path)).text, result.table().rounded()
-    # The design's own columns are given by name, for whoever repeats the analysis.
-    names = set(data) - {"weight", "stratum", "psu"}
-    cells = [cell for row in table.rows for cell in row[: table.keys]]
-    assert not found(names, [table.caption.replace("age-", ""), *cells, *table.header])
-    prose = [page, *drawn, *table.footnotes, *account.finding(result)]
-    assert not found(names - ENGLISH, prose)
-    assert any(label in page for label in labels.values())
+    table, supplements = result.table(), [each() for each in account.supplements(result).values()]
+    tables = [*account.document(result).tables, *(each.table for each in supplements)]
+    plots = [*account.plots(result), *(each.plot for each in supplements if each.plot)]
+    prose = [
+        *(text for each in (*tables, result.flow()) for text in texts_of(each)),
+        *(text for plot in plots for text in drawn(plot)),
+        *(text for _, text in account.facts(result)),
+        *(each.guide.text for each in supplements),
+        *(note for note in result.notes if not note.is_warning),
+        *account.finding(result),
+        *account.document(result).remarks,
+        account.methods(result).text,
+        *(note for note in table.footnotes if note not in result.notes),
+    ]
+    assert not found(set(data) - {"weight"}, texts_of(table)) | found(set(data) - ENGLISH, prose)
+    assert any(label in " ".join(prose) for label in labels.values())
     assert not any(label in result.tidy().to_csv() for label in labels.values())
