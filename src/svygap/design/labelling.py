@@ -70,7 +70,7 @@ class Labels:
         values = [need for need in needs if isinstance(need, Expression)]
         used = [*keys, *(name for each in (*values, *conditions) for name in each.variables)]
         labels = told_apart({name: self.current.get(name, str(name)) for name in used})
-        words = {}
+        words: dict[str, str] = {}
         for each in values:
             parts = (each, each.part(each.tree), *each.inputs)
             words |= {part.text: phrase(part.tree, labels) for part in parts}

@@ -86,7 +86,10 @@ class Equality(Result):
     def _each(self) -> list[Outcome]:
         keys = places(self._estimate, self._series, self._by)
         varying = [str(key) for key in keys if keys[key].nunique(dropna=False) > 1]
-        where = (place(row, varying) for _, row in self._about.wording.rows(keys).iterrows())
+        where = (
+            place(row, varying, self._about.wording)
+            for _, row in self._about.wording.rows(keys).iterrows()
+        )
         return [
             self._tried(rows, own and f" for {own}")
             for rows, own in zip(self._series, where, strict=True)

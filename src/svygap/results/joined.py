@@ -230,7 +230,7 @@ class Joined(Result):
     def _finding(self) -> Paragraphs:
         """A paragraph for each subgroup, which sets its models against each other."""
         places, paragraphs = self._places, []
-        models = places.frame[MODEL].unique().tolist() if MODEL in places.keys else [None]
+        models = places.frame[MODEL].unique().tolist() if MODEL in places.keys else [""]
         for at in range(0, len(self._parts), len(models)):
             first = self._parts[at]
             parts = dict(zip(models, self._parts[at:], strict=False))

@@ -57,7 +57,7 @@ class Wording:
 
     def labels_of(self, key: object) -> Callable[[object], str] | None:
         """What words the labels of a key, if they are names and not values of the data."""
-        if key == "term":
+        if key in ("term", "of") and key not in self.keys:
             return self.term
         return self.variable if key in _OF_VARIABLES and key not in self.keys else None
 

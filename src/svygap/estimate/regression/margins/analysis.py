@@ -132,7 +132,11 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
     kind = "prevalence" if model.is_of_shares else "mean"
     kind = "share" if model.categories is not None else kind
     rest = [name for name in spec.formula.covariates if name not in request.values]
-    rest += [f"the offset {o.text}" for o in spec.offsets if set(o.variables) - set(request.values)]
+    rest += [
+        f"the offset {words(o.text)}"
+        for o in spec.offsets
+        if set(o.variables) - set(request.values)
+    ]
     unit = f"{'Adjusted' if rest else 'Predicted'} {kind} of {words(spec.outcome_name)}"
     within = series(map(words, by))
     text = series(map(words, rest)) + (f", as observed within each {within}" if by else "")
