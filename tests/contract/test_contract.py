@@ -13,6 +13,7 @@ from svygap.design.replicates import methods as replicate_weights
 from svygap.design.taylor import method as taylor
 from svygap.design.taylor import strata
 from tests.contract.case import all_cases
+from tests.figures import assert_fit_to_print
 from tests.support import assert_same, assert_same_covariance, design_of, nudged
 
 pytestmark = [
@@ -112,7 +113,7 @@ def test_a_result_shows_itself_in_every_form(case):
     np.testing.assert_allclose(np.sqrt(np.diag(result.vcov())), table["std_error"], rtol=1e-10)
     assert "degrees of freedom" in repr(result)
     assert "<table" in result._repr_html_()
-    assert result.plot().has_data()
+    assert_fit_to_print(result.plot())
     assert_same(pickle.loads(pickle.dumps(result)), result)
 
     keys = list(table.columns[: table.columns.get_loc("term")])

@@ -179,11 +179,15 @@ class RateResult(Result):
         return f" in {label_text(labels['time'].iloc[-1])}" if "time" in labels else ""
 
     def _chart(self) -> Chart:
-        chart = super()._chart()
-        if {_POWERS.get(term) for term in self._terms} != {1}:
-            return chart
-        scale = Scale.of_difference(self._about.unit.removesuffix(_PER_PERSON) + self._per)
-        return replace(chart, data=self._scaled(), scale=scale)
+        return replace(super()._chart(), data=self._scaled())
+
+    def _plot_scale(self, term: str) -> Scale:
+        """Rates, ratios and numbers of cases share no axis."""
+        label = self._about.unit.removesuffix(_PER_PERSON)
+        if len(self._terms) > 1:
+            label = f"Difference in {self._about.wording.term(term)}"
+        per = {1: self._per, 2: self._per and f" of rates{self._per}"}.get(_POWERS.get(term, 0), "")
+        return Scale.of_difference(label + per)
 
     def _terms_chart(self, scales: dict[str, Scale], keys: dict[str, Any]) -> Chart:
         """A panel for each of these terms, in the rows that have the labels `keys`."""

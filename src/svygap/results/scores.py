@@ -61,6 +61,14 @@ def scores_of(
     )
 
 
+def times_of(key: str, labels: Sequence[Label]) -> list[float] | None:
+    """The scores of years, cycles or numerals, so that a plot spaces them as a trend does."""
+    numbers = _numbers(labels)
+    if numbers is None:
+        return _midpoints(labels, is_nhanes=False)
+    return None if _are_uneven_releases(key, set(numbers)) else numbers
+
+
 def _checked(key: str, labels: Sequence[Label], given: Any) -> dict[Label, float]:
     if isinstance(given, Mapping | pd.Series):
         scores = dict(given.items())

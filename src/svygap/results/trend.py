@@ -14,6 +14,7 @@ from svygap.labels import Label
 from svygap.results.about import Fact
 from svygap.results.document import label_text, p_value_text
 from svygap.results.findings import Paragraphs, place, shortened, stated
+from svygap.results.plots import Scale
 from svygap.results.result import Result
 from svygap.results.scores import Given, scores_of
 from svygap.results.series import compared, df_of, places, series_of
@@ -27,6 +28,12 @@ class Trend(Result):
     """The result of `trend`."""
 
     _step: str
+
+    def _plot_scale(self, term: str) -> Scale:
+        scale = super()._plot_scale(term)
+        return (
+            scale if term == TERMS[0] else replace(scale, label=f"Coefficient of the {term} term")
+        )
 
     def _footnotes(self) -> tuple[str, ...]:
         text = f"The linear term is the change per {self._step}."

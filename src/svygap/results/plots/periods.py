@@ -2,14 +2,16 @@
 
 import datetime
 import re
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats
+from svygap.results.scores import times_of
 
 _NAME = re.compile(r"(.*[\W_])?(cycle|year|yr|period|wave|sddsrvyr)", re.IGNORECASE)
-_YEARS = re.compile(r"((?:19|20)\d\d)(?:\s*[-–/]\s*((?:19|20)\d\d))?( \(.*\))?")
 
 
 def is_time(key: pd.Series) -> bool:
@@ -17,9 +19,11 @@ def is_time(key: pd.Series) -> bool:
     labels = key.drop_duplicates().astype(object)
     if len(labels) < 2 or labels.isna().any():
         return False
-    if is_numeric(labels):
-        return bool(_NAME.fullmatch(str(key.name)))
-    return is_dated(labels) or _middle_years(labels) is not None
+    if is_dated(labels):
+        return True
+    are_codes = pd.to_numeric(labels, errors="coerce").notna().all()
+    is_named = not are_codes or bool(_NAME.fullmatch(str(key.name)))
+    return is_named and _times(key.name, labels) is not None
 
 
 def is_numeric(labels: pd.Series) -> bool:
@@ -43,11 +47,10 @@ def positions(labels: pd.Series) -> Floats:
         dates = pd.to_datetime([getattr(label, "start_time", label) for label in distinct])
         days = (dates.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1)
         return np.asarray(days, dtype=float)[codes]
-    years = _middle_years(pd.Series(distinct))
+    years = _times(labels.name, distinct)
     return np.asarray(codes if years is None else years[codes], dtype=float)
 
 
-def _middle_years(labels: pd.Series) -> Floats | None:
-    found = [match for label in labels if (match := _YEARS.fullmatch(str(label)))]
-    middles = np.array([(int(match[1]) + int(match[2] or match[1])) / 2 for match in found])
-    return middles if len(set(middles)) == len(labels) else None
+def _times(name: object, distinct: Iterable[Any]) -> Floats | None:
+    times = times_of(str(name), list(distinct))
+    return np.array(times) if times and len(set(times)) == len(times) else None
