@@ -37,6 +37,7 @@ from svygap.results.findings import Paragraphs
 from svygap.results.flow import FlowTable, flow_table
 from svygap.results.methods import Methods, methods_of
 from svygap.results.plots import Chart, Scale
+from svygap.results.plots.chart import by_keys
 from svygap.results.references import Prose
 from svygap.results.scores import Given
 from svygap.results.supplement import Plot, Supplements
@@ -452,13 +453,9 @@ class Result:
         return Prose()
 
     def _chart(self) -> Chart:
-        """What `plot` shows. Terms on different scales have a panel each."""
-        tidy, keys = self.tidy(), self._keys
+        """What `plot` shows."""
         scales = {term: self._plot_scale(term) for term in self._terms}
-        if len(set(scales.values())) > 1:
-            return Chart(tidy, scales, self._about.wording, rows=keys, panels=["term"])
-        rows = keys if keys and len(scales) == 1 else [*keys, "term"]
-        return Chart(tidy, scales, self._about.wording, rows=rows)
+        return by_keys(self.tidy(), self._keys, scales, self._about.wording, self._curve_key())
 
     def _plot_scale(self, term: str) -> Scale:
         """A term that is tested is a difference or a ratio, and any other is a level."""

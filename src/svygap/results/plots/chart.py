@@ -26,6 +26,7 @@ Counter = Callable[[Floats], Integers]
 
 MOST_TOLD_APART = 8
 _MOST_PANELS_OVER_TIME = 24
+_MOST_VALUES = 12
 
 
 def plain(label: Any) -> str:
@@ -93,6 +94,30 @@ class Chart:
         if self.count(panels) > _MOST_PANELS_OVER_TIME:
             return self
         return replace(self, rows=(), along=time, series=series, panels=panels)
+
+
+def by_keys(
+    tidy: pd.DataFrame,
+    keys: Sequence[str],
+    scales: Mapping[str, Scale],
+    wording: Wording,
+    along: str | None = None,
+) -> Chart:
+    """Rows for the keys, or curves `along` one or along any with many measured values.
+
+    Terms have a panel each if they are curves or differ in scale.
+    """
+    chart = Chart(tidy, scales, wording)
+    measured = (k for k in keys if tidy[k].dtype == float and chart.count([k]) > _MOST_VALUES)
+    along = along or next(measured, None)
+    panels = ["term"] * (len(scales) > 1)
+    if along is not None and chart.count([along]) > 1 and tidy[along].notna().all():
+        others = [key for key in keys if key != along]
+        if chart.count(others) <= MOST_TOLD_APART:
+            return replace(chart, along=along, series=others, panels=panels)
+    if len(set(scales.values())) > 1:
+        return replace(chart, rows=keys, panels=panels)
+    return replace(chart, rows=[*keys, *panels] or ["term"])
 
 
 def merged(charts: Sequence[Chart], places: Places, wording: Wording) -> Chart:

@@ -100,7 +100,7 @@ def draw(chart: Chart, ax: Axes | None) -> Axes:
     # Blank lines at the foot keep the legend's place in any layout, a tight one included.
     blank = int(np.ceil(legends.below(axes[0], entries, heading) / text.LINE)) if entries else 0
     if foot := "\n".join([*filter(None, [drawn.foot]), *[" "] * blank]):
-        figure.supxlabel(foot, x=drawn.middle, fontsize=text.POINTS, linespacing=1.3)
+        figure.supxlabel(foot, x=drawn.middle, fontsize=text.POINTS)
     above = max(map(text.height, titles)) + 0.1
     figure.set_figheight(drawn.height + grid.rows * above + text.height(foot))
     return axes[0]

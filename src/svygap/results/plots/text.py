@@ -8,7 +8,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 POINTS = 9
-LINE = 1.25 * POINTS / 72
+LINE = 1.33 * POINTS / 72
 
 
 def width(text: str) -> float:

@@ -1,19 +1,15 @@
 """The result of `margins`."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from svygap.results import plots
 from svygap.results.document import label_text
 from svygap.results.estimates import in_percent
 from svygap.results.findings import MOST_NAMED, Paragraphs, place, shortened, stated
+from svygap.results.plots import Chart
 from svygap.results.references import GRAUBARD_KORN_1999, Prose, citing
 from svygap.results.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,19 +27,10 @@ class Margins(Result):
         GRAUBARD_KORN_1999,
     )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the margins with their 95% intervals: for a numeric variable, as a curve."""
-        tidy, about = self.tidy(), self._about
-        series = "term" if self._other_keys else None
-        tidy["term"] = self._series_names(tidy)
-        if self._is_curve:
-            across = about.wording.of(self._variable)
-            return plots.curves(
-                tidy, ax, x=self._variable, series=series, xlabel=across, ylabel=about.unit
-            )
-        return plots.forest(
-            tidy, ax, rows=[self._variable], series=series, xlabel=about.unit, origin=None
-        )
+    def _chart(self) -> Chart:
+        """The values of the variable are what is compared, so they lie next to each other."""
+        chart = super()._chart()
+        return chart if chart.along else replace(chart, rows=[*self._other_keys, self._variable])
 
     @property
     def _other_keys(self) -> list[str]:
