@@ -257,6 +257,13 @@ CASES = [
         lambda: survival(2).tidy(interval="simultaneous").estimate,
         AT_THE_ENDS,
     ),
+    (
+        "MARGINS",
+        2,
+        lambda: sg.glm("y ~ group", DESIGN).margins("group"),
+        lambda: sg.glm("y ~ group", DESIGN).margins("group", at=["a", "b"]),
+        GROUPS[:2],
+    ),
     ("SERIES", 2, lambda: series(DESIGN), lambda: series(DESIGN.subset("group != 'c'")), 2),
     ("PANELS", 1, lambda: panels(compare=None), panels, 1),
 ]

@@ -1,5 +1,6 @@
 """What a margin is asked for: the values that are set, and the rows that are averaged over."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -67,8 +68,11 @@ def request_of(model: ModelFrame, sample: Sample, variable: str, at: At, by: Any
         )
     is_curve = not _is_factor(model, sample.data[variable]) and len(values[variable]) > 2
     request = Request(variable, values, is_curve, *_subgroups(sample, names))
-    limits.ROW_VALUES.require("The margins", rows=len(sample.data), values=len(request.settings))
-    limits.MARGINS.require("The result", margins=len(request.keys), categories=len(model.y))
+    count = math.prod(map(len, values.values()))
+    limits.MARGINS.require(
+        "The result", subgroups=len(request.subgroups), values=count, categories=len(model.y)
+    )
+    limits.ROW_VALUES.require("The result", rows=len(sample.data), values=count)
     _warn_of_relatives(sample, values, inputs)
     return request
 
