@@ -35,7 +35,7 @@ def averaged(fit, rows, **values):
 )
 def test_a_margin_is_the_mean_prediction_in_each_subgroup(formula, options, kept, monkeypatch):
     monkeypatch.setattr(statistic, "_KEPT_ENTRIES", kept)
-    fit = sg.glm(formula, DESIGN, **options)
+    fit = sg.glm(f"{formula} + group", DESIGN, **options)
     expected = [
         averaged(fit, rows, age=at) for _, rows in DATA.groupby("group") for at in (30, 61.5)
     ]
@@ -99,8 +99,8 @@ def test_the_margins_of_a_pooled_fit_are_the_pooled_margins(formula):
 
 
 def test_a_decompositions_model_has_the_margins_of_its_reference_group():
-    gap = sg.decompose_mean("y ~ x + level", DESIGN, group="group", reference="b")
-    alone = sg.glm("y ~ x + level", DESIGN.subset("group == 'b'"))
+    gap = sg.decompose_mean("y ~ x + level + sex", DESIGN, group="group", reference="b")
+    alone = sg.glm("y ~ x + level + sex", DESIGN.subset("group == 'b'"))
     assert_same(gap.model.margins("level", by="sex"), alone.margins("level", by="sex"))
 
 
@@ -138,6 +138,17 @@ def test_a_column_made_from_the_variable_is_warned_of():
         fit.margins("age")
 
 
+def test_subgroups_outside_the_model_are_warned_of():
+    design = DESIGN.assign(old="age > 50", known="where(x > 0, sex, nan)")
+    fit = sg.glm("y ~ level + age", design)
+    fit.margins("level", by="old")
+    with pytest.warns(sg.SvygapWarning, match=r"add known \* level"):
+        margins = fit.margins("level", by="known")
+    women = DATA.query("x > 0 and sex == 'female'")
+    found = row(margins, "margin", known="female", level="low").estimate
+    assert_allclose(found, averaged(fit, women, level="low"))
+
+
 def test_a_level_without_events_or_in_one_psu_has_no_standard_error():
     data = DATA.assign(binary=DATA.binary * (DATA.level != "high"))
     data.loc[:9, "sex"] = "other"
@@ -150,7 +161,7 @@ def test_a_level_without_events_or_in_one_psu_has_no_standard_error():
 
 def test_no_step_holds_rows_times_margins():
     data = survey_data(rows_per_psu=1600)
-    fit = sg.glm("y ~ age + level", sg.SurveyDesign(data, weights="weight"))
+    fit = sg.glm("y ~ age + group", sg.SurveyDesign(data, weights="weight"))
     tracemalloc.start()
     count = len(fit.margins("age", at=np.linspace(20, 79, 100), by="group").tidy())
     peak = tracemalloc.get_traced_memory()[1]

@@ -15,6 +15,7 @@ from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, extent, listing, quoted, suggestion
 from svygap.estimate.domains import by_columns
 from svygap.estimate.regression.fitting import ModelFrame
+from svygap.formula.notation import spelled
 from svygap.inference.estimate import as_list, crossed, is_label, label_grid
 from svygap.labels import Label
 from svygap.registry import limits
@@ -74,6 +75,7 @@ def request_of(model: ModelFrame, sample: Sample, variable: str, at: At, by: Any
     )
     limits.ROW_VALUES.require("The result", rows=len(sample.data), values=count)
     _warn_of_relatives(sample, values, inputs)
+    _warn_of_strangers(sample, variable, names, inputs)
     return request
 
 
@@ -178,16 +180,27 @@ def _subgroups(sample: Sample, names: list[str]) -> tuple[Integers, pd.DataFrame
     return domain, labels
 
 
+def _are_tied(sample: Sample, first: str, second: str) -> bool:
+    """Whether `assign` made one of the columns from the other."""
+    recipes, pairs = sample.design.recipes, ((first, second), (second, first))
+    return any(a in recipe.variables for a, b in pairs for recipe in recipes.get(b, ()))
+
+
+def _warn_of_strangers(sample: Sample, variable: str, by: list[str], inputs: list[str]) -> None:
+    for name in by:
+        if not any(name == other or _are_tied(sample, name, other) for other in inputs):
+            sample.notes.warn(
+                "by_outside_model",
+                f"{quoted(name)} is not in the model, so its subgroups' margins differ only by "
+                "their other covariates, and are not their own prevalences or means. For those, "
+                f"add {spelled(name)} * {spelled(variable)} to the formula.",
+            )
+
+
 def _warn_of_relatives(sample: Sample, changed: Collection[str], inputs: Sequence[str]) -> None:
     """A column that `assign` made does not follow the columns that it was made from."""
-
-    def sources(name: str) -> set[str]:
-        return {v for recipe in sample.design.recipes.get(name, ()) for v in recipe.variables}
-
     for name in changed:
-        tied = [
-            n for n in inputs if n not in changed and (name in sources(n) or n in sources(name))
-        ]
+        tied = [n for n in inputs if n not in changed and (_are_tied(sample, name, n))]
         if tied:
             sample.notes.warn(
                 "tied_covariates",
