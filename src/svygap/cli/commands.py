@@ -14,12 +14,14 @@ from svygap.cli.analysis_file import read_analysis_file
 from svygap.cli.remedies import with_counterparts
 from svygap.cli.specification import specify
 from svygap.errors import Note, counted
+from svygap.registry.kinds import KINDS
 from svygap.registry.options import Place, RequestError, checked, flag, path_of
 from svygap.registry.steps import COMPARISONS, MARGINS
 from svygap.report.export import Entry, as_csv, as_json
 from svygap.report.provenance import Input, Provenance
 from svygap.report.write import TITLE, require_writable, write_entries
 from svygap.results import account, latex, render
+from svygap.results.table import Table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -34,7 +36,11 @@ def analyse(given: dict[str, Any]) -> None:
             f"--out writes a report, to which {flag(next(iter(output)))} does not apply. Leave "
             "out one of the two."
         )
-    form = output.pop("format", "table")
+    form, show = output.pop("format", "table"), output.pop("show", "estimates")
+    if show == "methods" and form not in ("table", "json"):
+        raise RequestError("--show methods gives plain text. Leave out --format.")
+    if show == "flow" and not KINDS[given["kind"]].has_design:
+        raise RequestError("A table of counts has no flow of rows. Leave out --show flow.")
     if output and form not in ("csv", "json"):
         raise RequestError(f"{flag(next(iter(output)))} needs --format csv or --format json.")
     for step in (step for step in (MARGINS, *COMPARISONS) if step.name in given):
@@ -54,6 +60,10 @@ def analyse(given: dict[str, Any]) -> None:
         return
     if form == "json":
         text = as_json(entries, provenance, output)
+    elif show == "methods":
+        text = _CONTROL.sub(" ", "\n\n".join(repr(e.result.methods()) for e in entries)) + "\n"
+    elif show == "flow":
+        text = _flow(entries[0].result.flow(), form)
     else:
         text = _csv(entries, output) if form == "csv" else _printed(entries, form)
     if form != "table" and hasattr(sys.stdout, "reconfigure"):
@@ -109,6 +119,14 @@ def _csv(entries: list[Entry], options: dict[str, Any]) -> str:
     titled = (t.astype(object).assign(result=e.title) for t, e in zip(tables, entries, strict=True))
     stacked = pd.concat(titled)
     return as_csv(stacked[list(dict.fromkeys(["result", *keys, *stacked]))])
+
+
+def _flow(table: Table, form: str) -> str:
+    if form == "table":
+        return _CONTROL.sub(" ", repr(table)) + "\n"
+    if form == "csv":
+        return as_csv(table.to_frame())
+    return table.to_markdown() if form == "markdown" else table.to_latex()
 
 
 def _printed(entries: list[Entry], form: str) -> str:

@@ -18,6 +18,11 @@ _OUT = Option(
 )
 OUTPUT = (
     Option("format", choice("table", "csv", "json", "markdown", "latex"), "(default table)"),
+    Option(
+        "show",
+        choice("estimates", "flow", "methods"),
+        "the estimates (default), the rows kept at each step, or a paragraph for a paper's methods",
+    ),
     Option("confidence", SHARE, "the level of the intervals in CSV and JSON (default 0.95)"),
     Option(
         "interval",

@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SPLIT = (
-    "The total gap is observed minus reference, the explained part is expected minus reference, "
-    "and the unexplained part is observed minus expected."
+    "The total gap is the comparison group's observed value minus the reference group's; the "
+    "explained part is its expected value minus the reference group's, and the unexplained part "
+    "is its observed minus its expected value."
 )
 CAVEAT = (
     "“Unexplained” does not by itself mean discrimination. It is what these variables and this "
@@ -126,7 +127,7 @@ class Decomposition(Result):
     def _inference(self) -> Prose:
         return citing(
             "Standard errors allow for the estimation of the models. The interval for the "
-            "percentage explained follows {}, and is unbounded if the gap may be zero.",
+            "percentage explained is Fieller's ({}), which is unbounded if the gap may be zero.",
             references.FIELLER_1954,
         )
 

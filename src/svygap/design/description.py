@@ -59,7 +59,7 @@ def in_a_line(
 
 def calibrated(step: Calibration, wording: Wording) -> str:
     """Such as "raked to the population totals of sex and age"."""
-    margins = series(" by ".join(map(wording.of, names)) for names in step.names)
+    margins = series(" by ".join(map(wording.variable, names)) for names in step.names)
     verb = "post-stratified" if len(step.names) == 1 else "raked"
     return f"{verb} to the population totals of {margins}"
 

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from svygap.design.labelling import Labels
 from svygap.design.phrases import condition_in_words
 from svygap.formula.expression import Expression
 from svygap.results.flow import Count, Step
-from svygap.results.sentences import series
+from svygap.results.sentences import running, series
 from svygap.results.wording import Wording
 
 
@@ -23,13 +24,14 @@ class Cut:
     """The columns whose missing values made the condition unknown."""
     is_subset: bool = True
 
-    def step(self, wording: Wording) -> Step:
+    def step(self, labels: Labels) -> Step:
+        wording = Wording(labels.when(self.condition.text if self.condition else "")).running
         if self.label is not None or self.condition is None:
-            kept = self.label or "chosen by the analyst"
-            excluded, unknown = "criterion not met", "criterion unknown"
+            kept = running(self.label or "chosen by the analyst")
+            excluded = "criterion not met"
         else:
             kept = condition_in_words(self.condition, wording)
             excluded = condition_in_words(self.condition, wording, holds=False)
-            unknown = f"{series(map(wording.of, self.lacking), 'or') or 'criterion'} unknown"
+        unknown = f"{series(map(wording.variable, self.lacking), 'or') or 'criterion'} unknown"
         losses = Count(excluded, self.excluded), Count(unknown, self.unknown)
         return Step(kept, *losses, self.is_subset, is_named=self.label is not None)

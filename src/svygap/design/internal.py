@@ -93,12 +93,10 @@ class InternalDesign:
     @property
     def flow(self) -> Flow:
         """From the whole sample to the domain's rows with a positive weight."""
-        survey, wording = self.survey, self.wording
+        survey, labels = self.survey, self.labels
         zero = int(np.count_nonzero(self.weights == 0))
         weighted, unweighted = survey.sampled if survey else ("weight above zero", "zero weight")
-        then = (self.labels.when(cut.condition.text if cut.condition else "") for cut in self.cuts)
-        cuts = (cut.step(wording | Wording(own)) for cut, own in zip(self.cuts, then, strict=True))
-        steps = Step(weighted, Count(unweighted, zero)), *cuts
+        steps = Step(weighted, Count(unweighted, zero)), *(cut.step(labels) for cut in self.cuts)
         source, noun = (survey.name, survey.noun) if survey else ("whole sample", "observations")
         return Flow(source, noun, len(self.weights), steps)
 
@@ -244,7 +242,7 @@ class InternalDesign:
         units, steps, variance = self.variance.units, self.calibrations, self.variance.summary
         supplied = self.variance.names if isinstance(self.variance, Supplied) else ()
         line = description.in_a_line(self.survey, self.columns, units, supplied)
-        calibrated = [description.calibrated(step, self.wording) for step in steps]
+        calibrated = [description.calibrated(step, self.wording.running) for step in steps]
         structure = Structure(
             "; ".join([line, *calibrated]),
             columns=dict(self.columns),

@@ -1,13 +1,15 @@
-"""Conditions and models as an author would write them: "age 20 or more" for `age >= 20`."""
+"""Conditions, their opposites and models for running text: "age 20 or more" for `age >= 20`.
+
+`formula/phrases.py` has the shorter forms that head a row of a table.
+"""
 
 import ast
 from dataclasses import dataclass
 
 from svygap.formula.expression import Expression
-from svygap.formula.model import Formula
-from svygap.formula.phrases import phrase
-from svygap.formula.syntax import call_parts, name_of
-from svygap.results.document import label_text
+from svygap.formula.model import INTERCEPT, Formula
+from svygap.formula.phrases import factor_phrase, phrase
+from svygap.formula.syntax import call_parts, source
 from svygap.results.sentences import series
 from svygap.results.wording import Wording
 
@@ -24,21 +26,10 @@ _COMPARED: dict[type, str] = {
 _OPPOSITES = ((ast.Lt, ast.GtE), (ast.LtE, ast.Gt), (ast.Eq, ast.NotEq), (ast.In, ast.NotIn))
 _OPPOSITE: dict[type, type] = {a: b for pair in _OPPOSITES for a, b in (pair, pair[::-1])}
 _MIRRORED: dict[type, type] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
-_ARITHMETIC: dict[type, str] = {
-    ast.Add: "plus",
-    ast.Sub: "minus",
-    ast.Mult: "times",
-    ast.Div: "divided by",
-    ast.Pow: "to the power",
-    ast.Mod: "modulo",
-}
 _IS_MISSING = {"isna": True, "isnull": True, "isnan": True, "notna": False, "notnull": False}
 _FUNCTIONS = {
-    **dict.fromkeys(("I", "relevel", "ordered"), "{}"),
-    **dict.fromkeys(("C", "factor", "recode", "cut", "pd.cut"), "{} in categories"),
-    **dict.fromkeys(("scale", "standardize"), "standardised {}"),
+    **dict.fromkeys(("C", "factor", "cut", "pd.cut"), "{} in categories"),
     **dict.fromkeys(("ns", "cr", "cs"), "a natural cubic spline in {}"),
-    "center": "centred {}",
     "log": "the logarithm of {}",
     "log2": "the base-2 logarithm of {}",
     "log10": "the base-10 logarithm of {}",
@@ -46,7 +37,6 @@ _FUNCTIONS = {
     "exp": "the exponential of {}",
     "sqrt": "the square root of {}",
     "abs": "the absolute value of {}",
-    "round": "rounded {}",
     "poly": "a polynomial in {}",
     "bs": "a B-spline in {}",
     "cc": "a cyclic cubic spline in {}",
@@ -55,24 +45,27 @@ _FUNCTIONS = {
 
 def condition_in_words(condition: Expression, wording: Wording, *, holds: bool = True) -> str:
     """Those who meet the condition, or with `holds=False` those who are known not to."""
-    return _Reader(wording).condition(condition.tree, holds)
+    return _Reader(wording.running).condition(condition.tree, holds)
 
 
 def in_words(value: Expression, wording: Wording) -> str:
-    """An expression for which there is no prose is given as a table would give it."""
-    return _Reader(wording).value(value.tree)
+    """Such as "the logarithm of income"."""
+    return _Reader(wording.running).value(value.tree)
 
 
-def terms_in_words(formula: Formula, wording: Wording) -> str:
-    """Such as "age, age squared and the interaction of sex and smoking"."""
+def _terms(formula: Formula, wording: Wording) -> str:
+    """Such as "age, age squared and the interaction of sex with smoking"."""
     terms = ([in_words(r, wording) for r in term] for term in formula.terms.values())
-    said = [t[0] if len(t) == 1 else f"the interaction of {series(t)}" for t in terms if t]
-    return series(said) or "a constant alone"
+    said = [
+        f"the interaction of {t[0]} with {series(t[1:])}" if t[1:] else t[0] for t in terms if t
+    ]
+    origin = ", without an intercept" * (INTERCEPT not in formula.terms)
+    return (series(said) or "an intercept alone") + origin
 
 
 def regression_in_words(kind: str, formula: Formula, wording: Wording) -> str:
     """Such as "a logistic regression of obesity on age and sex"."""
-    return f"{kind} of {in_words(formula.outcome, wording)} on {terms_in_words(formula, wording)}"
+    return f"{kind} of {in_words(formula.outcome, wording)} on {_terms(formula, wording)}"
 
 
 @dataclass(frozen=True)
@@ -87,6 +80,8 @@ class _Reader:
                 joint = "and" if isinstance(op, ast.And) == holds else "or"
                 parts = (self.condition(value, holds) for value in values)
                 return f" {joint} ".join(self.bracketed(part, joint) for part in parts)
+            case ast.Compare(ops=ops) if any(type(op) not in _COMPARED for op in ops):
+                return "not " * (not holds) + source(node)
             case ast.Compare(left, [op], [right]):
                 if _is_literal(left):
                     return self.compared(right, _MIRRORED.get(type(op), type(op)), left, holds)
@@ -125,41 +120,22 @@ class _Reader:
         return f"{self.value(left)} {'equal to ' * is_bare}{words}"
 
     def value(self, node: ast.expr) -> str:
-        if name := name_of(node):
-            return self.wording.variable(name)
         match node:
-            case ast.Constant(value):
-                return label_text(value)
             case ast.List(items) | ast.Tuple(items) | ast.Set(items):
                 return series(map(self.value, items), "or")
-            case ast.UnaryOp(ast.USub(), ast.Constant(value)):
-                return f"−{label_text(value)}"
-            case ast.BinOp(base, ast.Pow(), ast.Constant(2 | 3 as power)):
-                return f"{self.operand(base)} {'squared' if power == 2 else 'cubed'}"
-            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                return f"{self.operand(left)} {_ARITHMETIC[type(op)]} {self.operand(right)}"
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not() | ast.Invert()):
                 return self.condition(node)
             case ast.Call():
-                return self.called(node)
-        return phrase(node, self.wording.variables)
-
-    def called(self, node: ast.Call) -> str:
-        name, arguments = call_parts(node)
-        match name, arguments:
-            case "Surv", [*entry, exit_, event]:
-                start = "".join(f", with entry at {self.value(each)}" for each in entry)
-                return f"time to the event ({self.value(event)}; time: {self.value(exit_)}{start})"
-            case "fillna", [x, filled]:
-                return f"{self.value(x)} (taken as {self.value(filled)} if missing)"
-            case "minimum" | "maximum", _:
-                return f"the {name} of {series(map(self.value, arguments))}"
-            case ("isin", [_, _]) | ("between", [_, _, _]) if not node.keywords:
-                return self.condition(node)
-            case _, [_] if name in _IS_MISSING and not node.keywords:
-                return self.condition(node)
-            case _, [x, *more] if name in _FUNCTIONS:
-                return _FUNCTIONS[name].format(self.operand(x, name != "I")) + self.size(node, more)
+                match call_parts(node):
+                    case "I", [x]:
+                        return self.value(x)
+                    case "Surv", [*entry, exit_, event]:
+                        start = "".join(f"; entry: {self.value(each)}" for each in entry)
+                        roles = f"event: {self.value(event)}; time: {self.value(exit_)}{start}"
+                        return f"the time to the event ({roles})"
+                    case name, [x, *more] if name in _FUNCTIONS:
+                        of = factor_phrase(x, self.wording.variables)
+                        return _FUNCTIONS[name].format(of) + self.size(node, more)
         return phrase(node, self.wording.variables)
 
     def size(self, node: ast.Call, more: list[ast.expr]) -> str:
@@ -176,10 +152,6 @@ class _Reader:
             if key in words
         ]
         return f" ({'; '.join(sizes)})" if sizes else ""
-
-    def operand(self, node: ast.expr, needs_brackets: bool = True) -> str:
-        is_compound = isinstance(node, ast.BinOp | ast.Compare | ast.BoolOp)
-        return f"({self.value(node)})" if is_compound and needs_brackets else self.value(node)
 
     @staticmethod
     def bracketed(part: str, joint: str) -> str:

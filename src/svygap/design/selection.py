@@ -11,7 +11,6 @@ from svygap.arrays import Booleans, Integers, distinct, grouped
 from svygap.design.caveats import Use
 from svygap.design.deaths import Blanks
 from svygap.design.internal import InternalDesign
-from svygap.design.phrases import in_words
 from svygap.design.public import as_design
 from svygap.design.refusals import note_refusal_codes
 from svygap.design.sample import FEW_DF, Group, Sample
@@ -51,9 +50,9 @@ def select_groups(
     order = np.array([labels.index(label) if label in labels else -1 for label in found] + [-1])
     unknown = int((sampled & (codes < 0)).sum())
     others = int((sampled & (order[codes] < 0)).sum()) - unknown
-    name, chosen = design.wording.of(group), series(map(label_text, labels), "or")
+    name, chosen = design.wording.running.variable(group), series(map(label_text, labels), "or")
     step = Step(
-        f"{name} {chosen}",
+        f"{name}: {chosen}",
         Count(f"{name} other than {chosen}", others),
         Count(f"{name} unknown", unknown),
     )
@@ -166,7 +165,7 @@ def _sample(
     weights = design.weights[positions]
     flow = design.flow.then(
         *steps,
-        _complete(design, wording, missing, member >= 0),
+        _complete(missing, member >= 0, wording.running),
         groups=map(Count, map(label_text, labels or ()), sizes.tolist()),
     )
     return Sample(
@@ -174,14 +173,12 @@ def _sample(
     )
 
 
-def _complete(
-    design: InternalDesign, wording: Wording, missing: dict[str, Booleans], among: Booleans
-) -> Step:
+def _complete(missing: dict[str, Booleans], among: Booleans, wording: Wording) -> Step:
     """The step that leaves out rows with a missing value."""
     lacking: dict[str, Booleans] = {}
     for name, gone in missing.items():
         if (gone := gone & among).any():
-            words = in_words(Expression(name, design.data.columns), wording)
+            words = wording.variable(name)
             lacking[words] = gone | lacking.get(words, False)
     parts = tuple(Count(words, int(gone.sum())) for words, gone in lacking.items())
     rows = int(np.count_nonzero(np.logical_or.reduce(list(lacking.values()))))

@@ -21,6 +21,7 @@ from svygap.inference.statistic import Statistic
 from svygap.labels import Label
 from svygap.registry import limits
 from svygap.results.result import RESERVED_COLUMNS
+from svygap.results.sentences import series
 
 
 def by_columns(by: str | Iterable[str] | None, reserved: Collection[str] = ()) -> list[str]:
@@ -45,6 +46,12 @@ class Domains:
     """The domain of each row of the sample."""
     keys: pd.DataFrame
     """The labels of each domain."""
+
+    @property
+    def in_words(self) -> str:
+        """Such as " by sex and race", to follow what was estimated."""
+        names = series(map(self.sample.wording.running.variable, self.keys.columns))
+        return f" by {names}" if names else ""
 
     @classmethod
     def of(cls, sample: Sample, by: list[str]) -> "Domains":

@@ -23,6 +23,7 @@ from svygap.inequality.result import require_number
 from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.inference.statistic import Stacked
+from svygap.results.sentences import series
 
 _MOST_UNKNOWN = 0.25
 """A variable that more of the people lack was probably not meant for all of them."""
@@ -106,11 +107,14 @@ def _fit(
     labels = cells.rate_labels()
     estimate = cells.estimate.apply(cells.rates, labels, cells.df(labels))
     _check_cells(sample, cells, estimate, sizes)
+    words = sample.wording.running.variable
+    by = series(map(words, names.values()))
+    methods = f"Rates were the survey-weighted means of {words(variable)}, by {by}."
     wording = sample.wording.keyed(**names)
     subject = wording.variable(variable)
     return Rates(
         estimate,
-        sample.about(f"Rates of {subject}", unit="Rate", wording=wording),
+        sample.about(f"Rates of {subject}", unit="Rate", methods=methods, wording=wording),
         (rate_rule(cells, np.arange(len(labels))),),
         _scale=scale,
         _time_name=wording.key("time"),

@@ -67,6 +67,8 @@ def _described(entry: Entry, options: dict[str, Any]) -> dict[str, Any]:
         "finding": " ".join(account.finding(result)),
         "facts": [list(fact) for fact in about.all_facts],
         "counts": [] if about.counts is None else _records(about.counts),
+        "flow": _records(result.flow().to_frame()) if about.flow else [],
+        "methods": account.methods(result).text,
         "notes": [*about.notes, *entry.notes],
         "estimates": _records(result.tidy(**options)),
     }

@@ -16,11 +16,14 @@ from svygap.report.blocks import (
 )
 from svygap.report.provenance import Provenance, versions
 from svygap.report.section import Section
+from svygap.report.study import Study
 from svygap.results.references import Prose
 from svygap.results.table import Table
 
 
-def outline(title: str, sections: Mapping[str, Section], provenance: Provenance) -> Report:
+def outline(
+    title: str, study: Study, sections: Mapping[str, Section], provenance: Provenance
+) -> Report:
     """`sections` are under the stems of their files' names."""
     analyses = (
         Chapter(f"analysis-{stem}", section.title, _analysis(section), number)
@@ -31,12 +34,21 @@ def outline(title: str, sections: Mapping[str, Section], provenance: Provenance)
     seeds = [provenance.seed, *(seed for one in each for seed in one.seeds)]
     file = Part("", (Text((provenance.analysis_file,), "code"),), supplementary=True)
     chapters = (
+        Chapter("study", "Data and sample", _study(study)),
         *analyses,
-        Chapter("references", "References", (_references(prose),)),
+        Chapter("references", "References", (_references([*study.paragraphs, *prose]),)),
         Chapter("specification", "The analysis file", (file,)),
         Chapter("provenance", "Versions, seed and inputs", (_provenance(provenance, seeds),)),
     )
     return Report.of(title, chapters)
+
+
+def _study(study: Study) -> tuple[Part, ...]:
+    text = Text(tuple(paragraph.text for paragraph in study.paragraphs))
+    main = (ShownFigure(flow.figure) for flow in study.flows if flow.is_main)
+    others = (ShownFigure(flow.figure) for flow in study.flows if not flow.is_main)
+    tables = (ShownTable(flow.table) for flow in study.flows)
+    return Part("", (text, *main)), Part("Exclusions", (*others, *tables), supplementary=True)
 
 
 def _analysis(section: Section) -> tuple[Part, ...]:

@@ -25,6 +25,8 @@ _OF_EXCLUSIONS = frozenset(
     }
 )
 """The codes of the notes that are shown with the counts of rows."""
+_OF_THE_STUDY = frozenset({"missing_values", "unknown_subset", "unknown_group", "weight"})
+"""Those of the notes that the flow and the paragraph on the design make needless."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,8 @@ class Section:
     seeds: tuple[int, ...]
 
 
-def section(entry: Entry, others: Sequence[Result]) -> Section:
-    """`others` are the report's results, which no supplement need repeat."""
+def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
+    """No supplement repeats one of the `others`. `methods` are what the study leaves to say."""
     result, about = entry.result, entry.result.about
     document, notes, supplements, cautions = account.document(result), about.notes, [], []
     for name, compute in account.supplements(result).items():
@@ -67,24 +69,35 @@ def section(entry: Entry, others: Sequence[Result]) -> Section:
     if about.counts is not None:
         tables = tables[:-1]
         counts = replace(document.tables[-1], caption="Rows used and left out")
-    scope = f"Only rows for which this is known to hold were considered: {about.condition}."
+    if about.flow:
+        counts = _beyond_the_flow(counts, about.imputations) if counts else None
+        notes = tuple(note for note in notes if note.code not in _OF_THE_STUDY)
     return Section(
         title=entry.title,
         finding=account.finding(result),
         caveat=about.caveat,
-        facts=document.facts,
+        facts=account.facts(document),
         tables=tuple(replace(table, caption=table.caption or caption) for table in tables),
         remarks=document.remarks,
         figures=tuple(map(draw, account.plots(result))),
         counts=counts,
-        exclusions=(*[scope] * bool(about.domain), *(n for n in notes if n.code in _OF_EXCLUSIONS)),
+        exclusions=tuple(note for note in notes if note.code in _OF_EXCLUSIONS),
         notes=tuple(note for note in notes if note.code not in _OF_EXCLUSIONS),
         supplements=tuple(supplements),
         further_figures={each.suffix: draw(each.plot) for each in supplements if each.plot},
         cautions=tuple(cautions),
-        methods=account.methods(result),
+        methods=methods,
         seeds=about.seeds,
     )
+
+
+def _beyond_the_flow(counts: Table, imputations: int) -> Table | None:
+    """The flow has the rows without a weight, and all else unless there are groups."""
+    if len(counts.columns[0].values) == 1:
+        return None
+    columns = tuple(c for c in counts.columns if c.header != "left out: zero weight")
+    averaged = ("Counts are rounded means over the imputations.",) * (imputations > 1)
+    return replace(counts, columns=columns, footnotes=averaged)
 
 
 def _with_warnings(compute: Callable[[], Supplement]) -> Supplement:

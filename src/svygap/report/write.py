@@ -17,6 +17,7 @@ from svygap.report.outline import outline
 from svygap.report.page import as_page
 from svygap.report.provenance import Input, Provenance
 from svygap.report.section import Section, section
+from svygap.report.study import Study, study
 from svygap.results import office
 from svygap.results.result import Result
 
@@ -85,11 +86,13 @@ def write_entries(entries: Sequence[Entry], path: Path, title: str, provenance: 
     require_writable(path)
     results = [entry.result for entry in entries]
     stems = {_stem(number, entry.title): entry for number, entry in enumerate(entries, start=1)}
-    sections = {stem: section(entry, results) for stem, entry in stems.items()}
-    report = outline(title, sections, provenance)
+    shared = study(results)
+    own = zip(stems.items(), shared.methods, strict=True)
+    sections = {stem: section(entry, results, methods) for (stem, entry), methods in own}
+    report = outline(title, shared, sections, provenance)
     if _is_single_file(path):
         return office.save(path, _SINGLE_FILES[path.suffix.lower()](report))
-    files, shown = {}, []
+    files, shown = _flow_files(shared), []
     for stem, entry in stems.items():
         files.update(_files(stem, entry.result, sections[stem]))
         shown.append(replace(entry, notes=sections[stem].cautions))
@@ -134,6 +137,15 @@ def _files(stem: str, result: Result, part: Section) -> dict[str, bytes]:
     for figure in (*part.figures, *part.further_figures.values()):
         files[f"figures/{stem}{figure.suffix}.png"] = figure.png
         files[f"figures/{stem}{figure.suffix}.svg"] = figure.svg
+    return files
+
+
+def _flow_files(shared: Study) -> dict[str, bytes]:
+    files = {}
+    for flow in shared.flows:
+        files[f"tables/{flow.stem}.csv"] = _marked(as_csv(flow.table.to_frame()))
+        files[f"figures/{flow.stem}.png"] = flow.figure.png
+        files[f"figures/{flow.stem}.svg"] = flow.figure.svg
     return files
 
 

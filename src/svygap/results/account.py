@@ -41,10 +41,10 @@ def finding(result: Result) -> Paragraphs:
     return result._finding() or ranges(result.tidy(), result._about.title, result._about.wording)
 
 
-def facts(result: Result) -> Facts:
-    """What the result prints under its title, in a reader's words and without the design."""
-    printed = (fact for fact in document(result).facts if fact[0] != "Design")
-    return tuple((fact[0], fact.words if isinstance(fact, Fact) else fact[1]) for fact in printed)
+def facts(printed: Document) -> Facts:
+    """What stands under the title, in a reader's words and without the design."""
+    own = (fact for fact in printed.facts if fact[0] != "Design")
+    return tuple((fact[0], fact.words if isinstance(fact, Fact) else fact[1]) for fact in own)
 
 
 def methods(result: Result) -> Prose:

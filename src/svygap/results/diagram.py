@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 # Lengths are in points. The figure is as wide as the text of a page.
 _WIDTH, _MARGIN, _FONT, _LEADING, _PADDING, _GAP, _INDENT = 468, 4, 9, 12, 6, 10, 10
-_MAIN, _SIDE = 220, 260
-"""The widths of the boxes of those kept and of those left out."""
+_MAIN, _SIDE, _ARROW = 200, 250, 22
+"""The widths of the boxes of those kept and of those left out, and the shortest arrow."""
 _MOST_BRANCHES, _MOST_LISTED, _MOST_CHARACTERS = 4, 20, 400
 
 
@@ -86,23 +86,25 @@ def draw_flow(flow: Flow, ax: "Axes | None" = None) -> "Axes":
 def _layout(flow: Flow) -> tuple[list[_Box], list[_Path]]:
     above = _box(_MARGIN, _MARGIN, _MAIN, _heading(Count(flow.source, flow.rows)))
     boxes, arrows, x = [above], list[_Path](), above.centre
+    free = float(_MARGIN)  # Where the next box of exclusions may start.
     for step, kept in flow.stages():
-        side = _box(_WIDTH - _MARGIN - _SIDE, above.bottom + _GAP, _SIDE, _exclusions(step))
-        below = _box(_MARGIN, side.bottom + _GAP, _MAIN, _heading(Count(step.words, kept)))
-        middle = (side.top + side.bottom) / 2
+        side = _box(_WIDTH - _MARGIN - _SIDE, 0, _SIDE, _exclusions(step))
+        middle = max(above.bottom + _ARROW / 2, free + side.bottom / 2)
+        side = replace(side, top=middle - side.bottom / 2)
+        top, free = max(2 * middle - above.bottom, side.bottom - _ARROW), side.bottom + _GAP / 2
+        below = _box(_MARGIN, top, _MAIN, _heading(Count(step.words, kept)))
         arrows += [((x, above.bottom), (x, below.top)), ((x, middle), (side.left, middle))]
         boxes += [side, above := below]
     if not flow.groups:
         return boxes, arrows
     top, count = above.bottom + 3 * _GAP, len(flow.groups)
     if count > _MOST_BRANCHES:
-        lines = [_Line(f"{capitalised(g.words)} (n = {g.rows:,})", 0) for g in _few(flow.groups)]
-        ends = [_box(_MARGIN, top, _MAIN, lines)]
+        ends = [_box(_MARGIN, top, _MAIN, _listed(flow.groups, 0))]
     else:
         width = min(_MAIN, (_WIDTH - 2 * _MARGIN + _GAP) / count - _GAP)
         pitch = (_WIDTH - 2 * _MARGIN - width) / max(count - 1, 1)
         ends = [
-            _box(_MARGIN + at * pitch, top, width, [*_heading(group), *_listed(group.parts, 0)])
+            _box(_MARGIN + at * pitch, top, width, [*_heading(group), *_listed(group.parts, None)])
             for at, group in enumerate(flow.groups)
         ]
     fork = above.bottom + 1.3 * _GAP
@@ -121,10 +123,13 @@ def _exclusions(step: Step) -> list[_Line]:
     if parts := step.excluded.parts:
         several = " (some lacked more than one)" * overlap(step.excluded)
         return [*lines, _Line(f"Missing values{several}:", 0), *_listed(parts, _INDENT, True)]
-    return lines + _listed([count for count in (step.excluded, step.unknown) if count.rows], 0)
+    reasons = [count for count in (step.excluded, step.unknown) if count.rows]
+    if len(reasons) == 1:
+        return [*lines, _Line(capitalised(reasons[0].words), 0)]
+    return lines + _listed(reasons, 0)
 
 
-def _listed(counts: Sequence[Count], indent: int, may_overlap: bool = False) -> list[_Line]:
+def _listed(counts: Sequence[Count], indent: int | None, may_overlap: bool = False) -> list[_Line]:
     shown = counts[:_MOST_LISTED] if may_overlap else _few(counts)
     lines = [_Line(f"{capitalised(count.words)} (n = {count.rows:,})", indent) for count in shown]
     if may_overlap and len(counts) > len(shown):

@@ -251,7 +251,7 @@ class Joined(Result):
     def _method(self) -> Prose:
         prose = self._parts[0]._method()
         if self._places.by:
-            by = " and ".join(map(self._about.wording.of, self._places.by))
+            by = " and ".join(map(self._about.wording.running.variable, self._places.by))
             prose += (
                 f"The analysis was done separately by {by}, with each subgroup as a domain of the "
                 "whole sample."

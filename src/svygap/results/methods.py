@@ -1,18 +1,18 @@
 """The methods paragraph, in parts that a report of several results can say once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 from svygap.results import references
 from svygap.results.about import About, Fact, degrees_in_words
-from svygap.results.flow import Flow, Step, missing_in_words
+from svygap.results.flow import Count, Flow, Step, missing_in_words
 from svygap.results.references import Prose, citing
 from svygap.results.sentences import series
 from svygap.version import __version__
 
 _POOLING = citing(
-    "imputations were combined by Rubin's rules ({}), with the degrees of freedom of {}. Joint "
-    "tests used the D1 statistic ({}), with the degrees of freedom of {}.",
+    "imputations were combined by Rubin's rules ({}), with small-sample degrees of freedom ({}). "
+    "Joint tests used the D1 statistic ({}; {}).",
     references.RUBIN_1987,
     references.BARNARD_RUBIN_1999,
     references.LI_RAGHUNATHAN_RUBIN_1991,
@@ -25,6 +25,7 @@ class Methods:
     """What was done, for a paper. It prints as a paragraph and the works that this cites."""
 
     design: Prose
+    domain: Prose
     sample: Prose
     analysis: Prose
     variance: Prose
@@ -44,11 +45,11 @@ class Methods:
 
 def methods_of(about: About, inference: Prose) -> Methods:
     """`inference` is what is particular to the result's intervals and tests."""
-    sample, variance, pooling = Prose(), Prose(), Prose()
+    domain = sample = variance = pooling = Prose()
     if about.flow:
-        sample = flow_in_prose(about.flow)
+        domain, sample = flow_in_prose(about.flow)
     elif about.domain:
-        sample += f"The analysis was restricted to these rows of the table: {about.population}."
+        domain += f"The analysis was restricted to these rows of the table: {about.population}."
     if about.variance:
         how, source = about.variance.description, about.variance.source
         if about.variance.method == "taylor":
@@ -62,6 +63,7 @@ def methods_of(about: About, inference: Prose) -> Methods:
         pooling = Prose(f"Results from {about.imputations}") + _POOLING
     return Methods(
         design=about.design.methods if about.design else Prose(),
+        domain=domain,
         sample=sample,
         analysis=sum(_sentences(about), about.methods),
         variance=variance,
@@ -81,35 +83,52 @@ def _sentences(about: About) -> Iterator[Prose]:
         yield first.sentence_with(others)
 
 
-def flow_in_prose(flow: Flow) -> Prose:
-    """Who was excluded and why, and who was left."""
-    steps, total = flow.shown.steps, f"{flow.rows:,} {flow.noun}"
-    prose = Prose()
-    if chosen := [step.words for step in steps if step.is_subset]:
-        prose += (
+def flow_in_prose(flow: Flow) -> tuple[Prose, Prose]:
+    """Who was excluded and why: on the way to the domain, and from there to the analysis."""
+    end = 1 + max((at for at, step in enumerate(flow.steps) if step.is_subset), default=0)
+    early, late = flow.steps[:end], flow.steps[end:]
+    domain, size = Prose(), flow.rows - sum(step.lost for step in early)
+    if chosen := [step.words for step in early if step.is_subset]:
+        domain += (
             f"The population of interest ({'; '.join(chosen)}) was analysed as a domain of the "
             "whole sample."
         )
-    groups = [
-        f"{group}{f', of whom {series(map(str, group.parts))}' * bool(group.parts)}"
+    if size < flow.rows:
+        domain += f"Of the {flow.rows:,} {flow.noun}, {_excluded(early)}. This left {size:,}."
+    groups = (
+        f"{group.words} (n = {'; '.join([f'{group.rows:,}', *map(_part, group.parts)])})"
         for group in flow.groups
-    ]
-    among = f": {series(groups)}" if groups else ""
-    if not (reasons := [reason for step in steps for reason in _reasons(step)]):
-        return prose + f"All {total} were analysed{among}." + flow.caution
-    turn = ", in turn," * (len(reasons) > 1)
-    prose += f"Of the {total}, exclusions were{turn} as follows: {'; '.join(reasons)}."
-    for step in steps:
+    )
+    among = f": {series(groups)}" * bool(flow.groups)
+    if flow.left == size:
+        return domain, Prose(f"All {size:,} {flow.noun} were analysed{among}.") + flow.caution
+    sample = Prose(
+        f"Of {'these' if domain.text else 'the'} {size:,} {flow.noun}, {_excluded(late)}."
+    )
+    for step in late:
         if len(step.excluded.parts) > 1:
-            prose += f"{missing_in_words(step.excluded)}."
-    return prose + f"This left {flow.left:,} for analysis{among}." + flow.caution
+            sample += f"{missing_in_words(step.excluded)}."
+    return domain, sample + f"This left {flow.left:,} for analysis{among}." + flow.caution
 
 
-def _reasons(step: Step) -> Iterator[str]:
+def _excluded(steps: Sequence[Step]) -> str:
+    lost = sum(step.lost for step in steps)
+    reasons = [reason for step in steps for reason in _reasons(step)]
+    subject = f"{lost:,} {'was' if lost == 1 else 'were'} excluded"
+    if len(reasons) == 1:
+        return f"{subject} ({reasons[0].words})"
+    return f"{subject} for these reasons, in turn: {'; '.join(map(str, reasons))}"
+
+
+def _part(count: Count) -> str:
+    return f"{count.words}, {count.rows:,}"
+
+
+def _reasons(step: Step) -> Iterator[Count]:
     for count in (count for count in (step.excluded, step.unknown) if count.rows):
         words = count.words
-        if step.is_named:
-            words = words.replace("criterion", f"criterion “{step.words}”")
+        if step.is_named and count is step.excluded:
+            words = f"did not meet the criterion “{step.words}”"
         elif len(count.parts) == 1:
             words = f"{count.parts[0].words} missing"
-        yield f"{words} (n = {count.rows:,})"
+        yield Count(words, count.rows)

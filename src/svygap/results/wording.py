@@ -7,6 +7,7 @@ from typing import Self
 
 import pandas as pd
 
+from svygap.results.sentences import running
 from svygap.results.table import Table, TableColumn
 
 _SPACED = (
@@ -48,6 +49,12 @@ class Wording:
 
     def variable(self, name: object) -> str:
         return self.variables.get(str(name), str(name))
+
+    @property
+    def running(self) -> Self:
+        """With the variables as they stand within a sentence."""
+        labelled = {name: running(text) for name, text in self.variables.items() if text != name}
+        return replace(self, variables={**self.variables, **labelled})
 
     def term(self, name: object) -> str:
         return self.terms.get(str(name)) or _OWN_TERMS.get(str(name), str(name))

@@ -73,7 +73,7 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
     mediators = (each.name for each in system.equations if each.role == "mediator")
     facts = (
         gap_fact(gap),
-        ("Summary", unit.removeprefix("the ")),
+        Fact("Summary", unit.removeprefix("the "), "The groups were compared in the {}."),
         *_facts(statistic, recipe),
     )
     about = sample.about(f"Causal decomposition of {outcome}", facts, unit, wording=wording)
@@ -141,7 +141,7 @@ def _facts(statistic: GFormula, recipe: Recipe) -> Facts:
     system, panel = statistic.system, statistic.system.panel
 
     def fact(name: str, equation: Equation, template: str) -> Fact:
-        words = equation.in_words(panel.sample.wording)
+        words = equation.in_words(panel.sample.wording.running)
         return Fact(name, equation.description, template, words=words)
 
     facts: list[tuple[str, str]] = [

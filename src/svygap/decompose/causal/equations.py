@@ -95,11 +95,12 @@ class Equation:
         return re.sub(r"`(lag\([^`]*\))`", r"\1", text)
 
     def in_words(self, wording: Wording) -> str:
-        earlier = {lag: f"{wording.of(name)} in the wave before" for lag, name in self.lags.items()}
+        named = self.lags.items()
+        earlier = {lag: f"{wording.variable(name)} in the wave before" for lag, name in named}
         wording = replace(wording, variables={**wording.variables, **earlier})
         if self.spec is None:
-            strata = series(map(wording.of, self.formula.covariates)) or "the sample"
-            return f"resampling of {wording.of(self.name)} within {strata}"
+            strata = series(map(wording.variable, self.formula.covariates)) or "the sample"
+            return f"resampling of {wording.variable(self.name)} within {strata}"
         return self.spec.in_words(wording) + ", with resampled residuals" * self.resamples_residuals
 
     def sources(self, names: Iterable[str]) -> list[str]:

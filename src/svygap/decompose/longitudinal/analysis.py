@@ -37,7 +37,7 @@ from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
-from svygap.errors import Notes, SvygapError, listing, quoted, require_choice
+from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.formula.model import Formula
 from svygap.formula.term_words import with_terms
@@ -199,6 +199,7 @@ def _fit(
         (*gap_facts(sample, group), *facts),
         f"the mean {words}",
         wording=wording,
+        methods=_smoothing_in_words(panel, bandwidths),
     )
     counts = sample.counts.copy()
     counts.insert(1, "subjects", [panel.subjects_in(member.rows) for member in sample.groups])
@@ -302,20 +303,29 @@ def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
         )
 
 
+def _smoothing_in_words(panel: Panel, bandwidths: pd.DataFrame) -> str:
+    subjects = sum(panel.subjects_in(member.rows) for member in panel.sample.groups)
+    text = f"The observations were repeated measures of {counted(subjects, 'subject')}."
+    if not (widths := sorted(set(bandwidths["bandwidth"])))[-1]:
+        return text
+    span = " to ".join(dict.fromkeys(f"{width:.3g}" for width in (widths[0], widths[-1])))
+    return f"{text} The bandwidth in time was {span} ({series(bandwidths['rule'].unique())})."
+
+
 def _model_facts(panel: Panel, smoother: Degree | None, time_constant: list[str]) -> Facts:
     """Without a `smoother`, each time stands alone."""
-    formula, wording = panel.coding.formula, panel.sample.wording
+    formula, wording = panel.coding.formula, panel.sample.wording.running
 
     def fitted(time: str) -> str:
         kernel = f"local-{smoother} with a Gaussian kernel in {time}"
         return kernel if smoother else f"fitted at each {time} alone"
 
-    model, time = f"{formula.text}, {fitted(panel.clock.name)}", wording.of(panel.clock.name)
+    model, time = f"{formula.text}, {fitted(panel.clock.name)}", wording.variable(panel.clock.name)
     words = f"{regression_in_words('a linear regression', formula, wording)}, {fitted(time)}"
     if time_constant:
-        words += f", with {series(map(wording.of, time_constant))} constant within subjects"
+        words += f", with {series(map(wording.variable, time_constant))} constant within subjects"
     if panel.modifier.name is not None:
-        words += f", with coefficients that also varied with {wording.of(panel.modifier.name)}"
+        words += f", with coefficients that varied with {wording.variable(panel.modifier.name)}"
     within = (
         "The model{s} {was} {}. Within a kernel, the coefficients and the covariates' means could "
         "change linearly with time ({})."

@@ -29,9 +29,11 @@ class MeanDecomposition(PetersBelson):
 
     _METHOD = (
         citing(
-            "The gap was decomposed by the Peters-Belson method for survey data ({}). A regression "
-            "was fitted to the reference group alone, and its mean prediction for a comparison "
-            "group is the value expected from that group's covariates.",
+            "The gap was decomposed by the Peters-Belson method ({}; {}) for survey data ({}). A "
+            "regression was fitted to the reference group alone, and its mean prediction for a "
+            "comparison group is the value expected from that group's covariates.",
+            references.PETERS_1941,
+            references.BELSON_1956,
             references.GRAUBARD_2005,
         )
         + SPLIT

@@ -162,10 +162,15 @@ def _fit(
     method = expected.capitalize() + (
         f" to {sample.wording.variable(potential_follow_up)}" if potential_follow_up else ""
     )
+    words = (
+        "the conditional method" if expected == "conditional" else f"{expected.title()}'s method"
+    )
+    if potential_follow_up:
+        words += f", with potential follow-up to {sample.wording.variable(potential_follow_up)}"
     facts = (
         *gap_facts(sample, group),
         spec.fact(sample.wording),
-        Fact("Expected", method, "Expected survival was formed by this method: {}."),
+        Fact("Expected", method, "Expected survival was computed by {}.", words=words),
     )
     reference_model = cox_result(model, joint.part("parameters"), sample, fitted_to(sample, group))
     warn_of_early_times(sample, model.follow_up, at)

@@ -146,4 +146,9 @@ class DomainLevels:
             self.sample.wording.variable(values.name) for values in self.values
         )
         facts = (standard_fact(self.standard, self.sample.wording),) if self.standard else ()
-        return self.sample.about(title, facts, title + (", standardised" if self.standard else ""))
+        what = " to ".join(self.sample.wording.running.variable(v.name) for v in self.values)
+        methods = (
+            f"The weighted {statistic.lower()} of {what} was estimated{self.domains.in_words}."
+        )
+        unit = title + (", standardised" if self.standard else "")
+        return self.sample.about(title, facts, unit, methods=methods)

@@ -23,8 +23,6 @@ class Descriptive(Result):
     _table: pd.DataFrame
     """Each estimate's `n`, and its `variance` under simple random sampling."""
 
-    _METHOD = Prose("Estimates were formed from weighted totals.")
-
     def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """See `Result.tidy`. It adds `n` and the `design_effect`."""
         table = super().tidy(confidence, interval)
@@ -69,8 +67,6 @@ class Descriptive(Result):
 class Proportions(Descriptive):
     """Proportions, each with NCHS's verdict on presenting it."""
 
-    _METHOD = Prose("Proportions were estimated as weighted shares.")
-
     def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """See `Descriptive.tidy`. It adds `effective_n`, `verdict` and `unreliable_complement`.
 
@@ -100,9 +96,11 @@ class Proportions(Descriptive):
 
     def _inference(self) -> Prose:
         return citing(
-            "The intervals are those of {}, and the proportions were judged by the presentation "
-            "standards of the National Center for Health Statistics.",
+            "Confidence intervals were computed by the Korn-Graubard method ({}), and reliability "
+            "was judged by the presentation standards of the National Center for Health "
+            "Statistics ({}).",
             references.KORN_GRAUBARD_1998,
+            references.PARKER_2017,
         )
 
     def _remarks(self) -> tuple[str, ...]:

@@ -115,7 +115,7 @@ def standard_fact(standard: Standard, wording: Wording) -> Fact:
             if us2000.index.equals(shares.index) and np.allclose(us2000, shares):
                 population = "the 2000 US standard population"
     parts = "; ".join(f"{_band(level)}, {share:.2%}" for level, share in shares.items())
-    words = f"{population} ({wording.of(standard.variable)} {parts})"
+    words = f"{population} ({wording.running.variable(standard.variable)} {parts})"
     template = "Estimates were directly standardised to {}."
     return Footnote("Standardised to", repr(standard), template, words=words)
 

@@ -89,8 +89,13 @@ def _fit(
     reached = [distribution.share(at) for distribution, at in pairs]
     centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
     rule = Woodruff(np.arange(len(labels)), statistic.shares, statistic.distributions, centres)
+    outcome = sample.wording.running.variable(name)
+    methods = (
+        f"Weighted quantiles of {outcome} were estimated{domains.in_words}, "
+        "each as the smallest value whose cumulative share of the weight reaches its level."
+    )
     words = sample.wording.variable(name)
-    about = sample.about(f"Quantiles of {words}", unit=words)
+    about = sample.about(f"Quantiles of {words}", unit=words, methods=methods)
     return QuantileResult(estimate, about, (rule,))
 
 

@@ -16,8 +16,6 @@ from svygap.results.result import Result
 class QuantileResult(Result):
     """The result of `quantile`."""
 
-    _METHOD = Prose("A quantile is the smallest value whose share of the weight reaches its level.")
-
     @property
     def about(self) -> About:
         """See `Result.about`."""
@@ -47,7 +45,7 @@ class QuantileResult(Result):
         return self._terms
 
     def _inference(self) -> Prose:
-        text = "Intervals invert those for the share of the weight ({})."
+        text = "Confidence intervals were computed by Woodruff's method ({})."
         return citing(text, references.WOODRUFF_1952) if self._rules else Prose()
 
     def _after_pooling(self, parts: Sequence[Self]) -> Self:

@@ -37,6 +37,8 @@ _NAMED = {
     ("binomial", "probit"): "a probit regression",
     ("binomial", "log"): "a log-binomial regression",
     ("poisson", "log"): "a Poisson regression",
+    ("binomial", "cloglog"): "a complementary log-log regression",
+    ("negativebinomial", "log"): "a negative binomial regression",
     ("multinomial", "logit"): "a multinomial logistic regression",
     ("ordinal", "logit"): "a proportional-odds logistic regression",
 }

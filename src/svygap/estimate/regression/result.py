@@ -32,7 +32,7 @@ class GLMResult(Coefficients):
     _fits: list[Fit]
     """One for each imputation."""
 
-    _METHOD = Prose("The regression was fitted by maximising the weighted likelihood.")
+    _METHOD = Prose("Coefficients were estimated by maximising the survey-weighted likelihood.")
 
     def predict(self, data: Any, *, scale: str = "response") -> pd.Series | pd.DataFrame:
         """The predicted mean for each row of a table or design; missing where a covariate is.

@@ -67,7 +67,9 @@ class CoxSpec:
     def fact(self, wording: Wording) -> Fact:
         words = regression_in_words("a Cox regression", self.formula, wording)
         if self.baseline_by:
-            words += f", stratified by {' and '.join(map(wording.of, self.baseline_by))}"
+            words += (
+                f", stratified by {' and '.join(map(wording.running.variable, self.baseline_by))}"
+            )
         ties = f"with {self.ties.capitalize()}'s method for ties"
         return model_fact(self.description, f"{words}, {ties}")
 

@@ -9,12 +9,11 @@ import pandas as pd
 from svygap.arrays import Booleans, Floats, chunks
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
-from svygap.results import references
 from svygap.results.about import About
 from svygap.results.findings import Paragraphs, place, shortened, stated_for
 from svygap.results.plots import Chart, Scale
 from svygap.results.plots.chart import at_risk
-from svygap.results.references import Prose, citing
+from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.solvers.survival.risk_sets import FollowUp
 
@@ -71,14 +70,8 @@ class SurvivalCurves(Result):
     def _shares(self) -> list[str]:
         return self._terms
 
-    def _method(self) -> Prose:
-        if self._about.methods.text:
-            return self._about.methods
-        text = "Survival was estimated by the weighted product-limit method ({})."
-        return citing(text, references.KAPLAN_MEIER_1958)
-
     def _inference(self) -> Prose:
-        return Prose("Intervals are on the log-log scale.")
+        return Prose("Confidence intervals were computed on the log-log scale.")
 
     def _finding(self) -> Paragraphs:
         tidy, keys = self.tidy().dropna(subset="estimate"), self._keys[:-1]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats, Integers
+from svygap.design.phrases import in_words
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
@@ -27,6 +28,8 @@ from svygap.estimate.survival.follow_up import (
 from svygap.formula.expression import Expression
 from svygap.formula.notation import sides
 from svygap.inference.influence import Influence, InRows
+from svygap.results import references
+from svygap.results.references import Prose, citing
 from svygap.solvers.survival.product_limit import ProductLimit
 from svygap.solvers.survival.risk_sets import FollowUp
 
@@ -106,11 +109,14 @@ def _fit(
     at = np.concatenate([curve.times for curve in curves])
     labels = domains.keys.iloc[domain].reset_index(drop=True).assign(time=at, term="survival")
     estimate = domains.estimate(_Curves(curves, sample.weights), labels, counts=counts)
+    outcome = in_words(Expression(surv.text, sample.design.data.columns), sample.wording)
+    methods = Prose(f"The outcome was {outcome}. Survival was estimated{domains.in_words}")
+    methods += citing("with the weighted product-limit method ({}).", references.KAPLAN_MEIER_1958)
     wording = sample.wording.keyed(time=surv.exit.text)
     title = f"Kaplan-Meier estimate of {surv.in_words(wording)}"
     return SurvivalCurves(
         estimate,
-        sample.about(title, unit="Survival", wording=wording),
+        sample.about(title, unit="Survival", methods=methods, wording=wording),
         (LogLog(np.arange(len(labels))),),
         _time_label=wording.key("time"),
         _start=start,

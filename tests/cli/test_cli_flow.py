@@ -1,0 +1,34 @@
+"""`--show`, and subsets in named steps."""
+
+import io
+
+import pandas as pd
+import pytest
+
+import svygap as sg
+from tests.cli.support import DESIGN, SURVEY, survey_design
+
+MEAN = f"estimate mean {SURVEY.as_posix()} bmi {DESIGN}"
+
+
+def test_the_flow_and_the_methods_are_those_of_python(svygap):
+    design = survey_design().subset("age >= 30", label="Older").subset("bmi < 35", label="Lean")
+    result = sg.mean("bmi", design)
+    line = f"""{MEAN} --subset '{{Older = "AGE >= 30", Lean = "bmi < 35"}}' --show"""
+    assert svygap(f"{line} flow").out == f"{result.flow()}\n"
+    assert svygap(f"{line} methods").out == f"{result.methods()}\n"
+    table = pd.read_csv(io.StringIO(svygap(f"{line} flow --format csv").out))
+    assert table.to_numpy().tolist() == result.flow().to_frame().to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--subset '{Older = 30}'", "or steps as"),
+        ("""--subset '{"" = "age > 30"}'""", "or steps as"),
+        ("--show methods --format csv", "plain text"),
+    ],
+)
+def test_refusals(svygap, flags, message):
+    outcome = svygap(f"{MEAN} {flags}")
+    assert outcome.status == 2 and message in outcome.err
