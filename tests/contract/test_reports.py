@@ -21,7 +21,8 @@ def test_a_report_has_the_methods_and_their_references(case, tmp_path, monkeypat
     text = Page(sg.write_report(result, tmp_path)).text
     methods = account.methods(result)
     assert result.about.specification and result.about.methods.text
-    assert result.about.methods.text in methods.text and methods.text in text
+    assert result.about.methods.text in methods.text
+    assert all(sentence in text for sentence in methods.text.split(". "))
     assert methods.references
     for reference in methods.references:
         assert reference.citation in methods.text and reference.entry in text

@@ -35,10 +35,11 @@ def report(gap, tmp_path_factory):
 def test_the_page_says_all_that_a_paper_needs(report, gap):
     text = Page(report).text
     wanted = [
+        "The population of interest (age over 20)",
+        "2 were excluded (bmi missing)",
         *account.finding(gap),
         "does not by itself mean discrimination",
-        "were considered: age > 20",
-        "missing: bmi 2",
+        "Rows used and left out",
         "Overlap between the groups",
         "(Graubard et al. 2005)",
         references.RUST_RAO_1996.entry,
@@ -57,8 +58,9 @@ def test_the_page_is_self_contained_and_accessible(report):
     assert not page.all("script") + page.all("link")
     ids = {attributes.get("id") for _, attributes in page.tags}
     assert all(link["href"].removeprefix("#") in ids for link in page.all("a"))
-    assert len(page.all("img")) == 2
-    for image in page.all("img"):
+    flow, *charts = page.all("img")
+    assert len(charts) == 2 and "were analysed" in flow["alt"]
+    for image in charts:
         assert image["src"].startswith("data:image/png;base64,")
         assert "Horizontal axis" in image["alt"]
         assert HOSTILE in image["alt"]

@@ -47,9 +47,9 @@ def test_a_users_text_cites_nothing(design):
 @pytest.mark.parametrize(
     ("function", "variable", "kept", "dropped"),
     [
-        (sg.proportion, "binary", "weighted shares", "Korn"),
+        (sg.proportion, "binary", "weighted proportion", "Korn"),
         (sg.quantile, "y", "smallest value", "Woodruff"),
-        (sg.mean, "y", "weighted totals", "design effect"),
+        (sg.mean, "y", "weighted mean", "design effect"),
     ],
 )
 def test_a_contrast_keeps_the_method_alone(design, function, variable, kept, dropped):

@@ -3,17 +3,20 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.patches import Polygon, Rectangle
 
 from svygap.results.document import one_line
 from svygap.results.flow import Count, Flow, Step, overlap
+from svygap.results.plots.figure import PrintFigure
+from svygap.results.plots.text import POINTS
+from svygap.results.plots.text import width as inches_of
 from svygap.results.sentences import capitalised
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # Lengths are in points. The figure is as wide as the text of a page.
-_WIDTH, _MARGIN, _FONT, _LEADING, _PADDING, _GAP, _INDENT = 468, 4, 9, 12, 6, 10, 10
+_WIDTH, _MARGIN, _LEADING, _PADDING, _GAP, _INDENT = 468, 4, 12, 6, 10, 10
 _MAIN, _SIDE, _ARROW = 200, 250, 22
 """The widths of the boxes of those kept and of those left out, and the shortest arrow."""
 _MOST_BRANCHES, _MOST_LISTED, _MOST_CHARACTERS = 4, 20, 400
@@ -47,15 +50,15 @@ _Path = tuple[tuple[float, float], ...]
 """The corners of an arrow."""
 
 
-def draw_flow(flow: Flow, ax: "Axes | None" = None) -> "Axes":
+def draw_flow(flow: Flow, ax: Axes | None = None) -> Axes:
     """On the user's axes, the diagram shrinks or grows to fit."""
-    import matplotlib.pyplot as plt
-    from matplotlib.patches import Polygon, Rectangle
-
     boxes, arrows = _layout(flow)
     height = max(box.bottom for box in boxes) + _MARGIN
     if ax is None:
-        ax = plt.figure(figsize=(_WIDTH / 72, height / 72), layout="none").add_axes((0, 0, 1, 1))
+        inches = _WIDTH / 72, height / 72
+        ax = plt.figure(figsize=inches, layout="none", FigureClass=PrintFigure).add_axes(
+            (0, 0, 1, 1)
+        )
     ax.set(xlim=(0, _WIDTH), ylim=(height, 0), aspect="equal", xticks=[], yticks=[])
     ax.set_axis_off()
     ax.apply_aspect()
@@ -69,7 +72,7 @@ def draw_flow(flow: Flow, ax: "Axes | None" = None) -> "Axes":
                 box.top + _PADDING + at * _LEADING - 3,
                 line.text,
                 ha="center" if line.indent is None else "left",
-                size=_FONT * scale,
+                size=POINTS * scale,
                 weight="bold" if line.is_bold else "normal",
                 parse_math=False,
             )
@@ -153,19 +156,16 @@ def _box(left: float, top: float, width: float, lines: Sequence[_Line]) -> _Box:
 
 def _wrapped(line: _Line, room: float) -> list[_Line]:
     """The line in as few pieces as fit, by the font's own measure. Later pieces hang."""
-    from matplotlib.font_manager import FontProperties
-    from matplotlib.textpath import text_to_path
-
-    font = FontProperties(size=_FONT, weight="bold" if line.is_bold else "normal")
     text = one_line(line.text).replace("(n = ", "(n\xa0=\xa0")
     if len(text) > _MOST_CHARACTERS:
         text = f"{text[: _MOST_CHARACTERS - 40]}…{text[-39:]}"
     hanging = None if line.indent is None else line.indent + _INDENT
 
     def fits(piece: _Line) -> bool:
-        width = text_to_path.get_text_width_height_descent(piece.text, font, ismath=False)[0]
-        # A renderer's hinting can widen text a little.
-        return bool(1.04 * width + (piece.indent or 0) <= room)
+        # Bold is wider, and a renderer's hinting can widen any text a little.
+        return (1.2 if line.is_bold else 1.04) * 72 * inches_of(piece.text) + (
+            piece.indent or 0
+        ) <= room
 
     for characters in range(min(len(text), 70), 0, -1):
         pieces = [
