@@ -49,7 +49,7 @@ def test_a_reader_sees_no_raw_name(case):
     prose = [
         *(text for each in (*tables, result.flow()) for text in texts_of(each)),
         *(text for plot in plots for text in drawn(plot)),
-        *(text for _, text in account.facts(result)),
+        *(text for _, text in account.facts(account.document(result))),
         *(each.guide.text for each in supplements),
         *(note for note in result.notes if not note.is_warning),
         *account.finding(result),

@@ -25,7 +25,8 @@ class Cut:
     is_subset: bool = True
 
     def step(self, labels: Labels) -> Step:
-        wording = Wording(labels.when(self.condition.text if self.condition else "")).running
+        former = labels.when(self.condition.text if self.condition else "")
+        wording = Wording({**labels.current, **former}).running
         if self.label is not None or self.condition is None:
             kept = running(self.label or "chosen by the analyst")
             excluded = "criterion not met"
