@@ -169,6 +169,10 @@ REQUESTS = {
     "order": ("FORMULA_PRODUCTS", lambda: sg.glm("y ~ (x + m)**999999999", design())),
     "calibration": ("CALIBRATION_TOTALS", lambda: sg.mean("y", calibrated(design(), "of50000"))),
     "index": ("INDEX_CELLS", lambda: sg.survey_rates("died", design(), group="of6000").theil()),
+    "cells of a table": (
+        "TABLE_CELLS",
+        lambda: sg.crosstab("of3000 % 90", "of3000 % 89", design()),
+    ),
     "subgroups": ("SUBGROUPS", lambda: sg.decompose_mean("y ~ x", design(), by="of3000", **GAP)),
     "covariance": ("COVARIANCE", lambda: sg.mean("y", design(), by="of50000").vcov()),
     "joint test": ("JOINT", lambda: sg.mean("y", design(), by="of50000").test()),

@@ -22,6 +22,8 @@ from .estimate.quantile.quantreg import quantreg as quantreg
 from .estimate.regression.analysis import glm as glm
 from .estimate.survival.cox import cox as cox
 from .estimate.survival.kaplan_meier import kaplan_meier as kaplan_meier
+from .estimate.tables.crosstab import crosstab as crosstab
+from .estimate.tables.table_one import table_one as table_one
 from .inequality.fit import fit_rates as fit_rates
 from .inequality.survey import survey_rates as survey_rates
 from .report import write_report as write_report

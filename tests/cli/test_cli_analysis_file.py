@@ -45,7 +45,8 @@ def test_every_kind_in_the_stored_file_of_version_1():
     for result in results:
         if not result.about.steps and (terms := KINDS[result.about.specification.analysis].terms):
             assert set(result.tidy().term) <= set(terms)
-        assert "95% interval" in " ".join(finding(result))
+        is_table = result.about.specification.analysis in ("table_one", "crosstab")
+        assert is_table or "95% interval" in " ".join(finding(result))
         assert methods(result).text.count(". ") >= 3
 
     people = sg.datasets.load("nhefs").assign(heavy=lambda d: d.cigarettes_per_day >= 20)
@@ -205,7 +206,9 @@ def no_fitting(monkeypatch):
 
 
 def test_checking_fits_nothing(svygap, no_fitting):
-    assert "16 analyses checked" in svygap("run --check", FILES / "every_kind_v1.toml").out
+    assert (
+        f"{len(KINDS)} analyses checked" in svygap("run --check", FILES / "every_kind_v1.toml").out
+    )
 
 
 GAP = 'kind = "decompose_mean"\nformula = "bmi ~ age"\ngroup = "origin"\nreference = "White"\n'

@@ -28,4 +28,4 @@ def test_a_report_has_the_methods_and_their_references(case, tmp_path, monkeypat
         assert reference.citation in methods.text and reference.entry in text
     (stored,) = json.loads((tmp_path / "results.json").read_text("utf-8"))["results"]
     assert stored["finding"] and len(stored["estimates"]) == len(result.tidy())
-    assert list(tmp_path.glob("figures/*.png"))
+    assert list(tmp_path.glob("figures/*.png")) or case.name.startswith("table_one")

@@ -173,7 +173,8 @@ def _add_kind(command: argparse.ArgumentParser, name: str) -> None:
         help="a CSV, SAS, Stata, SPSS, Parquet or Excel file, or example:NAME",
     )
     for option in leading:
-        command.add_argument(option.name, metavar=option.name.upper(), help=option.help)
+        how: dict[str, Any] = {"nargs": "+"} if option.shape.most_items else {}
+        command.add_argument(option.name, metavar=option.name.upper(), help=option.help, **how)
 
     analysis = command.add_argument_group("analysis")
     _add(analysis, [*(o for o in options if o not in leading), settings.SUBSET, settings.SEED])

@@ -117,7 +117,7 @@ class Sample:
         if isinstance(estimate.uncertainty, Replicates) and not failed_replicates(estimate).any():
             estimate = replace(estimate, uncertainty=replace(estimate.uncertainty, halfway=None))
         estimate = self._resolved(estimate, statistic, then)
-        self._note_df(estimate)
+        self.note_df(estimate)
         if self.groups and "group" in labels:
             estimate = self.by_group(estimate).settled()
         report_failures(estimate, self.notes, may_lose_values)
@@ -170,7 +170,8 @@ class Sample:
             resolution = resolution.of_fit(estimate.std_error, estimate.uncertainty)
         return replace(estimate, known_resolution=replace(resolution, may_be_exact=fixed))
 
-    def _note_df(self, estimate: Estimate) -> None:
+    def note_df(self, estimate: Estimate) -> None:
+        """Say which of the values have few degrees of freedom, or none."""
         df = estimate.df
 
         def subject(rows: Booleans) -> str:

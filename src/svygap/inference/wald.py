@@ -24,7 +24,7 @@ class WaldTest:
 
     hypothesis: str
     statistic: float
-    df_numerator: int
+    df_numerator: float
     df_denominator: float
     p_value: float
     _advice: str = field(default="", compare=False)

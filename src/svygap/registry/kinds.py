@@ -286,7 +286,15 @@ KINDS = {
         has_lags=True,
     ),
     "mean": Kind(_DESCRIPTIVE, "Estimate a mean.", (_VARIABLE, _BY, _STANDARDIZE), terms=("mean",)),
-    "total": Kind(_DESCRIPTIVE, "Estimate a population total.", (_VARIABLE, _BY, _STANDARDIZE)),
+    "total": Kind(
+        _DESCRIPTIVE,
+        "Estimate a population total, or the people in each category.",
+        (
+            replace(_VARIABLE, help=f"{_VARIABLE.help}; 1 for the population itself"),
+            _BY,
+            _STANDARDIZE,
+        ),
+    ),
     "proportion": Kind(
         _DESCRIPTIVE,
         "Estimate a proportion, with NCHS's verdict on presenting it.",
@@ -301,6 +309,28 @@ KINDS = {
         "Estimate a ratio of two totals.",
         (replace(_VARIABLE, name="numerator"), replace(_VARIABLE, name="denominator"), _BY),
         terms=("ratio",),
+    ),
+    "table_one": Kind(
+        "estimate.tables.table_one",
+        "Describe the sample overall and by group, as a paper's Table 1 does.",
+        (
+            Option(
+                "variables",
+                several(EXPRESSION, limits.NAMES),
+                "columns or expressions; each may end in ': percent', ': mean', ': mean_sd' or "
+                "': median'",
+                required=True,
+            ),
+            replace(_BY, help="the columns that define the groups"),
+        ),
+    ),
+    "crosstab": Kind(
+        "estimate.tables.crosstab",
+        "Tabulate two variables, and test whether they are independent.",
+        (
+            *(replace(_VARIABLE, name="row"), replace(_VARIABLE, name="column")),
+            Option("percent", choice("row", "column", "cell"), "what adds up to 100 (default row)"),
+        ),
     ),
     "quantile": Kind(
         "estimate.quantile.analysis",

@@ -77,6 +77,8 @@ VISITS = Limit(100_000_000, "time= is the column of waves; round it, if it holds
 GROUPS = Limit(4_000, _MERGE)
 SUBGROUPS = Limit(100, _MERGE)
 """Those of a decomposition, each of which has its own models."""
+TABLE_CELLS = Limit(2_000, _MERGE)
+"""Those of a two-way table, whose test takes their covariance matrix apart."""
 MODELS = 20
 DOMAINS = Limit(200_000, _MERGE)
 ESTIMATES = Limit(1_000_000, _IN_PARTS)

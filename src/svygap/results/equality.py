@@ -46,7 +46,7 @@ class Equality(Result):
         return self._whole.statistic
 
     @property
-    def df_numerator(self) -> int:
+    def df_numerator(self) -> float:
         """The number of differences that the others do not determine."""
         return self._whole.df_numerator
 

@@ -141,6 +141,16 @@ PETERS_1941 = Reference(
     "Peters CC. A method of matching groups for experiment with no loss of population. Journal of "
     "Educational Research. 1941;34:606–612.",
 )
+LUMLEY_SCOTT_2013 = Reference(
+    "Lumley and Scott 2013",
+    "Lumley T, Scott AJ. Two-sample rank tests under complex sampling. Biometrika. "
+    "2013;100:831–842.",
+)
+RAO_SCOTT_1984 = Reference(
+    "Rao and Scott 1984",
+    "Rao JNK, Scott AJ. On chi-squared tests for multiway contingency tables with cell proportions "
+    "estimated from survey data. Annals of Statistics. 1984;12:46–60.",
+)
 REITER_2007 = Reference(
     "Reiter 2007",
     "Reiter JP. Small-sample degrees of freedom for multi-component significance tests with "

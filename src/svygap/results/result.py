@@ -390,6 +390,10 @@ class Result:
         """A clause on the unit of `tidy()`, if the tables have another."""
         return ""
 
+    def _comparable(self, by: str) -> Booleans:
+        """The rows that take part in a trend or a test of equality across a key."""
+        return np.asarray(self._estimate.labels[by].notna())
+
     def _contrasted_terms(self) -> list[str]:
         return self._terms
 

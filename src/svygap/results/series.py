@@ -29,7 +29,7 @@ def compared(result: Result, by: str, term: Any) -> tuple[Integers, list[str]]:
             f"{listing(refused)} is not compared across {quoted(by)}. Choose a term from "
             f"{listing(result._contrasted_terms())}."
         )
-    rows = rows[estimate.labels[by].iloc[rows].notna()]
+    rows = rows[result._comparable(by)[rows]]
     if len(labels := estimate.labels[by].iloc[rows].unique()) < 2:
         raise SvygapError(
             f"There is nothing to compare: {quoted(by)} has only {listing(labels) or 'no label'}."

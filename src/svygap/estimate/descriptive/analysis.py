@@ -1,5 +1,6 @@
 """Means, totals, ratios and proportions."""
 
+import re
 from collections.abc import Iterable
 from functools import partial
 from typing import Literal, get_args
@@ -10,9 +11,9 @@ import pandas as pd
 from svygap import columns
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats, Integers
-from svygap.design.public import Design
+from svygap.design.public import Design, as_design
 from svygap.errors import SvygapError, as_operand, quoted, require_choice
-from svygap.estimate.descriptive.cells import DomainLevels
+from svygap.estimate.descriptive.cells import DomainLevels, categories_of
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.estimate.descriptive.result import Descriptive, Proportions
 from svygap.estimate.descriptive.standard import Standard
@@ -64,10 +65,27 @@ def total(
 ) -> Plan[Descriptive]:
     """The population total of a column or expression; see `mean`.
 
-    A standardised total is the standardised mean times the weight of the rows that have a value.
+    Text or ``"factor(code)"`` gives the number of people in each category, and ``"1"`` the size of
+    the population itself. A standardised total is the standardised mean times the weight of the
+    rows that have a value.
     """
-    cells = DomainLevels.of([variable], design, by, standardize)
-    y = cells.numbers(0)
+    if variable in (None, 1, "1") and variable not in as_design(design).data:
+        cells = DomainLevels.of([], design, by, standardize)
+        y = np.ones(len(cells.cell))
+    else:
+        cells = DomainLevels.of([variable], design, by, standardize, as_labels=True)
+        if _is_factor(cells.values[0]):
+            codes, found = categories_of(cells.values[0])
+            cells.sample.check_totals(cells.domains.codes * len(found) + codes)
+            return Plan(partial(_counts, cells, codes, found))
+        cells = DomainLevels.of([variable], design, by, standardize)  # Now checked as a quantity.
+        y = cells.numbers(0)
+        if columns.kind(cells.values[0]) == "label":
+            cells.sample.notes.add(
+                "categories_summed",
+                f"The categories of {quoted(variable)} are numbers, and were added up. For the "
+                f'people in each, write "factor({as_operand(variable)})".',
+            )
     cells.sample.check_totals(np.where(y != 0, cells.domains.codes, -1))
     return Plan(partial(_describe, cells, y, None, "total"))
 
@@ -108,15 +126,23 @@ def proportion(
     """
     require_choice("variant", variant, get_args(Variant))
     cells = DomainLevels.of([variable], design, by, standardize, as_labels=True)
-    codes, found = columns.levels(cells.values[0])
-    if len(found) > _MOST_CATEGORIES:
-        raise SvygapError(
-            f"{quoted(variable)} has {len(found):,} different values. Give a condition such as "
-            f'"{as_operand(variable)} >= 30", or bands made with cut().'
-        )
+    codes, found = categories_of(cells.values[0], _MOST_CATEGORIES)
     if all(label in (0, 1) for label in found):
         return Plan(partial(_proportions, cells, np.array(found, int)[codes], None, variant))
     return Plan(partial(_proportions, cells, codes, found, variant))
+
+
+def _is_factor(values: pd.Series) -> bool:
+    """A categorical column of numbers is still numbers, unless the call itself says factor()."""
+    if columns.kind(values) != "label":
+        return False
+    is_said = re.match(r"\s*(as\.)?factor\s*\(", str(values.name))
+    return bool(is_said) or columns.kind(values.cat.categories.to_series()) == "label"
+
+
+def _counts(cells: DomainLevels, codes: Integers, categories: list[Label]) -> Descriptive:
+    estimate, table = cells.counts(codes, categories, "total")
+    return Descriptive(estimate, cells.about("Total"), _table=table)
 
 
 def _describe(cells: DomainLevels, y: Floats, x: Floats | None, term: str) -> Descriptive:
@@ -129,10 +155,5 @@ def _proportions(
     cells: DomainLevels, codes: Integers, categories: list[Label] | None, variant: Variant
 ) -> Proportions:
     estimate, table = cells.counts(codes, categories, "proportion")
-    rule = KornGraubard(
-        np.arange(len(table)),
-        table["n"].to_numpy(float),
-        table["binomial_variance"].to_numpy(),
-        adjusts_for_df=variant == "nhanes",
-    )
+    rule = KornGraubard.of(table, adjusts_for_df=variant == "nhanes")
     return Proportions(estimate, cells.about("Proportion"), (rule,), _table=table)

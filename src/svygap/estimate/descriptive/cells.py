@@ -1,7 +1,8 @@
 """Totals by domain and age band, of which every descriptive estimate is a function."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from svygap.arrays import Floats, Integers, Numbers
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
-from svygap.errors import SvygapError, counted, quoted
+from svygap.errors import SvygapError, as_operand, counted, quoted
 from svygap.estimate.descriptive.result import EXTRA_COLUMNS
 from svygap.estimate.descriptive.standard import Standard, level_codes, standard_fact, standardised
 from svygap.estimate.domains import CellTotals, Domains, by_columns
@@ -19,6 +20,25 @@ from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.labels import Label
 from svygap.results.about import About
+
+_MOST_CODES, _MOST_LABELS = 100, 1_000
+
+
+def categories_of(values: pd.Series, most: int | None = None) -> tuple[Integers, list[Label]]:
+    """Codes and labels, unless there are too many for the variable to be meant as categories."""
+    codes, found = columns.levels(values)
+    are_numbers = all(isinstance(label, Real) for label in found)
+    if len(found) > (most or (_MOST_CODES if are_numbers else _MOST_LABELS)):
+        remedy = (
+            f'Give a condition such as "{as_operand(values.name)} >= 30", or bands made with cut().'
+            if are_numbers
+            else "Merge them with recode()."
+        )
+        raise SvygapError(
+            f"{quoted(values.name)} has {len(found):,} different values, too many to take as "
+            f"categories. {remedy}"
+        )
+    return codes, found
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +90,11 @@ class DomainLevels:
         return cls(
             sample, [sample.data[text] for text in variables], domains, standard, cell, shares
         )
+
+    def by(self, names: list[str]) -> "DomainLevels":
+        """The same rows in other domains, and without a standard."""
+        domains = Domains.of(self.sample, names)
+        return replace(self, domains=domains, standard=None, cell=domains.codes, shares=np.ones(1))
 
     def numbers(self, index: int) -> Floats:
         values = self.values[index]
@@ -142,9 +167,8 @@ class DomainLevels:
         return pd.DataFrame({"n": np.repeat(sizes.sum(axis=1), squares.shape[2]), **variances})
 
     def about(self, statistic: str) -> About:
-        title = f"{statistic} of " + " to ".join(
-            self.sample.wording.variable(values.name) for values in self.values
-        )
+        names = (self.sample.wording.variable(values.name) for values in self.values)
+        title = f"{statistic} of {' to '.join(names) or 'the population'}"
         facts = (standard_fact(self.standard, self.sample.wording),) if self.standard else ()
         what = " to ".join(self.sample.wording.running.variable(v.name) for v in self.values)
         methods = (

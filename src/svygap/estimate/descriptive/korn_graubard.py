@@ -1,7 +1,7 @@
 """Korn and Graubard's interval for a proportion, and NCHS's standards for presenting one."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,12 @@ class KornGraubard(Rule):
     adjusts_for_df: bool
 
     needs_variance: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, adjusts_for_df: bool = True) -> Self:
+        """For the rows of a table with each proportion's `n` and `binomial_variance`."""
+        n, variance = table[["n", "binomial_variance"]].to_numpy(float).T
+        return cls(np.arange(len(table)), n, variance, adjusts_for_df)
 
     def effective_n(self, estimate: Estimate) -> Floats:
         """n over the design effect, but n itself for a proportion of 0 or 1."""

@@ -70,25 +70,14 @@ def _fit(
     name: str, rounding: Outcome, domains: Domains, levels: Floats, stuck: Booleans
 ) -> QuantileResult:
     sample, labels = domains.sample, domains.labels(quantile=levels, term=["quantile"])
-    statistic = SampleQuantiles(rounding.recorded, sample.weights, levels, domains.estimate)
+    estimate, rule = with_woodruff(rounding, domains, labels, levels)
     if rounding.is_rounded:
-        spread = SampleQuantiles(rounding.spread, sample.weights, levels, domains.estimate)
-        estimate = moved_to(domains.estimate(spread, labels), statistic.value)
         sample.notes.add(
             "rounded_interval",
             "The standard error is for the quantile before rounding, and Woodruff's interval for "
             "that of the recorded values, so it can be a single value. For an interval that goes "
             "with the standard error, use tidy(interval='wald').",
         )
-    else:
-        estimate = domains.estimate(statistic, labels)
-    estimate = checks.without_errors(estimate, stuck.ravel())
-    # A tie carries F(q) past the level, and an interval around F(q) would miss the value below q.
-    is_tied = np.repeat([ties.matter for ties in rounding.recorded.ties], len(levels))
-    pairs = zip(statistic.distributions, statistic.value.reshape(statistic.shape), strict=True)
-    reached = [distribution.share(at) for distribution, at in pairs]
-    centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
-    rule = Woodruff(np.arange(len(labels)), statistic.shares, statistic.distributions, centres)
     outcome = sample.wording.running.variable(name)
     methods = (
         f"Weighted quantiles of {outcome} were estimated{domains.in_words}, "
@@ -96,7 +85,27 @@ def _fit(
     )
     words = sample.wording.variable(name)
     about = sample.about(f"Quantiles of {words}", unit=words, methods=methods)
-    return QuantileResult(estimate, about, (rule,))
+    return QuantileResult(checks.without_errors(estimate, stuck.ravel()), about, (rule,))
+
+
+def with_woodruff(
+    rounding: Outcome, domains: Domains, labels: pd.DataFrame, levels: Floats
+) -> tuple[Estimate, "Woodruff"]:
+    """The quantiles of each domain in turn, and the rule for their intervals."""
+    weights = domains.sample.weights
+    statistic = SampleQuantiles(rounding.recorded, weights, levels, domains.estimate)
+    if rounding.is_rounded:
+        spread = SampleQuantiles(rounding.spread, weights, levels, domains.estimate)
+        estimate = moved_to(domains.estimate(spread, labels), statistic.value)
+    else:
+        estimate = domains.estimate(statistic, labels)
+    # A tie carries F(q) past the level, and an interval around F(q) would miss the value below q.
+    is_tied = np.repeat([ties.matter for ties in rounding.recorded.ties], len(levels))
+    pairs = zip(statistic.distributions, statistic.value.reshape(statistic.shape), strict=True)
+    reached = [distribution.share(at) for distribution, at in pairs]
+    centres = np.where(is_tied, np.tile(levels, len(reached)), np.concatenate(reached))
+    rows = np.arange(len(labels))
+    return estimate, Woodruff(rows, statistic.shares, statistic.distributions, centres)
 
 
 @dataclass(frozen=True)

@@ -219,7 +219,7 @@ class CoxResult(Coefficients):
         return PredictedSurvival(model.regression, x, stratum, times, known)
 
 
-def _f_test(scores: Estimate) -> tuple[float, int, float, float]:
+def _f_test(scores: Estimate) -> tuple[float, float, float, float]:
     try:
         test = wald_test(scores, "the hazards are proportional")
     except SvygapError:

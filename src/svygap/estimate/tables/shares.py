@@ -1,0 +1,47 @@
+"""What Table 1 and a two-way table share: the cells behind their test, and NCHS's marks."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from svygap.arrays import Integers
+from svygap.design.sample import FEW_DF, Sample
+from svygap.estimate.domains import CellTotals
+from svygap.inference.estimate import Estimate, label_grid
+from svygap.results import references
+from svygap.results.references import citing
+
+RELIABILITY = citing(
+    "Percentages were judged by the presentation standards of the National Center for Health "
+    "Statistics ({}), which rest on the intervals of {}.",
+    references.PARKER_2017,
+    references.KORN_GRAUBARD_1998,
+)
+
+_MARKS = {"suppress": "†", "review": "‡"}
+_MEANINGS = {
+    "suppress": "Unreliable: does not meet NCHS's standards for presenting proportions.",
+    "review": (
+        f"Needs review by NCHS's standards: it is 0 or 100%, or has fewer than {FEW_DF} degrees of "
+        "freedom."
+    ),
+}
+
+
+def cell_shares(sample: Sample, rows: Integers, columns: Integers) -> Estimate:
+    """Each cell's share of the whole, as `rao_scott_test` takes them."""
+    height, width = rows.max() + 1, columns.max() + 1
+    ones = np.ones((len(rows), 1))
+    totals = CellTotals(rows * width + columns, height * width, ones, sample.weights)
+    labels = label_grid(row=range(height), column=range(width))
+    return sample.estimate(totals, labels, then=lambda t: t / t.sum(axis=1, keepdims=True))
+
+
+def marks(verdicts: Iterable[object]) -> dict[int, str]:
+    return {at: _MARKS[own] for at, own in enumerate(map(str, verdicts)) if own in _MARKS}
+
+
+def meanings(verdicts: pd.Series) -> tuple[str, ...]:
+    """A footnote for each mark that is used."""
+    return tuple(f"{_MARKS[v]} {text}" for v, text in _MEANINGS.items() if (verdicts == v).any())
