@@ -9,12 +9,16 @@ import pandas as pd
 
 from svygap.decompose.components import INPUTS, PARTS, PERCENT
 from svygap.errors import Note, SvygapError, listing
+from svygap.inference.estimate import Estimate
+from svygap.inference.intervals import Rule
 from svygap.results import plots, references
+from svygap.results.about import About
 from svygap.results.document import decimals, estimate_text, label_text, number_text
-from svygap.results.findings import Paragraphs, place
+from svygap.results.findings import Paragraphs, place, shortened, stated
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
+from svygap.results.sentences import series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +52,12 @@ class Decomposition(Result):
     _NOTHING_UNEXPLAINED: ClassVar[str] = "the covariates explain all of every gap"
     """The hypothesis of the printed test, in words."""
     _CAVEAT = CAVEAT
+
+    def __post_init__(self) -> None:
+        # The terms are our own, even if a covariate is called "total".
+        wording = replace(self._about.wording, terms={})
+        vars(self)["_about"] = replace(self._about, wording=wording)
+        super().__post_init__()
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -110,6 +120,11 @@ class Decomposition(Result):
 
     def _untested_terms(self) -> list[str]:
         return [*INPUTS, PERCENT]
+
+    def _as_contrast(
+        self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
+    ) -> Result:
+        return (Result if ratio else _Differences)(estimate, about, rules)
 
     def _remarks(self) -> tuple[str, ...]:
         try:
@@ -178,6 +193,21 @@ class Decomposition(Result):
             f"{_part(cell, 'unexplained')} unexplained."
         )
         return text + (f" That is {_percent(cell)} explained." if _percent(cell) else _doubt(cell))
+
+
+class _Differences(Result):
+    """How a gap and its parts differ between two groups, subgroups, models or points."""
+
+    def _finding(self) -> Paragraphs:
+        tidy, sentences = self.tidy().dropna(subset="estimate"), []
+        for _, cell in tidy[tidy["term"].isin(PARTS)].groupby(self._keys, sort=False):
+            parts = (
+                f"{stated(row)} in the {row['term']} {'gap' if row['term'] == 'total' else 'part'}"
+                for _, row in cell.iterrows()
+            )
+            where = place(cell.iloc[0], self._keys, self._about.wording)
+            sentences.append(f"For {where}, the difference is {series(parts)}.")
+        return shortened(sentences)
 
 
 def _part(cell: pd.DataFrame, term: str) -> str:

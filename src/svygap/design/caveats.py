@@ -29,6 +29,7 @@ class Use:
     """If it counts people, the total to which each of `rows` adds; −1 if it adds nothing."""
     recipes: Mapping[str, tuple[Expression, ...]] = field(default_factory=dict)
     """For each assigned column, its own expression and then those behind that."""
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def columns(self) -> set[str]:

@@ -161,6 +161,8 @@ class InternalDesign:
     def assign(self, new_columns: Mapping[str, Any]) -> Self:
         data, recipes = columns.copy_of(self.data), dict(self.recipes)
         assigned, undefined = replace(self, data=data, recipes=recipes), []
+        replaced = [name for name in new_columns if name in data]
+        labels = self.labels.without(replaced, self.domain)
         for name, values in new_columns.items():
             if name in self.columns.values():
                 raise SvygapError(
@@ -171,15 +173,15 @@ class InternalDesign:
                 expression = Expression(values, data.columns)
                 values, recipes[name] = expression.evaluate(data), assigned.behind([expression])
                 undefined += Undefined.find(expression, values, data, self.rows)
+                if name == expression.text:  # As an analysis makes a column of its variable.
+                    words = self.wording_for([expression]).variable(name)
+                    labels = replace(labels, current={**labels.current, name: words})
             elif callable(values):
                 values = values(columns.copy_of(data))
             if np.ndim(values):
                 values = self._aligned(values, f"The column {quoted(name)}")
                 values = with_sas_zeros(values).array.copy()
             data[name] = values
-        labels = self.labels.without(
-            [name for name in new_columns if name in self.data], self.domain
-        )
         return replace(assigned, caveats=(*self.caveats, *undefined), labels=labels)
 
     def label(self, labels: Mapping[str, object]) -> Self:

@@ -224,6 +224,7 @@ def _checked_use(
         positions,
         expressions,
         recipes=design.recipes,
+        labels=design.labels.current,
     )
     for caveat in design.caveats:
         caveat(use, notes)

@@ -1,11 +1,14 @@
 """Whether a model fitted to some rows can be estimated there, and can predict for other groups."""
 
+from itertools import compress
+
 import numpy as np
 
 from svygap.arrays import Booleans, Floats, chunks
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.model import Coding, Formula
+from svygap.formula.term_words import with_terms
 from svygap.solvers.basis import Basis
 
 
@@ -39,16 +42,19 @@ def estimable_basis(sample: Sample, x: Floats, coding: Coding, fitted: slice) ->
                 f"to, so {counted(outside.any(axis=1).sum(), 'row')} cannot be predicted. Merge "
                 "levels, simplify the formula, or leave those rows out with subset()."
             )
+    words = with_terms(sample.wording, coding).term
     sample.notes.warn(
         "redundant_term",
-        f"The other terms determine {listing(coding.names[i] for i in basis.dropped)}, so the "
-        "model leaves that out. No prediction changes. Take it out of the formula, or merge "
+        f"The other terms determine {listing(words(coding.names[i]) for i in basis.dropped)}, so "
+        "the model leaves that out. No prediction changes. Take it out of the formula, or merge "
         "levels if it is a combination that nobody has.",
     )
     return basis
 
 
-def lone_columns(sample: Sample, x: Floats, basis: Basis, names: list[str]) -> Booleans:
+def lone_columns(
+    sample: Sample, x: Floats, basis: Basis, coding: Coding, names: list[str]
+) -> Booleans:
     """Warn of the coefficients that one PSU alone determines, and mark them.
 
     The residuals of that PSU then sum to zero, so its part of their variance is lost. `x` has the
@@ -73,9 +79,10 @@ def lone_columns(sample: Sample, x: Floats, basis: Basis, names: list[str]) -> B
             pull = np.abs(basis.transform @ direction) * basis.sizes
             lone |= pull > 1e-6 * pull.max()
     if lone.any():
+        words = map(with_terms(sample.wording, coding).term, compress(names, lone))
         sample.notes.warn(
             "one_psu",
-            f"The coefficient of {listing(np.array(names)[lone])} rests on the rows of one PSU, as "
+            f"The coefficient of {listing(words)} rests on the rows of one PSU, as "
             "that of a level with one person does, so its variance cannot be measured. Merge that "
             "level with another, or leave its rows out with subset().",
         )

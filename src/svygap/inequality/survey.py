@@ -69,8 +69,7 @@ def survey_rates(
     design, names = as_design(design), key_columns(area=area, group=group, age=age, time=time)
     is_column = isinstance(variable, str) and variable in design.data.columns
     if not is_column:
-        words = design.wording_for([Expression(variable, design.data.columns)]).variable(variable)
-        design = design.assign({variable: variable}).label({variable: words})
+        design = design.assign({Expression(variable, design.data.columns).text: variable})
     sample = select(design, [Expression.of_column(variable), *names.values()])
     y = _outcome(sample, variable, is_column)
     layout, cell, _ = lay_out(sample.data, names)

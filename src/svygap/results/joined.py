@@ -68,7 +68,7 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
     rules = [r.moved(at) for part, at in zip(parts, starts, strict=False) for r in part._rules]
     about = replace(
         abouts[0],
-        title=abouts[0].title
+        title=abouts[-1].title
         + (f", by {series(map(places.wording.key, places.by))}" if places.by else ""),
         facts=places.facts(about.facts for about in abouts),
         counts=_counts(abouts, places),
@@ -176,13 +176,15 @@ class Joined(Result):
     def table(self, confidence: float = 0.95, **options: Any) -> Table:
         """Subgroups one under another, and models side by side; see `Result.table`."""
         tables = [part.table(confidence, **options) for part in self._parts]
-        own = (
+        own = dict.fromkeys(
             note
             for part, table in zip(self._parts, tables, strict=True)
             for note in table.footnotes
             if note not in part._about.footnotes
         )
-        footnotes = (*dict.fromkeys(own), *self._same_rows, *self._about.footnotes)
+        # A fuller model's guide goes on from that of a simpler one.
+        longest = (n for n in own if not any(o != n and o.startswith(n) for o in own))
+        footnotes = (*longest, *self._same_rows, *self._about.footnotes)
         return replace(self._merged(tables), caption=self._about.title, footnotes=footnotes)
 
     def _merged(self, tables: Sequence[Table]) -> Table:
@@ -192,8 +194,8 @@ class Joined(Result):
             runs = [tables[at : at + len(names)] for at in range(0, len(tables), len(names))]
             tables = [merging.side_by_side(run, names) for run in runs]
             places = places.iloc[:: len(names), :-1]
-        table = self._about.wording.table(Table("", tuple(merging.stacked(tables, places))))
-        return merging.without_repeats(table)
+        table = Table("", tuple(merging.stacked(tables, places)))
+        return merging.without_repeats(self._about.wording.table(table))
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw all parts in one figure, on a shared axis. The options are those of a part."""
@@ -272,7 +274,7 @@ class Joined(Result):
         is_same = len({own.guide for own in each}) == 1
         return Supplement(
             each[0].suffix,
-            replace(each[0].table, columns=tuple(columns)),
+            merging.without_repeats(replace(each[0].table, columns=tuple(columns))),
             places.stacked([own.values for own in each]),
             each[0].guide if is_same else Prose(),
             tuple(places.notes(own.notes for own in each)),

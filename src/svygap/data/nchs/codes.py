@@ -54,7 +54,7 @@ def _check_top_codes(
         top, highest = min(codes.values()), max(codes.values())
         domain = use.whole[[name, periods.column]].iloc[use.domain]
         reached = (domain[name] == domain[periods.column].astype(object).map(codes)).any()
-        fact = f"{name} is top-coded: {_meaning(codes)}."
+        fact = f"{use.labels.get(name, name)} is top-coded: {_meaning(codes)}."
         above = np.arange(top, min(2 * top - 1, _OLDEST) + 1.0)
         for text, result in use.readings(name, above.tolist()):
             distinct = result.nunique(dropna=False)

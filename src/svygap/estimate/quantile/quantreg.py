@@ -67,7 +67,9 @@ def quantreg(
         checks.caution_design(sample)
         checks.caution_tails(sample, _DOMAIN, levels, max(checks.FEW_BEYOND, len(basis.kept)))
         x = basis.apply_in_place(x)
-        lone = frozenset(compress(coding.names, lone_columns(sample, x, basis, coding.names)))
+        lone = frozenset(
+            compress(coding.names, lone_columns(sample, x, basis, coding, coding.names))
+        )
         checks.caution_levels(sample, coding, levels)
     return Plan(partial(_fit, model, sample, rounding, x, coding, basis, levels, lone))
 

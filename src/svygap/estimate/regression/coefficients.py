@@ -158,8 +158,7 @@ class Coefficients(Result):
         """The coefficients that every model has, such as those of the exposure."""
         found = {name: model._slopes() for name, model in models.items()}  # noqa: SLF001
         keys, sentences = ["term", *self._keys], []
-        if len(scales := {scale for _, scale in found.values()}) > 1:
-            return ()
+        scale = max((scale for _, scale in found.values()), key=len)
         rows = pd.concat(slopes.assign(model=name) for name, (slopes, _) in found.items())
         for _, same in rows.groupby(keys, sort=False):
             if len(same) == len(models):
@@ -168,7 +167,7 @@ class Coefficients(Result):
                 )
                 where = place(same.iloc[0], keys, self._about.wording)
                 sentences.append(f"For {where}, it is {series(each)}.")
-        return (" ".join([*scales, *shortened(sentences)]),) if sentences else ()
+        return (" ".join([scale, *shortened(sentences)]),) if sentences else ()
 
     def _supplements(self) -> Supplements:
         return {"ratios": self._ratios} if self._ratio_name() else {}

@@ -177,7 +177,9 @@ class ModelFrame:
             regression = kind(x, y.argmax(axis=0), weights)
         model = FittedModel(**vars(self), regression=regression)
         infinite = _check_fit(model, sample)
-        lone = compress(names, lone_columns(_by_trial(sample, self.trials), x, self.basis, names))
+        lone = compress(
+            names, lone_columns(_by_trial(sample, self.trials), x, self.basis, self.coding, names)
+        )
         return replace(model, unmeasured=frozenset([*infinite, *lone]))
 
     def offset_of(self, rows: slice | Integers) -> Floats | None:

@@ -17,6 +17,7 @@ from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.survival.follow_up import Surv
 from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
+from svygap.formula.term_words import with_terms
 from svygap.inference.estimate import as_list
 from svygap.labels import Label
 from svygap.results.about import Fact, model_fact
@@ -188,7 +189,9 @@ def cox_model(spec: CoxSpec, sample: Sample, rows: slice = slice(None)) -> CoxMo
     named = replace(coding, names=[coding.names[index] for index in slopes])
     basis = estimable_basis(sample, x, named, rows)
     x = basis.apply_in_place(x)
-    lone = frozenset(compress(named.names, lone_columns(sample, x[rows], basis, named.names)))
+    lone = frozenset(
+        compress(named.names, lone_columns(sample, x[rows], basis, coding, named.names))
+    )
     return CoxModel(spec, coding, slopes, strata, centers, basis, sets, x, follow_up, lone)
 
 
@@ -246,9 +249,10 @@ def _check_fit(model: FittedCox, sample: Sample) -> list[str]:
     if regression.fit.runaway is None:
         return []
     infinite = terms_along(regression.fit.runaway)
+    words = map(with_terms(sample.wording, model.coding).term, infinite)
     sample.notes.warn(
         "separation",
-        f"The coefficient of {listing(infinite)} is infinite, as it is for a level without events, "
+        f"The coefficient of {listing(words)} is infinite, as it is for a level without events, "
         "so its estimate means nothing. Merge sparse levels or simplify the formula.",
     )
     return infinite
