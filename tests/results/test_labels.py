@@ -97,11 +97,11 @@ def test_labels_last_through_every_step(design):
 
 
 def test_a_replaced_column_loses_its_label_but_an_earlier_subset_keeps_it(design):
-    later = design.subset("age >= 30").assign(age="age / 10")
+    later = design.label(age="Years").subset("age >= 30").assign(age="age / 10")
     assert title(later, "age") == title(later.data, "age") == "Mean of age"
     result = sg.mean("age", later.label(age="Decades"))
     assert result.about.title == "Mean of Decades"
-    assert result.about.population == "Age 30 or more"
+    assert result.about.population == "years 30 or more"
 
 
 def test_bad_labels_are_refused(design):
