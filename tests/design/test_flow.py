@@ -146,6 +146,18 @@ def test_steps_take_names_and_labels_that_come_later(design):
     assert replaced.flow().to_frame()["step"][1] == "Age 30 or more"
 
 
+@pytest.mark.parametrize(
+    ("condition", "excluded"),
+    [
+        ("age >= 30 and sex == 'male'", "(age under 30 or sex other than male)"),
+        ("age >= 30 and grade == 2", "(did not meet the criterion “eligible”)"),
+        ("grade.isin([1, 2])", "(did not meet the criterion “eligible”)"),
+    ],
+)
+def test_a_named_step_says_who_failed_it_unless_that_takes_codes(design, condition, excluded):
+    assert excluded in repr(sg.mean("y", design.subset(condition, label="Eligible")).methods())
+
+
 @pytest.mark.parametrize("label", ["", " ", 3, ["Adults"]])
 def test_a_label_must_be_words(design, label):
     with pytest.raises(sg.SvygapError, match="label= takes words"):

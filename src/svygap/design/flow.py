@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from svygap.design.labelling import Labels
-from svygap.design.phrases import condition_in_words
+from svygap.design.phrases import compares_codes, condition_in_words
 from svygap.formula.expression import Expression
 from svygap.results.flow import Count, Step
 from svygap.results.sentences import running, series
@@ -27,12 +27,12 @@ class Cut:
     def step(self, labels: Labels) -> Step:
         former = labels.when(self.condition.text if self.condition else "")
         wording = Wording({**labels.current, **former}).running
-        if self.label is not None or self.condition is None:
-            kept = running(self.label or "chosen by the analyst")
-            excluded = "criterion not met"
-        else:
+        kept, excluded = running(self.label or "chosen by the analyst"), None
+        if self.condition and not self.label:
             kept = condition_in_words(self.condition, wording)
+        # Whoever names a step such as `RIAGENDR == 2` does so to spare the reader its codes.
+        if self.condition and not (self.label and compares_codes(self.condition)):
             excluded = condition_in_words(self.condition, wording, holds=False)
         unknown = f"{series(map(wording.variable, self.lacking), 'or') or 'criterion'} unknown"
-        losses = Count(excluded, self.excluded), Count(unknown, self.unknown)
-        return Step(kept, *losses, self.is_subset, is_named=self.label is not None)
+        losses = Count(excluded or "criterion not met", self.excluded), Count(unknown, self.unknown)
+        return Step(kept, *losses, self.is_subset, has_opposite=excluded is not None)

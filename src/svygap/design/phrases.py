@@ -48,6 +48,24 @@ def condition_in_words(condition: Expression, wording: Wording, *, holds: bool =
     return _Reader(wording.running).condition(condition.tree, holds)
 
 
+def compares_codes(condition: Expression) -> bool:
+    """Whether it asks for particular numbers, which may well be codes."""
+    for node in condition.nodes():
+        match node:
+            case ast.Compare(left, [ast.Eq() | ast.NotEq() | ast.In() | ast.NotIn()], [right]):
+                sides = [left, right]
+            case ast.Call() if call_parts(node)[0] == "isin":
+                sides = call_parts(node)[1]
+            case _:
+                continue
+        values = (
+            getattr(n, "value", None) for side in sides for n in getattr(side, "elts", [side])
+        )
+        if any(type(value) in (int, float) for value in values):
+            return True
+    return False
+
+
 def in_words(value: Expression, wording: Wording) -> str:
     """Such as "the logarithm of income"."""
     return _Reader(wording.running).value(value.tree)

@@ -36,8 +36,8 @@ class Step:
     """The rows in which the condition has no value."""
     is_subset: bool = False
     """Whether the user asked for it, so that it is shown even if it leaves nobody out."""
-    is_named: bool = False
-    """Whether `words` are the user's, which have no opposite to describe those excluded."""
+    has_opposite: bool = True
+    """Whether `excluded` describes its rows, and does not just say that they fail the step."""
 
     @property
     def lost(self) -> int:
