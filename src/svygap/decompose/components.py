@@ -13,6 +13,7 @@ from svygap.inference.intervals import Fieller
 from svygap.labels import Label
 from svygap.results.about import Footnote, gap_fact
 from svygap.results.document import Facts, label_text
+from svygap.results.sentences import series
 
 INPUTS = ("reference", "observed", "expected")
 PARTS = ("total", "explained", "unexplained")
@@ -84,14 +85,17 @@ def _matched(labels: pd.DataFrame, names: Sequence[str]) -> list[Integers]:
     return [np.array([rows[name, *key] for key in wanted]) for name in names]
 
 
-def gap_facts(sample: Sample, group: str) -> Facts:
+def gap_facts(sample: Sample, group: str, operator: str = "minus", scale: str = "") -> Facts:
     """The direction of the gap, in words."""
     compared = ", ".join(label_text(member.label) for member in sample.comparisons)
     each = "each of " if len(sample.comparisons) > 1 else ""
     reference = label_text(sample.reference.label)
     name = sample.wording.variable(group)
-    gap = f"{each}{compared} minus {reference} (the reference level of {name})"
-    return (gap_fact(gap),)
+    gap = f"{each}{compared} {operator} {reference} (the reference level of {name}){scale}"
+    listed = series(label_text(member.label) for member in sample.comparisons)
+    name = sample.wording.running.variable(group)
+    words = f"{each}{listed} {operator} {reference} (the reference level of {name})"
+    return (gap_fact(gap, words + scale),)
 
 
 def mean_of(outcome: str, is_share: bool) -> str:

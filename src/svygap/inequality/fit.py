@@ -190,7 +190,10 @@ def _fit(
             "Priors",
             f"first {link} rate normal (mean {prior.initial_mean:g}, sd {prior.initial_sd:g}); "
             f"sigma half-normal (scale {prior.step_sd:g})",
-            "The priors were: {}.",
+            "The priors were {}.",
+            words=f"normal for the first {link} rate (mean {prior.initial_mean:g}, SD "
+            f"{prior.initial_sd:g}) and half-normal for the SD of its steps (scale "
+            f"{prior.step_sd:g})",
         ),
         Fact(
             "Posterior",

@@ -108,7 +108,7 @@ def _fit(
     _check_cells(sample, cells, estimate, sizes)
     words = sample.wording.running.variable
     by = series(map(words, names.values()))
-    methods = f"Rates were the survey-weighted means of {words(variable)}, by {by}."
+    methods = f"Rates were the survey-weighted means of {words(variable)} by {by}."
     wording = sample.wording.keyed(**names)
     subject = wording.variable(variable)
     return Rates(

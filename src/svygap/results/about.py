@@ -56,8 +56,8 @@ class Footnote(Fact):
     """A fact without which a table that stands alone would be misread."""
 
 
-def gap_fact(text: str) -> Fact:
-    return Footnote("Gap", text, "The gap is {}.")
+def gap_fact(text: str, words: str = "") -> Fact:
+    return Footnote("Gap", text, "The gap is {}.", words=words)
 
 
 def model_fact(text: str, words: str) -> Fact:

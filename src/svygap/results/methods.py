@@ -65,7 +65,7 @@ def methods_of(about: About, inference: Prose) -> Methods:
         design=about.design.methods if about.design else Prose(),
         domain=domain,
         sample=sample,
-        analysis=sum(_sentences(about), about.methods),
+        analysis=_analysis(about),
         variance=variance,
         inference=inference,
         pooling=pooling,
@@ -73,14 +73,20 @@ def methods_of(about: About, inference: Prose) -> Methods:
     )
 
 
-def _sentences(about: About) -> Iterator[Prose]:
-    """One for each kind of fact, which subgroups or models may each have their own of."""
+def _analysis(about: About) -> Prose:
+    """A sentence for each kind of fact, which subgroups or models may each have their own of."""
     alike: dict[str, list[Fact]] = {}
     for fact in about.facts:
         if isinstance(fact, Fact):
             alike.setdefault(fact.template, []).append(fact)
+    before, after = Prose(), Prose()
     for first, *others in alike.values():
-        yield first.sentence_with(others)
+        # What was derived from a model cannot be followed until the model is known.
+        if about.steps and first[0] == "Model":
+            before += first.sentence_with(others)
+        else:
+            after += first.sentence_with(others)
+    return before + about.methods + after
 
 
 def flow_in_prose(flow: Flow) -> tuple[Prose, Prose]:

@@ -17,6 +17,7 @@ from svygap.results.findings import Paragraphs, place, shortened, stated
 from svygap.results.plots import Scale
 from svygap.results.result import Result
 from svygap.results.scores import Given, scores_of
+from svygap.results.sentences import running
 from svygap.results.series import compared, df_of, places, series_of
 
 TERMS = ("linear", "quadratic", "cubic")
@@ -117,9 +118,9 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
         shares=TERMS[:degree] if set(terms) <= set(result._shares()) else (),
         notes=tuple(notes),
         methods=result._method()
-        + f"The linear trend over {words} is the unweighted least-squares slope of the estimates "
-        f"on their scores{higher * (degree > 1)}, with a standard error from the estimates' full "
-        "covariance.",
+        + f"The linear trend over {running(words)} is the unweighted least-squares slope of the "
+        f"estimates on their scores{higher * (degree > 1)}, with a standard error from the "
+        "estimates' full covariance.",
         caveat=result._CAVEAT or about.caveat,
     )
     step = f"{scores.step} of {words}" if scores.step in ("unit", "level") else scores.step

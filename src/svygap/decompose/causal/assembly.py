@@ -28,7 +28,7 @@ from svygap.estimate.quantile.checks import caution_design
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
 from svygap.registry import limits
-from svygap.results.about import Fact, gap_fact
+from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
 from svygap.results.sentences import series
 from svygap.results.wording import Wording
@@ -59,11 +59,8 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
         _check_noise(noise, estimate, sample)
     _check_fit(tables[0], inputs.std_error[statistic.natural], system.panel)
 
-    ((_, gap),) = gap_facts(replace(sample, groups=shown), system.group)
-    if null:
-        gap = gap.replace(" minus ", " over ", 1) + (
-            ", in odds" if contrast == "odds_ratio" else ""
-        )
+    direction = "over" if null else "minus", ", in odds" * (contrast == "odds_ratio")
+    gap = gap_facts(replace(sample, groups=shown), system.group, *direction)
     wording, name = sample.wording.keyed(time=system.panel.time), system.outcome.name
     outcome, unit = wording.variable(name), summary.unit
     if unit.endswith(f" {name}"):
@@ -71,9 +68,11 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
     course = {summary.unit.removeprefix("the "): unit.removeprefix("the ")}
     wording |= Wording(course | diagnostics.course_words(system, wording))
     mediators = (each.name for each in system.equations if each.role == "mediator")
+    said = unit.replace(outcome, wording.running.variable(name))
+    said = said.replace("the proportion ", "the proportion with ", 1)
     facts = (
-        gap_fact(gap),
-        Fact("Summary", unit.removeprefix("the "), "The groups were compared in the {}."),
+        *gap,
+        Fact("Summary", unit.removeprefix("the "), "The groups were compared in {}.", words=said),
         *_facts(statistic, recipe),
     )
     about = sample.about(f"Causal decomposition of {outcome}", facts, unit, wording=wording)

@@ -309,7 +309,8 @@ def _smoothing_in_words(panel: Panel, bandwidths: pd.DataFrame) -> str:
     if not (widths := sorted(set(bandwidths["bandwidth"])))[-1]:
         return text
     span = " to ".join(dict.fromkeys(f"{width:.3g}" for width in (widths[0], widths[-1])))
-    return f"{text} The bandwidth in time was {span} ({series(bandwidths['rule'].unique())})."
+    rules = series(rule for rule in bandwidths["rule"].unique() if rule != "given")
+    return f"{text} The bandwidth in time was {span}{f' (rule: {rules})' * bool(rules)}."
 
 
 def _model_facts(panel: Panel, smoother: Degree | None, time_constant: list[str]) -> Facts:

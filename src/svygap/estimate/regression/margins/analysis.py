@@ -140,7 +140,10 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
     unit = f"{'Adjusted' if rest else 'Predicted'} {kind} of {words(spec.outcome_name)}"
     within = series(map(words, by))
     text = series(map(words, rest)) + (f", as observed within each {within}" if by else "")
-    adjusted = [Footnote("Adjusted for", text, "The margins are adjusted for {}.")] * bool(rest)
+    said = series(map(wording.running.variable, rest))
+    said += f", as observed within each {series(map(wording.running.variable, by))}" * bool(by)
+    template = "The margins are adjusted for {}."
+    adjusted = [Footnote("Adjusted for", text, template, words=said)] * bool(rest)
     named = series(map(words, [request.variable, *list(request.values)[:-1]]))
     values = {name: tuple(own) for name, own in request.values.items() if not request.is_curve}
     return replace(

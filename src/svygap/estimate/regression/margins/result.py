@@ -20,10 +20,10 @@ class Margins(Result):
     _is_curve: bool
 
     _METHOD = citing(
-        "A regression was fitted by maximising the weighted likelihood. Each predictive margin "
-        "({}) is the weighted mean of its predictions with the variable set to one value for "
-        "everybody. The variance allows for the sampling of the covariates as well as for the "
-        "estimation of the coefficients.",
+        "Coefficients were estimated by maximising the survey-weighted likelihood. Each predictive "
+        "margin ({}) is the weighted mean of the predictions with the variable of interest set to "
+        "one value for everybody. The variance allows for the sampling of the covariates as well "
+        "as for the estimation of the coefficients.",
         GRAUBARD_KORN_1999,
     )
 
