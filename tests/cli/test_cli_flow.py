@@ -32,3 +32,11 @@ def test_the_flow_and_the_methods_are_those_of_python(svygap):
 def test_refusals(svygap, flags, message):
     outcome = svygap(f"{MEAN} {flags}")
     assert outcome.status == 2 and message in outcome.err
+
+
+def test_the_subset_of_a_table_of_counts_is_in_words(svygap, tmp_path):
+    table = pd.DataFrame({"year": range(2000, 2008), "cases": 50, "people": 1000})
+    table.to_csv(tmp_path / "counts.csv", index=False)
+    line = "estimate fit_rates --count cases --population people --time year --subset 'year > 2001'"
+    assert "year over 2001" in svygap(f"{line} --show methods", tmp_path / "counts.csv").out
+    assert "no flow" in svygap(f"{line} --show flow", tmp_path / "counts.csv").err

@@ -20,6 +20,7 @@ from svygap.registry import limits
 from svygap.registry.kinds import KINDS, MEASURES, function_of
 from svygap.report.export import Entry
 from svygap.results import account
+from svygap.results.wording import Wording
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,9 @@ def fit(job: Job) -> list[Entry]:
         )
         shown = account.amended(result, notes=all_notes)
         if not KINDS[analysis.kind].has_design:
-            shown = account.amended(shown, domain=tuple(sources.subsets(analysis)))
+            wording = result.about.wording
+            chosen = sources.subsets(analysis, job.data.tables[0], wording)
+            shown = account.amended(shown, domain=tuple(chosen), wording=wording | Wording(chosen))
         title = analysis.title if result is results[0] else None
         entries.append(Entry(title or result.about.title, shown))
     return entries

@@ -14,10 +14,14 @@ from svygap.cli.specification import Analysis, Source, blamed_on, subset_steps
 from svygap.design.caveats import Caveat
 from svygap.design.description import Survey
 from svygap.design.internal import InternalDesign
+from svygap.design.phrases import condition_in_words
 from svygap.design.public import ReplicateDesign, SurveyDesign, as_design
 from svygap.errors import Note, SvygapError, quoted, warn
+from svygap.formula.expression import Expression
 from svygap.inference.estimate import as_list
 from svygap.report.provenance import Input
+from svygap.results.sentences import running
+from svygap.results.wording import Wording
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +86,14 @@ def counts_table(rows: InternalDesign, analysis: Analysis) -> pd.DataFrame:
     return rows.labelled_data
 
 
-def subsets(analysis: Analysis) -> list[str]:
+def subsets(analysis: Analysis, table: pd.DataFrame, wording: Wording) -> dict[str, str]:
+    """Each condition on a table of counts, in words."""
     steps = (*subset_steps(analysis.design.get("subset")), *subset_steps(analysis.subset))
-    return [condition for condition, _ in steps]
+    names = [*table.columns, *(name for name, _ in analysis.recodes)]
+    return {
+        text: running(label) if label else condition_in_words(Expression(text, names), wording)
+        for text, label in steps
+    }
 
 
 def _narrowed(design: InternalDesign, subset: str | dict[str, str] | None) -> InternalDesign:

@@ -27,6 +27,7 @@ from svygap.results.document import Facts, label_text
 from svygap.results.findings import Paragraphs, stated
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
+from svygap.results.sentences import running
 from svygap.results.supplement import Supplement, Supplements
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class Rates(RateResult):
         notes.release(self._on_counts)
         name, base = self._about.wording.key("group"), label_text(reference)
         gap = f"each group of {name} minus {base}, or over {base} for a ratio"
-        facts = (gap_fact(gap),)
+        facts = (gap_fact(gap, gap.replace(name, running(name), 1)),)
         step = Specification("group_diff", {"reference": reference, "by_area": by_area})
         shared = self._shared(step, estimate, "Differences in", facts, notes)
         return GroupDifferences(_rules=rules, _reference=reference, _kind=self._kind, **shared)

@@ -158,7 +158,7 @@ class About:
     def population(self) -> str:
         """The domain in words."""
         chosen = [step.words for step in self.flow.steps if step.is_subset] if self.flow else []
-        return "; ".join(chosen) or self.wording.all_of(self.domain)
+        return "; ".join(chosen or map(self.wording.variable, self.domain))
 
     @property
     def all_facts(self) -> Facts:

@@ -172,7 +172,8 @@ class DomainLevels:
         facts = (standard_fact(self.standard, self.sample.wording),) if self.standard else ()
         what = " to ".join(self.sample.wording.running.variable(v.name) for v in self.values)
         methods = (
-            f"The weighted {statistic.lower()} of {what} was estimated{self.domains.in_words}."
+            f"The weighted {statistic.lower()} of {what or 'the population'} was estimated"
+            f"{self.domains.in_words}."
         )
         unit = title + (", standardised" if self.standard else "")
         return self.sample.about(title, facts, unit, methods=methods)

@@ -113,8 +113,8 @@ class Crosstab(Proportions):
 
     def _inference(self) -> Prose:
         return RELIABILITY + citing(
-            "Independence was tested by Pearson's statistic with the second-order correction of "
-            "{}, as an F statistic.",
+            "Independence was tested by Pearson's statistic with the second-order Rao-Scott "
+            "correction ({}), as an F statistic.",
             references.RAO_SCOTT_1984,
         )
 
@@ -185,6 +185,10 @@ def _fit(
             "rough guide: merge rare categories.",
         )
     words = sample.wording
-    about = sample.about(f"{words.of(column)} by {words.of(row)}", unit="Proportion")
+    both = " and ".join(map(words.running.variable, (row, column)))
+    methods = f"Weighted percentages were estimated in the cross-classification of {both}."
+    about = sample.about(
+        f"{words.of(column)} by {words.of(row)}", unit="Proportion", methods=methods
+    )
     rule = KornGraubard.of(table)
     return Crosstab(estimate, about, (rule,), _table=table, _cells=shares, _percent=percent)

@@ -30,7 +30,7 @@ _TESTED = {"Rao-Scott": "percentages", "Wald": "means", "Kruskal-Wallis": "media
 _TEST_METHODS = {
     "Rao-Scott": citing(
         "Percentages were compared between groups by Pearson's statistic with the second-order "
-        "correction of {}.",
+        "Rao-Scott correction ({}).",
         references.RAO_SCOTT_1984,
     ),
     "Wald": Prose("Means were compared between groups by the design-adjusted Wald test."),

@@ -14,7 +14,7 @@ from svygap.results.references import citing
 
 RELIABILITY = citing(
     "Percentages were judged by the presentation standards of the National Center for Health "
-    "Statistics ({}), which rest on the intervals of {}.",
+    "Statistics ({}), which rest on Korn-Graubard intervals ({}).",
     references.PARKER_2017,
     references.KORN_GRAUBARD_1998,
 )

@@ -24,6 +24,7 @@ from svygap.inference.intervals import Rule
 from svygap.inference.joint import joint
 from svygap.registry import limits
 from svygap.results.about import About
+from svygap.results.references import Prose
 
 _OWN_COLUMNS = ("variable", "category", "count", "missing", "test_p_value", *EXTRA_COLUMNS)
 
@@ -146,6 +147,7 @@ def _about(variables: Sequence[Variable], groups: Domains) -> About:
     return replace(
         about,
         title="Characteristics of the sample" + (by and f", by {by}"),
+        methods=Prose(f"The summaries are given overall{by and ' and'}{groups.in_words}."),
         wording=reduce(or_, (each.wording for each in every)),
         recipes={name: own for each in every for name, own in each.recipes.items()},
     )
