@@ -53,6 +53,8 @@ class SurvivalCurves(Result):
 
     def _chart(self) -> Chart:
         tidy, keys = self.tidy(), self._keys[:-1]
+        if self._start is None and tidy["time"].nunique() == 1:
+            return replace(super()._chart(), rows=["time", *keys])
         chart = Chart(
             tidy if self._start is None else from_the_start(tidy, keys, self._start),
             Scale("Survival", "percent"),

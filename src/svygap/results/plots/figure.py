@@ -1,5 +1,6 @@
 """From a chart to a figure: panels, their axes and their labels. Lengths are in inches."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ _WIDTH = 7.0
 """That of a journal's page."""
 _MOST_PERIODS_WITH_BARS, _MOST_POINTS_WITH_BARS = 15, 4
 _BOLD = 1.15
+_SPAN = re.compile(r"^(\d{4}[-–])(\d{4})$")
 _UNITS = {"points": ", percentage points", "ratio": ", log scale"}
 
 
@@ -113,6 +115,9 @@ def _grid(chart: Chart, found: pd.DataFrame, ax: Axes | None) -> _Grid:
     count = len(groups)
     limits.PANELS.require("The plot", panels=count)
     columns = count if count <= 3 else 2 if count == 4 else 3
+    outer = next((n for key in chart.panels if (n := chart.count([key])) > 1), count)
+    if count / outer in (2, 3):  # Each label of the first key has a row to itself.
+        columns = count // outer
     first = new_axes((_WIDTH, 4.0)) if ax is None else ax
     width = _WIDTH if ax is None else first.bbox.width / first.figure.dpi
     axes = [first]
@@ -187,6 +192,8 @@ def _in_rows(chart: Chart, found: pd.DataFrame, grid: _Grid) -> _Drawn:
         if panel.is_left:
             ax.set_ylabel(lines.label, fontsize=text.POINTS)
     _set_scales(chart, grid, "x")
+    for panel in grid.panels * is_bar:
+        marks.write_sizes(panel.ax, room, 100 if panel.scale.kind == "points" else 1)
 
     height = grid.rows * (max(lines.height, 0.6, text.width(lines.label)) + 0.45)
     if grid.is_ours and grid.has_one_scale and grid.columns > 1:
@@ -252,11 +259,9 @@ def _set_key_ticks(
         ticks.set_ticks(ax.xaxis, "along", is_whole=bool((at % 1 == 0).all()))
     else:
         labels = dict(zip(at, map(plain, key), strict=True))
-        if sum(text.width(label) + 0.15 for label in labels.values()) > room:
-            labels = {
-                x: label.replace("-", "-\n") if label.count("-") == 1 else label
-                for x, label in labels.items()
-            }
+        closest = np.diff(np.unique(at)).min(initial=np.inf) / np.ptp(ax.get_xlim()) * room
+        if max(map(text.width, labels.values())) + 0.15 > closest:
+            labels = {x: _SPAN.sub(r"\1\n\2", label) for x, label in labels.items()}
         ticks.set_ticks(ax.xaxis, "along", {x: text.wrapped(n, 1.0) for x, n in labels.items()})
 
 

@@ -95,6 +95,19 @@ def bars(ax: Axes, cells: pd.DataFrame) -> Handles:
     return handles
 
 
+def write_sizes(ax: Axes, room: float, factor: float) -> None:
+    """In each part of a bar that is long enough. The panel is at least `room` wide."""
+    span = float(np.ptp(ax.get_xlim()))
+    places = max(0, 1 - int(np.floor(np.log10(span * factor / 3))))
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+    parts: list[Any] = list(ax.patches)
+    for part in parts:
+        size = f"{part.get_width() * factor:,.{places}f}".replace("-", "\N{MINUS SIGN}")
+        if abs(part.get_width()) / span * room > text.width(size) + 0.1:
+            x, y = part.get_center()
+            ax.text(x, y, size, ha="center", va="center", fontsize=text.POINTS - 1, bbox=backing)
+
+
 def numbers_at_risk(
     ax: Axes, counts: dict[str, Any], names: dict[str, str], label: str, times: np.ndarray
 ) -> None:
