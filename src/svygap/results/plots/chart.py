@@ -81,6 +81,12 @@ class Chart:
         """How many combinations of these keys there are."""
         return len(self.data[list(keys)].drop_duplicates()) if keys else 1
 
+    def unfolded(self) -> Self:
+        """The series of a single row are better named in rows of their own than in a legend."""
+        if self.along or self.mark == "bar" or self.count(self.rows) > 1:
+            return self
+        return replace(self, rows=[*self.rows, *self.series], series=())
+
     def over_time(self) -> Self:
         """Rows that are cycles, years or periods become the horizontal axis."""
         time = next((key for key in self.rows if is_time(self.data[key])), None)

@@ -77,7 +77,7 @@ class _Drawn:
 
 
 def draw(chart: Chart, ax: Axes | None) -> Axes:
-    chart = chart.over_time()
+    chart = chart.over_time().unfolded()
     found = cells(chart)
     grid = _grid(chart, found, ax)
     drawn = (_in_rows if chart.along is None else _along)(chart, found, grid)
@@ -98,6 +98,7 @@ def draw(chart: Chart, ax: Axes | None) -> Axes:
         return axes[0]
 
     figure: Any = axes[0].figure
+    figure.get_layout_engine().set(wspace=0.05, hspace=0.04)
     figure.set_figwidth(grid.width + drawn.extra_width)
     # Blank lines at the foot keep the legend's place in any layout, a tight one included.
     blank = int(np.ceil(legends.below(axes[0], entries, heading) / text.LINE)) if entries else 0
@@ -173,7 +174,7 @@ def _label(chart: Chart, panel: _Panel, room: float) -> str:
 
 def _in_rows(chart: Chart, found: pd.DataFrame, grid: _Grid) -> _Drawn:
     styles, is_bar = found["style"].nunique(), chart.mark == "bar"
-    pitch = 0.22 if styles == 1 else 0.17 + styles * marks.SERIES_PITCH
+    pitch = 0.22 if styles == 1 else 0.22 + styles * marks.SERIES_PITCH
     lines = rows(chart, marks.BAR_PITCH if is_bar else pitch)
     margin = lines.width + 0.2 if grid.is_ours else 0.0
     extra = max(0.0, margin + 1.5 * grid.columns - grid.width) if grid.is_ours else 0.0

@@ -70,7 +70,7 @@ def curves(ax: Axes, cells: pd.DataFrame, styles: int, *, is_step: bool, has_bar
             ax.fill_between(at, low, high, color=own.tint, linewidth=0, step=step, zorder=layer)
             if len(banded) > 1:
                 edges = np.column_stack([low, high])
-                ax.plot(at, edges, color=own.color, ls=own.linestyle, lw=0.4, alpha=0.7, **drawn)
+                ax.plot(at, edges, color=own.color, ls=own.linestyle, lw=0.55, **drawn)
     return handles
 
 
