@@ -261,7 +261,8 @@ def _set_key_ticks(
     else:
         labels = dict(zip(at, map(plain, key), strict=True))
         closest = np.diff(np.unique(at)).min(initial=np.inf) / np.ptp(ax.get_xlim()) * room
-        if max(map(text.width, labels.values())) + 0.15 > closest:
+        can_grow = ax.figure.figure.get_layout_engine() is not None
+        if can_grow and max(map(text.width, labels.values())) + 0.15 > closest:
             labels = {x: _SPAN.sub(r"\1\n\2", label) for x, label in labels.items()}
         ticks.set_ticks(ax.xaxis, "along", {x: text.wrapped(n, 1.0) for x, n in labels.items()})
 

@@ -53,4 +53,6 @@ def positions(labels: pd.Series) -> Floats:
 
 def _times(name: object, distinct: Iterable[Any]) -> Floats | None:
     times = times_of(str(name), list(distinct))
-    return np.array(times) if times and len(set(times)) == len(times) else None
+    if not times or len(set(times)) < len(times):
+        return None
+    return np.asarray(times, dtype=float)
