@@ -63,6 +63,13 @@ def test_a_linear_models_contrast_and_trend_are_its_coefficients():
         )
 
 
+def test_a_contrast_is_named_in_its_finding():
+    margins = sg.glm("binary ~ sex + x", DESIGN, family="binomial").margins("sex")
+    (ratio,) = account.finding(margins.contrast("male", "female", ratio=True))
+    (difference,) = account.finding(margins.contrast("male", "female"))
+    assert "prevalence ratio is" in ratio and "percentage points" in difference
+
+
 def test_an_exposure_can_be_set_too():
     fit = sg.glm("count ~ C(grade) + x", DESIGN, family="poisson", offset="log(age)")
     margins = fit.margins("C(grade)", at={"age": 40}).tidy()

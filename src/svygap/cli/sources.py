@@ -1,6 +1,6 @@
 """From a source to tables, and from a table to the design that an analysis asks for."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import resources
 from typing import Any
@@ -36,6 +36,7 @@ class Loaded:
     """The columns of the design, if the source knows them."""
     caveats: tuple[Caveat, ...] = ()
     survey: Survey | None = None
+    weight: Mapping[str, object] | None = None
 
 
 def load(source: Source) -> Loaded:
@@ -52,7 +53,9 @@ def load(source: Source) -> Loaded:
     designs = as_list(getattr(sg.nchs, source.name)(source.value, **source.options))
     tables, first = [design.data for design in designs], as_design(designs[0])
     inputs = list(map(Input.of, tables[0].attrs["files"]))
-    return Loaded(tables, inputs, first.notes, dict(first.columns), first.caveats, first.survey)
+    return Loaded(
+        tables, inputs, first.notes, dict(first.columns), first.caveats, first.survey, first.weight
+    )
 
 
 def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) -> InternalDesign:
@@ -109,7 +112,10 @@ def design_of(rows: InternalDesign, analysis: Analysis, loaded: Loaded) -> Inter
     is_supplied = "replicate_weights" in options
     made = _supplied(table, options) if is_supplied else _made(table, options, analysis)
     design = replace(
-        as_design(made), recipes=rows.recipes, caveats=(*loaded.caveats, *rows.caveats)
+        as_design(made),
+        recipes=rows.recipes,
+        caveats=(*loaded.caveats, *rows.caveats),
+        weight=loaded.weight,
     )
     if survey := loaded.survey:
         noun = "person-years" if "person_years" in analysis.extras else survey.noun

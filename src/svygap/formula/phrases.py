@@ -108,6 +108,9 @@ class _Reader:
                 return f"{choice}, otherwise {self.at(no, _SUM)}", _CLAUSE
             case "recode" | "map" | "replace", [values, mapping]:
                 return self._recoded(values, mapping, is_whole=name != "replace")
+            case "cbind", [successes, failures]:
+                counts = f"{self.at(successes, _SUM)} against {self.at(failures, _SUM)}"
+                return f"the counts {counts}", _CLAUSE
             case "Surv", [*entry, exit_, event]:
                 start = "".join(f", entering at {self.at(each, _SUM)}" for each in entry)
                 return f"{self.at(event, _COMPARISON)} over {self.at(exit_, _SUM)}{start}", _CLAUSE

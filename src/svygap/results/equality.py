@@ -15,6 +15,7 @@ from svygap.registry import limits
 from svygap.results.about import degrees_text
 from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, place, shortened
+from svygap.results.places import MODEL
 from svygap.results.result import Result
 from svygap.results.series import compared, df_of, places, series_of
 from svygap.results.trend import p_clause
@@ -118,10 +119,12 @@ class Equality(Result):
             return error
 
     def _remarks(self) -> tuple[str, ...]:
+        # Models are answers to different questions, which nobody asks all at once.
+        has_joint = len(self._each) > 1 and (self._by == MODEL or MODEL not in self._keys)
         return tuple(
             f"Wald test that {test.hypothesis}: F({test.df_numerator}, "
             f"{degrees_text(test.df_denominator)}) = {test.statistic:.2f}{p_clause(test.p_value)}."
-            for test in [*self._each, *[self._joint] * (len(self._each) > 1)]
+            for test in [*self._each, *[self._joint] * has_joint]
             if isinstance(test, WaldTest)
         )
 
@@ -175,7 +178,8 @@ def equality(result: Result, by: str, term: Any) -> Equality:
         f"{', with ratios on the log scale' * bool(divided.any())}.",
         caveat=result._CAVEAT or about.caveat,
     )
-    subject = f"{about.wording.of(terms[0])} is" if len(terms) == 1 else "the estimates are"
+    is_chosen = len(terms) == 1 < len(result._terms)
+    subject = f"{about.wording.term(terms[0])} is" if is_chosen else "the estimates are"
     rules = (LogScale(np.flatnonzero(divided)),) * bool(divided.any())
     found = Equality(estimate, about, rules, _by=by, _subject=subject)
     if not found._remarks():

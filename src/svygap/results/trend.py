@@ -1,5 +1,6 @@
 """Linear, quadratic and cubic trends of a result's estimates over the labels of one key."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -124,6 +125,7 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
         caveat=result._CAVEAT or about.caveat,
     )
     step = f"{scores.step} of {words}" if scores.step in ("unit", "level") else scores.step
+    step = re.sub(r"(?i)^unit of (day|week|month|year)s?$", lambda unit: unit[1].lower(), step)
     return Trend(estimate, about, _step=step + result._scale_in_tidy())
 
 

@@ -20,6 +20,7 @@ from svygap.inference.intervals import LogitScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import About, Footnote
 from svygap.results.pool import pooled
+from svygap.results.references import Prose
 from svygap.results.sentences import series
 
 Fit = tuple[FittedModel, Sample, About]
@@ -65,7 +66,7 @@ def _of_the_fit(model: ModelFrame, sample: Sample) -> Sample:
 def _on_one_grid(requests: list[Request]) -> list[Request]:
     """The first imputation's points, as far as they are within the range of every other's."""
     name = requests[0].variable
-    each = [request.values[name] for request in requests]
+    each: list[list[Any]] = [request.values[name] for request in requests]
     common = [at for at in each[0] if all(min(own) <= at <= max(own) for own in each)] or each[0]
     return [replace(request, values=request.values | {name: common}) for request in requests]
 
@@ -131,7 +132,7 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
     words = wording.variable
     kind = "prevalence" if model.is_of_shares else "mean"
     kind = "share" if model.categories is not None else kind
-    rest = [name for name in spec.formula.covariates if name not in request.values]
+    rest = [name for name in spec.formula.covariates if name not in (*request.values, *by)]
     rest += [
         f"the offset {words(o.text)}"
         for o in spec.offsets
@@ -154,6 +155,7 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
         shares=("margin",) * model.is_of_shares,
         untested=("margin",),
         notes=tuple(sample.notes),
+        methods=Prose("Each row counts by its number of trials." * bool(spec.counts)),
         orders=keys.orders,
         wording=wording,
         apart={name: sample.df() for name in by if sample.design.keeps_apart(name)},

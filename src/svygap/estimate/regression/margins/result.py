@@ -4,12 +4,17 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from svygap.inference.estimate import Estimate
+from svygap.inference.intervals import Rule
+from svygap.results.about import About
 from svygap.results.document import label_text
 from svygap.results.estimates import in_percent
 from svygap.results.findings import MOST_NAMED, Paragraphs, place, shortened, stated
 from svygap.results.plots import Chart
 from svygap.results.references import GRAUBARD_KORN_1999, Prose, citing
 from svygap.results.result import Result
+from svygap.results.sentences import capitalised
+from svygap.results.trend import p_clause
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +47,14 @@ class Margins(Result):
     def _curve_key(self) -> str | None:
         return self._variable if self._is_curve else None
 
+    def _as_contrast(
+        self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
+    ) -> Result:
+        kind = "ratio" if ratio else "difference"
+        name = f"prevalence {kind}" if self._shares() else f"{kind} of means"
+        about = replace(about, unit=capitalised(name)) if ratio else about
+        return _Contrasts(estimate, about, rules, _name=name)
+
     def _inference(self) -> Prose:
         return Prose("The intervals were found on the logit scale." * bool(self._shares()))
 
@@ -63,3 +76,22 @@ class Margins(Result):
                 f"{unit} by {variable}{where and f', for {where}'}: {'; '.join(each)}."
             )
         return shortened(sentences)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Contrasts(Result):
+    """Differences or ratios between margins."""
+
+    _name: str
+
+    def _finding(self) -> Paragraphs:
+        tidy, wording = self.tidy(), self._about.wording
+        if self._shares():
+            tidy = in_percent(tidy, self._shares(), wording)[0]
+        unit = " percentage points" * bool(self._shares())
+        return tuple(
+            f"For {place(row, self._keys, wording)}, the {self._name} is {stated(row, unit)}"
+            f"{p_clause(row['p_value'])}."
+            for _, row in tidy.iterrows()
+            if len(tidy) <= MOST_NAMED
+        )

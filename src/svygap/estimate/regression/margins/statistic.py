@@ -43,7 +43,7 @@ class Counterfactuals:
         self._partners, self._kept = data[partners].iloc[examples], None
         if self.count * len(examples) * (len(self._columns) + 1) <= _KEPT_ENTRIES:
             self._kept = self._coded(np.arange(len(examples)))
-        if self._kept is None or len(model.basis.dropped):
+        if len(model.basis.dropped):
             for rows in self.runs(np.arange(len(data))):
                 self._require_estimable(rows)
 
