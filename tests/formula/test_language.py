@@ -288,8 +288,9 @@ def test_the_remedy_for_an_outcome_that_is_not_binary(data, codes, yes):
 
 def test_the_remedy_for_a_count_out_of_n(data):
     data["n"] = data["count"] + data.grade + 1
-    for outcome in ("count / n", "cbind(count, n - count)"):
-        with pytest.raises(sg.SvygapError, match=r"family='poisson' and offset='log\(n\)'"):
-            sg.glm(f"{outcome} ~ 1", data, family="binomial")
+    with pytest.raises(sg.SvygapError, match=r"cbind\(count, n - count\).*offset='log\(n\)'"):
+        sg.glm("count / n ~ 1", data, family="binomial")
+    odds = sg.glm("cbind(count, n - count) ~ 1", data, family="binomial").tidy(exponentiate=True)
+    assert_allclose(odds.estimate, data["count"].sum() / (data.n - data["count"]).sum())
     fit = sg.glm("count ~ 1", data, family="poisson", offset="log(n)")
     assert_allclose(np.exp(fit.tidy().estimate), data["count"].sum() / data.n.sum())

@@ -261,7 +261,7 @@ CASES = [
         "MARGINS",
         2,
         lambda: sg.glm("y ~ group", DESIGN).margins("group"),
-        lambda: sg.glm("y ~ group", DESIGN).margins("group", at=["a", "b"]),
+        lambda: sg.glm("y ~ group", DESIGN).margins("group", at=["a", "b"]).tidy().estimate,
         GROUPS[:2],
     ),
     ("SERIES", 2, lambda: series(DESIGN), lambda: series(DESIGN.subset("group != 'c'")), 2),

@@ -108,10 +108,10 @@ def _expected_keys(
         keys["group"] = arguments.get("compare", others)
     if isinstance(arguments.get("formula"), dict):
         keys["model"] = list(arguments["formula"])
-    for key, option in (("quantile", "quantiles"), ("time", "times")):
-        if option in offered:
-            points = arguments.get(option, [""])
-            keys[key] = None if any(isinstance(at, str) for at in points) else points
+    for option in sorted(offered & {"quantiles", "times"}):
+        points = arguments.get(option, [])
+        is_known = points and not any(isinstance(at, str) for at in points)
+        keys[option.removesuffix("s")] = points if is_known else None
     is_categorical = arguments.get("family") in ("multinomial", "ordinal")
     unknown = {"category": is_categorical or "formula" not in offered, "age": "age" in arguments}
     unknown["variable"] = "variables" in offered

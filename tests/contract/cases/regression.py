@@ -61,5 +61,5 @@ CASES += [
     Case("glm-grouped", partial(sg.glm, COUNTS, **BINOMIAL)),
     Case("margins-grouped", partial(_margins, COUNTS, BINOMIAL, "level")),
     Case("trend", lambda design: sg.mean("y", design, by="grade").trend("grade", degree=2)),
-    Case("test_equal", lambda design: sg.mean("y", design, by="grade").test_equal("grade")),
+    Case("test_equal", lambda design: sg.mean("y", design, by="sex").test_equal("sex")),
 ]
