@@ -1,6 +1,7 @@
 """The report as a Word document and as a workbook, read back."""
 
 import io
+import math
 import re
 import zipfile
 
@@ -136,6 +137,21 @@ class TestWhereItGoes:
         assert any("as does the workbook" in note for note in styled(document, "Table Note"))
         labels = {cell.value for cell in openpyxl.load_workbook(book)["Table 1"]["A"]}
         assert set(mean.tidy()["origin"]) <= labels
+
+    def test_a_sheet_can_be_read_alone(self, tmp_path):
+        design = survey_design().assign(heavy="bmi > 27").subset("age > 20")
+        share = sg.proportion("heavy", design)
+        model = sg.glm("heavy ~ age", design, family="binomial")
+        book = openpyxl.load_workbook(sg.write_report([share, model], tmp_path / "t.xlsx"))
+        (coefficients,) = (sheet for sheet in book if "logit scale" in sheet["A1"].value)
+        for sheet, value, scale in (
+            (book["Table 1"], 100 * share.tidy().estimate[0], "in percent"),
+            (book["Table 2"], math.exp(model.tidy().estimate[1]), "odds ratio"),
+            (coefficients, model.tidy().estimate[1], "is a coefficient"),
+        ):
+            assert pytest.approx(value) in [cell.value for cell in sheet["B"]]
+            words = " ".join(cell.value or "" for cell in sheet["A"])
+            assert scale in words and "over 20" in words
 
     @pytest.mark.parametrize("name", ["report.docx", "tables.xlsx"])
     def test_one_file_alone_is_the_same(self, mean, tmp_path, name):

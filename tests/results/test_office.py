@@ -100,7 +100,9 @@ def test_a_journals_table(tmp_path):
     assert kept == [0, 1, 2, 60, 61]
 
 
-@pytest.mark.parametrize(("models", "landscape", "is_cut"), [(3, 0, 0), (5, 1, 0), (40, 1, 1)])
+@pytest.mark.parametrize(
+    ("models", "landscape", "is_cut"), [(3, 0, 0), (5, 1, 0), (14, 1, 1), (40, 1, 1)]
+)
 def test_a_wide_table_fits_its_page_and_loses_nothing(tmp_path, models, landscape, is_cut):
     document = in_word(spanned(models), tmp_path)
     (page,) = document.sections

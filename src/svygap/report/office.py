@@ -34,10 +34,16 @@ def as_workbook(report: Report) -> bytes:
 
     sheets, listed = {}, []
     for chapter in (*report.only(supplementary=False), *report.only(supplementary=True)):
-        for block in (block for part in chapter.parts for block in part.blocks):
+        blocks = [block for part in chapter.parts for block in part.blocks]
+        # Whoever reads a sheet has no page of notes beside it.
+        notes = [
+            n for b in blocks if isinstance(b, Text) and b.role == "bullets" for n in b.paragraphs
+        ]
+        for block in blocks:
             if isinstance(block, ShownTable):
                 name, table = f"Table {block.number}", block.table
-                sheets[name] = replace(table, caption=f"{name}. {table.caption}")
+                caption, footnotes = f"{name}. {table.caption}", (*table.footnotes, *notes)
+                sheets[name] = replace(table, caption=caption, footnotes=footnotes)
                 listed.append((name, chapter.heading, table.caption))
     frame = pd.DataFrame(listed, columns=["Sheet", "Section", "Table"])
     contents = Table.from_frame(report.title, frame, keys=3)

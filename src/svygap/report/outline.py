@@ -1,6 +1,7 @@
 """What a report says and in which order. Every format shows this, and adds nothing of its own."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -70,9 +71,9 @@ def _analysis(section: Section) -> tuple[Part, ...]:
 
 
 def _diagnostics(section: Section) -> Iterator[Block]:
-    for supplement in section.supplements:
-        yield ShownTable(supplement.table)
-        yield Text((supplement.guide.text,))
+    for supplement in section.diagnostics:
+        footnotes = filter(None, (*supplement.table.footnotes, supplement.guide.text))
+        yield ShownTable(replace(supplement.table, footnotes=tuple(footnotes)))
         if figure := section.further_figures.get(supplement.suffix):
             yield ShownFigure(figure)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from svygap.errors import Note, SvygapError, SvygapWarning, warn
 from svygap.report.export import Entry
 from svygap.report.figures import Figure, draw
+from svygap.report.tables import of_ratios, standing_alone
 from svygap.results import account
 from svygap.results.document import Facts
 from svygap.results.references import Prose
@@ -44,6 +45,9 @@ class Section:
     exclusions: tuple[str, ...]
     notes: tuple[Note, ...]
     supplements: tuple[Supplement, ...]
+    """Each has its CSV file."""
+    diagnostics: tuple[Supplement, ...]
+    """Those that are shown. A model's coefficients change places with its ratios."""
     further_figures: Mapping[str, Figure]
     """Those of the supplements, by suffix."""
     cautions: tuple[str, ...]
@@ -56,7 +60,8 @@ def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
     """No supplement repeats one of the `others`. `methods` are what the study leaves to say."""
     result, about = entry.result, entry.result.about
     document, notes, supplements, cautions = account.document(result), about.notes, [], []
-    for name, compute in account.supplements(result).items():
+    offered = account.supplements(result)
+    for name, compute in offered.items():
         try:
             supplement = _with_warnings(compute)
         except SvygapError as reason:
@@ -65,25 +70,32 @@ def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
         if not account.repeats(supplement, others):
             supplements.append(supplement)
             cautions += [f"On the {name}: {note}" for note in supplement.notes if note not in notes]
-    tables, counts, caption = document.tables, None, account.caption(result)
+    tables, counts = document.tables, None
     if about.counts is not None:
         tables = tables[:-1]
         counts = replace(document.tables[-1], caption="Rows used and left out")
     if about.flow:
         counts = _beyond_the_flow(counts, about.imputations) if counts else None
         notes = tuple(note for note in notes if note.code not in _OF_THE_STUDY)
+    tables, diagnostics = standing_alone(result, tables), supplements
+    remarks = tuple(text for text in document.remarks if text not in tables[0].footnotes)
+    if "ratios" in offered and (ratios := of_ratios(result)):
+        coefficients = Supplement("", tables[0], result.tidy(), Prose(" ".join(remarks)))
+        diagnostics = [coefficients, *(each for each in supplements if each.suffix != "-ratios")]
+        tables, remarks = (ratios, *tables[1:]), ()
     return Section(
         title=entry.title,
         finding=account.finding(result),
         caveat=about.caveat,
         facts=account.facts(document),
-        tables=tuple(replace(table, caption=table.caption or caption) for table in tables),
-        remarks=document.remarks,
+        tables=tables,
+        remarks=remarks,
         figures=tuple(map(draw, account.plots(result))),
         counts=counts,
         exclusions=tuple(note for note in notes if note.code in _OF_EXCLUSIONS),
         notes=tuple(note for note in notes if note.code not in _OF_EXCLUSIONS),
         supplements=tuple(supplements),
+        diagnostics=tuple(diagnostics),
         further_figures={each.suffix: draw(each.plot) for each in supplements if each.plot},
         cautions=tuple(cautions),
         methods=methods,

@@ -3,6 +3,7 @@
 These are functions, and not methods, to keep them out of what users see of a result.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from svygap.results.flow import Flow
 from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Plot, Supplement, Supplements
-from svygap.results.table import Table
+from svygap.results.table import Table, TableColumn, label_columns
 from svygap.results.wording import Wording
 
 Kind = TypeVar("Kind", bound=Result)
@@ -82,6 +83,8 @@ def repeats(supplement: Supplement, results: Iterable[Result]) -> bool:
 
 def _degrees_of_freedom(result: Result) -> Supplement:
     values = result.tidy()[[*result._keys, "term", "df"]]
-    shown = values.assign(df=values["df"].map(degrees_text))
-    table = Table.from_frame("Degrees of freedom of each estimate", shown, len(result._keys) + 1)
+    places = [int("." in degrees_text(df)) for df in values["df"]]
+    infinite = {at: "infinite" for at, df in enumerate(values["df"]) if df == math.inf}
+    df = TableColumn("df", "number", values[["df"]], places, words=infinite)
+    table = Table("Degrees of freedom of each estimate", (*label_columns(values.iloc[:, :-1]), df))
     return Supplement("-degrees-of-freedom", table, values)

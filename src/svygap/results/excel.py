@@ -27,7 +27,7 @@ _PARTS: dict[CellKind, tuple[str, ...]] = {
     "interval": _LIMITS,
     "estimate_and_error": ("estimate", "std. error"),
     "estimate_and_interval": ("estimate", *_LIMITS),
-    "summary": ("n", "estimate", "spread", *_LIMITS),
+    "summary": ("n", "estimate", "SE or SD", *_LIMITS),
 }
 """The headers of the numbers that are printed in one cell."""
 

@@ -74,6 +74,7 @@ class Manuscript:
         scale = min(1, room[0] / width, room[1] / height)
         for extent in (inline.extent, inline.graphic.graphicData.pic.spPr):
             extent.cx, extent.cy = Emu(int(scale * width)), Emu(int(scale * height))
+        inline.attrib.update({f"dist{side}": "0" for side in "TBLR"})
         inline.docPr.set("name", f"Figure {number}")
         inline.docPr.set("descr", legal(alt_text))
         self._add(paragraph("Figure"), landscape=False)
@@ -96,7 +97,9 @@ class Manuscript:
                 last.set_sectPr(copy.deepcopy(self._end))
             _orient(self._page, landscape=landscape)
         for element in elements(self._headings + markup):
-            self._end.addprevious(element)
+            # A row at a time, since lxml takes quadratic time to move a tree between documents.
+            self._end.addprevious(own := self._end.makeelement(element.tag))
+            own.extend(list(element))
         self._headings = ""
 
 

@@ -35,10 +35,10 @@ class Fitted:
     """In points, with the padding."""
 
 
-def fitted(table: TextTable) -> Iterator[Fitted]:
+def fitted(table: TextTable, orientations: Sequence[bool] = (False, True)) -> Iterator[Fitted]:
     count, keys = len(table.header), table.keys
     whole, unwrapped, wrapped, least = _needs(table)
-    for landscape in (False, True):
+    for landscape in orientations:
         room = PAGE[landscape] - 2 * MARGIN - 2 * CELL_PADDING * count
         larger = [(size, needed) for needed in (unwrapped, wrapped) for size in TABLE_SIZES[:-1]]
         smallest = [(TABLE_SIZES[-1], wrapped)] if landscape else []
@@ -55,8 +55,8 @@ def fitted(table: TextTable) -> Iterator[Fitted]:
     # The columns under one spanning header stay together if they can.
     cuts = [at.start for _, at in table.spanned if at.start > keys] or range(keys + 1, count)
     cut = min(cuts, key=lambda at: abs(at - (keys + count) / 2))
-    yield from fitted(table.with_columns(range(cut)))
-    yield from fitted(table.with_columns([*range(keys), *range(cut, count)]))
+    yield from fitted(table.with_columns(range(cut)), [True])
+    yield from fitted(table.with_columns([*range(keys), *range(cut, count)]), [True])
 
 
 def _needs(table: TextTable) -> Floats:
