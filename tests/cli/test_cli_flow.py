@@ -12,7 +12,8 @@ MEAN = f"estimate mean {SURVEY.as_posix()} bmi {DESIGN}"
 
 
 def test_the_flow_and_the_methods_are_those_of_python(svygap):
-    design = survey_design().subset("age >= 30", label="Older").subset("bmi < 35", label="Lean")
+    design = survey_design().assign(AGE="age")  # The command finds a column in any letter case.
+    design = design.subset("AGE >= 30", label="Older").subset("bmi < 35", label="Lean")
     result = sg.mean("bmi", design)
     line = f"""{MEAN} --subset '{{Older = "AGE >= 30", Lean = "bmi < 35"}}' --show"""
     assert svygap(f"{line} flow").out == f"{result.flow()}\n"

@@ -166,7 +166,9 @@ def _fit(
         "the conditional method" if expected == "conditional" else f"{expected.title()}'s method"
     )
     if potential_follow_up:
-        words += f", with potential follow-up to {sample.wording.variable(potential_follow_up)}"
+        words += (
+            f", with follow-up possible to {sample.wording.running.variable(potential_follow_up)}"
+        )
     facts = (
         *gap_facts(sample, group),
         spec.fact(sample.wording),
