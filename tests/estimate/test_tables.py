@@ -115,8 +115,15 @@ def test_without_groups_and_with_two_keys():
     with pytest.raises(sg.SvygapError, match="no groups"):
         alone.tests()
     both = sg.table_one("y", DESIGN.assign(old="age > 50"), by=["sex", "old"])
-    assert both.table().rounded().header[2:4] == ("female, False", "female, True")
+    assert both.table().rounded().header[2:4] == ("female, No", "female, Yes")
     assert both.tests().df_numerator[0] == 3
+
+
+def test_expressions_and_bands_are_put_in_words():
+    design = DESIGN.label(age="Age")
+    shown = list(cells(sg.table_one(["cut(age, [-inf, 40, 60, inf])", "age >= 50"], design)))
+    assert shown[2:] == ["under 40", "40 to under 60", "60 or more", "Age ≥ 50, n (%)"]
+    assert shown[1].startswith("Age")
 
 
 def test_codes_are_not_silently_averaged():

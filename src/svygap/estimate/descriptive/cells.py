@@ -72,7 +72,14 @@ class DomainLevels:
         }
         values = variables if as_labels else map(Expression.of_column, variables)
         needed = [*values, *by, *([standard.variable] if standard else [])]
-        sample = select(design.assign(derived) if derived else design, needed)
+        if derived:
+            words = design.wording_for(Expression(text, design.data.columns) for text in derived)
+            design = design.assign(derived)
+            named = design.labels.given(
+                {text: words.variable(text) for text in derived}, design.data
+            )
+            design = replace(design, labels=named)
+        sample = select(design, needed)
         domains = Domains.of(sample, by)
         cell, shares = domains.codes, np.ones(1)
         if standard:

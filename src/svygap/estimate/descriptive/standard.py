@@ -114,16 +114,20 @@ def standard_fact(standard: Standard, wording: Wording) -> Fact:
             us2000 = Standard.us2000("", [level.left for level in shares.index]).shares
             if us2000.index.equals(shares.index) and np.allclose(us2000, shares):
                 population = "the 2000 US standard population"
-    parts = "; ".join(f"{_band(level)}, {share:.2%}" for level, share in shares.items())
+    parts = "; ".join(f"{band_text(level)}, {share:.2%}" for level, share in shares.items())
     words = f"{population} ({wording.running.variable(standard.variable)} {parts})"
     template = "Estimates were directly standardised to {}."
     return Footnote("Standardised to", repr(standard), template, words=words)
 
 
-def _band(level: Label) -> str:
+def band_text(level: Label) -> str:
     if not isinstance(level, pd.Interval):
         return label_text(level)
     low = "over " * level.open_left + label_text(level.left)
+    if level.left == -np.inf:
+        return (
+            "under " * level.open_right + label_text(level.right) + " or less" * level.closed_right
+        )
     if level.right == np.inf:
         return f"{low} or more" if level.closed_left else str(low)
     return f"{low} to {'under ' * level.open_right}{label_text(level.right)}"

@@ -14,7 +14,7 @@ from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.descriptive.cells import DomainLevels, categories_of
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.estimate.descriptive.result import EXTRA_COLUMNS, Proportions
-from svygap.estimate.tables.shares import RELIABILITY, cell_shares, marks, meanings
+from svygap.estimate.tables.shares import RELIABILITY, cell_shares, level_text, marks, meanings
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.rao_scott import RaoScottTest, rao_scott_test
 from svygap.inference.wald import WaldTest
@@ -68,7 +68,7 @@ class Crosstab(Proportions):
     @cached_property
     def _tested(self) -> RaoScottTest | str:
         """The test, or why there is none."""
-        names = " and ".join(map(self._about.wording.of, self._keys))
+        names = " and ".join(map(self._about.wording.running.variable, self._keys))
         try:
             n = float(self._table["count"].sum())
             return rao_scott_test(self._cells, n, f"{names} are independent")
@@ -78,11 +78,11 @@ class Crosstab(Proportions):
     def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
         (down, across), tidy = self._keys, self.tidy(confidence)
         heading, level = self._about.wording.of(across), f"{100 * confidence:.10g}%"
-        columns = [
-            TableColumn(self._about.wording.of(down), "label", tidy[[down]].drop_duplicates())
-        ]
+        levels = tidy[[down]].drop_duplicates()
+        words = dict(enumerate(map(level_text, levels[down])))
+        columns = [TableColumn(self._about.wording.of(down), "label", levels, words=words)]
         for label, own in tidy.groupby(across, sort=False):
-            span, prefix = f"{heading}: {label_text(label)}", f"{label_text(label)}_"
+            span, prefix = f"{heading}: {level_text(label)}", f"{label_text(label)}_"
             counts, shares = own[["count"]], 100 * own[["estimate", *LIMITS]]
             columns += [
                 TableColumn("n", "number", counts.add_prefix(prefix), span=span),
@@ -188,7 +188,7 @@ def _fit(
     both = " and ".join(map(words.running.variable, (row, column)))
     methods = f"Weighted percentages were estimated in the cross-classification of {both}."
     about = sample.about(
-        f"{words.of(column)} by {words.of(row)}", unit="Proportion", methods=methods
+        f"{words.of(column)} by {words.running.variable(row)}", unit="Proportion", methods=methods
     )
     rule = KornGraubard.of(table)
     return Crosstab(estimate, about, (rule,), _table=table, _cells=shares, _percent=percent)

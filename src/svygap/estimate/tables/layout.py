@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from svygap.arrays import Floats
-from svygap.estimate.tables.shares import marks
-from svygap.results.document import decimals, label_text
+from svygap.estimate.tables.shares import level_text, marks
+from svygap.results.document import decimals
 from svygap.results.table import Table, TableColumn
 from svygap.results.wording import Wording
 
@@ -78,7 +78,7 @@ def laid_out(
     if len(groups.columns):
         span = " and ".join(map(wording.of, groups))
         for place, group in enumerate(groups.itertuples(index=False), start=1):
-            columns.append(_column(lines, place, ", ".join(map(label_text, group)), span))
+            columns.append(_column(lines, place, ", ".join(map(level_text, group)), span))
         shown = pd.DataFrame({"test_p_value": pd.Series(p_values)}, index=labels.index)
         blank = {at: "" for at in range(len(lines)) if at not in p_values}
         columns.append(TableColumn("p", "p_value", shown, words=blank))
@@ -100,7 +100,7 @@ def _shares(label: str, rows: pd.DataFrame) -> Iterator[_Line]:
         return
     yield _Line(label)
     for category, own in rows.groupby("category", sort=False):
-        yield line(label_text(category), own, True)
+        yield line(level_text(category), own, True)
 
 
 def _amount(label: str, rows: pd.DataFrame, entry: Entry) -> _Line:

@@ -74,7 +74,7 @@ class TableOne(Result):
         missing = self._sizes[own["_place"]] - own["n"]
         return tidy.assign(
             n=own["n"],
-            missing=missing.astype(own["n"].dtype),
+            missing=missing if self._about.imputations > 1 else missing.astype(int),
             count=own["count"],
             verdict=verdicts,
             test_p_value=self._tests["p_value"].to_numpy()[own["_entry"]],
@@ -158,8 +158,9 @@ class TableOne(Result):
         if self._by:
             tests = ", ".join(f"{test} test for {_TESTED[test]}" for test in self._tests_used)
             notes.append(f"The p-values compare the groups, allowing for the design: {tests}.")
+            words = self._about.wording.running.variable
             notes += [
-                f"There is no test of {self._about.wording.variable(row.variable)}: {row.reason}."
+                f"There is no test of {words(row.variable)}: {row.reason}."
                 for row in self._tests.dropna(subset="reason").itertuples()
             ]
         return (*dict.fromkeys(notes), *meanings(self.tidy()["verdict"]))
@@ -173,7 +174,7 @@ class TableOne(Result):
         if not self._by or self._tests["p_value"].isna().all():
             return (f"{text}.",)
         differing = self._tests["variable"][self._tests["p_value"] < 0.05].unique()
-        names = "; ".join(map(self._about.wording.variable, differing))
+        names = "; ".join(map(self._about.wording.running.variable, differing))
         found = f"they differ in: {names}" if names else "no variable is found to differ"
         return (f"{text}, in {counted(len(self._groups), 'group')}. At the 5% level, {found}.",)
 

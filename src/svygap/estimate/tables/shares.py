@@ -1,5 +1,6 @@
 """What Table 1 and a two-way table share: the cells behind their test, and NCHS's marks."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,9 +8,12 @@ import pandas as pd
 
 from svygap.arrays import Integers
 from svygap.design.sample import FEW_DF, Sample
+from svygap.estimate.descriptive.standard import band_text
 from svygap.estimate.domains import CellTotals
 from svygap.inference.estimate import Estimate, label_grid
+from svygap.labels import Label
 from svygap.results import references
+from svygap.results.document import label_text
 from svygap.results.references import citing
 
 RELIABILITY = citing(
@@ -18,6 +22,9 @@ RELIABILITY = citing(
     references.PARKER_2017,
     references.KORN_GRAUBARD_1998,
 )
+
+_BAND = re.compile(r"([\[(])(-inf|-?\d+\.?\d*), (inf|-?\d+\.?\d*)([\])])")
+"""A label that cut() makes, such as "[20, 40)"."""
 
 _MARKS = {"suppress": "†", "review": "‡"}
 _MEANINGS = {
@@ -36,6 +43,17 @@ def cell_shares(sample: Sample, rows: Integers, columns: Integers) -> Estimate:
     totals = CellTotals(rows * width + columns, height * width, ones, sample.weights)
     labels = label_grid(row=range(height), column=range(width))
     return sample.estimate(totals, labels, then=lambda t: t / t.sum(axis=1, keepdims=True))
+
+
+def level_text(label: Label) -> str:
+    """A category or a group as a paper names it."""
+    if isinstance(label, bool | np.bool_):
+        return "Yes" if label else "No"
+    if band := _BAND.fullmatch(str(label)):
+        closed = "left" if band[1] == "[" else "right"
+        if (low := float(band[2])) < (high := float(band[3])) and band[1] + band[4] in ("[)", "(]"):
+            return band_text(pd.Interval(low, high, closed))
+    return label_text(label)
 
 
 def marks(verdicts: Iterable[object]) -> dict[int, str]:

@@ -143,7 +143,7 @@ def _pass_on(notes: Iterable[Note], groups: Domains) -> None:
 def _about(variables: Sequence[Variable], groups: Domains) -> About:
     about = groups.sample.about("")
     every = [about, *(variable.cells.sample.about("") for variable in variables)]
-    by = " and ".join(map(about.wording.of, groups.keys))
+    by = " and ".join(map(about.wording.running.variable, groups.keys))
     return replace(
         about,
         title="Characteristics of the sample" + (by and f", by {by}"),
