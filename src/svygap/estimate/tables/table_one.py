@@ -133,11 +133,13 @@ def _places(variable: Variable, groups: Domains) -> Integers:
 
 def _pass_on(notes: Iterable[Note], groups: Domains) -> None:
     """Make a variable's notes the table's."""
+    of_quartiles = {}  # The groups' note takes the place of everybody's.
     for note in notes:
         if note.code in _OF_QUARTILES_ERRORS:
-            groups.sample.notes.add(note.code, note)
+            of_quartiles[note.code] = Note(note.code, note)
         elif note.code not in _SAID_OTHERWISE:
             groups.sample.notes.release([note])
+    groups.sample.notes.extend(of_quartiles.values())
 
 
 def _about(variables: Sequence[Variable], groups: Domains) -> About:
