@@ -182,6 +182,13 @@ def test_subgroups_and_models_share_one_figure_and_one_axis():
     assert_fit_to_print(bars)
 
 
+def test_models_on_different_scales_share_no_axis():
+    fits = sg.glm({"empty": "binary ~ 1", "full": "binary ~ x"}, DESIGN, family="binomial")
+    logits, ratios = fits.plot().figure.axes
+    assert (logits.get_xscale(), ratios.get_xscale()) == ("linear", "log")
+    assert_allclose(marked(ratios, "s").get_xdata(), np.exp(row(fits, "x")["estimate"]))
+
+
 def worded(data):
     long = {key: data[key].map(lambda label: f"{label} {LONG}") for key in ("group", "sex")}
     names = ("binary", "y", "x", "t", "sex", "group", "cycle")

@@ -8,9 +8,9 @@ import pandas as pd
 
 from svygap.registry import limits
 from svygap.results.plots import periods, text
-from svygap.results.plots.chart import COUNT, HOLLOW, REST, TOTAL, Chart, Scale, plain
+from svygap.results.plots.chart import COUNT, HOLLOW, REST, TOTAL, Chart, plain
 
-_UNNAMED = frozenset({"term", "group", "curve", "covariate", "variable", "level", "model"})
+_UNNAMED = frozenset({"term", "group", "curve", "covariate", "variable", "category", "model"})
 """Keys whose labels speak for themselves."""
 _MOST_NAMED_ROWS = 300
 """Beyond this, names would overlap even in the tallest figure, and take minutes to lay out."""
@@ -53,11 +53,10 @@ def cells(chart: Chart) -> pd.DataFrame:
     """The numbers, with `panel`, `scale`, `series`, and `style` for the series' number."""
     data = chart.data
     found = data[["estimate", "conf_low", "conf_high"]].astype(float).reset_index(drop=True)
-    scale = chart.scale
     found = found.where(np.isfinite(found)).assign(
         term=data["term"].to_numpy() if "term" in data else "",
         panel=names(chart, data, chart.panels),
-        scale=[scale] * len(data) if isinstance(scale, Scale) else [scale[t] for t in data["term"]],
+        scale=chart.scales(),
         series=names(chart, data, chart.series, is_bare=True),
         is_hollow=data[HOLLOW].eq(True).to_numpy(bool) if HOLLOW in data else False,
     )

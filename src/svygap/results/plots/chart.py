@@ -27,6 +27,7 @@ Counter = Callable[[Floats], Integers]
 MOST_TOLD_APART = 8
 _MOST_PANELS_OVER_TIME = 24
 _MOST_VALUES = 12
+_SCALE = "<scale>"
 
 
 def plain(label: Any) -> str:
@@ -81,6 +82,14 @@ class Chart:
         """How many combinations of these keys there are."""
         return len(self.data[list(keys)].drop_duplicates()) if keys else 1
 
+    def scales(self) -> list[Scale]:
+        """That of each row. Merged charts keep their own, so odds ratios never pass for logits."""
+        if _SCALE in self.data:
+            return list(self.data[_SCALE])
+        if isinstance(self.scale, Scale):
+            return [self.scale] * len(self.data)
+        return [self.scale[term] for term in self.data["term"]]
+
     def unfolded(self) -> Self:
         """The series of a single row are better named in rows of their own than in a legend."""
         if self.along or self.mark == "bar" or self.count(self.rows) > 1:
@@ -132,7 +141,7 @@ def merged(charts: Sequence[Chart], places: Places, wording: Wording) -> Chart:
     counted = [chart.at_risk for chart in charts if chart.at_risk is not None]
     chart = replace(
         first,
-        data=places.stacked([chart.data for chart in charts]),
+        data=places.stacked([c.data.assign(**{_SCALE: c.scales()}) for c in charts]),
         wording=reduce(or_, (chart.wording for chart in charts), wording),
         at_risk=places.stacked(counted) if len(counted) == len(charts) else None,
     )

@@ -46,7 +46,7 @@ def positions(labels: pd.Series) -> Floats:
     if is_dated(labels):
         dates = pd.to_datetime([getattr(label, "start_time", label) for label in distinct])
         days = (dates.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1)
-        return np.asarray(days, dtype=float)[codes]
+        return np.asarray(days[codes], dtype=float)
     years = _times(labels.name, distinct)
     return np.asarray(codes if years is None else years[codes], dtype=float)
 
