@@ -155,7 +155,7 @@ def test_subgroups_and_models_read_as_in_a_journal(design):
     assert table.rows[4][-1] == f"{row.estimate:.2f} ({row.conf_low:.2f} to {row.conf_high:.2f})"
     assert gaps.table().to_frame().sex.tolist() == ["female"] * 7 + ["male"] * 7
     women, _ = account.finding(gaps)
-    assert women.startswith("Sex: female. For b, the mean Score is")
+    assert women.startswith("Sex: female. For b, the mean score is")
     assert (women.count("a gap of"), women.count("The model “")) == (1, 2)
     assert "in the explained part" in account.finding(gaps.contrast("female", "male"))[0]
 

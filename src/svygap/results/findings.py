@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from svygap.results.document import estimate_text, label_text
-from svygap.results.sentences import capitalised
+from svygap.results.sentences import capitalised, running
 from svygap.results.wording import Wording
 
 Paragraphs = tuple[str, ...]
@@ -20,11 +20,11 @@ def stated(row: pd.Series, unit: str = "") -> str:
 
 
 def place(row: pd.Series, keys: Sequence[str], wording: Wording) -> str:
-    """The keys of a row in words, such as "Sex female, Race Black"."""
+    """The keys of a row in words, such as "sex female, race Black"."""
     return ", ".join(
         words(row[key])
         if (words := wording.labels_of(key))
-        else f"{wording.key(key)} {label_text(row[key])}"
+        else f"{running(wording.key(key))} {label_text(row[key])}"
         for key in keys
         if pd.notna(row[key])
     )

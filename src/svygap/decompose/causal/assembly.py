@@ -30,7 +30,7 @@ from svygap.inference.intervals import LogScale, Rule
 from svygap.registry import limits
 from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
-from svygap.results.sentences import series
+from svygap.results.sentences import running, series
 from svygap.results.wording import Wording
 
 Contrast = Literal["difference", "ratio", "odds_ratio"]
@@ -64,7 +64,7 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
     wording, name = sample.wording.keyed(time=system.panel.time), system.outcome.name
     outcome, unit = wording.variable(name), summary.unit
     if unit.endswith(f" {name}"):
-        unit = unit.removesuffix(name) + outcome
+        unit = unit.removesuffix(name) + running(outcome)
     course = {summary.unit.removeprefix("the "): unit.removeprefix("the ")}
     wording |= Wording(course | diagnostics.course_words(system, wording))
     mediators = (each.name for each in system.equations if each.role == "mediator")
@@ -83,7 +83,7 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
         _reference=sample.reference.label,
         _is_share=summary.is_share,
         _contrast=contrast,
-        _mediators=series(map(wording.variable, mediators)),
+        _mediators=series(map(wording.running.variable, mediators)),
         _time=wording.keys.get("time"),
         _course=pd.concat(tables, ignore_index=True),
         _overlap=overlap,

@@ -49,7 +49,7 @@ from svygap.results import references
 from svygap.results.about import Fact, model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
-from svygap.results.sentences import series
+from svygap.results.sentences import running, series
 from svygap.results.wording import Wording
 
 Degree = Literal["linear", "constant"]
@@ -197,7 +197,7 @@ def _fit(
     about = sample.about(
         f"Peters-Belson decomposition of {words} over {wording.key('time')}",
         (*gap_facts(sample, group), *facts),
-        f"the mean {words}",
+        f"the mean {running(words)}",
         wording=wording,
         methods=_smoothing_in_words(panel, bandwidths),
     )

@@ -179,7 +179,7 @@ def _fit(
     note_extrapolation(sample, model.coding)
     wording = sample.wording.keyed(time=spec.surv.exit.text)
     title = f"Peters-Belson decomposition of {spec.surv.in_words(wording)}"
-    unit = f"the risk of {wording.variable(spec.surv.event.text)}"
+    unit = f"the risk of {wording.running.variable(spec.surv.event.text)}"
     return SurvivalDecomposition(
         estimate,
         sample.about(title, facts, unit, wording=wording),
