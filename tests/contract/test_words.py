@@ -13,7 +13,7 @@ from tests.support import design_of
 CODE = re.compile(r"\[T\.|\b(?:I|C|Surv|bs|lag)\(|\*\*|[<>=!]=| ~ |\b[a-z]+_[a-z_]+\b(?![(=])")
 """An argument or a method, as in `by_covariate()`, is advice to the analyst and may stay."""
 ENGLISH = {"group", "age", "level", "weight", "event", "time", "count", "subject", "year", "wave"}
-ENGLISH |= {"entry", "modifier"}
+ENGLISH |= {"entry", "modifier", "potential"}
 """Columns whose names our own sentences use as words. Titles and cells must still lack them."""
 
 

@@ -144,7 +144,7 @@ def test_a_time_before_the_first_event_has_no_gap(design):
     with pytest.warns(sg.SvygapWarning, match="no standard error"):
         gap = decompose(design, "Surv(months + 1, died) ~ x", times=0.5, compare="b")
     assert gap.tidy()["estimate"][:6].tolist() == [0] * 6
-    assert "smr" in repr(gap)
+    assert "SMR" in repr(gap)
 
 
 @pytest.mark.filterwarnings("ignore:.*(SMR is too high|expected risk is too low)")
@@ -219,7 +219,7 @@ def test_cautions(design):
     with pytest.warns(sg.SvygapWarning, match="With delayed entry use expected='conditional'"):
         decompose(design, "Surv(entry, exit, died) ~ x")
     with pytest.warns(sg.SvygapWarning, match="'smr' at group 'c'"):
-        assert "smr" in repr(decompose(design.assign(died="died == 1 and group != 'c'")))
+        assert "SMR" in repr(decompose(design.assign(died="died == 1 and group != 'c'")))
     with pytest.warns(sg.SvygapWarning, match="coefficient of 'odd.*' is infinite"):
         decompose(design.assign(odd="died == 0 and age > 70"), "Surv(months, died) ~ x + odd")
 

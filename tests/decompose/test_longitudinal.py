@@ -168,7 +168,7 @@ def test_plots_show_the_parts_and_the_coefficients(visits):
     ax = result.coefficients().plot()
     assert [panel.get_title() for panel in ax.figure.axes] == ["Intercept", "height", "gain"]
     assert "For b at week 25" in " ".join(result._finding())
-    assert "covariates and 'modifier' explain" in " ".join(result._finding())
+    assert "covariates and modifier explain" in " ".join(result._finding())
 
 
 def test_the_scales_of_covariates_and_time_change_nothing(visits):

@@ -148,7 +148,7 @@ def test_an_infinite_coefficient_is_named_when_it_swamps_the_risk_sets(data):
 
 
 def test_a_term_that_the_baseline_absorbs_is_left_out(design):
-    with pytest.warns(sg.SvygapWarning, match="determine 'sex\\[T.male\\]'"):
+    with pytest.warns(sg.SvygapWarning, match="determine 'sex: male'"):
         fit = sg.cox("Surv(months, died) ~ sex + x", design, baseline_by="sex")
     alone = sg.cox("Surv(months, died) ~ x", design, baseline_by="sex")
     np.testing.assert_allclose(fit.tidy()["estimate"], [np.nan, alone.tidy()["estimate"][0]])

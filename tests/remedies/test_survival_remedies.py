@@ -186,7 +186,7 @@ def test_no_ederer_curve_before_every_stratum_is_entered():
     assert set(lacking.time) == {0.6}
     assert lacking.term.tolist() == ["expected", "explained", "unexplained", "percent_explained"]
     assert gap.curves().query("curve == 'expected' and time < 0.7").survival.isna().all()
-    assert "smr" in repr(gap)
+    assert "SMR" in repr(gap)
 
 
 @pytest.mark.parametrize("by", ["sex", None])

@@ -76,9 +76,9 @@ def test_models_stand_side_by_side():
         family="binomial",
     )
     table = fits.table(exponentiate=True).rounded()
-    assert table.spans == ("", "crude", "crude", "full", "full")
+    assert table.header == ("term", "crude", "full")
     assert [cells[1] for cells in table.rows][:3] == ["", "", ""]
-    assert table.rows[0][3] == "1"
+    assert table.rows[0][2] == "1"
     assert fits.test("level").df_numerator == 2
     assert fits.tidy(exponentiate=True)["estimate"].gt(0).all()
     assert list(fits.predict(survey_data().head(3)).columns) == ["crude", "full"]

@@ -41,8 +41,8 @@ def test_odds_ratios_of_a_two_by_two_table():
     table = model.table(exponentiate=True)
     assert table.to_frame().term.tolist() == ["x[T.no]", "x[T.yes]"]
     np.testing.assert_allclose(table.to_frame().estimate, [1, 3])
-    assert "| x\\[T.no\\] | 1 |  |  |  |" in table.to_markdown()
-    assert "| x\\[T.no\\] | reference |  |  |  |" in model.to_markdown()
+    assert "| x: no | 1 |  |  |  |" in table.to_markdown()
+    assert "| x: no | reference |  |  |  |" in model.to_markdown()
     for form in (repr(table), table.to_html(), table.to_markdown(), table.to_latex()):
         assert "odds ratio" in form
 

@@ -35,9 +35,10 @@ def note_shared_trend(panel: Panel, statistic: CrossedMeans, estimate: Estimate)
         known = np.isfinite(shift) & (error > rounding)
         size = np.sqrt(np.mean((shift[known] / error[known]) ** 2)) if known.any() else 0.0
         if size > _NOTED:
+            time = sample.wording.variable(panel.clock.name)
             (sample.notes.warn if size > _WARNED else sample.notes.add)(
                 "shared_trend",
-                f"The outcome and the covariates move together with {quoted(panel.clock.name)} "
+                f"The outcome and the covariates move together with {quoted(time)} "
                 "within a bandwidth, so the covariates are credited with some of the outcome's "
                 f"trend. For {quoted(sample.groups[group].label)} that shifts the explained part "
                 f"by about {size:.1f} standard errors. Use smoother='linear'.",

@@ -183,4 +183,7 @@ class DomainLevels:
             f"{self.domains.in_words}."
         )
         unit = title + (", standardised" if self.standard else "")
-        return self.sample.about(title, facts, unit, methods=methods)
+        wording = self.sample.wording.keyed(
+            category=str(self.values[0].name) if self.values else None
+        )
+        return self.sample.about(title, facts, unit, methods=methods, wording=wording)
