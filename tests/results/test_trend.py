@@ -41,6 +41,7 @@ def test_degrees_of_freedom_add_up_only_across_separate_strata():
     for result, key in (sg.mean("y", DESIGN, by="cycle"), "cycle"), (gap, "cycle"), (rates, "time"):
         assert set(result.trend(key).tidy().df) == {DESIGN.df}
         assert set(result.test_equal(key).tidy().df_denominator) == {DESIGN.df - 2}
+    assert set(sg.crosstab("cycle", "level", DESIGN).trend("cycle").tidy().df) == {DESIGN.df}
     waves = sg.mean("y", DESIGN.subset("wave > 1 or stratum < 20"), by="wave")
     assert waves.trend("wave").tidy().df[0] == waves.tidy().df.min() < DESIGN.df
 

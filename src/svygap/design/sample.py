@@ -215,7 +215,8 @@ class Sample:
         `wording` is the sample's, with words for further keys or for a model's terms.
         """
         asked = self.design.specification.options if self.design.specification else {}
-        keys = {**{by: by for by in as_list(asked.get("by"))}, "time": asked.get("time")}
+        names = [*as_list(asked.get("by")), asked.get("row"), asked.get("column")]
+        keys = {**{str(name): name for name in names}, "time": asked.get("time")}
         return replace(
             self.design.about(title, self.data.columns),
             apart={key: self.df() for key, name in keys.items() if self.design.keeps_apart(name)},
