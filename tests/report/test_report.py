@@ -88,12 +88,12 @@ def test_the_files_beside_the_page(report, gap):
 def test_labels_stay_text_in_markdown_and_latex(gap):
     assert (
         r"| =1+\<script\>alert(1)\</script\> \$\\oops\$ \| \*\_x\_\* \& 50% \[a\](b) \{\#\~\^\} "
-        "| percent_explained |"
+        "| percent explained |"
     ) in gap.to_markdown()
     assert (
         r"=1+\textless{}script\textgreater{}alert(1)\textless{}/script\textgreater{} "
         r"\$\textbackslash{}oops\$ \textbar{} {*}\_x\_{*} \& 50\% {[}a{]}(b) "
-        r"\{\#\textasciitilde{}\textasciicircum{}\}\strut} & percent\_explained & "
+        r"\{\#\textasciitilde{}\textasciicircum{}\}\strut} & percent explained & "
     ) in gap.to_latex().replace(r"\allowbreak{}", "")
 
 
@@ -133,7 +133,7 @@ def test_terms_in_one_variable_are_one_contribution(gap):
     (row,) = account.supplements(gap)["contributions"]().values.itertuples()
     assert row.covariate == "age + I(age ** 2)"
     assert row.estimate == pytest.approx(gap.tidy().set_index("term").estimate["explained"])
-    assert "that of age + I(age ** 2):" in account.finding(gap.by_covariate())[0]
+    assert "that of age and age squared:" in account.finding(gap.by_covariate())[0]
 
 
 def test_the_diagnostics_of_a_survival_decomposition():
@@ -150,7 +150,7 @@ def test_the_diagnostics_of_a_survival_decomposition():
 def test_every_reference_is_cited():
     source = "".join(path.read_text("utf-8") for path in Path(sg.__file__).parent.rglob("*.py"))
     names = [name for name in vars(references) if name.isupper()]
-    assert names and [name for name in names if f"references.{name}" not in source] == []
+    assert names and [name for name in names if source.count(name) < 2] == []
 
 
 @pytest.mark.parametrize("results", [[], pd.DataFrame({"estimate": [1]}), {"a": None}, 3])

@@ -59,12 +59,13 @@ def _analysis(section: Section) -> tuple[Part, ...]:
         *map(ShownTable, section.tables),
         Text(section.remarks),
     )
+    notes = tuple(dict.fromkeys([*section.notes, *section.cautions]))
     counts = [ShownTable(section.counts)] if section.counts else []
     return (
         Part("", (Text(section.finding, "finding"), Text((section.caveat,)))),
         Part("Results", results),
         Part("Who was left out", (*counts, Text(section.exclusions)), supplementary=True),
-        Part("Notes", (Text((*section.notes, *section.cautions), "bullets"),)),
+        Part("Notes", (Text(notes, "bullets"),)),
         Part("Diagnostics", tuple(_diagnostics(section)), supplementary=True),
         Part("Methods", (Text((section.methods.text,)),)),
     )

@@ -46,7 +46,9 @@ class Manuscript:
     def facts(self, facts: Facts) -> None:
         for at, (name, text) in enumerate(facts, start=1):
             content = run(f"{name}: ", "Strong") + run(text)
-            self._add(paragraph("Fact", content, _SPACE_AFTER * (at == len(facts))))
+            self._add(
+                paragraph("Fact", content, KEEP_WITH_NEXT if at < len(facts) else _SPACE_AFTER)
+            )
 
     def table(self, table: TextTable, number: str = "") -> None:
         """With its caption above, and its footnotes below its last part."""
