@@ -8,10 +8,10 @@ GAP = f"{DESIGN} --group origin --reference White --format csv"
 
 @pytest.mark.filterwarnings("ignore::svygap.SvygapWarning")
 def test_subgroups_and_named_models_give_the_numbers_of_python(svygap):
-    models = '{crude = "bmi ~ 1", "with code" = "bmi ~ CODE"}'
-    outcome = svygap(f"decompose mean {SURVEY} '{models}' {GAP} --recode 'old = age > 45' --by old")
+    models = '{crude = "bmi ~ 1", "with age" = "bmi ~ AGE"}'
+    outcome = svygap(f"decompose mean {SURVEY} '{models}' {GAP} --recode 'old = AGE > 45' --by old")
     expected = sg.decompose_mean(
-        {"crude": "bmi ~ 1", "with code": "bmi ~ code"},
+        {"crude": "bmi ~ 1", "with age": "bmi ~ age"},
         survey_design().assign(old="age > 45"),
         group="origin",
         reference="White",

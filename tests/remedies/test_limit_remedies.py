@@ -218,6 +218,13 @@ CASES = [
         MEAN * 2,
     ),
     (
+        "TABLE_CELLS",
+        6,
+        lambda: sg.crosstab("age", "group", DESIGN),
+        lambda: sg.crosstab("band", "group", BANDED, percent="cell").tidy().estimate,
+        DATA.groupby([DATA.age >= 50, "group"]).weight.sum() / DATA.weight.sum(),
+    ),
+    (
         "SUBGROUPS",
         2,
         lambda: sg.decompose_mean("y ~ x", DESIGN, by="age", **GAP),

@@ -229,7 +229,7 @@ KINDS = {
             Option("shared_clusters", COLUMN, "use only those clusters that hold both groups"),
             Option("drop_unmatched", SWITCH, "leave out baselines without reference members"),
         ),
-        terms=_PARTS,
+        terms=(*_PARTS, "smr"),
     ),
     "decompose_longitudinal": Kind(
         "decompose.longitudinal.analysis",
