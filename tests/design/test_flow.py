@@ -147,15 +147,20 @@ def test_steps_take_names_and_labels_that_come_later(design):
 
 
 @pytest.mark.parametrize(
-    ("condition", "excluded"),
+    ("condition", "label", "excluded"),
     [
-        ("age >= 30 and sex == 'male'", "(age under 30 or sex other than male)"),
-        ("age >= 30 and grade == 2", "(did not meet the criterion “eligible”)"),
-        ("grade.isin([1, 2])", "(did not meet the criterion “eligible”)"),
+        ("age >= 30 and sex == 'male'", "Eligible", "age under 30 or sex other than male"),
+        ("age >= 30 and grade == 2", "Eligible", "not eligible"),
+        ("not fillna(grade == 1, False)", "Not pregnant", "pregnant"),
+        ("grade != 1", "No history of cancer", "history of cancer"),
+        ("grade.isin([1, 2])", "Has a job", "did not meet the criterion “has a job”"),
+        ("grade != 1", "Not ill men", "did not meet the criterion “not ill men”"),
     ],
 )
-def test_a_named_step_says_who_failed_it_unless_that_takes_codes(design, condition, excluded):
-    assert excluded in repr(sg.mean("y", design.subset(condition, label="Eligible")).methods())
+def test_a_named_step_says_who_failed_it_without_codes(design, condition, label, excluded):
+    result = sg.mean("y", design.subset(condition, label=label))
+    assert result.about.flow.steps[1].excluded.words == excluded
+    assert f"({excluded})" in repr(result.methods())
 
 
 @pytest.mark.parametrize("label", ["", " ", 3, ["Adults"]])

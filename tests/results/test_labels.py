@@ -40,7 +40,7 @@ def title(design, variable="y"):
         ("y / (age * x)", "Score / (Age × Dose)"),
         ("np.log(y)", "log(Score)"),
         ("age > 1 and (x > 1 or y > 1)", "Age > 1 and (Dose > 1 or Score > 1)"),
-        ("not (age > 1 and x > 1)", "not (Age > 1 and Dose > 1)"),
+        ("not (age > 1 and x > 1)", "Age ≤ 1 or Dose ≤ 1"),
         ("level not in ['a', 'b']", "Level other than a or b"),
         ("sex == 'age'", "Sex = age"),
         ("between(age, 20, 39)", "20 ≤ Age ≤ 39"),
@@ -48,6 +48,9 @@ def title(design, variable="y"):
         ("recode(y, {1: 5, 5: 1})", "Score (recoded)"),
         ("where(x > 0, y, 0)", "Score if Dose > 0, otherwise 0"),
         ("isna(y)", "Score missing"),
+        ("not between(age, 20, 39)", "Age < 20, or > 39"),
+        ("fillna(y, 0)", "Score (0 if missing)"),
+        ("fillna(y > 1, True)", "Score > 1 or unknown"),
     ],
 )
 def test_an_expression_in_words(text, words):

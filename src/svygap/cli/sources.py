@@ -14,10 +14,10 @@ from svygap.cli.specification import Analysis, Source, blamed_on, subset_steps
 from svygap.design.caveats import Caveat
 from svygap.design.description import Survey
 from svygap.design.internal import InternalDesign
-from svygap.design.phrases import condition_in_words
 from svygap.design.public import ReplicateDesign, SurveyDesign, as_design
 from svygap.errors import Note, SvygapError, quoted, warn
 from svygap.formula.expression import Expression
+from svygap.formula.phrases import in_words
 from svygap.inference.estimate import as_list
 from svygap.report.provenance import Input
 from svygap.results.sentences import running
@@ -94,7 +94,7 @@ def subsets(analysis: Analysis, table: pd.DataFrame, wording: Wording) -> dict[s
     steps = (*subset_steps(analysis.design.get("subset")), *subset_steps(analysis.subset))
     names = [*table.columns, *(name for name, _ in analysis.recodes)]
     return {
-        text: running(label) if label else condition_in_words(Expression(text, names), wording)
+        text: running(label) if label else in_words(Expression(text, names), wording)
         for text, label in steps
     }
 

@@ -1,30 +1,60 @@
-"""Expressions in the few words of a title or a cell, from their trees and their columns' labels."""
+"""Expressions in words, from their trees and their columns' labels.
+
+A title or a cell has the brief form, "Age ≥ 20", and a sentence the full one, "age 20 or more".
+"""
 
 import ast
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from svygap.formula.expression import Expression
 from svygap.formula.syntax import call_parts, name_of, operands
 from svygap.results.sentences import series
+from svygap.results.wording import Wording
 
 # How tightly a phrase holds together. One that is looser than its place needs goes in brackets.
 _CLAUSE, _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _WHOLE = range(8)
 
 _SIGNS: dict[type, str] = {
-    **{ast.Eq: "=", ast.NotEq: "≠", ast.Lt: "<", ast.LtE: "≤", ast.Gt: ">", ast.GtE: "≥"},
-    **{ast.Add: "+", ast.Sub: "−", ast.Mult: "×", ast.Div: "/", ast.Mod: "modulo"},
+    ast.Add: "+",
+    ast.Sub: "−",
+    ast.Mult: "×",
+    ast.Div: "/",
+    ast.Mod: "modulo",
 }
 _POWERS = {2: "squared", 3: "cubed"}
-_UNCHANGED = ("I", "C", "factor", "relevel", "ordered", "astype", "cut", "pd.cut")
-_QUALIFIED = {
-    "center": "centred",
-    **dict.fromkeys(("scale", "standardize"), "standardised"),
-    "round": "rounded",
-    "poly": "polynomial",
-    "bs": "spline",
-    **dict.fromkeys(("ns", "cr", "cs"), "natural spline"),
-    "cc": "cyclic spline",
+# Here and in the table of functions, the brief form and then the full one.
+_COMPARED: dict[type, tuple[str, str]] = {
+    ast.Lt: ("< {}", "under {}"),
+    ast.LtE: ("≤ {}", "{} or less"),
+    ast.Gt: ("> {}", "over {}"),
+    ast.GtE: ("≥ {}", "{} or more"),
+    ast.Eq: ("= {}", "{}"),
+    ast.NotEq: ("≠ {}", "other than {}"),
+    ast.In: ("= {}", "{}"),
+    ast.NotIn: ("other than {}", "other than {}"),
 }
+_FUNCTIONS = {
+    **dict.fromkeys(("C", "factor", "cut", "pd.cut"), ("{}", "{} in categories")),
+    **dict.fromkeys(("ns", "cr", "cs"), ("{} (natural spline)", "a natural cubic spline in {}")),
+    **dict.fromkeys(("scale", "standardize"), ("{} (standardised)",) * 2),
+    "center": ("{} (centred)",) * 2,
+    "round": ("{} (rounded)",) * 2,
+    "poly": ("{} (polynomial)", "a polynomial in {}"),
+    "bs": ("{} (spline)", "a B-spline in {}"),
+    "cc": ("{} (cyclic spline)", "a cyclic cubic spline in {}"),
+    "log": ("", "the logarithm of {}"),
+    "log2": ("", "the base-2 logarithm of {}"),
+    "log10": ("", "the base-10 logarithm of {}"),
+    "log1p": ("", "the logarithm of 1 plus {}"),
+    "exp": ("", "the exponential of {}"),
+    "sqrt": ("", "the square root of {}"),
+    "abs": ("", "the absolute value of {}"),
+}
+_OPPOSITES = ((ast.Lt, ast.GtE), (ast.LtE, ast.Gt), (ast.Eq, ast.NotEq), (ast.In, ast.NotIn))
+_OPPOSITE: dict[type, type] = {a: b for pair in _OPPOSITES for a, b in (pair, pair[::-1])}
+_MIRRORED: dict[type, type] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
+_IS_MISSING = {"isna": True, "isnull": True, "isnan": True, "notna": False, "notnull": False}
 
 _Phrase = tuple[str, int]
 
@@ -39,91 +69,173 @@ def factor_phrase(node: ast.expr, labels: Mapping[str, str]) -> str:
     return _Reader(labels).at(node, _POWER)
 
 
+def in_words(value: Expression, wording: Wording, *, holds: bool = True) -> str:
+    """Such as "the logarithm of income". `holds=False` gives those known to fail a condition."""
+    return _Reader(wording.running.variables, in_full=True).at(value.tree, _CLAUSE, holds)
+
+
 @dataclass(frozen=True)
 class _Reader:
     labels: Mapping[str, str]
+    in_full: bool = False
 
-    def at(self, node: ast.expr, needed: int) -> str:
-        text, tightness = self._read(node)
+    @property
+    def _brief(self) -> "_Reader":
+        """For arithmetic, where "the logarithm of x + y" could be read in two ways."""
+        return replace(self, in_full=False)
+
+    def at(self, node: ast.expr, needed: int, holds: bool = True) -> str:
+        text, tightness = self._read(node, holds)
         return text if tightness >= needed else f"({text})"
 
-    def _read(self, node: ast.expr) -> _Phrase:
+    def _read(self, node: ast.expr, holds: bool = True) -> _Phrase:
+        """A condition or its opposite, or else a value."""
+        match node := _plain(node):
+            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+                return self._read(operand, not holds)
+            case ast.BoolOp(op, parts):
+                word, own = (" and ", _AND) if isinstance(op, ast.And) == holds else (" or ", _OR)
+                return word.join(self.at(part, _COMPARISON, holds) for part in parts), own
+            case ast.Compare(ops=ops) if all(type(op) in _COMPARED for op in ops):
+                return self._chain(node, holds)
+            case ast.Call():
+                match call_parts(node)[0], operands(node):
+                    case name, [values] if name in _IS_MISSING:
+                        state = "missing" if _IS_MISSING[name] == holds else "known"
+                        return f"{self.at(values, _SUM)} {state}", _COMPARISON
+                    case "fillna", [values, ast.Constant(value=0 | 1 as fill)] if (
+                        isinstance(fill, bool) or not holds or _is_condition(values)
+                    ):
+                        if bool(fill) != holds:
+                            return self._read(values, holds)
+                        return f"{self.at(values, _COMPARISON, holds)} or unknown", _OR
+        return self._value(node) if holds else (f"not {self.at(node, _SUM)}", _COMPARISON)
+
+    def _chain(self, node: ast.Compare, holds: bool) -> _Phrase:
+        sides, ops = [node.left, *node.comparators], [type(op) for op in node.ops]
+        if len(ops) == 1:
+            return self._compared(sides[0], ops[0], sides[1], holds)
+        if len(ops) > 2 or not set(ops) <= {ast.Lt, ast.LtE}:
+            links = zip(sides, node.ops, sides[1:], strict=False)
+            each: list[ast.expr] = [ast.Compare(a, [op], [b]) for a, op, b in links]
+            return self._read(ast.BoolOp(ast.And(), each), holds)
+        low, value, high = (self.at(side, _SUM) for side in sides)
+        if not holds:
+            below = self._against(_OPPOSITE[_MIRRORED[ops[0]]], low)
+            return f"{value} {below}, or {self._against(_OPPOSITE[ops[1]], high)}", _OR
+        if self.in_full:
+            start, end = "over " * (ops[0] is ast.Lt), "under " * (ops[1] is ast.Lt)
+            return f"{value} {start}{low} to {end}{high}", _COMPARISON
+        return f"{low} {self._against(ops[0], value)} {self._against(ops[1], high)}", _COMPARISON
+
+    def _compared(self, left: ast.expr, op: type, right: ast.expr, holds: bool) -> _Phrase:
+        if _is_literal(left) and op not in (ast.In, ast.NotIn):
+            left, op, right = right, _MIRRORED.get(op, op), left
+        op = op if holds else _OPPOSITE[op]
+        if op in (ast.Eq, ast.NotEq) and isinstance(getattr(right, "value", None), bool):
+            return self._read(left, ast.literal_eval(right) == (op is ast.Eq))
+        among = getattr(right, "elts", [right])
+        words = self._against(op, series((self.at(each, _SUM) for each in among), "or"))
+        # "sex female" reads well, but "insured 1" does not.
+        is_text = all(isinstance(getattr(each, "value", None), str) for each in among)
+        joint = " equal to " if self.in_full and op in (ast.Eq, ast.In) and not is_text else " "
+        return self.at(left, _SUM) + joint + words, _OR if among[1:] else _COMPARISON
+
+    def _against(self, op: type, words: str) -> str:
+        return _COMPARED[op][self.in_full].format(words)
+
+    def _value(self, node: ast.expr) -> _Phrase:
         if name := name_of(node):
             return self.labels.get(name, name), _WHOLE
+        at = self._brief.at
         match node:
             case ast.Constant(value=value):
                 return "missing" if value is None else str(value), _WHOLE
-            case ast.BoolOp(op, values):
-                word, own = (" and ", _AND) if isinstance(op, ast.And) else (" or ", _OR)
-                return word.join(self.at(value, _COMPARISON) for value in values), own
-            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
-                return f"not {self.at(operand, _SUM)}", _COMPARISON
             case ast.UnaryOp(op, operand):
-                return "−" * isinstance(op, ast.USub) + self.at(operand, _WHOLE), _PRODUCT
+                return "−" * isinstance(op, ast.USub) + at(operand, _WHOLE), _PRODUCT
             case ast.BinOp(left, ast.Pow(), right):
                 power = _POWERS.get(getattr(right, "value", 0))
-                power = power or f"to the power {self.at(right, _WHOLE)}"
-                return f"{self.at(left, _WHOLE)} {power}", _POWER
+                power = power or f"to the power {at(right, _WHOLE)}"
+                return f"{at(left, _WHOLE)} {power}", _POWER
             case ast.BinOp(left, ast.FloorDiv(), right):
-                return f"floor({self.at(left, _PRODUCT)} / {self.at(right, _POWER)})", _WHOLE
+                return f"floor({at(left, _PRODUCT)} / {at(right, _POWER)})", _WHOLE
             case ast.BinOp(left, op, right) if type(op) in _SIGNS:
                 own = _SUM if isinstance(op, ast.Add | ast.Sub) else _PRODUCT
-                return f"{self.at(left, own)} {_SIGNS[type(op)]} {self.at(right, own + 1)}", own
-            case ast.Compare(left, [ast.In() | ast.NotIn() as op], [among]):
-                return self._among(left, operands(among) or [among], isinstance(op, ast.In))
-            case ast.Compare(left, ops, others) if all(type(op) in _SIGNS for op in ops):
-                pairs = zip(ops, others, strict=True)
-                rest = "".join(f" {_SIGNS[type(op)]} {self.at(side, _SUM)}" for op, side in pairs)
-                return self.at(left, _SUM) + rest, _COMPARISON
+                return f"{at(left, own)} {_SIGNS[type(op)]} {at(right, own + 1)}", own
             case ast.Call():
                 return self._call(node)
             case ast.List(items) | ast.Tuple(items) | ast.Set(items):
-                return ", ".join(self.at(item, _OR) for item in items), _CLAUSE
+                return ", ".join(at(item, _OR) for item in items), _CLAUSE
         return ast.unparse(node), _CLAUSE
 
-    def _among(self, values: ast.expr, among: list[ast.expr], is_in: bool = True) -> _Phrase:
-        sign = "=" if is_in else "≠" if len(among) == 1 else "other than"
-        listed = series((self.at(each, _SUM) for each in among), "or")
-        return f"{self.at(values, _SUM)} {sign} {listed}", _OR if among[1:] else _COMPARISON
-
     def _call(self, node: ast.Call) -> _Phrase:
-        name, arguments = call_parts(node)
+        (name, arguments), at = call_parts(node), self._brief.at
+        form = _FUNCTIONS.get(name, ("", ""))[self.in_full]
         match name, operands(node):
-            case _, [values, *_] if name in _UNCHANGED:
+            case _, [values, *_] if form == "{}":
                 return self._read(values)
-            case _, [values, *_] if name in _QUALIFIED:
-                return f"{self.at(values, _POWER)} ({_QUALIFIED[name]})", _WHOLE
-            case "isna" | "isnull" | "isnan", [values]:
-                return f"{self.at(values, _SUM)} missing", _COMPARISON
-            case "notna" | "notnull", [values]:
-                return f"{self.at(values, _SUM)} known", _COMPARISON
+            case _, [values, *_] if form:
+                return form.format(at(values, _POWER)) + self._size(node), _WHOLE
             case "fillna", [values, fill]:
-                return f"{self.at(values, _POWER)} ({self.at(fill, _SUM)} if missing)", _WHOLE
-            case "isin", [values, among]:
-                return self._among(values, operands(among) or [among])
-            case "between", [values, low, high] if not node.keywords:
-                return self._read(ast.Compare(low, [ast.LtE(), ast.LtE()], [values, high]))
+                return f"{at(values, _POWER)} ({at(fill, _SUM)} if missing)", _WHOLE
             case "where", [test, yes, no] if len(node.args) == 3:
-                choice = f"{self.at(yes, _SUM)} if {self.at(test, _OR)}"
-                return f"{choice}, otherwise {self.at(no, _SUM)}", _CLAUSE
-            case "recode" | "map" | "replace", [values, mapping]:
-                return self._recoded(values, mapping, is_whole=name != "replace")
+                return f"{at(yes, _SUM)} if {at(test, _OR)}, otherwise {at(no, _SUM)}", _CLAUSE
+            case "recode" | "map" | "replace", [values, _]:
+                return f"{at(values, _POWER)} (recoded)", _WHOLE
             case "cbind", [successes, failures]:
-                counts = f"{self.at(successes, _SUM)} against {self.at(failures, _SUM)}"
-                return f"the counts {counts}", _CLAUSE
+                return f"the counts {at(successes, _SUM)} against {at(failures, _SUM)}", _CLAUSE
+            case "Surv", [*entry, exit_, event] if self.in_full:
+                roles = zip(("event", "time", "entry"), (event, exit_, *entry), strict=False)
+                said = "; ".join(f"{role}: {self.at(each, _CLAUSE)}" for role, each in roles)
+                return f"the time to the event ({said})", _WHOLE
             case "Surv", [*entry, exit_, event]:
-                start = "".join(f", entering at {self.at(each, _SUM)}" for each in entry)
-                return f"{self.at(event, _COMPARISON)} over {self.at(exit_, _SUM)}{start}", _CLAUSE
-        options = (f"{word.arg} {self.at(word.value, _OR)}" for word in node.keywords)
-        return f"{name}({', '.join([*(self.at(a, _OR) for a in arguments), *options])})", _WHOLE
+                start = "".join(f", entering at {at(each, _SUM)}" for each in entry)
+                return f"{at(event, _COMPARISON)} over {at(exit_, _SUM)}{start}", _CLAUSE
+        options = (f"{word.arg} {at(word.value, _OR)}" for word in node.keywords)
+        return f"{name}({', '.join([*(at(each, _OR) for each in arguments), *options])})", _WHOLE
 
-    def _recoded(self, values: ast.expr, mapping: ast.expr, is_whole: bool) -> _Phrase:
-        """New numbers may reverse what a label says, so only new names leave it as it is."""
-        if is_whole and isinstance(mapping, ast.Dict):
-            new = [getattr(each, "value", None) for each in mapping.values]
+    def _size(self, node: ast.Call) -> str:
+        """The degrees of freedom, knots or degree of a spline or a polynomial."""
+        name, arguments = call_parts(node)
+        if not self.in_full or name not in ("poly", "bs", "ns", "cr", "cs", "cc"):
+            return ""
+        order = ("degree",) if name == "poly" else ("df", "knots", "degree")
+        given = dict(zip(order, arguments[1:], strict=False))
+        given |= {word.arg or "": word.value for word in node.keywords}
+        words = {"df": "{} degrees of freedom", "knots": "knots at {}", "degree": "degree {}"}
+        sizes = [
+            words[key].format(series(self.at(n, _SUM) for n in getattr(value, "elts", [value])))
+            for key, value in given.items()
+            if key in words
+        ]
+        return f" ({'; '.join(sizes)})" if sizes else ""
+
+
+def _plain(node: ast.expr) -> ast.expr:
+    """What a call stands for, if it is another way to write a comparison or its own argument."""
+    if not isinstance(node, ast.Call):
+        return node
+    match call_parts(node)[0], operands(node):
+        case "I" | "relevel" | "ordered" | "astype", [values, *_]:
+            return _plain(values)
+        case "isin", [values, among]:
+            return ast.Compare(values, [ast.In()], [among])
+        case "between", [values, low, high] if not node.keywords:
+            return ast.Compare(low, [ast.LtE(), ast.LtE()], [values, high])
+        case "recode" | "map", [values, ast.Dict(keys, items)]:
+            # New numbers may reverse what a label says, so only new names leave it as it is.
+            new = [getattr(each, "value", None) for each in items]
             if all(isinstance(each, str) for each in new):
-                return self._read(values)
+                return _plain(values)
             if set(new) == {0, 1}:
-                pairs = zip(mapping.keys, new, strict=True)
-                return self._among(values, [old for old, value in pairs if old and value])
-        return f"{self.at(values, _POWER)} (recoded)", _WHOLE
+                ones = [old for old, value in zip(keys, new, strict=True) if old and value]
+                return ast.Compare(values, [ast.In()], [ast.List(ones)])
+    return node
+
+
+def _is_condition(node: ast.expr) -> bool:
+    return isinstance(_plain(node), ast.Compare | ast.BoolOp)
+
+
+def _is_literal(node: ast.expr) -> bool:
+    return isinstance(node.operand if isinstance(node, ast.UnaryOp) else node, ast.Constant)

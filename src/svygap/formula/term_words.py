@@ -4,10 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from svygap.formula.model import Coding
-from svygap.formula.phrases import factor_phrase, phrase
+from svygap.formula.model import INTERCEPT, Coding, Formula
+from svygap.formula.phrases import factor_phrase, in_words, phrase
 from svygap.formula.regressor import Regressor
 from svygap.results.document import label_text
+from svygap.results.sentences import series
 from svygap.results.wording import Wording
 
 _CONTRASTS = {
@@ -83,3 +84,18 @@ def _level(field: str, levels: dict[str, str], is_contrast: bool) -> str:
     if field[:2] in _CONTRASTS and field[2:] in levels:
         return _CONTRASTS[field[:2]].format(levels[field[2:]])
     return _TRENDS.get(field) or f"contrast {field.removeprefix('^')}"
+
+
+def _right_side(formula: Formula, wording: Wording) -> str:
+    """Such as "age, age squared and the interaction of sex with smoking"."""
+    terms = ([in_words(r, wording) for r in term] for term in formula.terms.values())
+    said = [
+        f"the interaction of {t[0]} with {series(t[1:])}" if t[1:] else t[0] for t in terms if t
+    ]
+    origin = ", without an intercept" * (INTERCEPT not in formula.terms)
+    return (series(said) or "an intercept alone") + origin
+
+
+def regression_in_words(kind: str, formula: Formula, wording: Wording) -> str:
+    """Such as "a logistic regression of obesity on age and sex"."""
+    return f"{kind} of {in_words(formula.outcome, wording)} on {_right_side(formula, wording)}"

@@ -36,8 +36,6 @@ class Step:
     """The rows in which the condition has no value."""
     is_subset: bool = False
     """Whether the user asked for it, so that it is shown even if it leaves nobody out."""
-    has_opposite: bool = True
-    """Whether `excluded` describes its rows, and does not just say that they fail the step."""
 
     @property
     def lost(self) -> int:

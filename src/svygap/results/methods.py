@@ -132,9 +132,5 @@ def _part(count: Count) -> str:
 
 def _reasons(step: Step) -> Iterator[Count]:
     for count in (count for count in (step.excluded, step.unknown) if count.rows):
-        words = count.words
-        if not step.has_opposite and count is step.excluded:
-            words = f"did not meet the criterion “{step.words}”"
-        elif len(count.parts) == 1:
-            words = f"{count.parts[0].words} missing"
+        words = f"{count.parts[0].words} missing" if len(count.parts) == 1 else count.words
         yield Count(words, count.rows)

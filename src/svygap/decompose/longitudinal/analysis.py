@@ -32,7 +32,6 @@ from svygap.decompose.longitudinal.windows import Smoothing, smoothing_at
 from svygap.decompose.overlap import note_extrapolation, overlap_table
 from svygap.decompose.sparse import warn_of_rare_levels
 from svygap.design.internal import InternalDesign
-from svygap.design.phrases import regression_in_words
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
@@ -40,7 +39,7 @@ from svygap.design.support import require_group_outside
 from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.formula.model import Formula
-from svygap.formula.term_words import with_terms
+from svygap.formula.term_words import regression_in_words, with_terms
 from svygap.inference.estimate import Estimate, as_list, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.inference.uncertainty import MOST_FAILED

@@ -17,7 +17,6 @@ from svygap.decompose.quantile.methods import QuantileInputs
 from svygap.decompose.quantile.result import QuantileDecomposition
 from svygap.decompose.quantile.statistic import PredictedQuantiles
 from svygap.design.internal import InternalDesign
-from svygap.design.phrases import regression_in_words
 from svygap.design.public import Design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
@@ -27,6 +26,7 @@ from svygap.estimate.quantile import checks
 from svygap.estimate.quantile.rounding import Outcome, moved_to
 from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.formula.model import Coding, Formula
+from svygap.formula.term_words import regression_in_words
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import t_quantile
 from svygap.inference.parallel import single_threaded_blas

@@ -10,7 +10,6 @@ import pandas as pd
 
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Booleans, Floats, Integers
-from svygap.design.phrases import regression_in_words
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
@@ -19,6 +18,7 @@ from svygap.estimate.quantile import checks
 from svygap.estimate.quantile.quantreg_result import QuantileRegressionResult
 from svygap.estimate.quantile.rounding import Outcome, moved_to
 from svygap.formula.model import Coding, Formula
+from svygap.formula.term_words import regression_in_words
 from svygap.inference.estimate import label_grid
 from svygap.inference.influence import OnDemand
 from svygap.inference.parallel import single_threaded_blas

@@ -9,13 +9,13 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers
-from svygap.design.phrases import in_words, regression_in_words
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, as_operand, counted, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
-from svygap.formula.term_words import with_terms
+from svygap.formula.phrases import in_words
+from svygap.formula.term_words import regression_in_words, with_terms
 from svygap.inference.estimate import label_grid
 from svygap.labels import Label
 from svygap.registry import limits

@@ -10,14 +10,13 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers, chunks
-from svygap.design.phrases import regression_in_words
 from svygap.design.sample import Sample
 from svygap.design.support import estimable_basis, lone_columns
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.survival.follow_up import Surv
 from svygap.formula.expression import Expression
 from svygap.formula.model import INTERCEPT, Coding, Formula
-from svygap.formula.term_words import with_terms
+from svygap.formula.term_words import regression_in_words, with_terms
 from svygap.inference.estimate import as_list
 from svygap.labels import Label
 from svygap.results.about import Fact, model_fact

@@ -9,7 +9,6 @@ import pandas as pd
 
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats, Integers
-from svygap.design.phrases import in_words
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
@@ -27,6 +26,7 @@ from svygap.estimate.survival.follow_up import (
 )
 from svygap.formula.expression import Expression
 from svygap.formula.notation import sides
+from svygap.formula.phrases import in_words
 from svygap.inference.influence import Influence, InRows
 from svygap.results import references
 from svygap.results.references import Prose, citing
