@@ -74,7 +74,8 @@ def test_each_domain_has_its_own_degrees_of_freedom(design, tmp_path):
     page, record = reported(means, tmp_path)
     assert "10 to 13 degrees of freedom" in dict(record["facts"])["Variance"]
     assert set(re.findall(r"(\d+(?: to \d+)?) degrees of freedom", page)) == {"10 to 13"}
-    assert re.search(r"a\s*mean\s*10\s*b\s*mean\s*13", page)
+    (each,) = tmp_path.glob("tables/*degrees-of-freedom.csv")
+    assert pd.read_csv(each).df.tolist() == [10, 13]
     for form in ("md", "tex"):
         (table,) = tmp_path.glob(f"tables/*.{form}")
         assert "10 to 13 degrees of freedom" in table.read_text(encoding="utf-8")

@@ -74,9 +74,7 @@ def test_a_report_says_each_design_and_flow_once(design, tmp_path, monkeypatch):
     for once in ("primary sampling units", "The population of interest", "done in Python"):
         assert text.count(once) == 1
     assert text.count("Taylor linearisation (Binder 1983)") == 2
-    assert "Flow of observations in analyses 1 and 3" in text
-    assert "Flow of observations in analysis 2" in text
-    assert len(list(tmp_path.glob("figures/*flow*.png"))) == 2
+    assert len(list(tmp_path.glob("figures/*flow*.png"))) == 1
     for result, record in zip(results, stored(tmp_path), strict=True):
         assert record["methods"] == paragraph(result)
         assert record["flow"][-1]["kept"] == result.tidy().get("n", [len(older.data)])[0]

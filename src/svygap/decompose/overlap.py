@@ -1,6 +1,6 @@
 """Overlap: how far a comparison group's covariates lie from the reference group's."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,8 +15,10 @@ from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
 from svygap.formula.model import Coding
 from svygap.results import account
+from svygap.results.document import decimals, label_text
 from svygap.results.references import Prose
 from svygap.results.result import Deferred, Result
+from svygap.results.sentences import running
 from svygap.results.supplement import Supplement, Supplements
 from svygap.results.wording import Wording
 
@@ -39,6 +41,15 @@ class PetersBelson(Decomposition):
         """
         return self._overlap.value.copy()
 
+    def _footnotes(self) -> tuple[str, ...]:
+        reference = label_text(self._reference)
+        return (
+            f"Reference: the value for {reference}. Observed: the value for the comparison group. "
+            "Expected: what the comparison group would have with its own covariates, under the "
+            f"model fitted to {reference}. Total is observed minus reference; explained is "
+            "expected minus reference; unexplained is observed minus expected.",
+        )
+
     def _supplements(self) -> Supplements:
         guide = (
             "“Share outside” is the share of the comparison group beyond the reference group's "
@@ -55,7 +66,15 @@ class PetersBelson(Decomposition):
             if row.startswith(f"{name}: ")
         }
         shown = Supplement.of_frame("-overlap", "Overlap between the groups", values, guide)
-        return replace(shown, table=(Wording(levels) | wording).table(shown.table))
+        table = (Wording(levels) | wording).table(shown.table)
+        largest = values[["reference_mean", "comparison_mean"]].abs().max(axis=1)
+        means = [max(0, decimals(np.nan, mean) - 1) for mean in largest]
+        each: tuple[list[int] | int, ...] = (means, means, 2, 3)
+        numbers = (
+            replace(column, kind="number", places=places)
+            for column, places in zip(table.columns[-4:], each, strict=True)
+        )
+        return replace(shown, table=replace(table, columns=(*table.columns[:-4], *numbers)))
 
 
 def model_supplements(model: Result) -> Supplements:
@@ -63,7 +82,7 @@ def model_supplements(model: Result) -> Supplements:
     caption, own = f"The reference group's model: {model.about.unit}", account.supplements(model)
     own.pop("degrees of freedom", None)
     if ratios := own.get("ratios"):
-        own["ratios"] = lambda: replace(ratios(), suffix="-model-ratios")
+        own["ratios"] = partial(_of_the_model, ratios)
 
     def coefficients() -> Supplement:
         return Supplement.of_estimates(
@@ -71,6 +90,12 @@ def model_supplements(model: Result) -> Supplements:
         )
 
     return {"coefficients": coefficients, **own}
+
+
+def _of_the_model(ratios: Callable[[], Supplement]) -> Supplement:
+    own = ratios()
+    caption = f"The reference group's model: {running(own.table.caption)}"
+    return replace(own, suffix="-model-ratios", table=replace(own.table, caption=caption))
 
 
 def note_extrapolation(sample: Sample, coding: Coding, subject: str | None = None) -> None:

@@ -121,6 +121,9 @@ class Decomposition(Result):
     def _untested_terms(self) -> list[str]:
         return [*INPUTS, PERCENT]
 
+    def _scale_of(self, term: str) -> str:
+        return term if term in (PERCENT, "smr") else "outcome"
+
     def _as_contrast(
         self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
     ) -> Result:
@@ -197,6 +200,9 @@ class Decomposition(Result):
 
 class _Differences(Result):
     """How a gap and its parts differ between two groups, subgroups, models or points."""
+
+    def _scale_of(self, term: str) -> str:
+        return term if term == "smr" else "outcome"
 
     def _finding(self) -> Paragraphs:
         tidy, sentences = self.tidy().dropna(subset="estimate"), []

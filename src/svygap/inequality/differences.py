@@ -130,6 +130,9 @@ class GroupDifferences(RateResult):
     def _shares(self) -> list[str]:
         return ["attributable_fraction", "cumulative_attributable_fraction"]
 
+    def _levels(self) -> list[str]:
+        return ["rate", *self._shares()]
+
     def _rows(self, confidence: float = 0.95) -> pd.DataFrame:
         rows = super()._rows(confidence)
         return rows if self._is_trend else rows[~rows["term"].isin(_CUMULATIVE)]

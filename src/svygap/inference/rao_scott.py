@@ -25,10 +25,9 @@ class RaoScottTest(WaldTest):
     """Pearson's X² for the weighted table, scaled to the number of rows, before correction."""
 
     def __repr__(self) -> str:
-        p_value = "< 0.0001" if self.p_value < 1e-4 else f"= {self.p_value:.3g}"
         return (
             f"Rao-Scott test that {self.hypothesis}: F({self.df_numerator:.2f}, "
-            f"{self.df_denominator:.2f}) = {self.statistic:.2f}, p {p_value}"
+            f"{self.df_denominator:.2f}) = {self.statistic:.2f}, {self._p_text}"
         )
 
 

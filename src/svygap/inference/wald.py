@@ -29,11 +29,15 @@ class WaldTest:
     p_value: float
     _advice: str = field(default="", compare=False)
 
+    @property
+    def _p_text(self) -> str:
+        """Rounded as in a table."""
+        return "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
+
     def __repr__(self) -> str:
-        p_value = "< 0.0001" if self.p_value < 1e-4 else f"= {self.p_value:.3g}"
         return (
             f"Wald test that {self.hypothesis}: F({self.df_numerator}, "
-            f"{self.df_denominator:.6g}) = {self.statistic:.2f}, p {p_value}\n{self._advice}"
+            f"{self.df_denominator:.6g}) = {self.statistic:.2f}, {self._p_text}\n{self._advice}"
         ).rstrip()
 
 

@@ -77,6 +77,8 @@ class Chapter:
     parts: tuple[Part, ...]
     number: int | None = None
     """That of an analysis, with which the names of its files start."""
+    notes: tuple[str, ...] = ()
+    """All that hold for it, wherever they are listed."""
 
     @property
     def heading(self) -> str:

@@ -34,15 +34,12 @@ def as_workbook(report: Report) -> bytes:
 
     sheets, listed = {}, []
     for chapter in (*report.only(supplementary=False), *report.only(supplementary=True)):
-        blocks = [block for part in chapter.parts for block in part.blocks]
-        # Whoever reads a sheet has no page of notes beside it.
-        notes = [
-            n for b in blocks if isinstance(b, Text) and b.role == "bullets" for n in b.paragraphs
-        ]
-        for block in blocks:
+        for block in (block for part in chapter.parts for block in part.blocks):
             if isinstance(block, ShownTable):
                 name, table = f"Table {block.number}", block.table
-                caption, footnotes = f"{name}. {table.caption}", (*table.footnotes, *notes)
+                # Whoever reads a sheet has no page of notes beside it.
+                footnotes = tuple(dict.fromkeys([*table.footnotes, *chapter.notes]))
+                caption = f"{name}. {table.caption}"
                 sheets[name] = replace(table, caption=caption, footnotes=footnotes)
                 listed.append((name, chapter.heading, table.caption))
     frame = pd.DataFrame(listed, columns=["Sheet", "Section", "Table"])

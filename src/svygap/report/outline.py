@@ -1,7 +1,6 @@
 """What a report says and in which order. Every format shows this, and adds nothing of its own."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 
 import pandas as pd
 
@@ -15,6 +14,8 @@ from svygap.report.blocks import (
     ShownTable,
     Text,
 )
+from svygap.report.house_style import styled
+from svygap.report.once import notes_once
 from svygap.report.provenance import Provenance, versions
 from svygap.report.section import Section
 from svygap.report.study import Study
@@ -26,17 +27,13 @@ def outline(
     title: str, study: Study, sections: Mapping[str, Section], provenance: Provenance
 ) -> Report:
     """`sections` are under the stems of their files' names."""
-    analyses = (
-        Chapter(f"analysis-{stem}", section.title, _analysis(section), number)
-        for number, (stem, section) in enumerate(sections.items(), start=1)
-    )
     each = sections.values()
     prose = [text for one in each for text in (one.methods, *(s.guide for s in one.supplements))]
     seeds = [provenance.seed, *(seed for one in each for seed in one.seeds)]
     file = Part("", (Text((provenance.analysis_file,), "code"),), supplementary=True)
     chapters = (
         Chapter("study", "Data and sample", _study(study)),
-        *analyses,
+        *_analyses(sections),
         Chapter("references", "References", (_references([*study.paragraphs, *prose]),)),
         Chapter("specification", "The analysis file", (file,)),
         Chapter("provenance", "Versions, seed and inputs", (_provenance(provenance, seeds),)),
@@ -46,37 +43,34 @@ def outline(
 
 def _study(study: Study) -> tuple[Part, ...]:
     text = Text(tuple(paragraph.text for paragraph in study.paragraphs))
-    main = (ShownFigure(flow.figure) for flow in study.flows if flow.is_main)
-    others = (ShownFigure(flow.figure) for flow in study.flows if not flow.is_main)
-    tables = (ShownTable(flow.table) for flow in study.flows)
-    return Part("", (text, *main)), Part("Exclusions", (*others, *tables), supplementary=True)
+    main = [ShownFigure(flow.figure) for flow in study.flows if flow.is_main]
+    others: list[Block] = [ShownFigure(flow.figure) for flow in study.flows if not flow.is_main]
+    others += [ShownTable(styled(flow.table)) for flow in study.flows]
+    return Part("", (text, *main)), Part("", tuple(others), supplementary=True)
 
 
-def _analysis(section: Section) -> tuple[Part, ...]:
-    results = (
-        FactList(section.facts),
-        *map(ShownFigure, section.figures),
-        *map(ShownTable, section.tables),
-        Text(section.remarks),
-    )
-    notes = tuple(dict.fromkeys([*section.notes, *section.cautions]))
+def _analyses(sections: Mapping[str, Section]) -> Iterator[Chapter]:
+    notes, caveats = notes_once([each.all_notes for each in sections.values()]), set()
+    for number, (stem, section) in enumerate(sections.items(), start=1):
+        parts = _analysis(section, next(notes), section.caveat * (section.caveat not in caveats))
+        caveats.add(section.caveat)
+        yield Chapter(f"analysis-{stem}", section.title, parts, number, section.all_notes)
+
+
+def _analysis(section: Section, notes: tuple[str, ...], caveat: str) -> tuple[Part, ...]:
+    results: list[Block] = [Text(section.finding, "finding"), Text((caveat,))]
+    results += [FactList(section.facts), *map(ShownTable, section.tables)]
+    results += map(ShownFigure, section.summaries or section.figures)
+    further: list[Block] = [*map(ShownTable, section.diagnostics)]
+    further += map(ShownFigure, section.figures if section.summaries else ())
     counts = [ShownTable(section.counts)] if section.counts else []
     return (
-        Part("", (Text(section.finding, "finding"), Text((section.caveat,)))),
-        Part("Results", results),
+        Part("", tuple(results)),
         Part("Who was left out", (*counts, Text(section.exclusions)), supplementary=True),
         Part("Notes", (Text(notes, "bullets"),)),
-        Part("Diagnostics", tuple(_diagnostics(section)), supplementary=True),
+        Part("Diagnostics", tuple(further), supplementary=True),
         Part("Methods", (Text((section.methods.text,)),)),
     )
-
-
-def _diagnostics(section: Section) -> Iterator[Block]:
-    for supplement in section.diagnostics:
-        footnotes = filter(None, (*supplement.table.footnotes, supplement.guide.text))
-        yield ShownTable(replace(supplement.table, footnotes=tuple(footnotes)))
-        if figure := section.further_figures.get(supplement.suffix):
-            yield ShownFigure(figure)
 
 
 def _references(prose: Iterable[Prose]) -> Part:
@@ -89,6 +83,6 @@ def _provenance(provenance: Provenance, seeds: Iterable[int | None]) -> Part:
     facts = FactList((*versions().items(), ("Seed", stated or "none recorded")))
     files = [(source.path.name, source.size, source.sha256) for source in provenance.inputs]
     frame = pd.DataFrame(files, columns=["file", "bytes", "SHA-256"])
-    table = ShownTable(Table.from_frame("Input files", frame, keys=1))
+    table = ShownTable(styled(Table.from_frame("Input files", frame, keys=1)))
     inputs = table if files else Text(("No input files were recorded.",))
     return Part("", (facts, inputs), supplementary=True)

@@ -1,15 +1,18 @@
 """What the report says of one result."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from svygap.errors import Note, SvygapError, SvygapWarning, warn
 from svygap.report.export import Entry
 from svygap.report.figures import Figure, draw
+from svygap.report.house_style import styled
 from svygap.report.tables import of_ratios, standing_alone
 from svygap.results import account
-from svygap.results.document import Facts
+from svygap.results.about import About, Fact
+from svygap.results.document import Document, Facts
 from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Supplement
@@ -38,22 +41,26 @@ class Section:
     finding: tuple[str, ...]
     caveat: str
     facts: Facts
+    """Those that the methods do not give."""
     tables: tuple[Table, ...]
-    remarks: tuple[str, ...]
     figures: tuple[Figure, ...]
     counts: Table | None
     exclusions: tuple[str, ...]
     notes: tuple[Note, ...]
     supplements: tuple[Supplement, ...]
     """Each has its CSV file."""
-    diagnostics: tuple[Supplement, ...]
+    diagnostics: tuple[Table, ...]
     """Those that are shown. A model's coefficients change places with its ratios."""
-    further_figures: Mapping[str, Figure]
-    """Those of the supplements, by suffix."""
+    summaries: tuple[Figure, ...]
+    """The supplements' figures, such as the gap bar, which take the place of the result's own."""
     cautions: tuple[str, ...]
     """Those of the supplements, beyond the result's own."""
     methods: Prose
     seeds: tuple[int, ...]
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.notes, *self.cautions]))
 
 
 def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
@@ -77,37 +84,55 @@ def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
     if about.flow:
         counts = _beyond_the_flow(counts, about.imputations) if counts else None
         notes = tuple(note for note in notes if note.code not in _OF_THE_STUDY)
-    tables, diagnostics = standing_alone(result, tables), supplements
-    remarks = tuple(text for text in document.remarks if text not in tables[0].footnotes)
+    further = [each for each in supplements if each.is_shown]
+    # A result may print a diagnostic, such as its bandwidths.
+    tables = tuple(t for t in tables if all(t.caption != each.table.caption for each in further))
+    tables = standing_alone(result, tables)
+    remarks = [text for text in document.remarks if text not in (*notes, *tables[0].footnotes)]
     if "ratios" in offered and (ratios := of_ratios(result)):
-        coefficients = Supplement("", tables[0], result.tidy(), Prose(" ".join(remarks)))
-        diagnostics = [coefficients, *(each for each in supplements if each.suffix != "-ratios")]
-        tables, remarks = (ratios, *tables[1:]), ()
+        coefficients = Supplement("", tables[0], result.tidy())
+        further = [coefficients, *(each for each in further if each.suffix != "-ratios")]
+        tables = (ratios, *tables[1:])
+    else:
+        tables = (replace(tables[0], footnotes=(*tables[0].footnotes, *remarks)), *tables[1:])
     return Section(
         title=entry.title,
         finding=account.finding(result),
         caveat=about.caveat,
-        facts=account.facts(document),
-        tables=tables,
-        remarks=remarks,
+        facts=_beyond_the_methods(document, about),
+        tables=tuple(styled(table, partial(account.scale_of, result)) for table in tables),
         figures=tuple(map(draw, account.plots(result))),
-        counts=counts,
+        counts=counts and styled(counts),
         exclusions=tuple(note for note in notes if note.code in _OF_EXCLUSIONS),
         notes=tuple(note for note in notes if note.code not in _OF_EXCLUSIONS),
         supplements=tuple(supplements),
-        diagnostics=tuple(diagnostics),
-        further_figures={each.suffix: draw(each.plot) for each in supplements if each.plot},
+        diagnostics=tuple(map(_with_its_guide, further)),
+        summaries=tuple(draw(each.plot) for each in supplements if each.plot),
         cautions=tuple(cautions),
         methods=methods,
         seeds=about.seeds,
     )
 
 
+def _beyond_the_methods(document: Document, about: About) -> Facts:
+    said = {
+        *about.all_facts[len(about.facts) :],
+        *(fact for fact in about.facts if isinstance(fact, Fact) and fact.template),
+    }
+    return account.facts(replace(document, facts=tuple(f for f in document.facts if f not in said)))
+
+
+def _with_its_guide(supplement: Supplement) -> Table:
+    footnotes = filter(None, (*supplement.table.footnotes, supplement.guide.text))
+    return styled(replace(supplement.table, footnotes=tuple(footnotes)))
+
+
 def _beyond_the_flow(counts: Table, imputations: int) -> Table | None:
-    """The flow has the rows without a weight, and all else unless there are groups."""
-    if len(counts.columns[0].values) == 1:
-        return None
+    """The flow has the rows without a weight, and those used. This adds each group's losses."""
     columns = tuple(c for c in counts.columns if c.header != "left out: zero weight")
+    further = (c.values.to_numpy().any() for c in columns[1:] if c.header != "used")
+    if len(counts.columns[0].values) == 1 or not any(further):
+        return None
     averaged = ("Counts are rounded means over the imputations.",) * (imputations > 1)
     return replace(counts, columns=columns, footnotes=averaged)
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import TypeVar
 
 from svygap.report.figures import Figure, draw
+from svygap.report.once import analyses, methods_beyond
 from svygap.results import account
-from svygap.results.flow import FlowTable, flow_table
+from svygap.results.flow import Flow, FlowTable, flow_table
 from svygap.results.methods import Methods
 from svygap.results.references import Prose
 from svygap.results.result import Result
-from svygap.results.sentences import series
 from svygap.results.supplement import Plot
 
 Shared = TypeVar("Shared", bound=Hashable)
@@ -38,13 +39,19 @@ class Study:
 
 
 def study(results: Sequence[Result]) -> Study:
-    each, paragraphs = [result.methods() for result in results], []
+    abouts, paragraphs = [result.about for result in results], []
+    each = [
+        replace(result.methods(), analysis=methods_beyond(abouts[at], abouts[:at]))
+        for at, result in enumerate(results)
+    ]
     for numbers in _holders(methods.design for methods in each).values():
         common = {
             name: getattr(each[numbers[0]], name)
             for name in ("design", "variance", "pooling", "software")
             if len({getattr(each[at], name) for at in numbers}) == 1
         }
+        if paragraphs:
+            common["software"] = Prose()
         paragraphs.append(_scope(numbers, results) + sum(common.values(), Prose()))
         own = {at: each[at] for at in numbers if each[at].domain.text or each[at].sample.text}
         paragraphs += _samples(own, results)
@@ -67,17 +74,39 @@ def _samples(each: Mapping[int, Methods], results: Sequence[Result]) -> Iterator
 
 
 def _flows(results: Sequence[Result]) -> tuple[SharedFlow, ...]:
-    holders = _holders(map(account.flow, results))
-    flows = {flow: numbers for flow, numbers in holders.items() if flow and flow.steps}
-    main, shared = max(flows.values(), key=len, default=None), []
-    for number, (flow, numbers) in enumerate(flows.items(), start=1):
+    """One for each domain, as far as its analyses go together."""
+    each = [account.flow(result) for result in results]
+    found = []
+    for domain, numbers in _holders(flow and _to_the_domain(flow) for flow in each).items():
+        own = [flow for at in numbers if (flow := each[at])]
+        if domain and (flow := _in_common(own)).steps:
+            found.append((flow, numbers, len(set(own)) > 1))
+    main, shared = max((numbers for _, numbers, _ in found), key=len, default=None), []
+    for number, (flow, numbers, goes_on) in enumerate(found, start=1):
         table = flow_table(flow)
-        caption = table.caption + f" in {_analyses(numbers)}" * (len(numbers) < len(results))
-        figure = draw(Plot(table.plot, f"{caption}. {flow.caution}".rstrip(". ")))
-        left = f"Of {flow.rows:,} {flow.noun}, {flow.left:,} were analysed."
-        figure, table = replace(figure, description=left), replace(table, caption=caption)
+        caption = table.caption + f" in {analyses(numbers)}" * (len(numbers) < len(results))
+        further = ("The text gives each analysis's further exclusions.",) * goes_on
+        legend = " ".join([f"{caption}.", *further, flow.caution]).rstrip(". ")
+        left = f"Of {flow.rows:,} {flow.noun}, {flow.left:,} "
+        left += "were eligible." if goes_on else "were analysed."
+        figure = replace(draw(Plot(table.plot, legend)), description=left)
+        table = replace(table, caption=caption, footnotes=(*table.footnotes, *further))
         shared.append(SharedFlow(f"00-flow-{number}", table, figure, numbers is main))
     return tuple(shared)
+
+
+def _to_the_domain(flow: Flow) -> Flow:
+    """Counts that differ among imputations are shared with no other flow."""
+    end = max((at + 1 for at, step in enumerate(flow.steps) if step.is_subset), default=0)
+    return flow if flow.imputed else replace(flow, steps=flow.steps[:end], groups=())
+
+
+def _in_common(flows: Sequence[Flow]) -> Flow:
+    if len(set(flows)) == 1:
+        return flows[0]
+    stages = zip(*(flow.steps for flow in flows), strict=False)
+    steps = takewhile(lambda stage: len(set(stage)) == 1, stages)
+    return replace(flows[0], steps=tuple(stage[0] for stage in steps), groups=())
 
 
 def _holders(values: Iterable[Shared]) -> dict[Shared, list[int]]:
@@ -90,8 +119,4 @@ def _holders(values: Iterable[Shared]) -> dict[Shared, list[int]]:
 
 def _scope(numbers: Sequence[int], results: Sequence[Result]) -> Prose:
     """What leads a paragraph that is not true of every result."""
-    return Prose(f"{_analyses(numbers).capitalize()}." * (len(numbers) < len(results)))
-
-
-def _analyses(numbers: Sequence[int]) -> str:
-    return f"{'analyses' if numbers[1:] else 'analysis'} {series(str(at + 1) for at in numbers)}"
+    return Prose(f"{analyses(numbers).capitalize()}." * (len(numbers) < len(results)))

@@ -19,7 +19,8 @@ def standing_alone(result: Result, printed: Sequence[Table]) -> tuple[Table, ...
             table = replace(_if_it_applies(result, percent=True) or whole, caption=table.caption)
         elif not any(are_whole) and any(c.kind.startswith("estimate") for c in table.columns):
             # A long series is printed in parts, whose captions say only which part each is.
-            own = table.caption if caption in table.caption else f"{caption}. {table.caption}"
+            part = table.caption.partition("; tidy()")[0]
+            own = part if caption in part else f"{caption}. {part}"
             footnotes = (*table.footnotes, *whole.footnotes)
             table = replace(table, caption=own.removesuffix(". "), footnotes=footnotes)
         tables.append(_without_warnings(replace(table, caption=table.caption or caption), result))

@@ -134,7 +134,7 @@ def _files(stem: str, result: Result, part: Section) -> dict[str, bytes]:
     files = {f"tables/{stem}{end}.csv": _marked(as_csv(table)) for end, table in tables.items()}
     files[f"tables/{stem}.md"] = result.to_markdown().encode()
     files[f"tables/{stem}.tex"] = result.to_latex().encode()
-    for figure in (*part.figures, *part.further_figures.values()):
+    for figure in (*part.figures, *part.summaries):
         files[f"figures/{stem}{figure.suffix}.png"] = figure.png
         files[f"figures/{stem}{figure.suffix}.svg"] = figure.svg
     return files

@@ -3,7 +3,6 @@
 These are functions, and not methods, to keep them out of what users see of a result.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -16,7 +15,7 @@ from svygap.results.flow import Flow
 from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Plot, Supplement, Supplements
-from svygap.results.table import Table, TableColumn, label_columns
+from svygap.results.table import Table
 from svygap.results.wording import Wording
 
 Kind = TypeVar("Kind", bound=Result)
@@ -58,6 +57,11 @@ def flow(result: Result) -> Flow | None:
     return result._about.flow and result._about.flow.shown
 
 
+def scale_of(result: Result, term: str) -> str:
+    """The same for the terms that a paper rounds alike."""
+    return "share" if term in result._shares() else result._scale_of(term)
+
+
 def plots(result: Result) -> tuple[Plot, ...]:
     return result._plots()
 
@@ -83,8 +87,5 @@ def repeats(supplement: Supplement, results: Iterable[Result]) -> bool:
 
 def _degrees_of_freedom(result: Result) -> Supplement:
     values = result.tidy()[[*result._keys, "term", "df"]]
-    places = [int("." in degrees_text(df)) for df in values["df"]]
-    infinite = {at: "infinite" for at, df in enumerate(values["df"]) if df == math.inf}
-    df = TableColumn("df", "number", values[["df"]], places, words=infinite)
-    table = Table("Degrees of freedom of each estimate", (*label_columns(values.iloc[:, :-1]), df))
-    return Supplement("-degrees-of-freedom", table, values)
+    table = Table.from_frame("Degrees of freedom of each estimate", values, values.shape[1] - 1)
+    return Supplement("-degrees-of-freedom", table, values, is_shown=False)

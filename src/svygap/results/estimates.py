@@ -78,18 +78,26 @@ def rescaled(tidy: pd.DataFrame, factor: pd.Series) -> pd.DataFrame:
 
 
 def in_percent(
-    tidy: pd.DataFrame, shares: Collection[str], wording: Wording
+    tidy: pd.DataFrame, shares: Collection[str], wording: Wording, levels: Collection[str] = ()
 ) -> tuple[pd.DataFrame, str]:
-    """The rows with the terms `shares` times 100, and a footnote that says so."""
+    """The rows with the terms `shares` times 100, and a footnote that says so.
+
+    Those that are among the `levels` are then in percent, and the rest in percentage points.
+    """
     is_share = tidy["term"].isin(shares)
     if not is_share.any():
         raise SvygapError(
             "percent=True is for shares and their differences, and none of these estimates is "
             "known to be one. Leave it out; for the share of a 0/1 variable, use proportion()."
         )
-    others = tidy["term"][~is_share & (tidy["term"] != "percent_explained")].unique()
-    but = f" other than {series(map(wording.term, others))}" if len(others) else ""
-    footnote = f"Estimates{but} are in percent, or in percentage points if they are differences."
+    units: dict[str, list[str]] = {}
+    for term in tidy["term"][is_share].unique():
+        unit = "percent" if term in levels else "percentage points"
+        units.setdefault(unit, []).append(wording.term(term))
+    if len(units) == 1 and is_share.all():
+        footnote = f"Estimates are in {next(iter(units))}."
+    else:
+        footnote = " ".join(f"In {unit}: {series(terms)}." for unit, terms in units.items())
     return rescaled(tidy, is_share.map({True: 100.0, False: 1.0})), footnote
 
 

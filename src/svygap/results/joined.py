@@ -1,6 +1,7 @@
 """One analysis repeated in subgroups or for several models, as one result."""
 
 import inspect
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce, wraps
@@ -270,15 +271,21 @@ class Joined(Result):
 
     def _supplement(self, calls: Sequence[Callable[[], Supplement]]) -> Supplement:
         places, each = self._places, in_each(self._places, calls)
-        columns = merging.stacked([own.table for own in each], places.frame)
-        is_same = len({own.guide for own in each}) == 1
-        return Supplement(
-            each[0].suffix,
-            merging.without_repeats(replace(each[0].table, columns=tuple(columns))),
-            places.stacked([own.values for own in each]),
-            each[0].guide if is_same else Prose(),
-            tuple(places.notes(own.notes for own in each)),
-            self._merged_plot([own.plot for own in each]),
+        tables = [own.table for own in each]
+        if any(column.kind == "interval" for column in tables[0].columns):
+            columns = self._merged(tables).columns
+        else:
+            columns = tuple(merging.stacked(tables, places.frame))
+        guides = [re.split(r"(?<=\.) (?=[A-Z])", own.guide.text) for own in each]
+        shared = (sentence for sentence in guides[0] if all(sentence in own for own in guides))
+        return replace(
+            each[0],
+            table=merging.without_repeats(replace(tables[0], columns=columns)),
+            values=places.stacked([own.values for own in each]),
+            guide=replace(each[0].guide, text=" ".join(shared)),
+            source=None,
+            notes=tuple(places.notes(own.notes for own in each)),
+            plot=self._merged_plot([own.plot for own in each]),
         )
 
     def _of_any_part(self, terms: Callable[[Result], Sequence[str]]) -> list[str]:
@@ -302,6 +309,12 @@ class Joined(Result):
 
     def _shares(self) -> list[str]:
         return self._of_any_part(lambda part: part._shares())
+
+    def _levels(self) -> list[str]:
+        return self._of_any_part(lambda part: part._levels())
+
+    def _scale_of(self, term: str) -> str:
+        return self._parts[0]._scale_of(term)
 
     def _as_contrast(
         self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool

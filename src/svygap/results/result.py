@@ -327,7 +327,7 @@ class Result:
         else:
             rows, footnotes = self._rows(confidence), self._footnotes()
             if percent:
-                rows, scale = in_percent(rows, self._shares(), self._about.wording)
+                rows, scale = in_percent(rows, self._shares(), self._about.wording, self._levels())
                 footnotes = (scale, *footnotes)
             table = replace(self._tabulate(rows, confidence), footnotes=footnotes)
         footnotes = (*table.footnotes, *self._about.footnotes)
@@ -411,6 +411,14 @@ class Result:
     def _shares(self) -> Sequence[str]:
         """The terms that are shares, or differences between shares."""
         return self._about.shares
+
+    def _levels(self) -> Sequence[str]:
+        """The terms that are no differences."""
+        return self._untested_terms()
+
+    def _scale_of(self, term: str) -> str:
+        """A name that is the same for the terms that a paper rounds alike."""
+        return term
 
     def _rows(self, confidence: float = 0.95) -> pd.DataFrame:
         """The rows of `tidy()` as tables show them."""

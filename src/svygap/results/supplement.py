@@ -56,6 +56,8 @@ class Supplement:
     plot: Plot | None = None
     source: object = None
     """The result that it shows, if a report that has that result need not repeat it."""
+    is_shown: bool = True
+    """If not, a report has it only as a CSV file."""
 
     @classmethod
     def of_frame(cls, suffix: str, caption: str, values: pd.DataFrame, guide: str = "") -> Self:

@@ -95,6 +95,15 @@ class CausalDecomposition(Decomposition):
     def _untested_terms(self) -> list[str]:
         return [*INPUTS, PERCENT]
 
+    def _footnotes(self) -> tuple[str, ...]:
+        reference = label_text(self._reference)
+        return (
+            f"Reference: the value for {reference}. Natural: the comparison group's value under "
+            "the models, with its own mediators. Counterfactual: its value with the mediators "
+            f"distributed as in {reference}. Total compares natural with reference; unexplained "
+            "compares counterfactual with reference; explained is total minus unexplained.",
+        )
+
     def _supplements(self) -> Supplements:
         guide = (
             "“Shared” is the share that the groups' distributions of a mediator have in common. "

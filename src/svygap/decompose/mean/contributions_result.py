@@ -125,11 +125,11 @@ def as_supplement(parts: Contributions) -> Supplement:
     shown = parts._by_variable()  # noqa: SLF001
     suffix, caption = "-by-covariate", "Each covariate's contribution to the explained part"
     guide = citing("The explained part is divided as in {}.", references.YUN_2004)
-    guide += " ".join(account.finding(shown))
-    table = Supplement.of_estimates(
-        suffix, caption, shown.table(), shown.tidy(), guide, shown.notes
-    )
-    return replace(table, plot=shown._bar(suffix), source=parts)  # noqa: SLF001
+    table = shown.table(percent=bool(shown.about.shares))
+    own = Supplement.of_estimates(suffix, caption, table, shown.tidy(), guide, shown.notes)
+    scale = table.footnotes[:1] if shown.about.shares else ()
+    own = replace(own, table=replace(own.table, footnotes=scale))
+    return replace(own, plot=shown._bar(suffix), source=parts)  # noqa: SLF001
 
 
 def set_owners(members: dict[str, dict[str, list[str]]], sets: Any) -> dict[str, str]:

@@ -189,7 +189,8 @@ class SurvivalDecomposition(PetersBelson):
         return "time", self._about.wording.key("time")
 
     def _footnotes(self) -> tuple[str, ...]:
-        return ("The groups are compared in their risk of the event by each time.",)
+        risk = "The groups are compared in their risk of the event by each time."
+        return (risk, *super()._footnotes())
 
     def _shares(self) -> list[str]:
         return [term for term in self._terms if term not in ("smr", PERCENT)]

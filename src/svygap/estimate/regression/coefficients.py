@@ -174,7 +174,7 @@ class Coefficients(Result):
 
     def _ratios(self) -> Supplement:
         tidy, guide = self.tidy(exponentiate=True), Prose(self._ratio_guide())
-        caption, table = f"Exponentiated coefficients: {self._ratio_name()}", self._ratio_table()
+        caption, table = "Exponentiated coefficients", self._ratio_table()
         return Supplement.of_estimates("-ratios", caption, table, tidy, guide, self.notes)
 
     def _after_pooling(self, parts: Sequence[Self]) -> Self:
@@ -196,17 +196,21 @@ class Coefficients(Result):
     def _ratio_table(self, confidence: float = 0.95) -> Table:
         """The slopes alone: an exponentiated intercept or threshold is no ratio."""
         rows = self.tidy(confidence, exponentiate=True)
-        if self._ratio_name() is None:
+        if (name := self._ratio_name()) is None:
             raise SvygapError(
                 "The exponentials of these coefficients are not ratios. exponentiate=True needs "
                 "an intercept, a covariate, and a log, logit or cloglog link or an outcome log(y)."
             )
         slopes = rows[rows["term"].isin(set(self._coding.names) - {INTERCEPT})]
         table = coefficient_table(slopes, self._coding, confidence, are_ratios=True)
-        return replace(table, footnotes=(self._ratio_guide(),))
+        columns = (replace(c, header=name) if c.header == "estimate" else c for c in table.columns)
+        return replace(table, columns=tuple(columns), footnotes=(self._ratio_guide(),))
 
     def _footnotes(self) -> tuple[str, ...]:
         return (f"Each estimate is a {self._about.unit.lower()}.",)
+
+    def _scale_of(self, term: str) -> str:
+        return "coefficient"
 
     def _default_terms(self) -> list[str]:
         slopes = self._terms_named([term for term in self._coding.terms if term != INTERCEPT])

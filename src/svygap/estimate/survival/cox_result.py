@@ -168,7 +168,9 @@ class CoxResult(Coefficients):
         shown = spaced(tests.drop(columns="p_value")).convert_dtypes().astype(object)
         table = Table.from_frame("Tests of proportional hazards", shown, keys=1)
         p_values = TableColumn("p", "p_value", tests[["p_value"]])
-        table = replace(table, columns=(*table.columns, p_values))
+        term, _, *degrees = table.columns
+        statistic = TableColumn("F", "number", tests[["statistic"]], 2)
+        table = replace(table, columns=(term, statistic, *degrees, p_values))
         return Supplement("-proportional-hazards", table, tests, guide)
 
     def _fitted_sample(self) -> Sample:

@@ -16,7 +16,7 @@ from svygap.results.widths import column_widths, shared_out, text_width
 from svygap.results.word.markup import KEEP_WITH_NEXT, paragraph, rule, run
 from svygap.results.word.styles import CELL_PADDING, MARGIN, PAGE, TABLE_SIZES, TWIPS
 
-_WRAPPED = 12.0
+_WRAPPED = 10.0
 """The width, in em, down to which a column of words is wrapped to save room."""
 _LONGEST_NUMBERS = 24.0
 _INDENT = 1.0
@@ -41,8 +41,7 @@ def fitted(table: TextTable, orientations: Sequence[bool] = (False, True)) -> It
     for landscape in orientations:
         room = PAGE[landscape] - 2 * MARGIN - 2 * CELL_PADDING * count
         larger = [(size, needed) for needed in (unwrapped, wrapped) for size in TABLE_SIZES[:-1]]
-        smallest = [(TABLE_SIZES[-1], wrapped)] if landscape else []
-        for size, needed in (*larger, *smallest):
+        for size, needed in (*larger, (TABLE_SIZES[-1], wrapped)):
             if size * needed.sum() <= room:
                 widths = size * shared_out(room / size, needed, whole)
                 widths += (room - widths.sum()) / count + 2 * CELL_PADDING
