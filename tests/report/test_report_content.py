@@ -137,5 +137,5 @@ def test_a_decomposition_gives_the_odds_ratios_of_its_model(design, tmp_path):
     cells = own.pivot_table("weight", "sex", "binary", aggfunc="sum")
     female, male = cells[1] / cells[0]
     assert re.search(
-        rf"odds ratio.*sex: male\s*{male / female:.2f}", reported(gap, tmp_path)[0], re.S
+        rf"Odds ratio.*Sex: male\s*{male / female:.2f}", reported(gap, tmp_path)[0], re.S
     )

@@ -123,7 +123,7 @@ def test_a_workbook_holds_unrounded_numbers(ratios, tmp_path):
     rows = list(sheet.values)
     assert rows[0][0] == ratios.caption and rows[-1][0] == ratios.footnotes[-1]
     assert rows[1][3] == "95% interval" and list(map(str, sheet.merged_cells)) == ["D2:E2"]
-    assert rows[2][1:] == ("estimate", "std. error", "lower", "upper", "p")
+    assert rows[2][1:] == ("odds ratio", "std. error", "lower", "upper", "p")
     numbers = pd.DataFrame(rows[3 : 3 + len(frame)]).iloc[:, 1:]
     assert numbers.map(lambda cell: not isinstance(cell, str)).all(axis=None)
     expected = frame.iloc[:, 1:].to_numpy(float)
