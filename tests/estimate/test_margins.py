@@ -92,7 +92,7 @@ def test_named_models_covary():
     change = sg.glm(models, DESIGN).margins("sex").contrast("adjusted", "crude")
     replicated = sg.glm(models, DESIGN.jackknife()).margins("sex").contrast("adjusted", "crude")
     assert_same(change, replicated, rtol=0.02)
-    with pytest.raises(sg.SvygapError, match="For model 'crude': 'x' is not a covariate"):
+    with pytest.raises(sg.SvygapError, match="For model “crude”: 'x' is not a covariate"):
         sg.glm(models, DESIGN).margins("x")
 
 
@@ -141,7 +141,7 @@ def test_a_combination_that_nobody_has_gives_no_margin():
 
 def test_a_column_made_from_the_variable_is_warned_of():
     fit = sg.glm("y ~ age + square", DESIGN.assign(square="age ** 2"))
-    with pytest.warns(sg.SvygapWarning, match="tied by assign"):
+    with pytest.warns(sg.SvygapWarning, match="computed from the other"):
         fit.margins("age")
 
 

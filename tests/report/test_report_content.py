@@ -15,6 +15,8 @@ pytestmark = pytest.mark.usefixtures("no_drawing")
 
 
 def assert_kept(caution, page, record):
+    """A reader gets what it says first, and is spared its advice."""
+    caution = re.split(r"[.;] ", caution)[0]
     assert caution in page
     assert any(caution in note for note in record["notes"])
 

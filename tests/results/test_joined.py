@@ -130,7 +130,7 @@ def test_a_warning_comes_once_and_says_where_it_applies():
             **GROUPS,
         )
     (warning,) = (str(each.message) for each in caught)
-    assert warning.startswith("For sex 'male': The other terms determine 'twice'")
+    assert warning.startswith("For males: The other terms determine 'twice'")
     assert warning in gaps.notes
 
 

@@ -92,8 +92,8 @@ def test_thresholds_and_contrasts_of_terms(design):
 def test_labels_last_through_every_step(design):
     later = design.assign(z="y").subset("age > 25").jackknife()
     later = later.poststratify("sex", {"female": 100, "male": 90})
-    assert title(later) == title(later.data) == "Mean of Score"
-    assert title(later, "y > 2") == "Mean of Score > 2"
+    assert title(later) == title(later.data) == "Mean of score"
+    assert title(later, "y > 2") == "Mean of score > 2"
     assert title(later.label(y=None)) == "Mean of y"
     imputed = (design_of(survey_data(seed)).label(**LABELS) for seed in (0, 1))
     assert terms(sg.pool(sg.glm("y ~ age", each) for each in imputed)) == ["Intercept", "Age"]
@@ -103,7 +103,7 @@ def test_a_replaced_column_loses_its_label_but_an_earlier_subset_keeps_it(design
     later = design.label(age="Years").subset("age >= 30").assign(age="age / 10")
     assert title(later, "age") == title(later.data, "age") == "Mean of age"
     result = sg.mean("age", later.label(age="Decades"))
-    assert result.about.title == "Mean of Decades"
+    assert result.about.title == "Mean of decades"
     assert result.about.population == "years 30 or more"
 
 
@@ -120,7 +120,7 @@ def test_a_file_brings_its_labels(tmp_path, suffix):
     path = tmp_path / f"people.{suffix.replace('xport', 'xpt')}"
     write = getattr(pyreadstat, f"write_{suffix}")
     write(pd.DataFrame({"BMI": [20.0, 25, 33]}), str(path), column_labels=["Body mass index"])
-    assert title(sg.read(path), "BMI >= 30") == "Mean of Body mass index ≥ 30"
+    assert title(sg.read(path), "BMI >= 30") == "Mean of body mass index ≥ 30"
 
 
 def test_two_columns_with_one_label_keep_their_rows(design):
@@ -158,7 +158,7 @@ def test_subgroups_and_models_read_as_in_a_journal(design):
     assert table.rows[4][-1] == f"{row.estimate:.2f} ({row.conf_low:.2f} to {row.conf_high:.2f})"
     assert gaps.table().to_frame().sex.tolist() == ["female"] * 7 + ["male"] * 7
     women, _ = account.finding(gaps)
-    assert women.startswith("Sex: female. For b, the mean score is")
+    assert women.startswith("Females. For b, the mean score is")
     assert (women.count("a gap of"), women.count("The model “")) == (1, 2)
     assert "in the explained part" in account.finding(gaps.contrast("female", "male"))[0]
 
@@ -167,5 +167,5 @@ def test_a_finding_follows_a_coefficient_across_models(design):
     models = {"crude": "binary ~ sex", "full": "binary ~ sex + bs(age, df=3)"}
     fits = sg.glm(models, design, family="binomial")
     (finding,) = account.finding(fits)
-    assert "For Sex: male, it is" in finding and "“crude” and" in finding
+    assert "For sex: male, it is" in finding and "“crude” and" in finding
     assert sum("odds ratio" in note for note in fits.table(exponentiate=True).footnotes) == 1

@@ -32,7 +32,7 @@ def test_the_frame_has_the_unrounded_numbers_at_the_level_asked_for(design):
 
 def test_a_result_prints_its_table(design):
     result = sg.mean("y", design, by="group")
-    assert repr(result.table()).removeprefix("Mean of y\n") in repr(result)
+    assert repr(result.table()).removeprefix("Mean of y, by group\n") in repr(result)
 
 
 def test_odds_ratios_of_a_two_by_two_table():

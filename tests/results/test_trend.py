@@ -116,7 +116,7 @@ def test_equality_within_each_other_key_and_in_all():
     assert_allclose(test.p_value, wald(means, steps, df.min()))
     each = [wald(means, steps[:2], df.female), wald(means, steps[2:], df.male)]
     assert_allclose(test.tidy().p_equal, np.repeat(each, 2))
-    assert "equal across level for sex male: F(2, " in account.finding(test)[1]
+    assert "equal across level for males: F(2, " in account.finding(test)[1]
 
 
 def test_equality_is_the_test_of_a_factor_and_of_a_ratio_on_its_scale():

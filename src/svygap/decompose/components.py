@@ -13,7 +13,7 @@ from svygap.inference.intervals import Fieller
 from svygap.labels import Label
 from svygap.results.about import Footnote, gap_fact
 from svygap.results.document import Facts, label_text
-from svygap.results.sentences import running, series
+from svygap.results.sentences import series
 
 INPUTS = ("reference", "observed", "expected")
 PARTS = ("total", "explained", "unexplained")
@@ -100,10 +100,10 @@ def gap_facts(sample: Sample, group: str, operator: str = "minus", scale: str = 
 
 def mean_of(outcome: str, is_share: bool) -> str:
     """What the groups are compared in, for a sentence."""
-    return f"the {'proportion with' if is_share else 'mean'} {running(outcome)}"
+    return f"the {'proportion with' if is_share else 'mean'} {outcome}"
 
 
 def fitted_to(sample: Sample, group: str) -> Facts:
     """What the reference group's model says of its rows."""
-    whom = f"{running(sample.wording.variable(group))} {label_text(sample.reference.label)}"
+    whom = f"{sample.wording.said(group)} {label_text(sample.reference.label)}"
     return (Footnote("Fitted to", whom, "The model was fitted to {} alone."),)

@@ -8,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from svygap.decompose.components import INPUTS, PARTS, PERCENT
-from svygap.errors import Note, SvygapError, listing
+from svygap.errors import Note, SvygapError
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.results import plots, references
 from svygap.results.about import About
-from svygap.results.document import decimals, estimate_text, label_text, number_text
-from svygap.results.findings import Paragraphs, place, shortened, stated
+from svygap.results.document import decimals, estimate_text, label_text
+from svygap.results.findings import (
+    Paragraphs,
+    level_text,
+    place,
+    shortened,
+    stated,
+    tested,
+)
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
@@ -49,8 +56,8 @@ class Decomposition(Result):
     _is_share: bool = False
     """Whether what the groups are compared in is a share."""
 
-    _NOTHING_UNEXPLAINED: ClassVar[str] = "the covariates explain all of every gap"
-    """The hypothesis of the printed test, in words."""
+    _NOTHING_UNEXPLAINED: ClassVar[str] = "the covariates explain all of"
+    """The hypothesis of the printed test, up to "the gap"."""
     _CAVEAT = CAVEAT
 
     def __post_init__(self) -> None:
@@ -66,13 +73,15 @@ class Decomposition(Result):
         unbounded = tidy[(tidy["term"] == PERCENT) & np.isinf(tidy["conf_low"])]
         if unbounded.empty:
             return super().notes
-        where = listing((self._place(row) for _, row in unbounded.iterrows()), most=4)
+        places = [self._place(row) for _, row in unbounded.iterrows()]
+        where = series(places if len(places) <= 4 else [*places[:4], f"{len(places) - 4:,} more"])
         return (
             *super().notes,
             Note(
                 "unbounded_percent",
-                f"The total gap may be zero for {where}, so the 95% interval for percent explained "
-                "is unbounded. Report the explained and unexplained parts, not the percentage.",
+                f"The total gap may be zero for {where}, so the 95% interval for the percentage "
+                "explained is unbounded. Report the explained and unexplained parts, not the "
+                "percentage.",
             ),
         )
 
@@ -134,7 +143,8 @@ class Decomposition(Result):
             test = self.test()
         except SvygapError as reason:
             return (str(reason),)
-        return (f"{replace(test, hypothesis=self._NOTHING_UNEXPLAINED)!r}.",)
+        gaps = "every gap" if test.df_numerator > 1 else "the gap"
+        return (tested(replace(test, hypothesis=f"{self._NOTHING_UNEXPLAINED} {gaps}")),)
 
     def _place(self, row: pd.Series) -> str:
         """The keys of a row in words, such as 'Black at quantile 0.9'."""
@@ -173,9 +183,9 @@ class Decomposition(Result):
         paragraphs = []
         for cells in zip(*each, strict=True):
             explained = [
-                f"The model “{name}” explains {_part(cell, 'explained')}"
+                f"The model “{name}” explains {self._part(cell, 'explained')}"
                 + (f", or {_percent(cell)} of it," if _percent(cell) else "")
-                + f" and leaves {_part(cell, 'unexplained')}."
+                + f" and leaves {self._part(cell, 'unexplained')} unexplained."
                 for name, cell in zip(models, cells, strict=True)
             ]
             paragraphs.append(" ".join([self._gap(cells[0]), *explained]) + _doubt(cells[0]))
@@ -184,18 +194,24 @@ class Decomposition(Result):
     def _gap(self, cell: pd.DataFrame) -> str:
         total = cell.loc["total"]
         places = decimals(total["std_error"], total["estimate"])
-        own, other = (number_text(cell["estimate"][t], places) for t in ("observed", "reference"))
+        is_share, values = "observed" in self._shares(), cell["estimate"]
+        own, other = (level_text(values[t], places, is_share) for t in ("observed", "reference"))
         return (
             f"For {self._place(total)}, {self._about.unit} is {own}, against {other} for "
-            f"{label_text(self._reference)}: a gap of {_part(cell, 'total')}."
+            f"{label_text(self._reference)}: a gap of {self._part(cell, 'total')}."
         )
+
+    def _part(self, cell: pd.DataFrame, term: str) -> str:
+        """Rounded as the total gap is."""
+        places = decimals(*cell.loc["total", ["std_error", "estimate"]])
+        return stated(cell.loc[term], self._unit_of(term), places)
 
     def _sentences(self, cell: pd.DataFrame) -> str:
         text = (
-            f"{self._gap(cell)} {self._explainers()} explain {_part(cell, 'explained')} and leave "
-            f"{_part(cell, 'unexplained')} unexplained."
+            f"{self._gap(cell)} {self._explainers()} explain {self._part(cell, 'explained')} "
+            f"and leave {self._part(cell, 'unexplained')} unexplained."
         )
-        return text + (f" That is {_percent(cell)} explained." if _percent(cell) else _doubt(cell))
+        return text + percent_sentence(cell)
 
 
 class _Differences(Result):
@@ -205,21 +221,20 @@ class _Differences(Result):
         return term if term == "smr" else "outcome"
 
     def _finding(self) -> Paragraphs:
-        tidy, sentences = self.tidy().dropna(subset="estimate"), []
+        tidy, wording, sentences = self.tidy().dropna(subset="estimate"), self._about.wording, []
         for _, cell in tidy[tidy["term"].isin(PARTS)].groupby(self._keys, sort=False):
             parts = (
-                f"{stated(row)} in the {row['term']} {'gap' if row['term'] == 'total' else 'part'}"
+                f"{stated(row, self._unit_of(row['term']))} in {wording.noun(row['term'])}"
                 for _, row in cell.iterrows()
             )
-            where = place(cell.iloc[0], self._keys, self._about.wording)
+            where = place(cell.iloc[0], self._keys, wording)
             sentences.append(f"For {where}, the difference is {series(parts)}.")
         return shortened(sentences)
 
 
-def _part(cell: pd.DataFrame, term: str) -> str:
-    """Rounded as the total gap is."""
-    total = cell.loc["total"]
-    return estimate_text(cell.loc[term], decimals(total["std_error"], total["estimate"]))
+def percent_sentence(cell: pd.DataFrame) -> str:
+    """What ends a finding: the percentage explained, or why there is none."""
+    return f" The percentage explained is {_percent(cell)}." if _percent(cell) else _doubt(cell)
 
 
 def _percent(cell: pd.DataFrame) -> str:
@@ -228,6 +243,6 @@ def _percent(cell: pd.DataFrame) -> str:
 
 
 def _doubt(cell: pd.DataFrame) -> str:
-    if _percent(cell) or np.isnan(cell.loc["total", "std_error"]):
+    if PERCENT not in cell.index or not np.isinf(cell.loc[PERCENT, "conf_low"]):
         return ""
     return " The gap may be zero, so no percentage explained is given."

@@ -70,10 +70,10 @@ class Labels:
         values = [need for need in needs if isinstance(need, Expression)]
         used = [*keys, *(name for each in (*values, *conditions) for name in each.variables)]
         labels = told_apart({name: self.current.get(name, str(name)) for name in used})
-        words: dict[str, str] = {}
-        for each in values:
-            parts = (each, each.part(each.tree), *each.inputs)
-            words |= {part.text: phrase(part.tree, labels) for part in parts}
+        parts = [part for each in values for part in (each, each.part(each.tree), *each.inputs)]
+        lowered, words = Wording(labels).running.variables, {}
+        for part in parts:  # Of its labels, only the one that begins a phrase keeps its capital.
+            words[part.text] = phrase(part.tree, labels)[:1] + phrase(part.tree, lowered)[1:]
         for each in conditions:
             words.setdefault(each.text, phrase(each.tree, labels | self.when(each.text)))
         return Wording({**self.current, **words, **labels}, keys={key: labels[key] for key in keys})

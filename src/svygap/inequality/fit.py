@@ -125,7 +125,7 @@ def fit_rates(
         data,
         counts,
         wording,
-        wording.variable(count),
+        wording.running.variable(count),
         family,
         prior,
         draws,

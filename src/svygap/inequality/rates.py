@@ -90,7 +90,7 @@ class Rates(RateResult):
         with limits.computing("theil"):
             estimate, rules = theil_index(cells)
         across = " within ".join(
-            self._about.wording.key(key) for key in cells.layout.units.columns[::-1]
+            self._about.wording.said(key) for key in cells.layout.units.columns[::-1]
         )
         step = Specification("theil", {"by_area": by_area})
         shared = self._shared(step, estimate, "Theil's index of", (("Across", across),), notes)
@@ -113,7 +113,7 @@ class Rates(RateResult):
         cells, notes = self._compared("indices()", by_area)
         with limits.computing("indices"):
             estimate, rules = summary_indices(cells, order, best, notes)
-        across = self._about.wording.key(cells.layout.units.columns[-1])
+        across = self._about.wording.said(cells.layout.units.columns[-1])
         facts: Facts = (("Across", f"{across}; the {best} rate is the best"),)
         if order is not None:
             facts += (("Order", ", ".join(map(label_text, order))),)

@@ -15,7 +15,7 @@ from svygap.inequality.cells import Cells
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.uncertainty import Draws
-from svygap.results.about import About
+from svygap.results.about import About, Fact
 from svygap.results.document import (
     Document,
     Facts,
@@ -74,7 +74,8 @@ def described(about: About, estimate: Estimate, title: str, facts: Facts, notes:
                 f"{listing(terms[lopsided].unique())} rests on a few extreme draws in "
                 f"{lopsided.sum():,} of the rows. Report the interval, or pool areas or age bands.",
             )
-    return replace(about, title=title, facts=(*facts, *about.facts), notes=tuple(notes))
+    by = tuple(key for key in ("area", "group", "time") if key in about.wording.keys)
+    return replace(about, title=title, facts=(*facts, *about.facts), notes=tuple(notes), by=by)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -122,13 +123,15 @@ class RateResult(Result):
         return ", with rates per person" if self._footnotes() else ""
 
     def _finding(self) -> Paragraphs:
-        return (*ranges(self._scaled(), self._about.title, self._about.wording), *self._footnotes())
+        spans = ranges(self._scaled(), self._about.title, self._about.wording, self._unit_of)
+        return (*spans, *self._footnotes())
 
     def _document(self) -> Document:
         document = super()._document()
         if not self._footnotes():
             return document
-        scale = ("Scale", f"rates{self._per}; tidy() has them per person")
+        words = f"rates{self._per}"
+        scale = Fact("Scale", f"{words}; tidy() has them per person", words=words)
         return replace(document, facts=(scale, *document.facts))
 
     def _rows(self, confidence: float = 0.95) -> pd.DataFrame:

@@ -110,7 +110,7 @@ def _fit(
     by = series(map(words, names.values()))
     methods = f"Rates were the survey-weighted means of {words(variable)} by {by}."
     wording = sample.wording.keyed(**names)
-    subject = wording.variable(variable)
+    subject = words(variable)
     return Rates(
         estimate,
         sample.about(f"Rates of {subject}", unit="Rate", methods=methods, wording=wording),

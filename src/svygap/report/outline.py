@@ -50,11 +50,11 @@ def _study(study: Study) -> tuple[Part, ...]:
 
 
 def _analyses(sections: Mapping[str, Section]) -> Iterator[Chapter]:
-    notes, caveats = notes_once([each.all_notes for each in sections.values()]), set()
+    notes, caveats = notes_once([each.notes for each in sections.values()]), set()
     for number, (stem, section) in enumerate(sections.items(), start=1):
         parts = _analysis(section, next(notes), section.caveat * (section.caveat not in caveats))
         caveats.add(section.caveat)
-        yield Chapter(f"analysis-{stem}", section.title, parts, number, section.all_notes)
+        yield Chapter(f"analysis-{stem}", section.title, parts, number, section.notes)
 
 
 def _analysis(section: Section, notes: tuple[str, ...], caveat: str) -> tuple[Part, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from svygap.errors import Note, SvygapError, SvygapWarning, warn
+from svygap.errors import SvygapError, SvygapWarning, warn
 from svygap.report.export import Entry
 from svygap.report.figures import Figure, draw
 from svygap.report.house_style import styled
@@ -46,7 +46,8 @@ class Section:
     figures: tuple[Figure, ...]
     counts: Table | None
     exclusions: tuple[str, ...]
-    notes: tuple[Note, ...]
+    notes: tuple[str, ...]
+    """For a reader, with the cautions."""
     supplements: tuple[Supplement, ...]
     """Each has its CSV file."""
     diagnostics: tuple[Table, ...]
@@ -57,10 +58,6 @@ class Section:
     """Those of the supplements, beyond the result's own."""
     methods: Prose
     seeds: tuple[int, ...]
-
-    @property
-    def all_notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.notes, *self.cautions]))
 
 
 def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
@@ -94,7 +91,13 @@ def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
         further = [coefficients, *(each for each in further if each.suffix != "-ratios")]
         tables = (ratios, *tables[1:])
     else:
-        tables = (replace(tables[0], footnotes=(*tables[0].footnotes, *remarks)), *tables[1:])
+        tables = (
+            replace(
+                tables[0], footnotes=(*tables[0].footnotes, *account.for_reader(result, remarks))
+            ),
+            *tables[1:],
+        )
+    listed = [note for note in notes if note.code not in _OF_EXCLUSIONS]
     return Section(
         title=entry.title,
         finding=account.finding(result),
@@ -103,8 +106,8 @@ def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
         tables=tuple(styled(table, partial(account.scale_of, result)) for table in tables),
         figures=tuple(map(draw, account.plots(result))),
         counts=counts and styled(counts),
-        exclusions=tuple(note for note in notes if note.code in _OF_EXCLUSIONS),
-        notes=tuple(note for note in notes if note.code not in _OF_EXCLUSIONS),
+        exclusions=account.for_reader(result, (n for n in notes if n.code in _OF_EXCLUSIONS)),
+        notes=account.for_reader(result, [*listed, *cautions]),
         supplements=tuple(supplements),
         diagnostics=tuple(map(_with_its_guide, further)),
         summaries=tuple(draw(each.plot) for each in supplements if each.plot),

@@ -42,7 +42,7 @@ def _if_it_applies(result: Result, **options: bool) -> Table | None:
 
 def _without_warnings(table: Table, result: Result) -> Table:
     """A report lists them under a heading of their own."""
-    notes = result.notes
+    notes = account.for_reader(result, result.notes)
     return replace(
         table, footnotes=tuple(dict.fromkeys(f for f in table.footnotes if f not in notes))
     )

@@ -143,6 +143,8 @@ class About:
     caveat: str = ""
     """What the result must not be taken to show."""
     wording: Wording = field(default_factory=Wording)
+    by: tuple[str, ...] = ()
+    """The keys that a caption adds to the title."""
 
     @property
     def seeds(self) -> tuple[int, ...]:
@@ -173,20 +175,22 @@ class About:
             text = ", ".join(filter(None, [self.variance.description, degrees_in_words(self.df)]))
             facts.append(("Variance", text))
         if self.imputations > 1:
-            rule = "pooled by Rubin's rules; tidy() gives the Barnard-Rubin degrees of freedom"
-            facts.append(("Imputations", f"{self.imputations}, {rule}"))
+            words = f"{self.imputations}, pooled by Rubin's rules"
+            text = f"{words}; tidy() gives the Barnard-Rubin degrees of freedom"
+            facts.append(Fact("Imputations", text, words=words))
         return tuple(facts)
 
     @property
     def footnotes(self) -> tuple[str, ...]:
-        """What a table must say of whom it describes, and of what was warned of."""
+        """What a table must say of whom it describes."""
         facts = (fact.sentence.text for fact in self.facts if isinstance(fact, Footnote))
         domain = [f"Population: {self.population}."] if self.domain else []
-        return (*facts, *domain, *(note for note in self.notes if note.is_warning))
+        return (*facts, *domain)
 
     def after(self, method: str, **options: object) -> Self:
         """The description of what a method of the result gives."""
-        return replace(self, steps=(*self.steps, Specification(method, options)))
+        by = tuple(key for key in self.by if key != options.get("by"))
+        return replace(self, steps=(*self.steps, Specification(method, options)), by=by)
 
 
 def degrees_used(tidy: pd.DataFrame) -> tuple[float, float] | None:

@@ -38,7 +38,13 @@ def caption(result: Result) -> str:
 
 def finding(result: Result) -> Paragraphs:
     """The main result in plain words."""
-    return result._finding() or ranges(result.tidy(), result._about.title, result._about.wording)
+    about = result._about
+    return result._finding() or ranges(result.tidy(), about.title, about.wording, result._unit_of)
+
+
+def for_reader(result: Result, texts: Iterable[str]) -> tuple[str, ...]:
+    """Notes or remarks with labels for names, and without advice to the analyst."""
+    return tuple(dict.fromkeys(map(result._for_reader, texts)))
 
 
 def facts(printed: Document) -> Facts:

@@ -12,13 +12,11 @@ from svygap.errors import Note, SvygapError, quoted
 from svygap.inference.intervals import LogScale, null_values, on_test_scale
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.registry import limits
-from svygap.results.about import degrees_text
 from svygap.results.document import label_text
-from svygap.results.findings import Paragraphs, place, shortened
+from svygap.results.findings import Paragraphs, place, shortened, tested
 from svygap.results.places import MODEL
 from svygap.results.result import Result
 from svygap.results.series import compared, df_of, places, series_of
-from svygap.results.trend import p_clause
 
 _COLUMNS = {
     "f_statistic": "statistic",
@@ -112,7 +110,7 @@ class Equality(Result):
     def _tried(self, rows: Integers, scope: str) -> Outcome:
         nulls = null_values(self._estimate, self._rules)
         estimate, nulls = on_test_scale(self._estimate, self._rules, nulls)
-        hypothesis = f"{self._subject} equal across {self._about.wording.of(self._by)}{scope}"
+        hypothesis = f"{self._subject} equal across {self._about.wording.said(self._by)}{scope}"
         try:
             return wald_test(estimate.take(rows), hypothesis, nulls[rows])
         except SvygapError as error:
@@ -121,12 +119,8 @@ class Equality(Result):
     def _remarks(self) -> tuple[str, ...]:
         # Models are answers to different questions, which nobody asks all at once.
         has_joint = len(self._each) > 1 and (self._by == MODEL or MODEL not in self._keys)
-        return tuple(
-            f"Wald test that {test.hypothesis}: F({test.df_numerator}, "
-            f"{degrees_text(test.df_denominator)}) = {test.statistic:.2f}{p_clause(test.p_value)}."
-            for test in [*self._each, *[self._joint] * has_joint]
-            if isinstance(test, WaldTest)
-        )
+        tests = [*self._each, *[self._joint] * has_joint]
+        return tuple(tested(test) for test in tests if isinstance(test, WaldTest))
 
     def _footnotes(self) -> tuple[str, ...]:
         return self._remarks()
@@ -164,7 +158,7 @@ def equality(result: Result, by: str, term: Any) -> Equality:
     labels[by] = [f"{shown[a]} {s} {shown[b]}" for a, s, b in zip(later, signs, first, strict=True)]
     df = np.repeat([df_of(result, own, by) for own in series], sizes)
     estimate = source.apply(differences, labels, df)
-    words = about.wording.of(by)
+    words = about.wording.said(by)
     about = replace(
         about.after("test_equal", by=by, term=tuple(terms)),
         title=f"{about.title}: test of equality across {words}",
@@ -179,7 +173,7 @@ def equality(result: Result, by: str, term: Any) -> Equality:
         caveat=result._CAVEAT or about.caveat,
     )
     is_chosen = len(terms) == 1 < len(result._terms)
-    subject = f"{about.wording.term(terms[0])} is" if is_chosen else "the estimates are"
+    subject = f"{about.wording.noun(terms[0])} is" if is_chosen else "the estimates are"
     rules = (LogScale(np.flatnonzero(divided)),) * bool(divided.any())
     found = Equality(estimate, about, rules, _by=by, _subject=subject)
     if not found._remarks():

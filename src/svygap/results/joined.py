@@ -70,7 +70,7 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
     about = replace(
         abouts[0],
         title=abouts[-1].title
-        + (f", by {series(map(places.wording.key, places.by))}" if places.by else ""),
+        + (f", by {series(map(places.wording.said, places.by))}" if places.by else ""),
         facts=places.facts(about.facts for about in abouts),
         counts=_counts(abouts, places),
         notes=tuple(dict.fromkeys([*whole.notes, *places.notes(a.notes for a in abouts)])),
@@ -181,11 +181,11 @@ class Joined(Result):
             note
             for part, table in zip(self._parts, tables, strict=True)
             for note in table.footnotes
-            if note not in part._about.footnotes
+            if note not in (*part._about.footnotes, *part._warnings)
         )
         # A fuller model's guide goes on from that of a simpler one.
         longest = (n for n in own if not any(o != n and o.startswith(n) for o in own))
-        footnotes = (*longest, *self._same_rows, *self._about.footnotes)
+        footnotes = (*longest, *self._same_rows, *self._about.footnotes, *self._warnings)
         return replace(self._merged(tables), caption=self._about.title, footnotes=footnotes)
 
     def _merged(self, tables: Sequence[Table]) -> Table:
@@ -254,7 +254,7 @@ class Joined(Result):
     def _method(self) -> Prose:
         prose = self._parts[0]._method()
         if self._places.by:
-            by = " and ".join(map(self._about.wording.running.variable, self._places.by))
+            by = series(map(self._about.wording.said, self._places.by))
             prose += (
                 f"The analysis was done separately by {by}, with each subgroup as a domain of the "
                 "whole sample."

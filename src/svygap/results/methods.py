@@ -12,7 +12,7 @@ from svygap.version import __version__
 
 _POOLING = citing(
     "imputations were combined by Rubin's rules ({}), with small-sample degrees of freedom ({}). "
-    "Joint tests used the D1 statistic ({}; {}).",
+    "Any joint test used the D1 statistic ({}; {}).",
     references.RUBIN_1987,
     references.BARNARD_RUBIN_1999,
     references.LI_RAGHUNATHAN_RUBIN_1991,

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from svygap.errors import Note, quoted
+from svygap.errors import Note
 from svygap.labels import Label
 from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
@@ -43,24 +43,19 @@ class Places:
         return ", ".join(map(label_text, self.labels[part]))
 
     def subgroup(self, part: int) -> str:
-        """Such as "Sex: female"."""
+        """Such as "women", within a sentence."""
         pairs = zip(self.by, self.labels[part], strict=False)
-        return ", ".join(f"{self.wording.key(key)}: {label_text(label)}" for key, label in pairs)
+        return ", ".join(self.wording.level(key, label) for key, label in pairs)
 
     def name(self, parts: Sequence[int]) -> str:
-        """Such as "sex 'female'", with as few keys as single the parts out; empty for all."""
+        """Such as "women, model “crude”", with as few keys as single the parts out; "" for all."""
         for columns in ([], *([at] for at in range(len(self.keys))), range(len(self.keys))):
             shown = [tuple(labels[at] for at in columns) for labels in self.labels]
             chosen = dict.fromkeys(shown[part] for part in parts)
             if sum(each in chosen for each in shown) == len(parts):
                 break
-        names = [
-            ", ".join(
-                f"{self.wording.key(self.keys[at])} {quoted(v)}"
-                for at, v in zip(columns, own, strict=True)
-            )
-            for own in chosen
-        ]
+        keys = [self.keys[at] for at in columns]
+        names = [", ".join(map(self.wording.level, keys, own)) for own in chosen]
         return "; ".join(names[:4]) + (f"; and {len(names) - 4} more" if len(names) > 4 else "")
 
     def notes(self, each: Iterable[Iterable[Note]]) -> list[Note]:

@@ -33,13 +33,15 @@ from svygap.results.cautions import add_cautions
 from svygap.results.contrast import contrast_in_words, contrast_levels
 from svygap.results.document import Document
 from svygap.results.estimates import estimates_table, in_percent, with_digits
-from svygap.results.findings import Paragraphs
+from svygap.results.findings import Paragraphs, Share, Unit
 from svygap.results.flow import FlowTable, flow_table
 from svygap.results.methods import Methods, methods_of
+from svygap.results.notes import for_reader
 from svygap.results.plots import Chart, Scale
 from svygap.results.plots.chart import by_keys
 from svygap.results.references import Prose
 from svygap.results.scores import Given
+from svygap.results.sentences import series
 from svygap.results.supplement import Plot, Supplements
 from svygap.results.table import Table
 
@@ -181,7 +183,7 @@ class Result:
         words = self._about.wording
         named = map(words.term, terms if term is None else as_list(term))
         subject = listing(named, most=4).replace("'", "")
-        scope = "".join(f" for {words.key(k)} {listing(as_list(v))}" for k, v in keys.items())
+        scope = "".join(f" for {words.said(k)} {listing(as_list(v))}" for k, v in keys.items())
         tested = listing(np.unique(nulls[rows]))
         hypothesis = f"{subject} = {tested}{scope}"
         if len(rows) > 1:
@@ -330,8 +332,8 @@ class Result:
                 rows, scale = in_percent(rows, self._shares(), self._about.wording, self._levels())
                 footnotes = (scale, *footnotes)
             table = replace(self._tabulate(rows, confidence), footnotes=footnotes)
-        footnotes = (*table.footnotes, *self._about.footnotes)
-        table = replace(table, caption=self._about.title, footnotes=footnotes)
+        footnotes = (*table.footnotes, *self._about.footnotes, *self._warnings)
+        table = replace(table, caption=self._heading, footnotes=footnotes)
         return with_digits(self._about.wording.table(table), digits)
 
     def flow(self) -> FlowTable:
@@ -446,7 +448,13 @@ class Result:
         return ()
 
     def _caption(self) -> str:
-        return self._about.title
+        return self._heading
+
+    def _unit_of(self, term: str) -> Unit:
+        """What a sentence gives a term in."""
+        if term not in self._shares():
+            return ""
+        return Share.PERCENT if term in self._levels() else Share.POINTS
 
     def _finding(self) -> Paragraphs:
         """The main result in plain words, if there is more to say than each term's range."""
@@ -478,7 +486,7 @@ class Result:
         return Scale.of_ratio(unit) if (nulls == 1).all() else Scale.of_difference(unit, is_share)
 
     def _plots(self) -> tuple[Plot, ...]:
-        return (Plot.of(self._chart, self._about.title),)
+        return (Plot.of(self._chart, self._heading),)
 
     def _supplements(self) -> Supplements:
         return {}
@@ -486,6 +494,25 @@ class Result:
     def _after_pooling(self, parts: Sequence[Self]) -> Self:
         """The result once its terms agree with each other again, after each was averaged."""
         return self
+
+    @property
+    def _heading(self) -> str:
+        """The title, with the variables that divide the rows."""
+        about = self._about
+        by = series(about.wording.said(key) for key in about.by if key in self._keys)
+        return about.title + (by and f", by {by}")
+
+    @property
+    def _warnings(self) -> tuple[str, ...]:
+        """As the footnotes of a table."""
+        return tuple(self._for_reader(note) for note in self._about.notes if note.is_warning)
+
+    def _for_reader(self, text: str) -> str:
+        wording, labels = self._about.wording, self._estimate.labels
+        levels = {
+            x for key in self._keys if not wording.labels_of(key) for x in labels[key].unique()
+        }
+        return for_reader(text, wording, levels)
 
     @property
     def _keys(self) -> list[str]:

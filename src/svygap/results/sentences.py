@@ -4,11 +4,22 @@ import re
 from collections.abc import Iterable
 
 _NAMES = frozenset(
-    {
-        *("African", "American", "Asian", "Black", "Hispanic", "Latina", "Latino", "Mexican"),
-        *("White", "English", "Spanish", "Medicaid", "Medicare", "Charlson", "Framingham"),
-    }
+    """
+    African Alaska American Asian Black Caucasian Chinese Cuban Dominican English European Filipino
+    French Hawaiian Hispanic Indian Japanese Korean Latin Latina Latino Latinx Mexican Native
+    Pacific Puerto Spanish Vietnamese White Catholic Christian Jewish Muslim Medicaid Medicare
+    Medigap Mediterranean Alzheimer Apgar Barthel Charlson Crohn Elixhauser Framingham Friedewald
+    Gini Glasgow Gleason Hodgkin Katz Kessler Likert Lyme Pap Parkinson Tanner Townsend
+    """.split()  # noqa: SIM905
 )
+_AFTER_A_NAME = re.compile(
+    r"class|criteria|disease|equation|grade|index|scale|score|stage|syndrome|test"
+)
+_COMMON = re.compile(
+    r"Blood|Diet|Disease|Food|Health|Heart|Income|Kidney|Liver|Lung|Pain|Risk|Sleep|Stress|Symptom|"
+    r"Total|Cancer|Tumou?r|Wealth|\w+(?:[st]ion|[ielrc]ty|ness|ment|ive|[ci]al|ic|ary)"
+)
+"""Words that are no one's name, though they stand before "score" or "disease"."""
 
 
 def series(items: Iterable[str], last: str = "and") -> str:
@@ -29,8 +40,14 @@ def capitalised(text: str) -> str:
 
 
 def running(label: str) -> str:
-    """A label within a sentence: without its capital, unless that seems to belong to a name."""
-    first, second, *_ = *re.split(r"[ -]", label, maxsplit=2), ""
+    """A label within a sentence: without its capital, unless that may belong to a name."""
+    if " × " in label:
+        return " × ".join(map(running, label.split(" × ")))
+    first, second, *_ = *re.split(r"[ ,:/-]", label, maxsplit=2), ""
     is_word = len(first) > 1 and first.isalpha() and first.istitle()
-    is_name = first in _NAMES or (second.istitle() and len(second) > 1)
+    is_name = (
+        (first in _NAMES and not re.match("White (blood|cell)", label))
+        or (second.istitle() and len(second) > 1 and first != "Non")
+        or (_AFTER_A_NAME.fullmatch(second) and not _COMMON.fullmatch(first))
+    )
     return label[0].lower() + label[1:] if is_word and not is_name else label

@@ -13,12 +13,11 @@ from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_
 from svygap.inference.estimate import crossed, label_grid
 from svygap.labels import Label
 from svygap.results.about import Fact
-from svygap.results.document import label_text, p_value_text
-from svygap.results.findings import Paragraphs, place, shortened, stated
+from svygap.results.document import label_text
+from svygap.results.findings import Paragraphs, p_clause, place, shortened, stated
 from svygap.results.plots import Scale
 from svygap.results.result import Result
 from svygap.results.scores import Given, scores_of
-from svygap.results.sentences import running
 from svygap.results.series import compared, df_of, places, series_of
 
 TERMS = ("linear", "quadratic", "cubic")
@@ -48,22 +47,14 @@ class Trend(Result):
 
     def _finding(self) -> Paragraphs:
         tidy, sentences = self.tidy(), []
-        if self._shares():
-            tidy[["estimate", "std_error", "conf_low", "conf_high"]] *= 100
         for _, row in tidy.iterrows():
-            text = stated(row, " percentage points" if self._shares() else "")
+            text = stated(row, self._unit_of(row["term"]))
             name = f"change per {self._step}" if row["term"] == "linear" else f"{row['term']} term"
-            name += f" in {self._about.wording.of(row['of'])}" if "of" in row else ""
+            name += f" in {self._about.wording.noun(row['of'])}" if "of" in row else ""
             where = place(row, [key for key in self._keys if key != "of"], self._about.wording)
             lead = f"For {where}, the" if where else "The"
             sentences.append(f"{lead} {name} is {text}{p_clause(row['p_value'])}.")
         return shortened(sentences)
-
-
-def p_clause(p_value: float) -> str:
-    """Such as ", p = 0.020", to follow an estimate or a statistic."""
-    text = p_value_text(p_value)
-    return "" if np.isnan(p_value) else f", p {'< ' + text[1:] if text[0] == '<' else '= ' + text}"
 
 
 def require_enough(by: str, scores: Mapping[Label, float], degree: int) -> None:
@@ -103,12 +94,12 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
         np.repeat([df_of(result, own, by) for own in series], degree),
     )
 
-    words = about.wording.of(by)
-    shown = [f"{label_text(label)} = {at:.6g}" for label, at in scores.of.items()]
+    words = about.wording.said(by)
+    shown = [f"{at:.6g} for {label_text(label)}" for label, at in scores.of.items()]
     shown = shown if len(shown) <= _MOST_SHOWN else [*shown[:3], "...", shown[-1]]
     is_own = all(str(label) == label_text(at) or label == at for label, at in scores.of.items())
     text = f"the values of {words}" if is_own else ", ".join(shown)
-    subject = f" in {about.wording.of(terms[0])}" if len(terms) == 1 < len(result._terms) else ""
+    subject = f" in {about.wording.noun(terms[0])}" if len(terms) == 1 < len(result._terms) else ""
     higher = ", and each higher term the top coefficient of the polynomial of its degree"
     about = replace(
         about.after("trend", by=by, term=tuple(terms), scores=scores.of, degree=degree),
@@ -119,7 +110,7 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
         shares=TERMS[:degree] if set(terms) <= set(result._shares()) else (),
         notes=tuple(notes),
         methods=result._method()
-        + f"The linear trend over {running(words)} is the unweighted least-squares slope of the "
+        + f"The linear trend over {words} is the unweighted least-squares slope of the "
         f"estimates on their scores{higher * (degree > 1)}, with a standard error from the "
         "estimates' full covariance.",
         caveat=result._CAVEAT or about.caveat,

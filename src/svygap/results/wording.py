@@ -1,5 +1,6 @@
 """The words that a reader sees for the names in `tidy()`."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,6 +8,7 @@ from typing import Self
 
 import pandas as pd
 
+from svygap.results.document import label_text
 from svygap.results.sentences import running
 from svygap.results.table import Table, TableColumn
 
@@ -24,6 +26,16 @@ _OWN_TERMS = {
     "theil": "Theil's index",
     "smr": "SMR",
 }
+_NOUNS = {
+    "total": "the total gap",
+    "explained": "the explained part",
+    "unexplained": "the unexplained part",
+    "percent_explained": "the percentage explained",
+    **{term: f"the {term} value" for term in ("reference", "observed", "expected")},
+}
+_PLAIN_KEYS = re.compile(r"(?i)sex|gender|race|(race(/| and | or ))?(ethnicity|hispanic origin)")
+"""The keys whose labels need no introduction."""
+_PEOPLE = {"women": "women", "men": "men", "female": "females", "male": "males"}
 _OF_VARIABLES = ("covariate", "variable", "mediator")
 """The keys whose labels are names of variables, or of a formula's terms."""
 
@@ -61,6 +73,27 @@ class Wording:
 
     def key(self, name: object) -> str:
         return self.keys.get(str(name), str(name))
+
+    def said(self, name: object) -> str:
+        """The words for a name of any kind, as they stand within a sentence."""
+        words = self.of(name)
+        return words if words == str(name) else running(words)
+
+    def noun(self, term: object) -> str:
+        """A term as the subject of a sentence."""
+        return running(self.terms.get(str(term)) or _NOUNS.get(str(term)) or self.term(term))
+
+    def level(self, key: str, label: object) -> str:
+        """One label of a key within a sentence: "women", "education “College”" or "30 months"."""
+        if words := self.labels_of(key):
+            return words(label) if words(label) == str(label) else running(words(label))
+        name, text = self.said(key) if key in self.keys else key, label_text(label)
+        if not isinstance(label, str):
+            is_time = name in ("days", "weeks", "months", "years") and text != "1"
+            return f"{text} {name}" if is_time else f"{name} {text}"
+        if _PLAIN_KEYS.fullmatch(name) and re.match(r"(?i)(?!other|unknown)[a-z]{3}", text):
+            return _PEOPLE.get(text.lower(), text)
+        return f"{name} {text}" if text[:1].isdigit() else f"{name} “{text}”"
 
     def labels_of(self, key: object) -> Callable[[object], str] | None:
         """What words the labels of a key, if they are names and not values of the data."""

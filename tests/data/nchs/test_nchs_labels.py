@@ -10,6 +10,6 @@ def test_the_labels_of_merged_files_and_of_the_cycle_reach_a_table(folder):
     design = sg.nchs.nhanes(["2015-2016", "2017-2018"], ["BMX"], folder=folder)
     table = sg.proportion("BMXBMI >= 25", design, by="cycle").table().rounded()
     assert (table.caption, table.header[0]) == (
-        "Proportion of Body mass index ≥ 25",
+        "Proportion of body mass index ≥ 25, by survey cycle",
         "Survey cycle",
     )

@@ -168,7 +168,7 @@ def test_the_weight_of_the_smallest_sample(folder, weights, order):
     design = nhanes("2021-2023", names, weights=weights)
     for advice in (
         value_after("involved: weights=", warning(sg.mean, "GHB * GLU", design)),
-        value_after("GLU need weights=", repr(design)),
+        value_after("GLU need their own weight; give weights=", repr(design)),
     ):
         mean = sg.mean("GHB * GLU", nhanes("2021-2023", names, weights=advice))
         assert estimates(mean) == [np.average(PERSON[ODD], weights=1 + PERSON[ODD])]

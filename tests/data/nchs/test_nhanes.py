@@ -95,7 +95,7 @@ def test_a_subsample_weight_is_zero_outside_the_subsample(folder):
     xpt(folder, "GLU_J", SEQN=[1001, 1002, 1003], WTSAF2YR=[70, np.nan, 110], LBXGLU=[95, 99, 105])
     design = sg.nchs.nhanes(LATE, "GLU", weights="fasting")
     assert_array_equal(design.weights, [40, 0, 50, 0, 35, 0, 55, 0])
-    assert "GLU need weights='WTSAF2YR'" in repr(sg.nchs.nhanes(LATE, "GLU"))
+    assert "GLU need their own weight; give weights='WTSAF2YR'" in repr(sg.nchs.nhanes(LATE, "GLU"))
 
 
 def test_a_subsample_whose_weight_changes_its_name(folder):
@@ -113,7 +113,9 @@ def test_the_interview_weight_with_an_examination_file(folder):
     assert_array_equal(
         sg.nchs.nhanes(LATE[1], "SMQ", weights="interview").weights, [30, 30, 60, 60]
     )
-    assert "BMX need weights='exam'" in repr(sg.nchs.nhanes(LATE[1], "BMX", weights="interview"))
+    assert "BMX need their own weight; give weights='exam'" in repr(
+        sg.nchs.nhanes(LATE[1], "BMX", weights="interview")
+    )
 
 
 def test_pooling_against_advice_warns():

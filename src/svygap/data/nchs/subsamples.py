@@ -57,7 +57,10 @@ class Subsamples:
     def notes(self) -> list[Note]:
         """What the printed design says, for variables whose source cannot be followed."""
         return [
-            Note("subsample_weight", f"The variables of {file.name} need weights={advice}.")
+            Note(
+                "subsample_weight",
+                f"The variables of {file.name} need their own weight; give weights={advice}.",
+            )
             for file in self.files
             if self._smaller(file, self.used) and (advice := self._advice([file]))
         ]

@@ -185,7 +185,7 @@ def decompose_causal(
         if subject is None and is_person_years(design.data):
             sample.notes.warn(
                 "person_years",
-                "The rows look like those of person_years(), but each was taken for a different "
+                "The rows look like person-years, but each was taken for a different "
                 "person. Say whose they are with subject=.",
             )
         observed = next(e for e in equations if e.role == "outcome").formula.outcome

@@ -30,7 +30,7 @@ from svygap.inference.intervals import LogScale, Rule
 from svygap.registry import limits
 from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
-from svygap.results.sentences import running, series
+from svygap.results.sentences import series
 from svygap.results.wording import Wording
 
 Contrast = Literal["difference", "ratio", "odds_ratio"]
@@ -62,17 +62,15 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
     direction = "over" if null else "minus", ", in odds" * (contrast == "odds_ratio")
     gap = gap_facts(replace(sample, groups=shown), system.group, *direction)
     wording, name = sample.wording.keyed(time=system.panel.time), system.outcome.name
-    outcome, unit = wording.variable(name), summary.unit
+    outcome, unit = wording.running.variable(name), summary.unit
     if unit.endswith(f" {name}"):
-        unit = unit.removesuffix(name) + running(outcome)
+        unit = unit.removesuffix(name) + outcome
     course = {summary.unit.removeprefix("the "): unit.removeprefix("the ")}
     wording |= Wording(course | diagnostics.course_words(system, wording))
     mediators = (each.name for each in system.equations if each.role == "mediator")
-    said = unit.replace(outcome, wording.running.variable(name))
-    said = said.replace("the proportion ", "the proportion with ", 1)
     facts = (
         *gap,
-        Fact("Summary", unit.removeprefix("the "), "The groups were compared in {}.", words=said),
+        Fact("Summary", unit.removeprefix("the "), "The groups were compared in {}.", words=unit),
         *_facts(statistic, recipe),
     )
     about = sample.about(f"Causal decomposition of {outcome}", facts, unit, wording=wording)

@@ -29,7 +29,7 @@ def check_confounders(system: FittedSystem) -> None:
         system.panel.sample.notes.warn(
             "omitted_confounder",
             f"The mediators depend on {listing(lacking)}, which the outcome's model "
-            f"{system.outcome.description} lacks. Any effect of that on the outcome is taken for "
+            "lacks. Any effect of that on the outcome is taken for "
             "the mediators' own (confounding), which can even turn the sign of the explained "
             f'part. Add "+ {" + ".join(terms)}" to the outcome\'s formula.',
         )
@@ -37,7 +37,7 @@ def check_confounders(system: FittedSystem) -> None:
         system.panel.sample.notes.warn(
             "omitted_confounder",
             f"The mediators depend on {listing(terms_left_out)}, which the outcome's model "
-            f"{system.outcome.description} lacks, and which predicts the outcome given the rest. "
+            "lacks, and which predicts the outcome given the rest. "
             "Its effect is taken for the mediators' own (confounding). "
             f'Add "+ {" + ".join(terms_left_out)}" to the outcome\'s formula.',
         )
@@ -158,6 +158,6 @@ def check_dropout(system: FittedSystem) -> None:
             panel.sample.notes.warn(
                 "informative_dropout",
                 f"Who drops out depends on the past of {quoted(name)}, which its model "
-                f"{law.equation.description} lacks, so those who stay do not stand for the rest. "
+                "lacks, so those who stay do not stand for the rest. "
                 f'Add "+ lag({spelled(name)})" to that formula.',
             )

@@ -38,7 +38,7 @@ def check_models(system: FittedSystem, draws_outcome: bool) -> None:
         if is_drawn and len(np.unique(system.observed[name])) == 2:
             system.panel.sample.notes.warn(
                 "binary_mediator",
-                f"{quoted(name)} has only two values, but {equation.description} draws it from a "
+                f"{quoted(name)} has only two values, but its model draws it from a "
                 "continuous distribution. Code it 0/1 and give it the family 'binomial'.",
             )
         _check_not_from_modelled(equation, system)
@@ -74,7 +74,8 @@ def _check_not_from_modelled(equation: Equation, system: FittedSystem) -> None:
         if sources := [v for v in system.levels if any(v in step.variables for step in recipe)]:
             sample.notes.warn(
                 "made_from_modelled",
-                f"{quoted(name)} in {equation.description} was computed from {listing(sources)}, "
+                f"{quoted(name)} in the model of {quoted(equation.name)} was computed from "
+                f"{listing(sources)}, "
                 "which is modelled, but it keeps its observed values. Write its expression in the "
                 f'formula instead, as in "I({recipe[0].text})", or give it a model of its own.',
             )
@@ -90,7 +91,8 @@ def _check_not_from_group(name: str, equation: Equation, system: FittedSystem) -
     if is_copy or is_product:
         sample.notes.warn(
             "made_from_group",
-            f"{quoted(name)} in {equation.description} looks computed from the group, but it keeps "
+            f"{quoted(name)} in the model of {quoted(equation.name)} looks computed from the "
+            "group, but it keeps "
             f"its observed values, so {quoted(equation.name)} is not fully equalised. Write such "
             f"terms with the group itself, as in {system.group}:age.",
         )
@@ -163,9 +165,9 @@ def _modelled_totals(statistic: GFormula, population: PseudoPopulation, weights:
             if (mass * impossible).sum() > 1e-6 * mass.sum():
                 system.panel.sample.notes.warn(
                     "impossible_mean",
-                    f"{law.equation.description} predicts an impossible mean for some of "
-                    f"{quoted(population.group.label)}. Choose a family and link that keep to "
-                    "the outcome's range, such as family='binomial' or 'poisson' for events.",
+                    f"The model of {quoted(law.equation.name)} predicts an impossible mean for "
+                    f"some of {quoted(population.group.label)}. Choose a family and link that keep "
+                    "to the outcome's range, such as family='binomial' or 'poisson' for events.",
                 )
     return totals
 

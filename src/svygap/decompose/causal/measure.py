@@ -124,7 +124,7 @@ class Measure:
         exposure, is_rate = np.ones(len(panel.owner)) if known is None else known, known is not None
         if self.summary == "mean":
             is_share = system.outcome.family == "binomial" and not is_rate
-            kind = "rate of" if is_rate else "proportion" if is_share else "mean"
+            kind = "rate of" if is_rate else "proportion with" if is_share else "mean"
             if self.standardize is None:
                 everyone = np.zeros(len(exposure), dtype=np.intp)
                 return Rate(

@@ -9,10 +9,10 @@ import pandas as pd
 
 from svygap.arrays import Numbers
 from svygap.decompose.components import PARTS, PERCENT
-from svygap.decompose.result import Decomposition
+from svygap.decompose.result import Decomposition, percent_sentence
 from svygap.results import references
-from svygap.results.document import decimals, estimate_text, label_text, number_text
-from svygap.results.findings import Paragraphs
+from svygap.results.document import decimals, label_text
+from svygap.results.findings import Paragraphs, level_text, stated
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import citing
 from svygap.results.supplement import Supplement, Supplements
@@ -39,7 +39,7 @@ def causal_parts(
 class CausalDecomposition(Decomposition):
     """A gap, split into what equalising the mediators would remove and what would remain."""
 
-    _NOTHING_UNEXPLAINED = "equalising would close every gap"
+    _NOTHING_UNEXPLAINED = "equalising would close"
     _METHOD = citing(
         "The gap was decomposed by the parametric g-formula ({}; {}), with models fitted to all "
         "groups together. In the natural course each group keeps its own distribution of the "
@@ -145,10 +145,11 @@ class CausalDecomposition(Decomposition):
 
     def _sentences(self, cell: pd.DataFrame) -> str:
         def shown(term: str) -> str:
-            return estimate_text(cell.loc[term])
+            return stated(cell.loc[term], self._unit_of(term))
 
         places = decimals(*cell.loc["natural", ["std_error", "estimate"]])
-        reference, natural, _ = (number_text(cell.loc[term, "estimate"], places) for term in INPUTS)
+        is_share = "natural" in self._shares()
+        reference, natural, _ = (level_text(cell["estimate"][t], places, is_share) for t in INPUTS)
         gap = {"difference": "a gap", "ratio": "a ratio", "odds_ratio": "an odds ratio"}
         other = label_text(self._reference)
         text = (
@@ -157,6 +158,4 @@ class CausalDecomposition(Decomposition):
             f"{shown('total')}. If the causal assumptions hold, equalising {self._mediators} "
             f"would make it {shown('unexplained')}."
         )
-        if PERCENT in cell.index and np.isfinite(cell.loc[PERCENT, "conf_low"]):
-            return f"{text} That is {estimate_text(cell.loc[PERCENT], 0, '%')} explained."
-        return f"{text} There may be no gap, so no percentage explained is given."
+        return text + percent_sentence(cell)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Floats, Numbers
-from svygap.decompose.components import INPUTS, gap_facts, split
+from svygap.decompose.components import INPUTS, gap_facts, mean_of, split
 from svygap.decompose.longitudinal.bandwidth import (
     Bandwidth,
     Bandwidths,
@@ -48,7 +48,7 @@ from svygap.results import references
 from svygap.results.about import Fact, model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
-from svygap.results.sentences import running, series
+from svygap.results.sentences import series
 from svygap.results.wording import Wording
 
 Degree = Literal["linear", "constant"]
@@ -192,11 +192,12 @@ def _fit(
         warn_of_rare_levels(sample, [(sample.data[modifier], True)], subject)
 
     wording = _wording(panel)
-    words = wording.variable(outcome)
+    words = wording.running.variable(outcome)
+    is_share = bool(panel.coding.formula.outcome.evaluate(sample.data).isin([0, 1]).all())
     about = sample.about(
-        f"Peters-Belson decomposition of {words} over {wording.key('time')}",
+        f"Peters-Belson decomposition of {words} over {wording.said('time')}",
         (*gap_facts(sample, group), *facts),
-        f"the mean {running(words)}",
+        mean_of(words, is_share),
         wording=wording,
         methods=_smoothing_in_words(panel, bandwidths),
     )
@@ -207,7 +208,7 @@ def _fit(
         replace(about, counts=counts),
         (fieller,),
         _reference=sample.reference.label,
-        _is_share=bool(panel.coding.formula.outcome.evaluate(sample.data).isin([0, 1]).all()),
+        _is_share=is_share,
         _overlap=Deferred(partial(overlap_table, sample, panel.coding)),
         bandwidths=bandwidths,
         _clock=panel.clock,
@@ -281,9 +282,9 @@ def _coefficient_curves(
     if modifier.continuous:
         sample.notes.add(
             "averaged_over_modifier",
-            f"Each group's coefficients are averaged over its {wording.key('modifier')}.",
+            f"Each group's coefficients are averaged over its {wording.said('modifier')}.",
         )
-    time = wording.key("time")
+    time = wording.said("time")
     about = sample.about(f"Coefficients over {time}", facts, "Coefficient", wording=wording)
     return CoefficientCurves(estimate, about, _time=time)
 

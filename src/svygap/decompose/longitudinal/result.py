@@ -20,9 +20,11 @@ from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import references
 from svygap.results.document import decimals, label_text
 from svygap.results.estimates import wide_table
+from svygap.results.findings import tested
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Deferred, Result
+from svygap.results.sentences import series
 from svygap.results.supplement import Supplement, Supplements, spaced
 from svygap.results.table import Table
 
@@ -151,9 +153,9 @@ class LongitudinalDecomposition(PetersBelson):
             lambda values: values[:, later] - values[:, earlier], estimate.labels.iloc[later]
         )
         scope = "" if group is None else f" for {listing(as_list(group))}"
-        over = self._clock.listing(times, most=10)
+        over, words = self._clock.listing(times, most=10), self._about.wording
         return wald_test(
-            changes, f"{self._about.wording.term(term)} is constant over time {over}{scope}"
+            changes, f"{words.noun(term)} is constant over {words.said('time')} {over}{scope}"
         )
 
     def _plotted_terms(self) -> tuple[str, ...]:
@@ -201,10 +203,11 @@ class LongitudinalDecomposition(PetersBelson):
         try:
             test = self.test()
             times = self._spread_times(self._estimate.find(term="unexplained"))
-            hypothesis = f"nothing is unexplained at time {', '.join(map(label_text, times))}"
-            remarks.append(f"{replace(test, hypothesis=hypothesis)!r}.")
+            time = self._about.wording.said("time")
+            hypothesis = f"nothing is unexplained at {time} {series(map(label_text, times))}"
+            remarks.append(tested(replace(test, hypothesis=hypothesis)))
             if self._estimate.labels["time"].nunique() > 1:
-                remarks.append(f"{self.test_constant()!r}.")
+                remarks.append(tested(self.test_constant()))
         except SvygapError as reason:
             remarks.append(str(reason))
         return tuple(remarks)
@@ -226,7 +229,7 @@ class LongitudinalDecomposition(PetersBelson):
         return cells
 
     def _explainers(self) -> str:
-        modifier = "" if self._modifier is None else f" and {self._about.wording.key('modifier')}"
+        modifier = "" if self._modifier is None else f" and {self._about.wording.said('modifier')}"
         return super()._explainers() + modifier
 
 

@@ -98,7 +98,7 @@ def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
     estimate, fieller = split(sample.by_group(inputs))
 
     wording = model.worded(sample.wording)
-    outcome = wording.variable(spec.formula.outcome.text)
+    outcome = wording.running.variable(spec.formula.outcome.text)
     is_share = bool(((model.y == 0) | (model.y == 1)).all())
     unit = mean_of(outcome, is_share) if model.categories is None else "the proportion"
     facts = (

@@ -59,7 +59,7 @@ def contributions(
     if not shares.is_exact:
         _note_unstable(joint.apply(shares.index_gap, label_grid(**keys)), sample)
     estimate = joint.apply(shares, label_grid(**keys, covariate=covariates, term=["explained"]))
-    outcome = wording.variable(model.spec.formula.outcome.text)
+    outcome = wording.running.variable(model.spec.formula.outcome.text)
     title = f"Contributions to the explained part of the gap in {outcome}"
     about = sample.about(title, facts, f"Explained gap in {unit}", wording=wording)
     if np.isin(model.y, (0, 1)).all():

@@ -111,7 +111,7 @@ class Contributions(Result):
             where = ", ".join(filter(None, [label_text(row["group"]), place(row, others, wording)]))
             sentences.append(
                 f"For {where}, the contribution furthest from zero is that of "
-                f"{wording.variable(row['covariate'])}: {stated(row)}."
+                f"{place(row, ['covariate'], wording)}: {stated(row, self._unit_of('explained'))}."
             )
         return shortened(sentences)
 

@@ -45,9 +45,9 @@ _FINEST_GRID = 10_000
 _COARSE_STEP = 0.025
 """The share of the rows on one value from which a step is large beside the outcome's spread."""
 _PLUGIN_CAUTION = (
-    "method='plugin' takes a quantile of the predictions from one regression, which is not the "
-    "counterfactual quantile: two identical groups get a non-zero explained part. Use it only to "
-    "reproduce work that did so, and otherwise method='process'."
+    "The plug-in method takes a quantile of the predictions from one regression, which is not the "
+    "counterfactual quantile: two identical groups get a non-zero explained part. Use "
+    "method='plugin' only to reproduce work that did so, and otherwise method='process'."
 )
 
 
@@ -167,7 +167,7 @@ def _fit(
     _caution_steps(sample, outcome, rounding, estimate)
     _note_misfit(sample, estimate, levels, fit.misfit)
     note_extrapolation(sample, coding)
-    words = sample.wording.variable(outcome)
+    words = sample.wording.running.variable(outcome)
     about = sample.about(f"Peters-Belson decomposition of quantiles of {words}", facts, words)
     return QuantileDecomposition(
         estimate,

@@ -174,16 +174,15 @@ class DomainLevels:
         return pd.DataFrame({"n": np.repeat(sizes.sum(axis=1), squares.shape[2]), **variances})
 
     def about(self, statistic: str) -> About:
-        names = (self.sample.wording.variable(values.name) for values in self.values)
-        title = f"{statistic} of {' to '.join(names) or 'the population'}"
         facts = (standard_fact(self.standard, self.sample.wording),) if self.standard else ()
         what = " to ".join(self.sample.wording.running.variable(v.name) for v in self.values)
+        title = f"{statistic} of {what or 'the population'}"
         methods = (
-            f"The weighted {statistic.lower()} of {what or 'the population'} was estimated"
-            f"{self.domains.in_words}."
+            f"The weighted {title[0].lower()}{title[1:]} was estimated{self.domains.in_words}."
         )
         unit = title + (", standardised" if self.standard else "")
         wording = self.sample.wording.keyed(
             category=str(self.values[0].name) if self.values else None
         )
-        return self.sample.about(title, facts, unit, methods=methods, wording=wording)
+        about = self.sample.about(title, facts, unit, methods=methods, wording=wording)
+        return replace(about, by=tuple(self.domains.keys))

@@ -6,8 +6,7 @@ import pandas as pd
 
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.results import references
-from svygap.results.document import estimate_text
-from svygap.results.findings import Paragraphs, place
+from svygap.results.findings import Paragraphs, stated_for
 from svygap.results.plots import HOLLOW, Chart
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
@@ -53,8 +52,7 @@ class Descriptive(Result):
             return ("NCHS's standards would suppress every one of these estimates.",)
 
         def stated(row: pd.Series) -> str:
-            where = place(row, self._keys, self._about.wording)
-            return f"{estimate_text(row)} for {where}" if where else estimate_text(row)
+            return stated_for(row, self._keys, self._about.wording, self._unit_of(row["term"]))
 
         low, high = (shown.loc[at] for at in shown["estimate"].agg(["idxmin", "idxmax"]))
         span = stated(low) if len(shown) == 1 else f"from {stated(low)} to {stated(high)}"

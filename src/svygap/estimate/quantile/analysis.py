@@ -1,7 +1,7 @@
 """`quantile`: weighted quantiles with Woodruff intervals."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -84,7 +84,8 @@ def _fit(
         "each as the smallest value whose cumulative share of the weight reaches its level."
     )
     words = sample.wording.variable(name)
-    about = sample.about(f"Quantiles of {words}", unit=words, methods=methods)
+    about = sample.about(f"Quantiles of {outcome}", unit=words, methods=methods)
+    about = replace(about, by=tuple(domains.keys))
     return QuantileResult(checks.without_errors(estimate, stuck.ravel()), about, (rule,))
 
 

@@ -103,7 +103,7 @@ def _fit(
     estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, heaped)]))
     words = regression_in_words("a linear quantile regression", model, sample.wording)
     about = sample.about(
-        f"Quantile regression of {sample.wording.variable(outcome)}",
+        f"Quantile regression of {sample.wording.running.variable(outcome)}",
         (model_fact(model.text, words),),
         "Coefficient",
     )

@@ -86,7 +86,7 @@ def model_result(
     estimate = parameters.on_one_scale().apply(
         lambda values: values @ to_coefficients.T + dropped, model.coefficient_labels()
     )
-    title = f"Regression of {sample.wording.variable(model.spec.formula.outcome.text)}"
+    title = f"Regression of {sample.wording.running.variable(model.spec.formula.outcome.text)}"
     unit = f"Coefficient ({model.spec.link_name} scale)"
     about = sample.about(
         title,

@@ -302,8 +302,8 @@ def _check_fit(model: FittedModel, sample: Sample) -> list[str]:
     words = model.worded(sample.wording)
     sample.notes.warn(
         "separation",
-        f"Separation in the model of {words.variable(model.spec.formula.outcome.text)}: the "
-        "outcome is predicted perfectly for some rows, so the coefficient of "
+        f"Separation in the model of {words.running.variable(model.spec.formula.outcome.text)}: "
+        "the outcome is predicted perfectly for some rows, so the coefficient of "
         f"{listing(map(words.term, infinite))} is infinite, and its estimate means "
         "nothing. Merge sparse levels or simplify the formula.",
     )

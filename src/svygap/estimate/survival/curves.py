@@ -10,7 +10,7 @@ from svygap.arrays import Booleans, Floats, chunks
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
 from svygap.results.about import About
-from svygap.results.findings import Paragraphs, place, shortened, stated_for
+from svygap.results.findings import Paragraphs, Share, place, shortened, stated_for
 from svygap.results.plots import Chart, Scale
 from svygap.results.plots.chart import at_risk
 from svygap.results.references import Prose
@@ -82,7 +82,7 @@ class SurvivalCurves(Result):
         return shortened(
             [
                 f"At {place(row, ['time'], wording)}, the share still free of the event is "
-                f"{stated_for(row, keys, wording)}."
+                f"{stated_for(row, keys, wording, Share.PERCENT)}."
                 for _, row in ends.iterrows()
             ]
         )

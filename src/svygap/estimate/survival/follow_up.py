@@ -57,8 +57,9 @@ class Surv:
         return [part for part in (self.entry, self.exit, self.event) if part]
 
     def in_words(self, wording: Wording) -> str:
-        """For a title, such as "Death over Months of follow-up"."""
-        return f"{wording.variable(self.event.text)} over {wording.variable(self.exit.text)}"
+        """For a title, such as "death over months of follow-up"."""
+        words = wording.running.variable
+        return f"{words(self.event.text)} over {words(self.exit.text)}"
 
     def require_known_events(self, design: InternalDesign) -> None:
         """Refuse an event that is missing for those who lived, before their rows are left out."""

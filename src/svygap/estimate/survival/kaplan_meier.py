@@ -1,7 +1,7 @@
 """`kaplan_meier`: survival curves with design-based intervals."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -114,9 +114,10 @@ def _fit(
     methods += citing("with the weighted product-limit method ({}).", references.KAPLAN_MEIER_1958)
     wording = sample.wording.keyed(time=surv.exit.text)
     title = f"Kaplan-Meier estimate of {surv.in_words(wording)}"
+    about = sample.about(title, unit="Survival", methods=methods, wording=wording)
     return SurvivalCurves(
         estimate,
-        sample.about(title, unit="Survival", methods=methods, wording=wording),
+        replace(about, by=tuple(domains.keys)),
         (LogLog(np.arange(len(labels))),),
         _time_label=wording.key("time"),
         _start=start,

@@ -22,6 +22,7 @@ from svygap.results.findings import Paragraphs
 from svygap.results.plots.chart import HOLLOW, Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
+from svygap.results.sentences import series
 from svygap.results.supplement import Plot, Supplement, Supplements
 from svygap.results.table import Table, TableColumn, label_columns
 
@@ -174,8 +175,8 @@ class TableOne(Result):
         if not self._by or self._tests["p_value"].isna().all():
             return (f"{text}.",)
         differing = self._tests["variable"][self._tests["p_value"] < 0.05].unique()
-        names = "; ".join(map(self._about.wording.running.variable, differing))
-        found = f"they differ in: {names}" if names else "no variable is found to differ"
+        names = series(map(self._about.wording.running.variable, differing))
+        found = f"the groups differ in {names}" if names else "no variable is found to differ"
         return (f"{text}, in {counted(len(self._groups), 'group')}. At the 5% level, {found}.",)
 
     def _inference(self) -> Prose:

@@ -129,7 +129,7 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
     keys = sample.design.about("", [*sample.data.columns, *by])
     wording = keys.wording | fitted.wording
     wording = wording.keyed(**{name: name for name in (*request.values, *by)})
-    words = wording.variable
+    words = wording.running.variable
     kind = "prevalence" if model.is_of_shares else "mean"
     kind = "share" if model.categories is not None else kind
     rest = [name for name in spec.formula.covariates if name not in (*request.values, *by)]
@@ -140,11 +140,9 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
     ]
     unit = f"{'Adjusted' if rest else 'Predicted'} {kind} of {words(spec.outcome_name)}"
     within = series(map(words, by))
-    text = series(map(words, rest)) + (f", as observed within each {within}" if by else "")
-    said = series(map(wording.running.variable, rest))
-    said += f", as observed within each {series(map(wording.running.variable, by))}" * bool(by)
+    text = series(map(words, rest)) + (f", as observed within each level of {within}" if by else "")
     template = "The margins are adjusted for {}."
-    adjusted = [Footnote("Adjusted for", text, template, words=said)] * bool(rest)
+    adjusted = [Footnote("Adjusted for", text, template)] * bool(rest)
     named = series(map(words, [request.variable, *list(request.values)[:-1]]))
     values = {name: tuple(own) for name, own in request.values.items() if not request.is_curve}
     return replace(

@@ -204,7 +204,7 @@ def _warn_of_relatives(sample: Sample, changed: Collection[str], inputs: Sequenc
         if tied:
             sample.notes.warn(
                 "tied_covariates",
-                f"{quoted(name)} and {listing(dict.fromkeys(tied))} are tied by assign(), but the "
-                f"margins change only {quoted(name)}. Write the expression in the formula, as in "
-                "I(age**2), so that it changes too.",
+                f"{quoted(name)} and {listing(dict.fromkeys(tied))} are tied, since one was "
+                f"computed from the other, but the margins change only {quoted(name)}. Write the "
+                "expression in the formula, as in I(age**2), so that it changes too.",
             )

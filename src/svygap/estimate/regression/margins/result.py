@@ -8,13 +8,11 @@ from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.results.about import About
 from svygap.results.document import label_text
-from svygap.results.estimates import in_percent
-from svygap.results.findings import MOST_NAMED, Paragraphs, place, shortened, stated
+from svygap.results.findings import MOST_NAMED, Paragraphs, p_clause, place, shortened, stated
 from svygap.results.plots import Chart
 from svygap.results.references import GRAUBARD_KORN_1999, Prose, citing
 from svygap.results.result import Result
 from svygap.results.sentences import capitalised
-from svygap.results.trend import p_clause
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,9 +58,7 @@ class Margins(Result):
 
     def _finding(self) -> Paragraphs:
         tidy, unit, sentences = self.tidy(), self._about.unit, []
-        if self._shares():
-            tidy = in_percent(tidy, self._shares(), self._about.wording)[0]
-        sign, variable = "%" * bool(self._shares()), self._about.wording.of(self._variable)
+        sign, variable = self._unit_of("margin"), self._about.wording.said(self._variable)
         for where, rows in tidy.groupby(pd.Series(self._series_names(tidy)), sort=False):
             if len(rows) > MOST_NAMED:
                 ends = [rows.index[0], rows.index[-1]] * self._is_curve
@@ -86,9 +82,7 @@ class _Contrasts(Result):
 
     def _finding(self) -> Paragraphs:
         tidy, wording = self.tidy(), self._about.wording
-        if self._shares():
-            tidy = in_percent(tidy, self._shares(), wording)[0]
-        unit = " percentage points" * bool(self._shares())
+        unit = self._unit_of("margin")
         return tuple(
             f"For {place(row, self._keys, wording)}, the {self._name} is {stated(row, unit)}"
             f"{p_clause(row['p_value'])}."
