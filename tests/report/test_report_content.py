@@ -31,7 +31,7 @@ def test_the_cautions_of_the_contributions(tmp_path):
     (unstable,) = set(gap.by_covariate().notes) - set(gap.notes)
     assert "unstable" in unstable
     assert_kept(unstable, page, record)
-    assert all(page.count(note) == 1 for note in gap.notes)
+    assert all(page.count(note.split(". ")[0]) == 1 for note in gap.notes)
 
 
 def test_the_cautions_of_overlap_and_of_an_unbounded_percentage(design, tmp_path):

@@ -25,7 +25,7 @@ def share(data):
 def test_shares_are_in_percent_and_their_differences_in_points(data, design):
     a, b = (100 * share(data[data["group"] == label]) for label in "ab")
     shares = sg.proportion("binary", design, by="group")
-    assert f"from {a:.1f}% (" in finding(shares)
+    assert f"lowest is {a:.1f}% (" in finding(shares)
     assert f"is {b - a:.1f} percentage points (" in finding(shares.contrast("b", "a"))
     gap = finding(sg.decompose_mean("binary ~ x", design, family="binomial", **GAP))
     assert f"is {b:.1f}%, against {a:.1f}% for a: a gap of {b - a:.1f} percentage points" in gap

@@ -90,7 +90,9 @@ def ranges(
     for term, rows in tidy.groupby("term", sort=False):
         ends = rows["estimate"].agg(["idxmin", "idxmax"])
         low, high = (stated_for(rows.loc[at], keys, wording, unit(str(term))) for at in ends)
-        span = f"is {low}" if len(rows) == 1 else f"runs from {low} to {high}"
+        span = (
+            f"estimate is {low}" if len(rows) == 1 else f"lowest is {low}, and the highest {high}"
+        )
         subject = title if tidy["term"].nunique() == 1 else capitalised(wording.term(term))
-        sentences.append(f"{subject}: the estimate {span}.")
+        sentences.append(f"{subject}: the {span}.")
     return shortened(sentences) or ("None of the estimates is defined.",)

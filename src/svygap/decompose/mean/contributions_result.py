@@ -124,7 +124,7 @@ def as_supplement(parts: Contributions) -> Supplement:
     """The contributions as a table and a figure that go with their decomposition."""
     shown = parts._by_variable()  # noqa: SLF001
     suffix, caption = "-by-covariate", "Each covariate's contribution to the explained part"
-    guide = citing("The explained part is divided as in {}.", references.YUN_2004)
+    guide = citing("The explained part is divided by Yun's method ({}).", references.YUN_2004)
     table = shown.table(percent=bool(shown.about.shares))
     own = Supplement.of_estimates(suffix, caption, table, shown.tidy(), guide, shown.notes)
     scale = table.footnotes[:1] if shown.about.shares else ()

@@ -55,7 +55,11 @@ class Descriptive(Result):
             return stated_for(row, self._keys, self._about.wording, self._unit_of(row["term"]))
 
         low, high = (shown.loc[at] for at in shown["estimate"].agg(["idxmin", "idxmax"]))
-        span = stated(low) if len(shown) == 1 else f"from {stated(low)} to {stated(high)}"
+        span = (
+            stated(low)
+            if len(shown) == 1
+            else f"the lowest is {stated(low)}, and the highest {stated(high)}"
+        )
         hidden = len(tidy) - len(shown)
         aside = f", apart from {hidden} that NCHS's standards would suppress" if hidden else ""
         return (f"{self._about.unit}: {span}{aside}.",)
