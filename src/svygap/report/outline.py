@@ -1,6 +1,7 @@
 """What a report says and in which order. Every format shows this, and adds nothing of its own."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -50,15 +51,22 @@ def _study(study: Study) -> tuple[Part, ...]:
 
 
 def _analyses(sections: Mapping[str, Section]) -> Iterator[Chapter]:
-    notes, caveats = notes_once([each.notes for each in sections.values()]), set()
+    """A caveat, or a table of the rows used, is shown with the first analysis that has it."""
+    notes, shown = notes_once([each.notes for each in sections.values()]), set()
     for number, (stem, section) in enumerate(sections.items(), start=1):
-        parts = _analysis(section, next(notes), section.caveat * (section.caveat not in caveats))
-        caveats.add(section.caveat)
+        counts = section.counts and section.counts.rounded()
+        own = replace(
+            section,
+            caveat="" if section.caveat in shown else section.caveat,
+            counts=None if counts in shown else section.counts,
+        )
+        shown |= {section.caveat, counts}
+        parts = _analysis(own, next(notes))
         yield Chapter(f"analysis-{stem}", section.title, parts, number, section.notes)
 
 
-def _analysis(section: Section, notes: tuple[str, ...], caveat: str) -> tuple[Part, ...]:
-    results: list[Block] = [Text(section.finding, "finding"), Text((caveat,))]
+def _analysis(section: Section, notes: tuple[str, ...]) -> tuple[Part, ...]:
+    results: list[Block] = [Text(section.finding, "finding"), Text((section.caveat,))]
     results += [FactList(section.facts), *map(ShownTable, section.tables)]
     results += map(ShownFigure, section.summaries or section.figures)
     further: list[Block] = [*map(ShownTable, section.diagnostics)]

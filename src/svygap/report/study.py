@@ -39,7 +39,7 @@ class Study:
 
 
 def study(results: Sequence[Result]) -> Study:
-    abouts, paragraphs = [result.about for result in results], []
+    abouts, paragraphs = [result.about for result in results], list[Prose]()
     each = [
         replace(result.methods(), analysis=methods_beyond(abouts[at], abouts[:at]))
         for at, result in enumerate(results)

@@ -16,7 +16,7 @@ from svygap.results.widths import column_widths, shared_out, text_width
 from svygap.results.word.markup import KEEP_WITH_NEXT, paragraph, rule, run
 from svygap.results.word.styles import CELL_PADDING, MARGIN, PAGE, TABLE_SIZES, TWIPS
 
-_WRAPPED = 10.0
+_WRAPPED = 12.0
 """The width, in em, down to which a column of words is wrapped to save room."""
 _LONGEST_NUMBERS = 24.0
 _INDENT = 1.0
