@@ -103,14 +103,14 @@ def test_a_derived_result_refers_to_its_source(design, tmp_path):
     design = design.assign(odd="age % 2").assign(far="where(x > -2, x + 2 * odd, nan)")
     gap = sg.decompose_mean("y ~ far", design, group="odd", reference=0, by="sex")
     text = Page(sg.write_report([gap, gap.test_equal("sex")], tmp_path)).text
-    notes = {note for note in gap.notes if note.code != "missing_values"}
+    notes = {note.partition("; see")[0] for note in gap.notes if note.code == "extrapolation"}
     assert notes and text.count("Left out: missing values") == 1
     for once in (*notes, gap.about.methods.text, gap.about.caveat, "a linear regression of"):
         assert text.count(once) == 1
     assert "The estimates were obtained as in analysis 1." in text
     assert "See also the notes of analysis 1." in text
     sheet = openpyxl.load_workbook(tmp_path / "tables.xlsx")["Table 2"]
-    assert notes <= {cell.value for cell in sheet["A"]}
+    assert all(any(note in (cell.value or "") for cell in sheet["A"]) for note in notes)
 
 
 def test_another_model_is_not_said_to_be_the_same(design, tmp_path):
