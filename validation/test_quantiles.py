@@ -96,7 +96,7 @@ def test_coefficients_and_their_replicates_agree_with_rq():
         np.testing.assert_allclose(table[name], expected[name], rtol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:method='plugin'")
+@pytest.mark.filterwarnings("ignore:The plug-in method")
 @pytest.mark.parametrize("method", ["process", "plugin"])
 def test_the_gap_in_bmi_is_reproduced(method):
     gap = bmi_gap(nhanes_1999_2004().subset(WOMEN), method=method)

@@ -102,7 +102,7 @@ def test_expected_is_the_quantile_of_the_reference_groups_predictions(design):
                 assert found == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore:method='plugin'")
+@pytest.mark.filterwarnings("ignore:The plug-in method")
 @pytest.mark.parametrize(
     "options", [{"grid": 25}, {"grid": 25, "group_quantiles": "model"}, {"method": "plugin"}]
 )

@@ -101,7 +101,7 @@ def test_a_time_with_little_data_is_missing(replicated):
     parts = result.tidy(interval="simultaneous")
     assert (parts["estimate"].isna() == ((parts["group"] == "b") & (parts["time"] == 30))).all()
     assert missing_times(result, "std_error") == missing_times(result.coefficients()) == [30]
-    assert "constant over time 20, 38" in repr(result)
+    assert "constant over week 20, 38" in repr(result)
 
 
 def test_a_result_with_no_estimate_still_shows_itself(visits):

@@ -114,7 +114,7 @@ def test_a_result_over_dates_shows_itself(days, tmp_path):
     dated = days.assign(week=START + pd.to_timedelta(days["week"], unit="D"))
     result = decompose(dated)
     first = str(result.tidy()["time"].min().date())
-    assert f"constant over time {first}, " in repr(result)
+    assert f"constant over week {first}, " in repr(result)
     assert f"For b at week {first}" in " ".join(result._finding())
     assert first in repr(result.coefficients())
     assert result.plot().get_xlabel() == "week"

@@ -46,7 +46,7 @@ def test_the_design_in_words(data, design):
     assert "25 primary sampling units (PSUs) in 12 strata" in text
     assert "raked to the population totals of sex and binary" in text
     assert "The weighted mean of y was estimated by sex." in text
-    assert "replication (Rust and Rao 1996): Fay's BRR" in text
+    assert "replication (Rust and Rao 1996): Fay's balanced repeated replication" in text
     assert "replicate weights supplied with the data" in paragraph(sg.mean("y", nudged(data)))
     assert "independent and of equal weight" in paragraph(sg.mean("y", data))
     assert "sampling weights (weight), 12 strata (stratum), 25 PSUs (psu)" in repr(design)

@@ -120,7 +120,7 @@ class RateResult(Result):
         return RateResult(estimate, about, rules, _scale=self._scale, _time_name=self._time_name)
 
     def _scale_in_tidy(self) -> str:
-        return ", with rates per person" if self._footnotes() else ""
+        return " (with rates per person)" if self._footnotes() else ""
 
     def _finding(self) -> Paragraphs:
         spans = ranges(self._scaled(), self._about.title, self._about.wording, self._unit_of)

@@ -99,7 +99,8 @@ class Equality(Result):
         if len(self._each) == 1:
             return self._each[0]
         everything = np.arange(len(self._estimate.values))
-        return self._tried(everything, f" in all {len(self._each):,} cases at once")
+        cases = "both" if len(self._each) == 2 else f"all {len(self._each):,}"
+        return self._tried(everything, f" in {cases} cases at once")
 
     @property
     def _whole(self) -> WaldTest:

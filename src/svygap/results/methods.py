@@ -55,6 +55,7 @@ def methods_of(about: About, inference: Prose) -> Methods:
         if about.variance.method == "taylor":
             text = f"{how} ({source})"
         else:
+            how = how.removeprefix("replication, ").replace("BRR", "balanced repeated replication")
             text = f"replication ({source}): {how}"
         variance = Prose(f"Standard errors were estimated by {text}.", (source,))
         if about.df and about.df[0] < float("inf"):

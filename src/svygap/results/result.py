@@ -498,8 +498,9 @@ class Result:
     @property
     def _heading(self) -> str:
         """The title, with the variables that divide the rows."""
-        about = self._about
-        by = series(about.wording.said(key) for key in about.by if key in self._keys)
+        about, labels = self._about, self._estimate.labels
+        keys = (key for key in about.by if key in self._keys and labels[key].nunique() > 1)
+        by = series(map(about.wording.said, keys))
         return about.title + (by and f", by {by}")
 
     @property
