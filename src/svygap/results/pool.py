@@ -129,6 +129,8 @@ def pooled(parts: Sequence[Any]) -> Any:
         return _pooled_about(parts)
     if isinstance(first, Deferred):
         return Deferred(partial(_pooled_values, parts))
+    if isinstance(first, Result):
+        parts = first._before_pooling(parts)
     if isinstance(first, Result | Rule):
         names = [field.name for field in dataclasses.fields(first)]
         own = {name: pooled([getattr(part, name) for part in parts]) for name in names}

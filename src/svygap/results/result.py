@@ -396,6 +396,13 @@ class Result:
         """The rows that take part in a trend or a test of equality across a key."""
         return np.asarray(self._estimate.labels[by].notna())
 
+    def _meanings(self) -> Mapping[str, pd.Series]:
+        """For each choice left to the data, such as a base level: what it was, by row affected."""
+        return {}
+
+    def _require_alike(self, rows: Integers, by: str) -> None:
+        """Refuse to compare rows across a key if their labels hide a difference in meaning."""
+
     def _contrasted_terms(self) -> list[str]:
         return self._terms
 
@@ -490,6 +497,10 @@ class Result:
 
     def _supplements(self) -> Supplements:
         return {}
+
+    def _before_pooling(self, parts: Sequence[Self]) -> Sequence[Self]:
+        """The results of all imputations, with any rows that some lack only by chance."""
+        return parts
 
     def _after_pooling(self, parts: Sequence[Self]) -> Self:
         """The result once its terms agree with each other again, after each was averaged."""

@@ -34,6 +34,7 @@ def compared(result: Result, by: str, term: Any) -> tuple[Integers, list[str]]:
         raise SvygapError(
             f"There is nothing to compare: {quoted(by)} has only {listing(labels) or 'no label'}."
         )
+    result._require_alike(rows, by)
     return rows, terms
 
 

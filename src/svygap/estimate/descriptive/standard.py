@@ -125,9 +125,8 @@ def band_text(level: Label) -> str:
         return label_text(level)
     low = "over " * level.open_left + label_text(level.left)
     if level.left == -np.inf:
-        return (
-            "under " * level.open_right + label_text(level.right) + " or less" * level.closed_right
-        )
+        high = label_text(level.right)
+        return f"under {high}" if level.open_right else f"{high} or less"
     if level.right == np.inf:
         return f"{low} or more" if level.closed_left else str(low)
     return f"{low} to {'under ' * level.open_right}{label_text(level.right)}"
