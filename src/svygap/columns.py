@@ -109,6 +109,17 @@ def levels(values: pd.Series) -> tuple[Integers, list[Any]]:
     return codes, list(index.tolist())
 
 
+def refusal_codes(largest: float) -> list[int]:
+    """The codes that surveys use beside a column's largest value, if that is one of them."""
+    if not (7 <= largest < 1e9 and largest == int(largest)):
+        return []
+    nines = 10 ** len(str(int(largest))) - 1
+    # NHANES has 77 and 99, with 55 and 66 for other special answers. NHIS has 97, 98 and 99.
+    repeated = [nines // 9 * digit for digit in range(7 if nines == 9 else 5, 10)]
+    known = [*repeated, nines - 2, nines - 1]
+    return known if largest in known else []
+
+
 def orders(frame: pd.DataFrame, names: Collection[str]) -> dict[str, tuple[Any, ...]]:
     """The levels of those of the columns that are ordered categoricals."""
     kinds = ((str(name), dtype) for name, dtype in frame.dtypes.items() if name in names)

@@ -45,10 +45,11 @@ def test_each_variable_is_its_own_analysis_of_its_own_rows(design):
 
 
 @pytest.mark.filterwarnings("ignore:With only")
-def test_groups_in_separate_strata_add_their_degrees_of_freedom():
+def test_groups_in_separate_strata_have_the_test_of_equality_of_their_means():
     design = DESIGN.assign(cycle="stratum // 4")
     result, means = sg.table_one("y", design, by="cycle"), sg.mean("y", design, by="cycle")
-    assert result.tests().df_denominator[0] == design.df - 1
+    assert result.tests().df_denominator[0] > means.tidy().df.max()
+    assert_allclose(result.tests().p_value[0], means.test_equal("cycle").p_value)
     assert_allclose(result.trend("cycle").tidy()[NUMBERS], means.trend("cycle").tidy()[NUMBERS])
 
 

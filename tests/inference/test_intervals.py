@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import svygap as sg
-from svygap.inference.bands import simultaneous_limits
+from svygap.inference.bands import simultaneous_reach
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import Fieller, LogScale, infer
 from svygap.inference.uncertainty import Draws, Linearized, Replicates
@@ -75,7 +75,7 @@ def test_wald_test_refuses_more_quantities_than_degrees_of_freedom(root):
 
 @pytest.mark.parametrize("df", [10.0, 500.0])
 def test_a_band_over_independent_points_is_sidaks(df):
-    _, high = simultaneous_limits(estimate_of(np.zeros(8), np.eye(8), df), np.arange(8), 0.95)
+    high = simultaneous_reach(estimate_of(np.zeros(8), np.eye(8), df), np.arange(8), 0.95)
     assert_allclose(high, stats.t.ppf((1 + 0.95 ** (1 / 8)) / 2, df), rtol=0.02)
 
 

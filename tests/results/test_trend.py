@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import svygap as sg
 from svygap.results import account
-from svygap.results.scores import scores_of
+from svygap.results.scores import refusals_among, scores_of
 from tests.support import design_of, row, survey_data
 
 CYCLES = ["2011-2012", "2013-2014", "2015-2016", "2017-2020"]
@@ -35,13 +35,48 @@ def test_each_term_is_the_top_coefficient_of_its_polynomial(design):
     assert_allclose(trend.vcov(), weights @ means.vcov().to_numpy() @ weights.T)
 
 
-def test_degrees_of_freedom_add_up_only_across_separate_strata():
+def areas(*strata, spread=1.0):
+    """Means of areas with these numbers of strata, each of which adds the same to a variance."""
+    area = np.repeat(np.arange(len(strata)), strata).repeat(2)
+    psu = np.arange(len(area))
+    y = area + (-1.0) ** psu * np.where(area == 0, spread, 1)
+    data = pd.DataFrame({"y": y, "area": area, "psu": psu, "stratum": psu // 2, "weight": 1.0})
+    return design_of(data)
+
+
+@pytest.mark.parametrize(("strata", "spread"), [((2, 30), 1), ((15, 15), 1), ((9, 12), 4)])
+def test_two_labels_in_separate_strata_have_the_degrees_of_freedom_of_welch(strata, spread):
+    design = areas(*strata, spread=spread)
+    means = sg.mean("y", design, by="area")
+    sizes = np.add(strata, 1)
+    first, second = zip([0, 1], means.tidy().std_error * np.sqrt(sizes), sizes, strict=True)
+    difference, welch = means.test_equal("area"), stats.ttest_ind_from_stats(*first, *second, False)
+    df = difference.df_denominator
+    assert 2 * stats.t.sf(abs(welch.statistic), df + 1) < welch.pvalue
+    assert welch.pvalue <= difference.p_value * (1 + 1e-9)
+    assert means.trend("area").tidy().df[0] == df
+    assert sg.table_one("y: mean", design, by="area").tests().df_denominator[0] == df
+
+
+def test_many_labels_have_fewer_degrees_of_freedom_than_their_sum():
+    means = sg.mean("y", areas(*[9] * 4), by="area")
+    # For k labels alike, each with f, the formula is fk² / 2(k − 1).
+    assert means.test_equal("area").df_denominator == 9 * 16 / 6 - 2
+    # The weights (−3, −1, 1, 3) give f × 20² / 164.
+    assert means.trend("area").tidy().df[0] == 9 * 400 // 164
+
+
+def test_a_variance_that_is_small_by_chance_adds_no_degrees_of_freedom():
+    assert sg.mean("y", areas(2, 30, spread=0.01), by="area").test_equal("area").df_denominator == 2
+
+
+def test_degrees_of_freedom_grow_only_across_separate_strata():
     gap = sg.decompose_mean("y ~ x", DESIGN, group="sex", reference="male", by="cycle")
     rates = sg.survey_rates("binary", DESIGN, group="sex", time="cycle")
-    for result, key in (sg.mean("y", DESIGN, by="cycle"), "cycle"), (gap, "cycle"), (rates, "time"):
-        assert set(result.trend(key).tidy().df) == {DESIGN.df}
-        assert set(result.test_equal(key).tidy().df_denominator) == {DESIGN.df - 2}
-    assert set(sg.crosstab("cycle", "level", DESIGN).trend("cycle").tidy().df) == {DESIGN.df}
+    table = sg.crosstab("cycle", "level", DESIGN)
+    for result, key in (gap, "cycle"), (rates, "time"), (table, "cycle"):
+        for derived in result.trend(key), result.test_equal(key):
+            assert derived.tidy().df.between(DESIGN.df / 4 + 1, DESIGN.df).all()
     waves = sg.mean("y", DESIGN.subset("wave > 1 or stratum < 20"), by="wave")
     assert waves.trend("wave").tidy().df[0] == waves.tidy().df.min() < DESIGN.df
 
@@ -102,6 +137,74 @@ def test_a_series_that_lacks_a_label_is_warned_of():
     assert np.isfinite(row(trend, "quadratic", sex="male").std_error)
 
 
+def test_a_list_of_scores_follows_the_labels_though_the_first_series_lacks_one():
+    design = DESIGN.subset("sex == 'male' or wave > 1").assign(y="3 * wave + x / 1000")
+    means = sg.mean("y", design, by=["sex", "wave"])
+    with pytest.warns(sg.SvygapWarning, match="lacks"):
+        trend = means.trend("wave", scores=sorted(set(DATA.wave)))
+    assert_allclose(trend.tidy().estimate, 3, atol=0.01)
+    neither = sg.mean("y", design.subset("sex == 'female' or wave < 3"), by=["sex", "wave"])
+    with pytest.raises(sg.SvygapError, match="as a mapping"):
+        neither.trend("wave", scores=sorted(set(DATA.wave)))
+
+
+@pytest.mark.parametrize(
+    ("order", "expected"),
+    [((10, 2, 1), [1, 2, 3]), (("2005-06", "1999-2000"), [1, 2]), (("2001-02", "2005-06"), None)],
+)
+def test_a_stated_order_yields_only_to_times_that_follow_it(order, expected):
+    scores = scores_of("key", order, None, {"key": order})
+    assert list(scores.of.values()) == (expected or [2002, 2006])
+
+
+def test_only_a_key_that_is_not_a_column_takes_the_order_of_another():
+    orders = {"income": ("low", "high")}
+    assert scores_of("group", ["high", "low"], None, orders).of == {"high": 2, "low": 1}
+    with pytest.raises(sg.SvygapError, match="no order"):
+        scores_of("stress", ["high", "low"], None, orders)
+
+
+@pytest.mark.parametrize(
+    ("scores", "codes"),
+    [
+        ([1, 2, 3, 4, 5, 7, 9], [7, 9]),
+        ([1, 2, 14, 15, 77, 99], [77, 99]),
+        ([1, 2, 97], [97]),
+        (range(1, 10), []),
+        (range(90, 100), []),
+        ([25, 50, 75, 99], []),
+        ([97, 98, 99], []),
+    ],
+)
+def test_codes_for_a_refusal_among_scores(scores, codes):
+    assert refusals_among(scores) == codes
+
+
+def test_a_trend_over_codes_for_a_refusal_is_warned_of():
+    means = sg.mean("y", DESIGN.assign(code="where(x > 1, 9, wave)"), by="code")
+    with pytest.warns(sg.SvygapWarning, match="takes 9 for values of 'code'"):
+        means.trend("code")
+    rest = means.trend("code", scores={1: 1, 2: 2, 3: 3}).tidy().estimate
+    assert_allclose(rest, np.polyfit([1, 2, 3], means.tidy().estimate[:3], 1)[0])
+
+
+def test_a_key_called_of_is_not_overwritten():
+    gap = sg.decompose_mean(
+        "y ~ x", DESIGN.assign(of="binary"), group="sex", reference="male", by=["of", "wave"]
+    )
+    with pytest.raises(sg.SvygapError, match="column 'of'"):
+        gap.trend("wave", term=["total", "explained"])
+
+
+def test_the_bands_of_shares_and_ratios_lie_on_the_scale_of_their_intervals():
+    margins = sg.glm("binary ~ x * sex", DESIGN, family="binomial").margins("x", by="sex")
+    ratios = margins.contrast("male", "female", ratio=True)
+    for result, scale in (margins, special.logit), (ratios, np.log):
+        point, band = result.tidy(), result.tidy(interval="simultaneous")
+        assert_allclose(scale(band.conf_low) + scale(band.conf_high), 2 * scale(band.estimate))
+        assert (band.conf_low < point.conf_low).all() and (point.conf_high < band.conf_high).all()
+
+
 def wald(result, differences, df):
     gaps = differences @ result.tidy().estimate
     covariance, q = differences @ result.vcov().to_numpy() @ differences.T, len(differences)
@@ -128,11 +231,15 @@ def test_equality_is_the_test_of_a_factor_and_of_a_ratio_on_its_scale():
     assert sg.proportion("level", DESIGN, by="group").test_equal("group").df_numerator == 4
 
 
-def test_pooling_before_or_after_is_the_same():
+@pytest.mark.parametrize("key", ["wave", "cycle"])
+def test_pooling_before_or_after_is_the_same(key):
     noise = np.random.default_rng(0).normal(0, 0.3, (4, len(DATA)))
-    each = [sg.mean("y", design_of(DATA.assign(y=DATA.y + e)), by="cycle") for e in noise]
-    for step in (lambda r: r.trend("cycle", degree=2), lambda r: r.test_equal("cycle")):
-        pd.testing.assert_frame_equal(step(sg.pool(each)).tidy(), sg.pool(map(step, each)).tidy())
+    each = [sg.mean("y", design_of(DATA.assign(y=DATA.y + e)), by=key) for e in noise]
+    # Across separate strata the degrees of freedom follow the variances, which pooling changes.
+    same = ["estimate", "std_error"] if key == "cycle" else slice(None)
+    for step in (lambda r: r.trend(key, degree=2), lambda r: r.test_equal(key)):
+        before, after = step(sg.pool(each)).tidy(), sg.pool(map(step, each)).tidy()
+        pd.testing.assert_frame_equal(before.loc[:, same], after.loc[:, same])
 
 
 def test_a_bare_test_points_to_the_test_of_equality():

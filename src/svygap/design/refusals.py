@@ -45,13 +45,7 @@ def note_refusal_codes(
 def _refusal_codes(values: Floats) -> tuple[Floats, float]:
     """The codes at the top of a column, and its largest other value."""
     none, largest = (np.empty(0), np.nan), np.fmax.reduce(values, initial=0)
-    if not (7 <= largest < 1e9 and largest == int(largest)):
-        return none
-    nines = 10 ** len(str(int(largest))) - 1
-    # NHANES has 77 and 99, with 55 and 66 for other special answers. NHIS has 97, 98 and 99.
-    repeated = nines // 9 * np.arange(7 if nines == 9 else 5, 10)
-    known = [*repeated, nines - 2, nines - 1]
-    if largest not in known:
+    if not (known := columns.refusal_codes(largest)):
         return none
     values = values[~np.isnan(values)]
     is_code = np.isin(values, known)
@@ -63,7 +57,7 @@ def _refusal_codes(values: Floats) -> tuple[Floats, float]:
     # A thin tail skips values by chance, so as wide a stretch below the gap must be well filled.
     gap = codes[0] - top - 1
     filled = ((top - gap < values) & (values <= top)).sum()
-    is_scale = nines > 9 or (values == top - 1).any()
+    is_scale = largest > 9 or (values == top - 1).any()
     return (codes, top) if is_scale and filled >= np.clip(len(values) / 20, 10, 30) else none
 
 

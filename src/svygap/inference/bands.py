@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from svygap.arrays import Integers
+from svygap.arrays import Floats, Integers
 from svygap.inference.estimate import Estimate
-from svygap.inference.intervals import Limits, t_quantile
+from svygap.inference.intervals import t_quantile
 from svygap.registry import limits
 
 _SIMULATIONS = 10_000
 _LARGE_DF = 60
 
 
-def simultaneous_limits(estimate: Estimate, curve: Integers, confidence: float) -> Limits:
-    """Value ± c · standard error, where c is a quantile of the largest |t| along the curve."""
+def simultaneous_reach(estimate: Estimate, curve: Integers, confidence: float) -> Floats:
+    """c · standard error, where c is a quantile of the largest |t| along the curve."""
     limits.JOINT.require("A curve of the simultaneous bands", estimates=len(curve))
     error = estimate.std_error[curve]
     varying = curve[error > 0]
     critical = 0.0
     if len(varying):
         critical = _largest_t_quantile(estimate, varying, confidence)
-    return estimate.values[curve] - critical * error, estimate.values[curve] + critical * error
+    return np.asarray(critical * error)
 
 
 def _largest_t_quantile(estimate: Estimate, rows: Integers, confidence: float) -> float:

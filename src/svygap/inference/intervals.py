@@ -44,7 +44,11 @@ class Rule:
 
     def limits(self, estimate: Estimate, confidence: float) -> Limits:
         reach = t_quantile(estimate.df[self.rows], confidence) * estimate.std_error[self.rows]
-        return estimate.values[self.rows] - reach, estimate.values[self.rows] + reach
+        return self.around(estimate.values[self.rows], reach)
+
+    def around(self, values: Floats, reach: Floats, /) -> Limits:
+        """Values ± reach, laid out on the rule's scale."""
+        return values - reach, values + reach
 
     @property
     def null(self) -> float:
@@ -59,10 +63,9 @@ class Rule:
 class LogScale(Rule):
     """For ratios: a t interval for the logarithm, and a test against 1."""
 
-    def limits(self, estimate: Estimate, confidence: float) -> Limits:
-        ratio = estimate.values[self.rows]
-        low, high = super().limits(estimate, confidence)
-        factor = np.exp((high - ratio) / ratio)
+    def around(self, ratio: Floats, reach: Floats, /) -> Limits:
+        low, high = super().around(ratio, reach)
+        factor = np.exp(reach / ratio)
         # A ratio that is not positive has no logarithm, and keeps its t interval.
         return np.where(ratio > 0, ratio / factor, low), np.where(ratio > 0, ratio * factor, high)
 
@@ -79,10 +82,9 @@ class LogScale(Rule):
 class LogitScale(Rule):
     """For shares: a t interval for the log odds. A value outside (0, 1) keeps its t interval."""
 
-    def limits(self, estimate: Estimate, confidence: float) -> Limits:
-        share = estimate.values[self.rows]
-        low, high = super().limits(estimate, confidence)
-        center, reach = special.logit(share), (high - share) / (share * (1 - share))
+    def around(self, share: Floats, reach: Floats, /) -> Limits:
+        low, high = super().around(share, reach)
+        center, reach = special.logit(share), reach / (share * (1 - share))
         inside = np.isfinite(center)
         return (
             np.where(inside, special.expit(center - reach), low),

@@ -16,7 +16,7 @@ from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, place, shortened, tested
 from svygap.results.places import MODEL
 from svygap.results.result import Result
-from svygap.results.series import compared, df_of, places, series_of
+from svygap.results.series import compared, df_clause, df_of, places, series_of
 
 _COLUMNS = {
     "f_statistic": "statistic",
@@ -170,7 +170,7 @@ def equality(result: Result, by: str, term: Any) -> Equality:
         methods=result._method()
         + f"Equality across {words} was tested by the design-adjusted Wald F test of the "
         "differences between the estimates, allowing for their covariance"
-        f"{', with ratios on the log scale' * bool(divided.any())}.",
+        f"{', with ratios on the log scale' * bool(divided.any())}{df_clause(result, by)}.",
         caveat=result._CAVEAT or about.caveat,
     )
     is_chosen = len(terms) == 1 < len(result._terms)

@@ -20,7 +20,7 @@ from svygap.errors import (
     require_share,
     warn,
 )
-from svygap.inference.bands import simultaneous_limits
+from svygap.inference.bands import simultaneous_reach
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
 from svygap.inference.intervals import Rule, infer, null_values, on_test_scale
@@ -555,11 +555,16 @@ class Result:
             )
         others = [key for key in labels if key != along]
         curve = labels.groupby(others, dropna=False, sort=False, observed=True).ngroup().to_numpy()
-        low, high = np.full((2, len(labels)), np.nan)
+        reach = np.full(len(labels), np.nan)
         # A percentage of a gap that may be zero has no honest band of the form estimate ± c · SE.
         banded = np.unique(curve[labels["term"] != "percent_explained"])
         with limits.computing("simultaneous bands"):
             for index in progress.tracked(banded, len(banded), "curves"):
                 rows = np.flatnonzero(curve == index)
-                low[rows], high[rows] = simultaneous_limits(self._estimate, rows, confidence)
+                reach[rows] = simultaneous_reach(self._estimate, rows, confidence)
+        values = self._estimate.values
+        low, high = values - reach, values + reach
+        with np.errstate(all="ignore"):
+            for rule in self._rules:
+                low[rule.rows], high[rule.rows] = rule.around(values[rule.rows], reach[rule.rows])
         return low, high

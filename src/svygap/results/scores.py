@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.errors import SvygapError, counted, listing, quoted, suggestion
 from svygap.inference.estimate import as_list
 from svygap.labels import Label
@@ -21,6 +22,8 @@ _YEARS = re.compile(r"((?:19|20)\d\d)(?:\s*[-–]\s*(\d\d|\d{4}))?")
 _ODD_CYCLES = {(2017, 2020): 2018.6, (2021, 2023): 2022.6}
 """The midpoints of NHANES's January 2017 to March 2020, and August 2021 to August 2023."""
 _RELEASES = {*range(1, 11), 12, 66}
+_UNNAMED = ("group", "category", "modifier")
+"""Keys that hold the labels of a column with another name."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,31 @@ def scores_of(
     """The scores that were given, or else the natural ones. `orders` are of ordered columns."""
     if given is not None:
         return Scores(_checked(key, labels, given), "unit of the score")
+    natural, stated = _natural(key, labels, is_nhanes), _stated(key, labels, orders)
+    # An order that was stated yields only to times that follow it.
+    if natural and stated and natural.step == "year":
+        in_order = sorted(labels, key=stated.of.__getitem__)
+        stated = None if (np.diff([natural.of[label] for label in in_order]) > 0).all() else stated
+    if scores := stated or natural:
+        return scores
+    example = ", ".join(f"{quoted(label)}: ..." for label in labels[:3])
+    raise SvygapError(
+        f"The labels of {quoted(key)} ({listing(labels, most=6)}) have no order, so there is no "
+        f"trend over them. If they do, give each a number: scores={{{example}"
+        f"{', ...' * (len(labels) > 3)}}}. To test for any difference, use "
+        f"test_equal({quoted(key)})."
+    )
+
+
+def refusals_among(scores: Collection[float]) -> list[float]:
+    """Those such as 7 and 9, or 77 and 99, beyond a gap at the end of a run of whole numbers."""
+    codes = columns.refusal_codes(max(scores))
+    top = max((score for score in scores if score not in codes), default=np.nan)
+    found = sorted({score for score in scores if score > top})
+    return found if found and found[0] > top + 1 and top - 1 in scores else []
+
+
+def _natural(key: str, labels: Sequence[Label], is_nhanes: bool) -> Scores | None:
     if (numbers := _numbers(labels)) is not None:
         if _are_uneven_releases(key, set(numbers)):
             raise SvygapError(
@@ -47,18 +75,18 @@ def scores_of(
                 "of time. Use labels such as '2017-2020', as in the column cycle, or give scores=."
             )
         return Scores(dict(zip(labels, numbers, strict=True)), "unit")
-    if (years := _dates(labels) or _midpoints(labels, is_nhanes)) is not None:
-        return Scores(dict(zip(labels, years, strict=True)), "year")
-    # A key such as `group` or `category` is not named after its column.
-    for order in [orders[key]] if key in orders else orders.values():
+    years = _dates(labels) or _midpoints(labels, is_nhanes)
+    return None if years is None else Scores(dict(zip(labels, years, strict=True)), "year")
+
+
+def _stated(
+    key: str, labels: Sequence[Label], orders: Mapping[str, Sequence[Label]]
+) -> Scores | None:
+    is_borrowed = key in _UNNAMED and key not in orders
+    for order in orders.values() if is_borrowed else [orders.get(key, ())]:
         if set(labels) <= set(order):
             return Scores({label: order.index(label) + 1.0 for label in labels}, "level")
-    example = ", ".join(f"{quoted(label)}: {at}" for at, label in enumerate(labels[:3], start=1))
-    raise SvygapError(
-        f"The labels of {quoted(key)} ({listing(labels, most=6)}) have no order, so there is no "
-        f"trend over them. If they do, give scores={{{example}{', ...' * (len(labels) > 3)}}}. "
-        f"To test for any difference, use test_equal({quoted(key)})."
-    )
+    return None
 
 
 def times_of(key: str, labels: Sequence[Label]) -> list[float] | None:

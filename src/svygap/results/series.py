@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Integers, grouped
+from svygap.arrays import Floats, Integers, grouped
 from svygap.errors import SvygapError, listing, quoted, suggestion
 from svygap.inference.estimate import Estimate, as_list
+from svygap.inference.separate_df import separate_df
 from svygap.results.result import Result
 
 
@@ -45,10 +46,16 @@ def series_of(estimate: Estimate, rows: Integers, by: str) -> list[Integers]:
     return [rows[own] for own in grouped(codes.to_numpy())]
 
 
-def df_of(result: Result, rows: Integers, by: str) -> float:
-    """The fewest degrees of freedom of the rows; or their sum, if their strata are separate."""
-    df, whole = result._estimate.df[rows], result._about.apart.get(by)
-    return float(df.min() if whole is None or df.min() <= 0 else min(df.sum(), whole))
+def df_of(result: Result, rows: Integers, by: str, contrast: Floats | None = None) -> float:
+    """Those of a contrast of the rows or, without one, of the test that they are equal."""
+    if (whole := result._about.apart.get(by)) is None:
+        return float(result._estimate.df[rows].min())
+    return min(separate_df(result._estimate, rows, contrast), whole)
+
+
+def df_clause(result: Result, by: str) -> str:
+    """What the methods say of `df_of`."""
+    return ", and with Satterthwaite-type degrees of freedom" * (by in result._about.apart)
 
 
 def places(estimate: Estimate, series: Sequence[Integers], by: str) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from svygap.arrays import Floats
@@ -17,8 +18,8 @@ from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, p_clause, place, shortened, stated
 from svygap.results.plots import Scale
 from svygap.results.result import Result
-from svygap.results.scores import Given, scores_of
-from svygap.results.series import compared, df_of, places, series_of
+from svygap.results.scores import Given, refusals_among, scores_of
+from svygap.results.series import compared, df_clause, df_of, places, series_of
 
 TERMS = ("linear", "quadratic", "cubic")
 _MOST_SHOWN = 12
@@ -70,10 +71,26 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
     rows, terms = compared(result, by, term)
     source, about = result._estimate, result._about
     key, notes = source.labels[by], Notes(result.notes)
-    labels = key.iloc[rows].drop_duplicates().tolist()
+    if "of" in result._keys and len(terms) > 1:
+        raise SvygapError("A trend names its terms in a column 'of', which is taken. Give term=.")
+    # The first series may lack a label, which must not move to the end for that.
+    longest = max(series_of(source, rows, by), key=len)
+    labels = key.iloc[np.concatenate([longest, rows])].drop_duplicates().tolist()
+    if len(longest) < len(labels) and not isinstance(given, Mapping | pd.Series | None):
+        raise SvygapError(
+            f"No one trend has all the labels of {quoted(by)}, so they have no order for a list to "
+            f"follow. Give scores= as a mapping from {listing(labels, most=6)} to numbers."
+        )
     is_nhanes = bool(about.design and "names" in (about.design.weight or {}))
     scores = scores_of(by, labels, given, about.orders, is_nhanes)
     require_enough(by, scores.of, degree)
+    if given is None and (codes := refusals_among(scores.of.values())):
+        notes.warn(
+            "refusal_codes",
+            f"The trend takes {listing(codes)} for values of {quoted(by)}, well above its others. "
+            "Surveys code a refusal or an unknown answer so. To leave them out, name only the "
+            "other labels in scores=.",
+        )
     if unscored := [label for label in labels if label not in scores.of]:
         notes.add("unscored", f"The trend leaves out {listing(unscored)}, for lack of a score.")
     score = np.array([scores.of.get(label, np.nan) for label in key.tolist()])
@@ -85,13 +102,16 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
             "and rests on the others, if those are enough. To give all the same span, name only "
             "the common labels in scores=.",
         )
-    weights = sparse.block_diag([_contrasts(score[own], degree) for own in series], "csr")
+    contrasts = [_contrasts(score[own], degree) for own in series]
+    weights = sparse.block_diag(contrasts, "csr")
+    pairs = zip(series, contrasts, strict=True)
+    df = np.array([df_of(result, own, by, row) for own, each in pairs for row in each])
     used, keys = np.concatenate(series), places(source, series, by)
     keys = keys.drop(columns="term", errors="ignore") if len(terms) == 1 else keys
     estimate = source.apply(
         lambda values: (weights @ values[:, used].T).T,
         crossed(keys.rename(columns={"term": "of"}), label_grid(term=TERMS[:degree])),
-        np.repeat([df_of(result, own, by) for own in series], degree),
+        df,
     )
 
     words = about.wording.said(by)
@@ -112,7 +132,7 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
         methods=result._method()
         + f"The linear trend over {words} is the unweighted least-squares slope of the "
         f"estimates on their scores{higher * (degree > 1)}, with a standard error from the "
-        "estimates' full covariance.",
+        f"estimates' full covariance{df_clause(result, by)}.",
         caveat=result._CAVEAT or about.caveat,
     )
     step = f"{scores.step} of {words}" if scores.step in ("unit", "level") else scores.step

@@ -20,6 +20,7 @@ from svygap.estimate.quantile.rounding import Outcome
 from svygap.estimate.tables.shares import cell_shares
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
+from svygap.inference.separate_df import separate_df
 from svygap.labels import Label
 from svygap.registry import limits
 
@@ -105,9 +106,9 @@ class Variable:
             return cell_shares(sample, self.cells.domains.codes, codes)
         y = _midranks(self.values, sample.weights) if self.summary == "median" else self.values
         means = _moments(self.cells, y, ["mean"]).settled()
-        # As in `test_equal`, groups in separate strata, such as cycles, add up their df.
         if means.df.min() > 0 and all(map(sample.design.keeps_apart, self.cells.domains.keys)):
-            return replace(means, df=np.full_like(means.df, min(means.df.sum(), sample.df())))
+            df = min(separate_df(means, np.arange(len(means.df))), sample.df())
+            return replace(means, df=np.full_like(means.df, df))
         return means
 
     def _shares(self, cells: DomainLevels) -> Part:

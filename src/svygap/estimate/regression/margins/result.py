@@ -51,7 +51,10 @@ class Margins(Result):
         kind = "ratio" if ratio else "difference"
         name = f"prevalence {kind}" if self._shares() else f"{kind} of means"
         about = replace(about, unit=capitalised(name)) if ratio else about
-        return _Contrasts(estimate, about, rules, _name=name)
+        along = self._curve_key()
+        if along and estimate.labels[along].nunique() == 1:
+            along = None
+        return _Contrasts(estimate, about, rules, _name=name, _along=along)
 
     def _inference(self) -> Prose:
         return Prose("The intervals were found on the logit scale." * bool(self._shares()))
@@ -79,6 +82,10 @@ class _Contrasts(Result):
     """Differences or ratios between margins."""
 
     _name: str
+    _along: str | None
+
+    def _curve_key(self) -> str | None:
+        return self._along
 
     def _finding(self) -> Paragraphs:
         tidy, wording = self.tidy(), self._about.wording
