@@ -13,10 +13,10 @@ adults = design.subset("RIDAGEYR >= 20", label="Aged 20 or over")
 adults = adults.subset("not fillna(RIDEXPRG == 1, False)", label="Not pregnant")
 adults = adults.subset("notna(race)", label="White, Black or Mexican American")
 age = "obesity ~ ns(RIDAGEYR, df=3)"
-models = {"Age": age, "Full": f"{age} + education + INDFMPIR"}
+models = {"Age-adjusted": age, "Fully adjusted": f"{age} + education + INDFMPIR"}
 groups = {"group": "race", "reference": "White", "compare": "Black"}
 described = ["RIDAGEYR", "sex", "education", "INDFMPIR", "BMXBMI: median", "obesity"]
-model = sg.glm(models["Full"] + " + race * sex", adults, family="binomial")
+model = sg.glm(models["Fully adjusted"] + " + race * sex", adults, family="binomial")
 prevalence = sg.proportion("obesity", adults, by=["race", "cycle"])
 gaps = sg.decompose_mean(models, adults, family="binomial", by="sex", **groups)
 results = {

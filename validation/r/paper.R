@@ -56,7 +56,7 @@ for (level in levels(data$race)) {
   table <- rbind(table, labelled("Trend", trend, race = level))
 }
 
-models <- list(Age = ~ ns(age, df = 3), Full = ~ ns(age, df = 3) + education + poverty)
+models <- list(`Age-adjusted` = ~ ns(age, df = 3), `Fully adjusted` = ~ ns(age, df = 3) + education + poverty)
 for (name in names(models)) for (level in levels(data$sex)) {
   rows <- subset(complete, sex == level & race != "Mexican American")
   x <- model.matrix(models[[name]], rows)
