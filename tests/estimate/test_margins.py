@@ -220,3 +220,64 @@ def test_counts_are_refused_elsewhere(call):
 def test_more_successes_than_trials_are_refused():
     with pytest.raises(sg.SvygapError, match="'grade - count' is negative in"):
         sg.glm("cbind(count, grade - count) ~ x", DESIGN, family="binomial")
+
+
+def with_lone_cell(data):
+    """The men of the level "high" are all in one PSU."""
+    return data.query("not (level == 'high' and sex == 'male') or stratum == 1 and psu == 1")
+
+
+@pytest.mark.filterwarnings("ignore::svygap.SvygapWarning")
+@pytest.mark.parametrize("replicated", [False, True])
+@pytest.mark.parametrize("outcome", ["y", "grade"])
+def test_a_margin_that_rests_on_a_cell_in_one_psu_has_no_standard_error(outcome, replicated):
+    design = design_of(with_lone_cell(DATA[DATA.psu < 3]))
+    design = design.brr(fay=0.3) if replicated else design
+    family = "gaussian" if outcome == "y" else "ordinal"
+    fit = sg.glm(f"{outcome} ~ level * sex + x", design, family=family)
+    for options in {"by": "sex"}, {"at": {"sex": ["female", "male"]}}, {}:
+        tidy = fit.margins("level", **options).tidy()
+        rests = (tidy.level == "high") & (tidy.get("sex", "male") == "male")
+        assert tidy.std_error.isna().tolist() == rests.tolist()
+    gaps = fit.margins("level", by="sex").contrast("high", "low").tidy()
+    assert gaps.p_value.isna().tolist() == (gaps.sex == "male").tolist()
+
+
+@pytest.mark.filterwarnings("ignore::svygap.SvygapWarning")
+def test_a_lone_level_counts_only_as_far_as_other_rows_are_given_it():
+    design = design_of(DATA.assign(rare=DATA.index == 3, unit=10 * DATA.stratum + DATA.psu))
+    fit = sg.glm("y ~ rare + sex", design)
+    assert fit.margins("sex", at={"rare": True}).tidy().std_error.isna().all()
+    plain = sg.glm("y ~ sex", design).margins("sex").tidy()
+    assert_allclose(fit.margins("sex").tidy().std_error, plain.std_error, rtol=0.05)
+    # Every coefficient of `unit` is one PSU's, but each row keeps its own.
+    assert sg.glm("y ~ C(unit) + sex", design).margins("sex").tidy().std_error.notna().all()
+    # One man and three women of 750 rows: setting the women to men moves the margin little.
+    few = [*DATA.index[DATA.sex == "male"][:1], *DATA.index[DATA.sex == "female"][50::120]]
+    fit = sg.glm("y ~ few * sex", design_of(DATA.assign(few=DATA.index.isin(few))))
+    assert fit.tidy().std_error.isna().any()
+    assert_allclose(fit.margins("sex").tidy().std_error, plain.std_error, rtol=0.1)
+
+
+def test_columns_assigned_from_one_source_are_tied():
+    design = DESIGN.assign(centred="age - 50", squared="(age - 50) ** 2", other="2 * x")
+    fit = sg.glm("y ~ centred + squared + other", design)
+    fit.margins("other")
+    with pytest.warns(sg.SvygapWarning, match="'centred' and 'squared' are tied"):
+        fit.margins("centred")
+
+
+def test_what_has_no_margin_is_refused_for_its_own_cause():
+    fit = sg.glm("y ~ level + age + x", DESIGN)
+    with pytest.raises(sg.SvygapError, match="'x' has 750 different values"):
+        fit.margins("level", by="x")
+    with pytest.raises(sg.SvygapError, match="'age' holds numbers, and '40' is none"):
+        fit.margins("age", at="40")
+    for labels in "{0: 'a', 2: 'b'}", "{0: 5, 2: 7}":
+        with pytest.raises(sg.SvygapError, match=r"no value at grade 1.* other values with at="):
+            sg.glm(f"y ~ recode(grade, {labels})", DESIGN).margins("grade", at=[0, 1])
+    counts = "cbind(binary * grade, grade - binary * grade) ~ sex + grade"
+    with pytest.raises(sg.SvygapError, match="No row with grade 0 has a trial"):
+        sg.glm(counts, DESIGN, family="binomial").margins("sex", by="grade")
+    kept = sg.glm(counts, DESIGN.subset("grade > 0"), family="binomial")
+    assert kept.margins("sex", by="grade").tidy().std_error.notna().all()

@@ -1,10 +1,11 @@
 """Whether a model fitted to some rows can be estimated there, and can predict for other groups."""
 
+from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
 
-from svygap.arrays import Booleans, Floats, chunks
+from svygap.arrays import Booleans, Floats, Integers, chunks
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, listing, quoted
 from svygap.formula.model import Coding, Formula
@@ -60,12 +61,28 @@ def lone_columns(
     The residuals of that PSU then sum to zero, so its part of their variance is lost. `x` has the
     fitted rows, which are the sample's first, in the coordinates of `basis`.
     """
+    lone = np.zeros(len(names), dtype=bool)
+    for _, direction in lone_directions(sample, x):
+        pull = np.abs(basis.transform @ direction) * basis.sizes
+        lone |= pull > 1e-6 * pull.max()
+    if lone.any():
+        words = map(with_terms(sample.wording, coding).term, compress(names, lone))
+        sample.notes.warn(
+            "one_psu",
+            f"The coefficient of {listing(words)} rests on the rows of one PSU, as "
+            "that of a level with one person does, so its variance cannot be measured. Merge that "
+            "level with another, or leave its rows out with subset().",
+        )
+    return lone
+
+
+def lone_directions(sample: Sample, x: Floats) -> Iterator[tuple[Integers, Floats]]:
+    """Each direction d for which xd is zero outside one PSU, after the rows of that PSU."""
     weights, positions = sample.weights[: len(x)], sample.positions[: len(x)]
     units = sample.design.variance.units
     psu = np.arange(len(x)) if units is None else units.psu[positions]
     shares = weights / weights.sum()
     has_baseline = np.abs(shares @ x).max() < 1e-8  # Cox's hazard, in place of a constant column.
-    lone = np.zeros(len(names), dtype=bool)
     # A PSU determines a direction if its block of the hat matrix has the eigenvalue 1.
     leverage = np.bincount(psu, shares * (np.einsum("ij,ij->i", x, x) + has_baseline))
     suspects = np.flatnonzero(leverage > 1 - 1e-9)
@@ -76,17 +93,7 @@ def lone_columns(
             products += (z.T * shares[run]) @ z
         values, directions = np.linalg.eigh(products)
         for direction in directions[: x.shape[1], values > 1 - 1e-9].T:
-            pull = np.abs(basis.transform @ direction) * basis.sizes
-            lone |= pull > 1e-6 * pull.max()
-    if lone.any():
-        words = map(with_terms(sample.wording, coding).term, compress(names, lone))
-        sample.notes.warn(
-            "one_psu",
-            f"The coefficient of {listing(words)} rests on the rows of one PSU, as "
-            "that of a level with one person does, so its variance cannot be measured. Merge that "
-            "level with another, or leave its rows out with subset().",
-        )
-    return lone
+            yield rows, direction
 
 
 def _unsupported(

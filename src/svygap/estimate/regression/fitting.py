@@ -151,7 +151,7 @@ class ModelFrame:
             limits.MODEL_COLUMNS.require("The model", equations=len(y) - 1, columns=x.shape[1])
         if spec.family == "ordinal" and coding.names[0] != INTERCEPT:
             raise SvygapError("An ordinal model needs its thresholds: take '0 +' or '- 1' out.")
-        basis = estimable_basis(_by_trial(sample, trials), x, coding, rows)
+        basis = estimable_basis(by_trial(sample, trials), x, coding, rows)
         x = basis.apply_in_place(x)
         return ModelFrame(spec, coding, basis, rows, x, y, offset, categories, trials)
 
@@ -178,7 +178,7 @@ class ModelFrame:
         model = FittedModel(**vars(self), regression=regression)
         infinite = _check_fit(model, sample)
         lone = compress(
-            names, lone_columns(_by_trial(sample, self.trials), x, self.basis, self.coding, names)
+            names, lone_columns(by_trial(sample, self.trials), x, self.basis, self.coding, names)
         )
         return replace(model, unmeasured=frozenset([*infinite, *lone]))
 
@@ -214,7 +214,7 @@ class FittedModel(ModelFrame):
         return self.regression.coefficients(self.basis.transform)
 
 
-def _by_trial(sample: Sample, trials: Floats | None) -> Sample:
+def by_trial(sample: Sample, trials: Floats | None) -> Sample:
     return sample if trials is None else replace(sample, weights=sample.weights * trials)
 
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from svygap import columns
-from svygap.arrays import Booleans
+from svygap.arrays import Booleans, Floats
 from svygap.design.sample import Sample
 from svygap.errors import Notes, SvygapError, held_back
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame
+from svygap.estimate.regression.margins.lone import rests_on_one_psu
 from svygap.estimate.regression.margins.request import At, Request, request_of
 from svygap.estimate.regression.margins.result import Margins
 from svygap.estimate.regression.margins.statistic import AdjustedMeans, Counterfactuals
-from svygap.inference.estimate import Estimate, crossed, label_grid
+from svygap.inference.estimate import crossed, label_grid
 from svygap.inference.intervals import LogitScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import About, Footnote
@@ -80,7 +80,9 @@ def _estimated(model: FittedModel, sample: Sample, fitted: About, request: Reque
     known = request.domain >= 0
     df = sample.design.variance.df_by_domain(sample.positions[known], request.domain[known])
     estimate = sample.estimate(statistic, labels, np.repeat(df, len(labels) // len(df)))
-    estimate = estimate.without_variance(_unmeasured(model, sample, request, estimate))
+    if model.unmeasured:
+        lone = np.repeat(rests_on_one_psu(model, sample, rows, request.domain), len(model.y))
+        estimate = estimate.without_variance(lone | _separated(model, estimate.values))
     about = _about(model, sample, fitted, request)
     return Margins(
         estimate,
@@ -108,20 +110,11 @@ def _check_values(model: FittedModel, sample: Sample, statistic: AdjustedMeans) 
         )
 
 
-def _unmeasured(
-    model: FittedModel, sample: Sample, request: Request, estimate: Estimate
-) -> Booleans:
-    """The margins that separation puts at 0 or 1, and those of a level that one PSU alone has."""
-    rows = np.zeros(len(estimate.values), dtype=bool)
-    if model.regression.fit.runaway is not None:
-        rows |= np.abs(estimate.values) < _AT_THE_EDGE
-        rows |= model.is_of_shares & (np.abs(1 - estimate.values) < _AT_THE_EDGE)
-    if model.unmeasured and not request.is_curve:
-        codes, levels = columns.levels(sample.data[request.variable])
-        df = sample.design.variance.df_by_domain(sample.positions[codes >= 0], codes[codes >= 0])
-        lone = [level for level, own in zip(levels, df, strict=True) if own <= 0]
-        rows |= estimate.labels[request.variable].isin(lone).to_numpy()
-    return rows
+def _separated(model: FittedModel, values: Floats) -> Booleans:
+    """The margins that separation puts at 0 or 1."""
+    at_edge = np.abs(values) < _AT_THE_EDGE
+    at_edge |= model.is_of_shares & (np.abs(1 - values) < _AT_THE_EDGE)
+    return np.asarray(at_edge & (model.regression.fit.runaway is not None))
 
 
 def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) -> About:

@@ -13,6 +13,7 @@ from svygap import columns
 from svygap.arrays import Integers
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, counted, extent, listing, quoted, suggestion
+from svygap.estimate.descriptive.cells import categories_of
 from svygap.estimate.domains import by_columns
 from svygap.estimate.regression.fitting import ModelFrame
 from svygap.formula.notation import spelled
@@ -69,6 +70,7 @@ def request_of(model: ModelFrame, sample: Sample, variable: str, at: At, by: Any
         )
     is_curve = not _is_factor(model, sample.data[variable]) and len(values[variable]) > 2
     request = Request(variable, values, is_curve, *_subgroups(sample, names))
+    _require_trials(model, request)
     count = math.prod(map(len, values.values()))
     limits.MARGINS.require(
         "The result", subgroups=len(request.subgroups), values=count, categories=len(model.y)
@@ -137,7 +139,11 @@ def _values(model: ModelFrame, values: pd.Series, at: Any) -> list[Label]:
                 f"No row of the model has {name} equal to {quoted(value)}, so there is no margin "
                 f"there. {suggestion(value, found)}"
             )
-        if not is_factor and not (isinstance(value, Real) and found[0] <= value <= found[-1]):
+        if not is_factor and not isinstance(value, Real):
+            raise SvygapError(
+                f"{name} holds numbers, and {quoted(value)} is none. Give at= numbers."
+            )
+        if not is_factor and not found[0] <= value <= found[-1]:
             raise SvygapError(
                 f"{name} runs {extent(found[0], found[-1])} in the rows of the model, so a margin "
                 f"at {quoted(value)} is beyond its range. Give at= numbers within it."
@@ -166,6 +172,8 @@ def _subgroups(sample: Sample, names: list[str]) -> tuple[Integers, pd.DataFrame
         {name: columns.plain(columns.column(data, name).iloc[rows]).array for name in names},
         index=range(len(rows)),
     )
+    for name in names:
+        categories_of(keys[name])
     known = keys.notna().all(axis=1).to_numpy()
     if not known.any():
         raise SvygapError(f"No row of the model has a value of {listing(names)}. Change by=.")
@@ -180,10 +188,25 @@ def _subgroups(sample: Sample, names: list[str]) -> tuple[Integers, pd.DataFrame
     return domain, labels
 
 
+def _require_trials(model: ModelFrame, request: Request) -> None:
+    if model.trials is None:
+        return
+    trials = np.bincount(request.domain + 1, model.trials[model.rows])[1:]
+    for empty in request.subgroups[trials == 0].to_dict("records"):
+        place = ", ".join(f"{name} {quoted(label)}" for name, label in empty.items())
+        raise SvygapError(
+            f"No row with {place} has a trial, so that subgroup has no margin. Merge it with "
+            "another, or leave it out with subset()."
+        )
+
+
 def _are_tied(sample: Sample, first: str, second: str) -> bool:
-    """Whether `assign` made one of the columns from the other."""
-    recipes, pairs = sample.design.recipes, ((first, second), (second, first))
-    return any(a in recipe.variables for a, b in pairs for recipe in recipes.get(b, ()))
+    """Whether `assign` made one of the columns from the other, or both from a third."""
+
+    def sources(name: str) -> set[str]:
+        return {name, *(v for each in sample.design.recipes.get(name, ()) for v in each.variables)}
+
+    return not sources(first).isdisjoint(sources(second))
 
 
 def _warn_of_strangers(sample: Sample, variable: str, by: list[str], inputs: list[str]) -> None:
@@ -205,6 +228,7 @@ def _warn_of_relatives(sample: Sample, changed: Collection[str], inputs: Sequenc
             sample.notes.warn(
                 "tied_covariates",
                 f"{quoted(name)} and {listing(dict.fromkeys(tied))} are tied, since one was "
-                f"computed from the other, but the margins change only {quoted(name)}. Write the "
-                "expression in the formula, as in I(age**2), so that it changes too.",
+                "computed from the other or both from the same column, but the margins change "
+                f"only {quoted(name)}. Write the expression in the formula, as in I(age**2), so "
+                "that it changes too.",
             )

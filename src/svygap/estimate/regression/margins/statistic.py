@@ -7,8 +7,9 @@ import pandas as pd
 
 from svygap import columns
 from svygap.arrays import Floats, Integers, chunks, grouped
-from svygap.errors import SvygapError, listing
+from svygap.errors import SvygapError, listing, quoted
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame
+from svygap.formula.expression import missing_inputs
 from svygap.formula.learned import State
 from svygap.inference.influence import Influence, OnDemand
 
@@ -72,11 +73,22 @@ class Counterfactuals:
     def _coded(self, kinds: Integers) -> Floats:
         """For each setting and kind of row, the columns that change and then the offset."""
         frame = self._settings.merge(self._partners.iloc[kinds], how="cross")
+        self._require_defined(frame)
         offset = np.zeros(len(frame))
         if self._offset:
             offset = columns.finite_numbers(self._offset.evaluate(frame, self._state), "The offset")
         coded = np.column_stack([self._coding.matrix(frame), offset])
         return coded.reshape(self.count, len(kinds), -1)
+
+    def _require_defined(self, frame: pd.DataFrame) -> None:
+        needs = [r for term in self._coding.terms for r in self._coding.formula.terms[term]]
+        for text, missing in missing_inputs([*needs, *filter(None, [self._offset])], frame).items():
+            for setting in frame.loc[missing, self._settings.columns].head(1).to_dict("records"):
+                place = ", ".join(f"{name} {quoted(value)}" for name, value in setting.items())
+                raise SvygapError(
+                    f"{quoted(text)} has no value at {place}, so there is no margin there. Choose "
+                    "other values with at=."
+                )
 
     def _require_estimable(self, rows: Integers) -> None:
         names = self._model.coding.names
