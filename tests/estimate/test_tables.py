@@ -222,6 +222,85 @@ def test_totals_of_a_factor_and_of_the_population():
 
 
 def test_a_categorical_column_of_numbers_is_still_added_up():
-    result = sg.total("grade", design_of(DATA.astype({"grade": "category"})))
-    assert result.tidy().estimate.tolist() == pytest.approx([DATA.grade @ DATA.weight])
-    assert "factor(grade)" in result.notes[-1]
+    design = design_of(DATA.astype({"grade": "category"})).assign(o="ordered(grade, [0, 1, 2])")
+    for name in "grade", "o":
+        with pytest.warns(sg.SvygapWarning, match=rf'factor\({name}\)".*"1 \* {name}"'):
+            result = sg.total(name, design)
+        for own in result, sg.total(f"1 * {name}", design):
+            assert own.tidy().estimate.tolist() == pytest.approx([DATA.grade @ DATA.weight])
+
+
+@pytest.mark.parametrize("made", ["factor(grade)", "relevel(grade, 0)"])
+def test_an_assigned_factor_is_counted_as_its_expression_is(made):
+    design = DESIGN.assign(codes=made).assign(copied="codes")
+    for name in made, "codes", "copied":
+        assert_allclose(sg.total(name, design).tidy().estimate, DATA.groupby("grade").weight.sum())
+    with pytest.raises(sg.SvygapError, match='such as "y >= 30"'):
+        sg.total("factor(y)", DESIGN)
+
+
+@pytest.mark.parametrize(
+    ("percent", "key"), [("row", "sex"), ("column", "level"), ("cell", "sex"), ("cell", "level")]
+)
+def test_equal_shares_are_not_taken_for_independence(percent, key):
+    table = sg.crosstab("level", "sex", DESIGN, percent=percent)
+    with pytest.warns(sg.SvygapWarning, match=r"equally common.*Rao-Scott test, test\(\)"):
+        assert table.test_equal(key).notes[-1].code == "not_association"
+    if percent != "cell":
+        assert not table.test_equal("level" if key == "sex" else "sex").notes
+
+
+def with_rare_category():
+    """Three imputations: the first lacks "new" and the second "odd"."""
+    for rare in {5: "odd"}, {40: "new"}, {5: "new", 300: "odd"}:
+        yield design_of(DATA.assign(level=pd.Series(rare).reindex(DATA.index).fillna(DATA.level)))
+
+
+@pytest.mark.filterwarnings("ignore:There is no standard error", "ignore:.*is never")
+@pytest.mark.parametrize("variance", [lambda d: d, lambda d: d.brr(fay=0.3)])
+def test_a_category_that_an_imputation_lacks_has_the_share_0_there(variance):
+    designs = [variance(design) for design in with_rare_category()]
+    shown = [*NUMBERS, "n"]
+
+    def pooled(analysis, *arguments, **options):
+        return sg.pool(analysis(*arguments, design, **options) for design in designs)
+
+    first = sg.pool(sg.table_one(["level", "y: median"], each, by="sex") for each in designs)
+    across = pooled(sg.crosstab, "sex", "level")
+    down = pooled(sg.crosstab, "level", "sex", percent="column")
+    shares, totals = (pooled(f, "level", by="sex").tidy() for f in (sg.proportion, sg.total))
+    for rare in "new", "odd", "low":
+        expected = pooled(sg.proportion, f"level == '{rare}'", by="sex").tidy()[shown]
+        for found in (
+            first.tidy().query(f"category == '{rare}' and sex != 'Overall'"),
+            *(table.tidy().query(f"level == '{rare}'") for table in (across, down)),
+            shares.query(f"category == '{rare}'"),
+        ):
+            assert_allclose(found[shown], expected)
+        expected = pooled(sg.total, f"level == '{rare}'", by="sex").tidy()[shown]
+        assert_allclose(totals.query(f"category == '{rare}'")[shown], expected)
+    assert row(first, "proportion", category="odd", sex="Overall")["count"] == pytest.approx(2 / 3)
+    assert {"new", "odd"} <= {label.strip() for label in cells(first)}
+
+    whole = pooled(sg.crosstab, "sex", "level", percent="cell")
+    p = whole.tidy().estimate.to_numpy().reshape(2, 5)
+    pearson = stats.chi2_contingency(p * len(DATA), correction=False).statistic
+    assert whole.test().chi_square == pytest.approx(pearson)
+    found = [first.tests().p_value[0], across.test().p_value, down.test().p_value]
+    assert_allclose(found, whole.test().p_value)
+
+
+def test_a_yes_that_an_imputation_lacks_is_pooled():
+    designs = [design_of(DATA.assign(yes=DATA.index.isin(own))) for own in ([], [5, 300], [40])]
+    table = sg.pool(sg.table_one("yes", design, by="sex") for design in designs)
+    expected = sg.pool(sg.crosstab("sex", "yes", design) for design in designs).test()
+    assert table.tests().p_value[0] == pytest.approx(expected.p_value)
+
+
+@pytest.mark.filterwarnings("ignore:There are no degrees", "ignore:.*is never")
+def test_shares_of_a_group_that_an_imputation_lacks_are_refused():
+    with pytest.raises(sg.SvygapError, match=r"only some have .*level 'odd'.*recode"):
+        sg.pool(sg.crosstab("level", "sex", design) for design in with_rare_category())
+    merged = "recode(level, {'high': 'high', 'low': 'low', 'mid': 'c', 'new': 'c', 'odd': 'c'})"
+    table = sg.pool(sg.crosstab(merged, "sex", design) for design in with_rare_category())
+    assert table.tidy().std_error.notna().all()

@@ -12,7 +12,8 @@ from svygap.design import exactness, sizes
 from svygap.design.caveats import Use
 from svygap.design.internal import InternalDesign
 from svygap.design.variance import ByDomain
-from svygap.errors import Notes, counted, listing
+from svygap.errors import Note, Notes, counted, held_back, listing
+from svygap.formula.expression import Expression
 from svygap.inference.derivatives import Smooth
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import Retried, failed_replicates, report_failures
@@ -198,6 +199,16 @@ class Sample:
         """Raise the design's caveats on counts of people; `totalled` codes each row's total."""
         for caveat in self.design.caveats:
             caveat(replace(self.use, totalled=totalled), self.notes)
+
+    def check_together(self, by: Iterable[str]) -> list[Note]:
+        """The further caveats on an estimate for all the groups of these columns together."""
+        apart = {each.text for each in self.design.behind(map(Expression.of_column, by))}
+        kept = tuple(each for each in self.use.expressions if each.text not in apart)
+        notes, known = Notes(), {note.code for note in self.notes}
+        with held_back():
+            for caveat in self.design.caveats:
+                caveat(replace(self.use, expressions=kept), notes)
+        return [note for note in notes if note.code not in known]
 
     def about(
         self,

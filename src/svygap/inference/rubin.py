@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from svygap.errors import SvygapError
 from svygap.inference.estimate import Estimate
@@ -15,8 +16,9 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
     first, m = estimates[0], len(estimates)
     if not all(estimate.labels.equals(first.labels) for estimate in estimates):
         raise SvygapError(
-            "The results do not have the same rows in every imputation. Give them the same groups, "
-            "levels, times and quantiles, stating any that are otherwise chosen from the data."
+            f"The results do not have the same rows in every imputation{_lacking(estimates)}. "
+            "Merge a rare group or level with another by recode(), and state any times or "
+            "quantiles that are otherwise chosen from the data."
         )
     values = np.array([estimate.values for estimate in estimates])
     center = values.mean(axis=0)
@@ -41,3 +43,15 @@ def combine(estimates: Sequence[Estimate]) -> Estimate:
     uncertainty = Imputed(np.vstack([within, between]), m, implicit=implicit)
     df = np.min([estimate.df for estimate in estimates], axis=0)
     return Estimate(first.labels, center, uncertainty, df, resolution)
+
+
+def _lacking(estimates: Sequence[Estimate]) -> str:
+    """A clause that names a row which only some have."""
+    labels = pd.concat([each.labels.astype(object) for each in estimates], ignore_index=True)
+    codes = labels.groupby(list(labels), dropna=False, sort=False).ngroup().to_numpy()
+    is_rare = np.bincount(codes)[codes] < len(estimates)
+    ends = np.cumsum([len(each.values) for each in estimates])
+    for estimate, rare in zip(estimates, np.split(is_rare, ends[:-1]), strict=True):
+        if rare.any():
+            return f": only some have {estimate.names(rare, most=2)}"
+    return ""

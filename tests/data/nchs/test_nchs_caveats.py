@@ -1,6 +1,7 @@
 """What an analysis of NCHS's files warns of. In these tests any other warning is an error."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -66,6 +67,17 @@ def test_unpooled_cycles_may_be_averaged_only_if_their_weights_would_be_the_same
     for cycles in (["1999-2000", "2001-2002"], ["2015-2016", "2017-2020"]):
         with warns("Load with pool=True"):
             sg.mean("RIDAGEYR", sg.nchs.nhanes(cycles, pool=False))
+
+
+def test_table_ones_column_for_everybody_has_the_caveats_of_all_cycles_together():
+    for cycles, expected in (LATE, 0), (["2015-2016", "2017-2020"], 1):
+        design = sg.nchs.nhanes(cycles, pool=False).assign(period="cycle")
+        for by in "cycle", "period", "SEQN > 0":
+            with warnings.catch_warnings(action="ignore"):
+                table = sg.table_one(["RIDAGEYR: mean", "SEQN: mean"], design.assign(g=by), by="g")
+            found = [note for note in table.notes if note.code == "periods_apart"]
+            assert [note.is_warning for note in found] == [True] * expected
+            assert all(("'Overall'" in note) == (by != "SEQN > 0") for note in found)
 
 
 @pytest.mark.parametrize(

@@ -74,17 +74,18 @@ def total(
         y = np.ones(len(cells.cell))
     else:
         cells = DomainLevels.of([variable], design, by, standardize, as_labels=True)
-        if _is_factor(cells.values[0]):
+        if _is_factor(cells):
             codes, found = categories_of(cells.values[0])
             cells.sample.check_totals(cells.domains.codes * len(found) + codes)
             return Plan(partial(_counts, cells, codes, found))
         cells = DomainLevels.of([variable], design, by, standardize)  # Now checked as a quantity.
         y = cells.numbers(0)
         if columns.kind(cells.values[0]) == "label":
-            cells.sample.notes.add(
+            cells.sample.notes.warn(
                 "categories_summed",
                 f"The categories of {quoted(variable)} are numbers, and were added up. For the "
-                f'people in each, write "factor({as_operand(variable)})".',
+                f'people in each, write "factor({as_operand(variable)})"; if you mean the sum, '
+                f'write "1 * {as_operand(variable)}".',
             )
     cells.sample.check_totals(np.where(y != 0, cells.domains.codes, -1))
     return Plan(partial(_describe, cells, y, None, "total"))
@@ -132,11 +133,14 @@ def proportion(
     return Plan(partial(_proportions, cells, codes, found, variant))
 
 
-def _is_factor(values: pd.Series) -> bool:
-    """A categorical column of numbers is still numbers, unless the call itself says factor()."""
+def _is_factor(cells: DomainLevels) -> bool:
+    """A categorical column of numbers is still numbers, unless factor() or relevel() made it."""
+    (values,) = cells.values
     if columns.kind(values) != "label":
         return False
-    is_said = re.match(r"\s*(as\.)?factor\s*\(", str(values.name))
+    recipe = cells.sample.design.recipes.get(str(values.name), ())
+    made_by = next((step.text for step in recipe if not step.column), str(values.name))
+    is_said = re.match(r"\s*((as\.)?factor|relevel)\s*\(", made_by)
     return bool(is_said) or columns.kind(values.cat.categories.to_series()) == "label"
 
 

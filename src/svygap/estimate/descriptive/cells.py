@@ -1,5 +1,6 @@
 """Totals by domain and age band, of which every descriptive estimate is a function."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -22,6 +23,7 @@ from svygap.labels import Label
 from svygap.results.about import About
 
 _MOST_CODES, _MOST_LABELS = 100, 1_000
+_AS_FACTOR = re.compile(r"\s*(?:as\.)?(?:factor|relevel|ordered)\s*\(\s*(\w+|`[^`]+`)\s*[,)]")
 
 
 def categories_of(values: pd.Series, most: int | None = None) -> tuple[Integers, list[Label]]:
@@ -29,8 +31,10 @@ def categories_of(values: pd.Series, most: int | None = None) -> tuple[Integers,
     codes, found = columns.levels(values)
     are_numbers = all(isinstance(label, Real) for label in found)
     if len(found) > (most or (_MOST_CODES if are_numbers else _MOST_LABELS)):
+        inner = _AS_FACTOR.match(str(values.name))
+        operand = inner[1] if inner else as_operand(values.name)
         remedy = (
-            f'Give a condition such as "{as_operand(values.name)} >= 30", or bands made with cut().'
+            f'Give a condition such as "{operand} >= 30", or bands made with cut().'
             if are_numbers
             else "Merge them with recode()."
         )

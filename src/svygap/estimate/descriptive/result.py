@@ -1,9 +1,12 @@
 """The results of `mean`, `total`, `ratio` and `proportion`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import pandas as pd
 
+from svygap.estimate.descriptive.absent import completed
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.results import references
 from svygap.results.findings import Paragraphs, stated_for
@@ -29,6 +32,12 @@ class Descriptive(Result):
             self._table["variance"] > 1e-24 * table["estimate"] ** 2
         )
         return table.assign(n=self._table["n"], design_effect=table["std_error"] ** 2 / simple)
+
+    def _before_pooling(self, parts: Sequence[Self]) -> Sequence[Self]:
+        estimates = [part._estimate for part in parts]  # noqa: SLF001
+        if "category" not in self._keys or not (whole := completed(estimates, ["category"])):
+            return parts
+        return [own.of(part) for own, part in zip(whole, parts, strict=True)]
 
     def _untested_terms(self) -> list[str]:
         return self._terms

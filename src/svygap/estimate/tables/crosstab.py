@@ -1,8 +1,9 @@
 """`crosstab`: a two-way table of shares, with the Rao-Scott test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ import pandas as pd
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Integers
 from svygap.design.public import Design
-from svygap.errors import SvygapError, counted, listing, quoted, require_choice
+from svygap.errors import SvygapError, counted, listing, quoted, require_choice, warn
+from svygap.estimate.descriptive.absent import completed
 from svygap.estimate.descriptive.cells import DomainLevels, categories_of
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.estimate.descriptive.result import EXTRA_COLUMNS, Proportions
@@ -21,7 +23,9 @@ from svygap.inference.wald import WaldTest
 from svygap.labels import Label
 from svygap.registry import limits
 from svygap.results import references
+from svygap.results.account import amended
 from svygap.results.document import label_text
+from svygap.results.equality import Equality
 from svygap.results.estimates import LIMITS
 from svygap.results.findings import Paragraphs
 from svygap.results.references import Prose, citing
@@ -54,6 +58,19 @@ class Crosstab(Proportions):
             raise SvygapError(self._tested)
         return self._tested
 
+    def test_equal(self, by: str, term: Any = None) -> Equality:
+        """See `Result.test_equal`. Whether the two variables are associated is for `test()`."""
+        equality = super().test_equal(by, term)
+        if by not in self._keys or by in self._base:
+            return equality
+        note = warn(
+            "not_association",
+            f"The percentages add up to 100 in {_BASES[self._percent]}, so this tests that the "
+            f"categories of {quoted(by)} are equally common, not that the two variables are "
+            "associated. For that, use the Rao-Scott test, test().",
+        )
+        return amended(equality, notes=(*equality.about.notes, note))
+
     def table(
         self,
         confidence: float = 0.95,
@@ -64,6 +81,19 @@ class Crosstab(Proportions):
     ) -> Table:
         """The two-way table, which is always in percent; see `Result.table`."""
         return super().table(confidence, exponentiate=exponentiate, digits=digits)
+
+    @property
+    def _base(self) -> list[str]:
+        """The key within each label of which the shares add up to 1, if there is one."""
+        return {"row": self._keys[:1], "column": self._keys[1:], "cell": []}[self._percent]
+
+    def _before_pooling(self, parts: Sequence[Self]) -> Sequence[Self]:
+        shares = completed([part._estimate for part in parts], self._keys, self._base)  # noqa: SLF001
+        cells = completed([part._cells for part in parts], ["row", "column"])  # noqa: SLF001
+        if not shares or not cells:
+            return parts
+        each = zip(parts, shares, cells, strict=True)
+        return [own.of(part, _cells=tested.estimate) for part, own, tested in each]
 
     @cached_property
     def _tested(self) -> RaoScottTest | str:
@@ -177,7 +207,7 @@ def _fit(
         estimate, table = cells.counts(cell, list(range(len(labels))), "proportion")
     estimate = replace(estimate.take(order), labels=labels)
     table = table.iloc[order].reset_index(drop=True).assign(count=counts)
-    shares = cell_shares(sample, rows, columns)
+    shares = cell_shares(sample, *cells.values)
     if empty := int((counts == 0).sum()):
         sample.notes.add(
             "empty_cells",

@@ -10,6 +10,7 @@ import pandas as pd
 
 from svygap.arrays import Booleans, Floats
 from svygap.errors import SvygapError, counted
+from svygap.estimate.descriptive.absent import completed, with_fields
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.estimate.tables.layout import Entry, laid_out
 from svygap.estimate.tables.shares import RELIABILITY, meanings
@@ -217,9 +218,24 @@ class TableOne(Result):
         )
         return Supplement("-tests", Table("Tests between the groups", columns), tests)
 
+    def _before_pooling(self, parts: Sequence[Self]) -> Sequence[Self]:
+        if whole := completed([part._estimate for part in parts], ["category"]):  # noqa: SLF001
+            parts = [own.of(part) for own, part in zip(whole, parts, strict=True)]
+        # Even if the rows agree, a yes or no may have had one answer alone for its test.
+        by_entry = zip(*(part._compared for part in parts), strict=False)  # noqa: SLF001
+        by_part = zip(*map(_with_all_cells, by_entry), strict=True)
+        return [with_fields(part, _compared=own) for part, own in zip(parts, by_part, strict=True)]
+
     def _after_pooling(self, parts: Sequence[Self]) -> Self:
         # Imputations have no one distribution to invert, so their quartiles have t intervals.
         return replace(self, _rules=tuple(r for r in self._rules if isinstance(r, KornGraubard)))
+
+
+def _with_all_cells(compared: Sequence[Estimate | None]) -> Sequence[Estimate | None]:
+    """What one variable's test takes in each imputation, with the categories of all."""
+    tables = [own for own in compared if own is not None and "column" in own.labels]
+    whole = completed(tables, ["column"]) if len(tables) == len(compared) else None
+    return [own.estimate for own in whole] if whole else compared
 
 
 def _tested(entry: Entry, compared: Estimate | None, n: float) -> WaldTest | str:

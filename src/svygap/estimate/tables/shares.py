@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Integers
+from svygap.columns import levels
 from svygap.design.sample import FEW_DF, Sample
 from svygap.estimate.descriptive.standard import band_text
 from svygap.estimate.domains import CellTotals
@@ -36,12 +36,12 @@ _MEANINGS = {
 }
 
 
-def cell_shares(sample: Sample, rows: Integers, columns: Integers) -> Estimate:
+def cell_shares(sample: Sample, rows: pd.Series, columns: pd.Series) -> Estimate:
     """Each cell's share of the whole, as `rao_scott_test` takes them."""
-    height, width = rows.max() + 1, columns.max() + 1
+    (row, down), (column, across) = levels(rows), levels(columns)
     ones = np.ones((len(rows), 1))
-    totals = CellTotals(rows * width + columns, height * width, ones, sample.weights)
-    labels = label_grid(row=range(height), column=range(width))
+    totals = CellTotals(row * len(across) + column, len(down) * len(across), ones, sample.weights)
+    labels = label_grid(row=down, column=across)
     return sample.estimate(totals, labels, then=lambda t: t / t.sum(axis=1, keepdims=True))
 
 

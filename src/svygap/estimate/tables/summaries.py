@@ -102,8 +102,7 @@ class Variable:
         """What the test takes: the cells of a two-way table, or the groups' means or mean ranks."""
         sample = self.cells.sample
         if self.summary == "percent":
-            codes = np.unique(self.values, return_inverse=True)[1]
-            return cell_shares(sample, self.cells.domains.codes, codes)
+            return cell_shares(sample, pd.Series(self.cells.domains.codes), self.cells.values[0])
         y = _midranks(self.values, sample.weights) if self.summary == "median" else self.values
         means = _moments(self.cells, y, ["mean"]).settled()
         if means.df.min() > 0 and all(map(sample.design.keeps_apart, self.cells.domains.keys)):

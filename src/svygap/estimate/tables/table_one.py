@@ -100,6 +100,10 @@ def _fit(variables: Sequence[Variable], groups: Domains) -> TableOne:
             parts += [(variable.part(variable.cells), places)] if keys else []
             compared.append(variable.compared() if len(places) > 1 else None)
         _pass_on(variable.cells.sample.notes, groups)
+        sample.notes.release(
+            Note(note.code, f"For the column {OVERALL!r}: {note}", is_warning=note.is_warning)
+            for note in variable.cells.sample.check_together(keys)
+        )
         for part, own in parts:
             rules += [rule.moved(sum(map(len, tables))) for rule in part.rules]
             estimates.append(part.estimate)
