@@ -169,3 +169,95 @@ def test_simulated_subgroups_share_one_bootstrap():
         "y ~ group + x", design_of(data), mediators="x ~ group", draws=2, by="copy", **GROUPS
     )
     assert row(gaps.contrast(0, 1), "total")["std_error"] < 1e-9
+
+
+def without_high_men():
+    data = survey_data().query("not (level == 'high' and sex == 'male')")
+    return design_of(data.assign(x=data["x"] * np.where(data["sex"] == "male", 3, 1)))
+
+
+@pytest.mark.filterwarnings("ignore::svygap.SvygapWarning")
+@pytest.mark.parametrize(
+    ("term", "cause"),
+    [
+        ("level", "the base level of 'level'"),
+        ("C(level, contr.sum)", "the set of levels"),
+        ("C(level, levels=['high', 'low', 'mid'])", "the term that is left out as redundant"),
+        ("scale(x)", r"what 'scale\(x\)' takes from the data"),
+        ("ns(x, df=2)", "takes from the data"),
+        ("I(x - x.mean())", r"what 'x.mean\(\)' takes"),
+    ],
+)
+def test_coefficients_that_subgroups_coded_differently_are_not_compared(term, cause):
+    design, options = without_high_men(), {"by": "sex", **GROUPS}
+    gaps = sg.decompose_mean(f"y ~ {term} + age", design, **options)
+    risks = sg.decompose_survival(
+        f"Surv(positive, binary) ~ {term} + age", design, times=1, **options
+    )
+    for model in gaps.model, risks.model:
+        for compare in (
+            lambda model: model.contrast("male", "female"),
+            lambda model: model.test_equal("sex"),
+            lambda model: model.trend("sex", scores={"female": 0, "male": 1}),
+        ):
+            with pytest.raises(sg.SvygapError, match=f"compared across 'sex', since.*{cause}"):
+                compare(model)
+        other = model.test_equal("sex", "age")
+        slopes = model.tidy().query("term == 'age'").estimate
+        assert_allclose(other.tidy().estimate, np.diff(slopes))
+        assert "unlike_coding" in [note.code for note in other.notes]
+    assert len(gaps.by_covariate().contrast("male", "female").tidy()) == 2
+
+
+@pytest.mark.filterwarnings("ignore::svygap.SvygapWarning")
+def test_a_coding_that_subgroups_share_is_compared():
+    design = without_high_men().assign(scaled="scale(x)")
+    spline = "ns(age, knots=[50], boundary=[20, 79])"
+    for terms in f"relevel(level, 'low') + scaled + {spline}", "0 + level":
+        model = sg.decompose_mean(f"y ~ {terms}", design, by="sex", **GROUPS).model
+        each = model.tidy().pivot_table("estimate", "term", "sex").dropna()
+        found = model.contrast("male", "female").tidy().set_index("term").estimate
+        assert_allclose(found[each.index], each["male"] - each["female"])
+
+
+@pytest.mark.filterwarnings("ignore::svygap.SvygapWarning")
+def test_other_results_that_hang_on_a_subgroups_coding_are_not_compared():
+    design, options = without_high_men(), {"by": "sex", **GROUPS}
+    gaps = sg.decompose_mean("y ~ center(x) * age", design, **options)
+    with pytest.raises(sg.SvygapError, match=r"'age'.* cannot be compared"):
+        gaps.by_covariate().contrast("male", "female")
+    together = gaps.by_covariate({"both": ["x", "age"]}).contrast("male", "female")
+    assert_allclose(
+        together.tidy().estimate, row(gaps.contrast("male", "female"), "explained").estimate
+    )
+    shares = sg.decompose_mean("level ~ x", design, family="multinomial", **options)
+    with pytest.raises(sg.SvygapError, match="the outcome's first category differs"):
+        shares.model.contrast("male", "female")
+    growth = decompose_growth(growth_data(), "grams ~ scale(height)", by="level", bandwidth=4)
+    with pytest.raises(sg.SvygapError, match="cannot be compared across 'level'"):
+        growth.coefficients().contrast("low", "mid")
+
+
+def test_an_outcome_that_each_subgroup_scales_for_itself_is_warned_of():
+    design = design_of(survey_data())
+    with pytest.warns(sg.SvygapWarning, match=r"scale\(\) in the outcome.*assign"):
+        sg.decompose_mean("scale(y) ~ x", design, by="sex", **GROUPS)
+    sg.decompose_mean("z ~ x", design.assign(z="scale(y)"), by="sex", **GROUPS)
+
+
+def test_options_may_name_a_covariate_of_the_fuller_model_only():
+    data, models = growth_data(), {"a": "grams ~ gain", "b": "grams ~ gain + height"}
+    options = {"times": [25, 30], "bandwidth": 3, "compare": "b"}
+    nested = decompose_growth(data, models, time_constant="height", **options).tidy()
+    for name, constant in ("a", None), ("b", "height"):
+        alone = decompose_growth(data, models[name], time_constant=constant, **options).tidy()
+        numbers = ["estimate", "std_error"]
+        assert_allclose(nested[nested.model == name][numbers], alone[numbers])
+    with pytest.raises(sg.SvygapError, match="'level', which is not a covariate"):
+        decompose_growth(data, models, time_constant="level", **options)
+
+    gaps = sg.decompose_mean(NESTED, design_of(survey_data()), **GROUPS)
+    parts = gaps.by_covariate({"all": ["age", "x", "level"]}).tidy()
+    assert_allclose(parts.estimate, gaps.tidy().query("term == 'explained'").estimate)
+    with pytest.raises(sg.SvygapError, match="no term 'sex'"):
+        gaps.by_covariate({"all": ["age", "sex"]})

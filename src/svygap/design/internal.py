@@ -75,6 +75,12 @@ class InternalDesign:
         return self.weights[self.rows] > 0
 
     @property
+    def named_beside(self) -> frozenset[str]:
+        """The regressors and the covariates of all the models that are fitted side by side."""
+        needs = (need for need in self.also_needs if isinstance(need, Expression))
+        return frozenset(name for need in needs for name in (need.text, *need.variables))
+
+    @property
     def notes(self) -> tuple[Note, ...]:
         """All that a result on this design says of it."""
         bare = Note(

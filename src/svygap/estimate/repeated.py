@@ -1,5 +1,6 @@
 """An analysis repeated in each subgroup of `by=`, and for each of several named formulas."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -31,6 +32,8 @@ Fitted = TypeVar("Fitted", bound=Result)
 Formulas = str | Mapping[str, str]
 By = str | Iterable[str] | None
 
+_LEARNED = re.compile(r"\b(center|scale|standardize)\s*\(")
+
 
 def _regressors(formula: str, names: pd.Index) -> Sequence[Expression | str]:
     return Formula(formula, names).regressors
@@ -60,6 +63,12 @@ def repeated(
     shared = [*names, *needed] if len(models) > 1 else names
     joinable = replace(whole, variance=whole.variance.joinable(), also_needs=tuple(shared))
     notes = Notes()
+    if names and (own := _LEARNED.search(sides(next(iter(models.values())))[0] or "")):
+        notes.warn(
+            "outcome_by_subgroup",
+            f"{own[1]}() in the outcome is taken in each subgroup on its own, so their estimates "
+            "are on different scales. To compare them, make the outcome with design.assign().",
+        )
     known = _with_labels(joinable, names, notes) if names else joinable
     subgroups = _subgroups(known, names) if names else {(): known}
     is_named = isinstance(formula, Mapping)

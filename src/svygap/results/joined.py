@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce, wraps
 from operator import or_
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from svygap.errors import Note, Notes, SvygapError, held_back
+from svygap.arrays import Integers
+from svygap.errors import Note, Notes, SvygapError, held_back, listing, quoted
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.inference.joint import joint
@@ -67,13 +68,17 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
     labels = labels[[*(key for key in labels if key != "term"), "term"]]
     starts = np.cumsum([0, *(len(part._estimate.values) for part in parts)])
     rules = [r.moved(at) for part, at in zip(parts, starts, strict=False) for r in part._rules]
+    # What is derived from the result no longer knows the parts, but keeps these notes.
+    caution = "differs between the subgroups, so the terms that depend on it cannot be compared."
+    subjects = _unlike(parts, labels, places.by) if places.by else ()
+    unlike = (Note("unlike_coding", f"{capitalised(own)} {caution}") for own, _ in subjects)
     about = replace(
         abouts[0],
         title=abouts[-1].title
         + (f", by {series(map(places.wording.said, places.by))}" if places.by else ""),
         facts=places.facts(about.facts for about in abouts),
         counts=_counts(abouts, places),
-        notes=tuple(dict.fromkeys([*whole.notes, *places.notes(a.notes for a in abouts)])),
+        notes=tuple(dict.fromkeys([*whole.notes, *places.notes(a.notes for a in abouts), *unlike])),
         specification=whole.specification,
         domain=whole.domain,
         flow=_flow(abouts, places, whole),
@@ -84,6 +89,21 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
     )
     estimate = joint([part._estimate for part in parts], labels)
     return Joined(estimate, about, tuple(rules), _parts=tuple(parts), _places=places, _whole=whole)
+
+
+def _unlike(
+    parts: Sequence[Result], labels: pd.DataFrame, by: Sequence[str]
+) -> Iterator[tuple[str, pd.Series]]:
+    """Each choice that gives some of these rows different meanings across `by`, and those rows.
+
+    The index of `labels` has their places among the rows of all the parts.
+    """
+    each = (pd.DataFrame(part._meanings(), part._estimate.labels.index) for part in parts)
+    others = [labels[key] for key in labels if key not in by]
+    for subject, meanings in pd.concat(each, ignore_index=True).loc[labels.index].items():
+        groups = meanings.groupby(others, dropna=False, sort=False, observed=True)
+        if (unlike := groups.transform("nunique") > 1).any():
+            yield str(subject), unlike
 
 
 def _flow(abouts: Sequence[About], places: Places, whole: About) -> Flow | None:
@@ -315,6 +335,29 @@ class Joined(Result):
 
     def _scale_of(self, term: str) -> str:
         return self._parts[0]._scale_of(term)
+
+    def _contrasted(
+        self, first: Any, second: Any, by: str | None, ratio: bool
+    ) -> tuple[Estimate, About, tuple[Rule, ...]]:
+        contrast = super()._contrasted(first, second, by, ratio)
+        for key in (key for key in self._places.by if by in (None, key)):
+            chosen = self._estimate.labels[key].isin([first, second])
+            self._require_alike(np.flatnonzero(chosen), key)
+        return contrast
+
+    def _require_alike(self, rows: Integers, by: str) -> None:
+        if by not in self._places.by:
+            return
+        labels = self._estimate.labels.iloc[rows]
+        for subject, unlike in _unlike(self._parts, labels, [by]):
+            terms = labels.get("covariate", labels["term"])[unlike].unique()
+            raise SvygapError(
+                f"{listing(terms, most=4)} cannot be compared across {quoted(by)}, since "
+                f"{subject} differs between the subgroups. Code it once for all: choose a level "
+                "that all have with relevel(), make a centred or scaled column with "
+                "design.assign(), or state a spline's knots and bounds. test_equal() can compare "
+                "the other terms."
+            )
 
     def _as_contrast(
         self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool

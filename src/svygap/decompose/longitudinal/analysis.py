@@ -142,6 +142,8 @@ def decompose_longitudinal(
         require_group_outside(model, group)
         sample = select_groups(design, [*model.needs, *roles.values()], group, reference, compare)
         _require_one_role_each(roles, model)
+        of_others = design.named_beside.intersection(design.data.columns) - set(model.covariates)
+        own = [name for name in constant if name not in of_others]
 
         with single_threaded_blas():
             panel = read_panel(
@@ -150,7 +152,7 @@ def decompose_longitudinal(
                 clock=read_clock(sample.data[time]),
                 subject=subject,
                 modifier=read_modifier(sample, modifier, modifier_kind),
-                time_constant=constant,
+                time_constant=own,
                 linear=smoother == "linear",
             )
             waves = fixed_waves(panel, smoother) if bandwidth is None else np.array([])
@@ -158,7 +160,7 @@ def decompose_longitudinal(
             if alone := bool(np.isin(grid, waves).all()):
                 panel = panel.without_slopes()
         asked = read_bandwidths(panel, bandwidth, modifier_bandwidth, waves=alone)
-        facts = _model_facts(panel, None if alone else smoother, constant)
+        facts = _model_facts(panel, None if alone else smoother, own)
         chosen = {"times": list(panel.clock.labels(grid))} if times is None and not alone else {}
         return Plan(partial(_fit, panel, grid, asked, smoother, group, subject, facts), {}, chosen)
 
@@ -286,7 +288,7 @@ def _coefficient_curves(
         )
     time = wording.said("time")
     about = sample.about(f"Coefficients over {time}", facts, "Coefficient", wording=wording)
-    return CoefficientCurves(estimate, about, _time=time)
+    return CoefficientCurves(estimate, about, _time=time, _coding=panel.coding)
 
 
 def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:

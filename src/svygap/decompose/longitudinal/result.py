@@ -14,7 +14,8 @@ from svygap.decompose.longitudinal.clock import Clock
 from svygap.decompose.overlap import PetersBelson
 from svygap.decompose.result import SPLIT
 from svygap.errors import SvygapError, listing
-from svygap.formula.model import INTERCEPT
+from svygap.formula.choices import meanings_of_columns
+from svygap.formula.model import INTERCEPT, Coding
 from svygap.inference.estimate import as_list, is_label
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import references
@@ -42,6 +43,7 @@ class CoefficientCurves(Result):
 
     _time: Any
     """The name of the time column."""
+    _coding: Coding
 
     _METHOD = citing(
         "For each time a linear model was fitted to each group ({}).", references.LEE_2025
@@ -60,6 +62,9 @@ class CoefficientCurves(Result):
             along_label=self._about.wording.variable(self._time),
             is_shared=False,
         )
+
+    def _meanings(self) -> dict[str, pd.Series]:
+        return meanings_of_columns(self._coding, self._estimate.labels["term"])
 
     def _default_terms(self) -> list[str]:
         return [term for term in self._terms if term != INTERCEPT] or self._terms

@@ -80,7 +80,8 @@ def decompose_mean(
         with single_threaded_blas():
             model = ModelFrame.of(spec, sample, sample.reference.rows)
         return Plan(
-            partial(_fit, model, sample, group), {"by_covariate": partial(check_sets, model)}
+            partial(_fit, model, sample, group),
+            {"by_covariate": partial(check_sets, model, sample)},
         )
 
     return repeated(plan, formula, design, by, roles={"group": group})

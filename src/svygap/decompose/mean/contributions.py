@@ -13,6 +13,7 @@ from svygap.decompose.result import gap_scale
 from svygap.design.sample import Sample
 from svygap.errors import SvygapError, listing
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame
+from svygap.formula.choices import choices
 from svygap.formula.model import INTERCEPT
 from svygap.inference.blocks import Blocks
 from svygap.inference.estimate import Estimate, label_grid
@@ -68,14 +69,23 @@ def contributions(
         sample.by_group(estimate),
         about,
         _members=_members(model),
+        _beside=sample.design.named_beside,
+        _choices=tuple(
+            replace(
+                choice, terms=frozenset(n for n, own in covariates.items() if choice.terms & {*own})
+            )
+            for choice in choices(model.coding)
+        ),
         _gap=gap.take(gap.find(term=[TOTAL, REST])),
         _gap_scale=gap_scale(sample.reference.label, unit, bool(about.shares)),
     )
 
 
-def check_sets(model: ModelFrame, sets: Mapping[str, str | Iterable[str]] | None = None) -> None:
+def check_sets(
+    model: ModelFrame, sample: Sample, sets: Mapping[str, str | Iterable[str]] | None = None
+) -> None:
     """Refuse what `by_covariate` would."""
-    set_owners(_members(model), {} if sets is None else sets)
+    set_owners(_members(model), {} if sets is None else sets, sample.design.named_beside)
 
 
 def _members(model: ModelFrame) -> dict[str, dict[str, list[str]]]:

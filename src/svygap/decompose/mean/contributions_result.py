@@ -6,10 +6,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from svygap.decompose.mean.gap_bar import gap_bar
 from svygap.decompose.result import CAVEAT
 from svygap.errors import SvygapError, listing, quoted, require_choice, suggestion
+from svygap.formula.choices import Choice
 from svygap.inference.estimate import Estimate, as_list
 from svygap.results import account, plots, references
 from svygap.results.document import label_text
@@ -31,6 +33,10 @@ class Contributions(Result):
 
     _members: dict[str, dict[str, list[str]]]
     """For each covariate of `tidy()`, its terms of the formula and their variables."""
+    _beside: frozenset[str]
+    """What other models of the same call have, which a set may name too."""
+    _choices: tuple[Choice, ...]
+    """Each with the covariates of `tidy()` for its terms."""
     _gap: Estimate
     """The total and the unexplained part."""
     _gap_scale: Scale
@@ -71,7 +77,7 @@ class Contributions(Result):
         return Plot.of(partial(self._chart, kind="bar"), caption, suffix)
 
     def _in_sets(self, sets: Any) -> "Contributions":
-        owner = set_owners(self._members, sets)
+        owner = set_owners(self._members, sets, self._beside)
         labels = self._estimate.labels
         labels = labels.assign(covariate=labels["covariate"].map(owner))
         target = labels.groupby(list(labels), sort=False).ngroup().to_numpy()
@@ -85,7 +91,14 @@ class Contributions(Result):
             self._about.after("by_covariate", sets=owner),
             methods=Prose("The contributions of the terms in each set were added up."),
         )
-        return replace(self, _estimate=estimate, _about=about, _members={})
+        choices = (replace(c, terms=frozenset(owner[n] for n in c.terms)) for c in self._choices)
+        return replace(self, _estimate=estimate, _about=about, _members={}, _choices=tuple(choices))
+
+    def _meanings(self) -> dict[str, pd.Series]:
+        """A coding moves contributions between the terms that depend on it, but not their sum."""
+        names = self._estimate.labels["covariate"]
+        shared = (choice for choice in self._choices if len(choice.terms) > 1)
+        return {c.subject: names.map(dict.fromkeys(c.terms, c.value)) for c in shared}
 
     def _by_variable(self) -> "Contributions":
         """Terms in the same variables as one, since age and age² mean nothing apart."""
@@ -132,12 +145,15 @@ def as_supplement(parts: Contributions) -> Supplement:
     return replace(own, plot=shown._bar(suffix), source=parts)  # noqa: SLF001
 
 
-def set_owners(members: dict[str, dict[str, list[str]]], sets: Any) -> dict[str, str]:
+def set_owners(
+    members: dict[str, dict[str, list[str]]], sets: Any, beside: frozenset[str]
+) -> dict[str, str]:
     """The set that each covariate belongs to; one that no set names stays on its own."""
     if not isinstance(sets, Mapping):
         raise SvygapError("Give sets as {'socioeconomic': ['poverty', 'education'], ...}.")
     by_term: dict[str, set[str]] = {name: set() for name in members}
     by_variable: dict[str, set[str]] = {name: set() for name in members}
+    elsewhere = {name.replace(" ", "") for name in beside}
     for label, names in sets.items():
         for name in as_list(names):
             spelt, found = str(name).replace(" ", ""), False
@@ -149,7 +165,7 @@ def set_owners(members: dict[str, dict[str, list[str]]], sets: Any) -> dict[str,
                 else:
                     continue
                 found = True
-            if not found:
+            if not found and not elsewhere.issuperset(spelt.split(":")):
                 known = [term for terms in members.values() for term in terms]
                 raise SvygapError(
                     f"The formula has no term {quoted(name)}. {suggestion(name, known)}"

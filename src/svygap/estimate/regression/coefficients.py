@@ -14,6 +14,7 @@ from svygap.design.public import Design
 from svygap.errors import Note, SvygapError, counted, listing
 from svygap.estimate.regression.base_levels import coefficient_table
 from svygap.estimate.regression.chart import coefficient_chart
+from svygap.formula.choices import meanings_of_columns
 from svygap.formula.expression import Expression, missing_inputs
 from svygap.formula.model import INTERCEPT, Coding
 from svygap.formula.term_words import with_terms
@@ -127,6 +128,19 @@ class Coefficients(Result):
             title = f"{about.title}, as a ratio of coefficients"
             return Result(estimate, replace(about, title=title), rules)
         return (_LogRatios if self._ratio_name() else Result)(estimate, about, rules)
+
+    def _meanings(self) -> dict[str, pd.Series]:
+        return meanings_of_columns(self._coding, self._estimate.labels["term"])
+
+    def _absorbed(self, names: list[str], basis: Basis) -> dict[str, pd.Series]:
+        """A meaning: the redundant columns whose effects each coefficient has taken over."""
+        pull = np.abs(basis.relations) * basis.sizes[:, None]
+        involved = pull > 1e-6 * pull.max(axis=0, initial=0)
+        involved[basis.dropped] = False
+        taken = {
+            names[at]: listing(names[d] for d in basis.dropped[involved[at]]) for at in basis.kept
+        }
+        return {"the term that is left out as redundant": self._estimate.labels["term"].map(taken)}
 
     def _caption(self) -> str:
         return f"{self._about.title}. {self._about.unit}"

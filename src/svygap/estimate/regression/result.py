@@ -92,6 +92,13 @@ class GLMResult(Coefficients):
         fits = [fit for part in parts for fit in part._fits]  # noqa: SLF001
         return replace(super()._after_pooling(parts), _fits=fits)
 
+    def _meanings(self) -> dict[str, pd.Series]:
+        model, meanings = self._model, super()._meanings()
+        if model.spec.family == "multinomial" and model.categories:
+            base = pd.Series(quoted(model.categories[0]), self._estimate.labels.index)
+            meanings["the outcome's first category"] = base
+        return meanings | self._absorbed(model.coding.names, model.basis)
+
     def _ratio_name(self) -> str | None:
         spec = self._model.spec
         if not self._has_slopes:

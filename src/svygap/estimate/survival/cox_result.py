@@ -152,6 +152,9 @@ class CoxResult(Coefficients):
     def _has_ratio_scale(self) -> bool:
         return True
 
+    def _meanings(self) -> dict[str, pd.Series]:
+        return super()._meanings() | self._absorbed(self._model.names, self._model.basis)
+
     def _ratio_name(self) -> str:
         return "hazard ratio"
 
