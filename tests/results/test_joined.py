@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import svygap as sg
+from svygap.results import account
 from tests.growth import decompose as decompose_growth
 from tests.growth import growth_data
 from tests.support import design_of, row, survey_data
@@ -261,3 +262,14 @@ def test_options_may_name_a_covariate_of_the_fuller_model_only():
     assert_allclose(parts.estimate, gaps.tidy().query("term == 'explained'").estimate)
     with pytest.raises(sg.SvygapError, match="no term 'sex'"):
         gaps.by_covariate({"all": ["age", "sex"]})
+
+
+def test_a_finding_gives_one_gap_for_all_models_only_if_they_agree_on_it():
+    models = {"a": "grams ~ gain", "b": "grams ~ gain + height"}
+    smoothed = decompose_growth(
+        growth_data(), models, times=36, bandwidth=1, time_constant="height", compare="b"
+    )
+    assert abs(row(smoothed.contrast("b", "a", by="model"), "total").estimate) > 1
+    observed = sg.decompose_mean(NESTED, design_of(survey_data()), **GROUPS)
+    for result, gaps in (smoothed, 2), (observed, 1):
+        assert " ".join(account.finding(result)).count("a gap of") == gaps
