@@ -28,6 +28,27 @@ def test_bad_labels_are_refused(svygap, flags, message):
     assert outcome.status != 0 and message in outcome.err
 
 
+def test_a_shared_label_does_not_outlive_its_column(svygap, tmp_path):
+    own = [
+        ("old", ""),
+        ("old", "recode.old = 'age > 60'"),
+        ("bmi", "recode.bmi = 'bmi / 10'"),
+        ("old", "recode.old = 'age > 60'\nlabels.old = 'Over 60'"),
+    ]
+    (tmp_path / "run.toml").write_text(
+        f"version = 1\ndata.file = '{SURVEY}'\nrecode.old = 'age > 45'\n"
+        "labels = { old = 'Over 45', bmi = 'Body mass', new = 'Novelty' }\n"
+        + "".join(
+            f"[[analysis]]\nkind = 'mean'\nvariable = '{name}'\nrecode.new = 'age'\n{more}\n"
+            for name, more in [*own, ("new", "")]
+        )
+    )
+    assert svygap("run", tmp_path / "run.toml", "--out", tmp_path / "out").status == 0
+    stored = json.loads((tmp_path / "out" / "results.json").read_text("utf-8"))["results"]
+    names = ["over 45", "old", "bmi", "over 60", "novelty"]
+    assert [each["title"] for each in stored] == [f"Mean of {name}" for name in names]
+
+
 def test_an_analysis_file_labels_recodes_and_overrides_shared_labels(svygap, tmp_path):
     (tmp_path / "run.toml").write_text(
         f"""version = 1
@@ -42,6 +63,6 @@ labels = {{ bmi = "Body mass", age = "Years" }}
     )
     assert svygap("run", tmp_path / "run.toml", "--out", tmp_path / "out").status == 0
     page = next((tmp_path / "out").glob("*.html")).read_text("utf-8")
-    assert all(words in page for words in ("of Body mass", "Older age", "Years squared"))
+    assert all(words in page for words in ("of body mass", "Older age", "Years squared"))
     (stored,) = json.loads((tmp_path / "out" / "results.json").read_text("utf-8"))["results"]
     assert [row["term"] for row in stored["estimates"]] == ["Intercept", "old", "I(age ** 2)"]

@@ -149,18 +149,105 @@ def test_steps_take_names_and_labels_that_come_later(design):
 @pytest.mark.parametrize(
     ("condition", "label", "excluded"),
     [
-        ("age >= 30 and sex == 'male'", "Eligible", "age under 30 or sex other than male"),
-        ("age >= 30 and grade == 2", "Eligible", "not eligible"),
+        ("age >= 30", "Aged 30 or over", "not aged 30 or over"),
         ("not fillna(grade == 1, False)", "Not pregnant", "pregnant"),
         ("grade != 1", "No history of cancer", "history of cancer"),
-        ("grade.isin([1, 2])", "Has a job", "did not meet the criterion “has a job”"),
-        ("grade != 1", "Not ill men", "did not meet the criterion “not ill men”"),
+        ("grade != 1", "Without diabetes", "with diabetes"),
+        *(
+            ("age >= 30", name, f"did not meet the criterion “{name}”")
+            for name in (
+                *("Has a job", "Not ill men", "No diabetes & insured", "No longer smoking"),
+                *("No cancer; fasting", "No diabetes/CVD", "Texas", "Aged 30 and insured"),
+            )
+        ),
     ],
 )
-def test_a_named_step_says_who_failed_it_without_codes(design, condition, label, excluded):
+def test_a_named_step_says_who_failed_it_by_its_name(design, condition, label, excluded):
     result = sg.mean("y", design.subset(condition, label=label))
     assert result.about.flow.steps[1].excluded.words == excluded
     assert f"({excluded})" in repr(result.methods())
+
+
+def test_a_steps_name_keeps_a_capital_that_it_may_need(design):
+    design = design.subset("age >= 30", label="Texas").subset("x > 0", label="Insured adults")
+    assert "interest (Texas; insured adults)" in repr(sg.mean("y", design).methods())
+
+
+UNCODED = "missing or outside its categories"
+
+
+@pytest.mark.parametrize(
+    ("analyse", "words"),
+    [
+        (lambda d: sg.glm("y ~ cut(age, [40, 60])", d), f"(age {UNCODED})"),
+        (lambda d: sg.mean("y", d, by="kind"), f"(kind {UNCODED})"),
+        (lambda d: sg.mean("y", d.assign(copy="kind"), by="copy"), f"(copy {UNCODED})"),
+        (lambda d: sg.mean("age", d.assign(age="recode(age, {30: 1})")), f"(age {UNCODED})"),
+        (lambda d: sg.mean("y", d.subset("notna(kind)")), f"(kind {UNCODED})"),
+        (lambda d: sg.mean("y", d.subset("notna(cut(age, [40]))")), "(age in its categories)"),
+        (lambda d: sg.mean("y", d.subset("kind == 'A'")), f"; kind {UNCODED} (n"),
+        (lambda d: sg.mean("y", d.subset("notna(kind)", label="A or B")), "criterion “A or B”)"),
+        (lambda d: sg.decompose_mean("y ~ x", d, group="kind", reference="A"), f"(kind {UNCODED})"),
+        (
+            lambda d: sg.decompose_mean("y ~ x", d, group="sex", reference="male", by="kind"),
+            f"(kind {UNCODED})",
+        ),
+        (
+            lambda d: sg.decompose_mean(
+                "y ~ kind + part", d, group="sex", reference="male", by="binary"
+            ),
+            "), and missing or outside the categories for kind (n",
+        ),
+        (lambda d: sg.mean("y", d.subset("recode(grade, {1: 1, 2: 0})")), f"; grade {UNCODED} (n"),
+        (lambda d: sg.table_one(["kind"], d), "For kind, a value outside the categories counts as"),
+        (lambda d: sg.glm("y ~ cut(part, [0, 50])", d), "(part missing)"),
+    ],
+)
+def test_a_value_outside_the_categories_is_not_called_missing(data, analyse, words):
+    data["part"] = data["age"].where(data["x"] > -1)
+    result = analyse(design_of(data).assign(kind="recode(group, {'a': 'A', 'b': 'B'})"))
+    assert words in repr(result.methods())
+    shown = " ".join([*result.notes, *(text.get_text() for text in result.flow().plot().texts)])
+    assert "(missing: kind" not in shown and "(missing: age" not in shown
+
+
+def test_table_one_does_not_claim_complete_data():
+    table = sg.table_one(["x"], design_of(holed()), by="sex")
+    assert table.flow().to_frame()["step"].iloc[-1] == "Classified by sex"
+
+
+def test_person_years_are_called_so_and_their_people_counted(data):
+    years = design_of(sg.person_years(data, duration="positive * 3", event="binary"))
+    text = repr(sg.mean("binary", years.subset("sex == 'male'")).methods())
+    assert f"Of the {len(years.data):,} person-year records" in text
+    assert f"analysed were those of {(data['sex'] == 'male').sum()} people." in text
+
+
+def test_each_subgroup_of_repeated_measures_has_its_own_subjects(data):
+    visits = data.merge(pd.DataFrame({"t": [0, 1, 2]}), how="cross").assign(
+        id=lambda d: d.index // 3
+    )
+    options = {"group": "binary", "reference": 0, "time": "t", "subject": "id", "by": "sex"}
+    gaps = sg.decompose_longitudinal("y ~ x", visits, times=[1], bandwidth=2, **options)
+    women, men = data.groupby("sex").size()
+    assert f"of {women} subjects (females); and {men} subjects (males)." in repr(gaps.methods())
+
+
+@pytest.mark.parametrize(
+    ("label", "condition", "words"),
+    [
+        ("Age, years", "age < 25 or age >= 65", "age under 25 years or age 65 years or more"),
+        ("Age (years)", "25 <= age < 65", "age 25 to under 65 years"),
+        ("Age (years)", "age > 1", "age over 1 year"),
+        ("Age, years", "age > x", "age (years) over x"),
+        ("Age, years", "age * 12 > 400", "age (years) × 12 over 400"),
+        ("Glucose, mg/dL", "age > 30", "glucose over 30 mg/dL"),
+        ("Fat (%)", "age > 30", "fat over 30%"),
+        ("Age (at entry)", "age > 30", "age (at entry) over 30"),
+    ],
+)
+def test_a_labels_unit_follows_the_number(design, label, condition, words):
+    assert sg.mean("y", design.label(age=label).subset(condition)).about.population == words
 
 
 @pytest.mark.parametrize("label", ["", " ", 3, ["Adults"]])

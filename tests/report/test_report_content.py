@@ -30,7 +30,8 @@ def test_the_cautions_of_the_contributions(tmp_path):
     page, record = reported(gap, tmp_path)
     (unstable,) = set(gap.by_covariate().notes) - set(gap.notes)
     assert "unstable" in unstable
-    assert_kept(unstable, page, record)
+    assert "On the contributions for 1, the terms' effects may cancel" in page
+    assert_kept(unstable.removeprefix("For "), page, record)
     assert all(page.count(note.split(". ")[0]) == 1 for note in gap.notes)
 
 

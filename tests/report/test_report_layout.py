@@ -107,8 +107,8 @@ def test_a_derived_result_refers_to_its_source(design, tmp_path):
     assert notes and text.count("Left out: missing values") == 1
     for once in (*notes, gap.about.methods.text, gap.about.caveat, "a linear regression of"):
         assert text.count(once) == 1
-    assert "The estimates were obtained as in analysis 1." in text
-    assert "See also the notes of analysis 1." in text
+    assert "The underlying estimates were obtained as in analysis 1." in text
+    assert "Notes shared with analysis 1 are listed there." in text
     sheet = openpyxl.load_workbook(tmp_path / "tables.xlsx")["Table 2"]
     assert all(any(note in (cell.value or "") for cell in sheet["A"]) for note in notes)
 
@@ -119,7 +119,9 @@ def test_another_model_is_not_said_to_be_the_same(design, tmp_path):
         for name in ("x", "age")
     ]
     text = Page(sg.write_report(gaps, tmp_path)).text
-    assert "The method is that of analysis 1." in text and "obtained as in" not in text
+    assert (
+        "what follows, the method is that of analysis 1." in text and "obtained as in" not in text
+    )
     assert text.count("a linear regression of") == 2
 
 

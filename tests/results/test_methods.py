@@ -78,3 +78,45 @@ def test_a_report_says_each_design_and_flow_once(design, tmp_path, monkeypatch):
     for result, record in zip(results, stored(tmp_path), strict=True):
         assert record["methods"] == paragraph(result)
         assert record["flow"][-1]["kept"] == result.tidy().get("n", [len(older.data)])[0]
+
+
+def test_the_variant_of_the_intervals_is_stated(design):
+    words = "without adjusting the effective sample size for the degrees of freedom"
+    nhis = sg.proportion("binary", design, variant="nhis")
+    assert words in paragraph(nhis) and words in " ".join(nhis.table().footnotes)
+    assert words not in paragraph(sg.proportion("binary", design))
+
+
+@pytest.mark.parametrize(
+    "tabulate",
+    [lambda d: sg.crosstab("sex", "high", d), lambda d: sg.table_one("high", d, by="sex")],
+)
+def test_a_pooled_table_says_how_it_was_pooled(design, tabulate):
+    each = [tabulate(own.assign(high="z > 0")) for own in _imputed(design)]
+    pooled = sg.pool(each)
+    footnotes = " ".join(pooled.table().footnotes)
+    assert "Counts are averages over 2 imputations, rounded" in footnotes
+    assert all("extension is svygap's own" in text for text in (paragraph(pooled), footnotes))
+    assert "Any joint test" not in paragraph(pooled) and "svygap's own" not in paragraph(each[0])
+
+
+def test_sample_sizes_that_are_averages_are_called_so(design):
+    pooled = sg.pool(sg.mean("y", design.subset("z > 0")) for design in _imputed(design))
+    assert "Counts are averages over 2 imputations" in " ".join(pooled.table().footnotes)
+
+
+def _imputed(design):
+    return (design.assign(z=design.data["x"] + shift) for shift in (0, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("term", "words"),
+    [
+        ("x.astype(int)", "x (as an integer)"),
+        ("grade.astype(bool)", "grade (as type bool)"),
+        ("x.astype(float)", "x"),
+        ("I((x > 0).astype(int))", "x over 0"),
+    ],
+)
+def test_a_conversion_that_changes_values_is_named(design, term, words):
+    assert f"of y on {words}." in paragraph(sg.glm(f"y ~ {term}", design))

@@ -13,6 +13,7 @@ from svygap.cli.labels import labels_of, with_matched_keys
 from svygap.cli.specification import Analysis, Source, blamed_on, subset_steps
 from svygap.design.caveats import Caveat
 from svygap.design.description import Survey
+from svygap.design.flow import step_name
 from svygap.design.internal import InternalDesign
 from svygap.design.public import ReplicateDesign, SurveyDesign, as_design
 from svygap.errors import Note, SvygapError, quoted, warn
@@ -20,7 +21,6 @@ from svygap.formula.expression import Expression
 from svygap.formula.phrases import in_words
 from svygap.inference.estimate import as_list
 from svygap.report.provenance import Input
-from svygap.results.sentences import running
 from svygap.results.wording import Wording
 
 
@@ -63,6 +63,7 @@ def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) 
     named = (analysis.design | structure).items()
     of_design = {name for key, name in named if key in ("weights", "strata", "psu", "fpc")}
     rows = as_design(SurveyDesign(table))
+    labels = dict(analysis.labels)
     for name, text in analysis.recodes:
         with blamed_on(f"the recode {quoted(name)}"):
             if name in of_design and name in rows.data:
@@ -70,8 +71,9 @@ def recoded(table: pd.DataFrame, analysis: Analysis, structure: dict[str, str]) 
                     "That column defines the design. Give the new one another name, and name that "
                     "in the design."
                 )
+            if name in rows.data and name in analysis.redefined:
+                labels.pop(name, None)
             rows = rows.assign({name: text})
-    labels = analysis.labels
     if "person_years" in analysis.extras:
         people = rows.label({name: text for name, text in labels.items() if name in rows.data})
         labels = {name: text for name, text in labels.items() if name not in rows.data}
@@ -94,7 +96,7 @@ def subsets(analysis: Analysis, table: pd.DataFrame, wording: Wording) -> dict[s
     steps = (*subset_steps(analysis.design.get("subset")), *subset_steps(analysis.subset))
     names = [*table.columns, *(name for name, _ in analysis.recodes)]
     return {
-        text: running(label) if label else in_words(Expression(text, names), wording)
+        text: step_name(label) if label else in_words(Expression(text, names), wording)
         for text, label in steps
     }
 
@@ -116,10 +118,8 @@ def design_of(rows: InternalDesign, analysis: Analysis, loaded: Loaded) -> Inter
         recipes=rows.recipes,
         caveats=(*loaded.caveats, *rows.caveats),
         weight=loaded.weight,
+        survey=loaded.survey,
     )
-    if survey := loaded.survey:
-        noun = "person-years" if "person_years" in analysis.extras else survey.noun
-        design = replace(design, survey=replace(survey, noun=noun))
     design = _narrowed(design, options.get("subset"))
     if "poststratify" in options:
         by, totals = options["poststratify"]["by"], options["poststratify"]["totals"]

@@ -66,6 +66,8 @@ class Analysis:
     source: Source
     recodes: tuple[tuple[str, str], ...]
     labels: dict[str, str]
+    redefined: frozenset[str]
+    """What its own recodes make and it does not label. A column that they replace has no label."""
     design: dict[str, Any]
     subset: str | dict[str, str] | None
     seed: int
@@ -170,6 +172,7 @@ def _analysis(
         source=top["data"],
         recodes=(*top.get("recode", {}).items(), *values.get("recode", {}).items()),
         labels=top.get("labels", {}) | values.get("labels", {}),
+        redefined=frozenset(values.get("recode", {}).keys() - values.get("labels", {}).keys()),
         design=design,
         subset=values.get("subset"),
         seed=values.get("seed", top["seed"]),

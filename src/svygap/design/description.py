@@ -1,5 +1,6 @@
 """How a sample was drawn and weighted: in a line, and for the methods section of a paper."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,9 @@ from svygap.errors import counted
 from svygap.results.references import Prose
 from svygap.results.sentences import series
 from svygap.results.wording import Wording
+
+_MERE_WEIGHT = re.compile(r"(?i)((sampling|sample|survey)[ _])?weights?")
+"""A name that would add nothing to "the sampling weights"."""
 
 
 @dataclass(frozen=True)
@@ -65,13 +69,19 @@ def calibrated(step: Calibration, wording: Wording) -> str:
 
 
 def in_prose(
-    survey: Survey | None, columns: Mapping[str, str], units: Units | None, steps: Sequence[str]
+    survey: Survey | None,
+    columns: Mapping[str, str],
+    units: Units | None,
+    steps: Sequence[str],
+    wording: Wording,
 ) -> Prose:
     """`steps` are the calibrations in words."""
     if survey:
         prose = survey.methods
     elif "weights" in columns:
-        prose = Prose("Estimates were weighted by the sampling weights.")
+        name = wording.variable(columns["weights"])
+        which = "" if _MERE_WEIGHT.fullmatch(name) else f" (“{name}”)"
+        prose = Prose(f"Estimates were weighted by the sampling weights{which}.")
     elif _implies_weights(units):
         prose = Prose("Estimates were weighted by the inverse of the sampling fractions.")
     elif columns or steps:

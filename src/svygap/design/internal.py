@@ -18,6 +18,7 @@ from svygap.design.flow import Cut
 from svygap.design.labelling import Labels
 from svygap.design.replicates.methods import Generated, Replication, Supplied
 from svygap.design.replicates.schemes import Bootstrap, Scheme
+from svygap.design.uncoded import uncoded
 from svygap.design.units import require_nested
 from svygap.design.unknown import Undefined, unknown_rows_warning
 from svygap.design.variance import ByDomain, VarianceMethod
@@ -68,6 +69,14 @@ class InternalDesign:
     also_needs: tuple[Expression | str, ...] = ()
     """What a row must have besides the needs of that analysis, since those beside it do."""
     labels: Labels = field(default_factory=Labels)
+    subject: str | None = None
+    """The column that says whose each row is, in an analysis of repeated measures."""
+
+    @property
+    def person(self) -> str | None:
+        """That column, if `person_years` made the rows."""
+        name = self.whole.attrs.get("person_years")
+        return name if isinstance(name, str) and name in self.data.columns else None
 
     @property
     def sampled(self) -> Booleans:
@@ -104,6 +113,7 @@ class InternalDesign:
         weighted, unweighted = survey.sampled if survey else ("weight above zero", "zero weight")
         steps = Step(weighted, Count(unweighted, zero)), *(cut.step(labels) for cut in self.cuts)
         source, noun = (survey.name, survey.noun) if survey else ("whole sample", "observations")
+        noun = "person-year records" if self.person else noun
         return Flow(source, noun, len(self.weights), steps)
 
     def uncertainty(
@@ -120,6 +130,12 @@ class InternalDesign:
         given = list(expressions)
         earlier = (e for own in given for n in own.variables for e in self.recipes.get(n, ()))
         return tuple(dict.fromkeys([*given, *earlier]))
+
+    def uncoded(
+        self, needs: Iterable[Expression | str], among: Booleans | None = None
+    ) -> frozenset[str]:
+        """Their parts that are missing in some rows only because categories left a value out."""
+        return uncoded(needs, self.recipes, self.data, self.sampled if among is None else among)
 
     def subset(self, condition: Any, label: str | None = None) -> Self:
         if label is not None and not (isinstance(label, str) and label.strip()):
@@ -152,7 +168,12 @@ class InternalDesign:
             )
         excluded = int((sampled & ~keep & ~unknown).sum())
         cut = Cut(
-            next(iter(expressions), None), label, excluded, int(unknown.sum()), tuple(lacking)
+            next(iter(expressions), None),
+            label,
+            excluded,
+            int(unknown.sum()),
+            tuple(lacking),
+            uncoded=self.uncoded(expressions),
         )
         return replace(
             self,
@@ -229,11 +250,11 @@ class InternalDesign:
         """The design for repeated measures: the subject is the PSU, unless there are PSUs."""
         units = self.variance.units
         if units is None:  # Supplied replicates were made by those who knew the clusters.
-            return self
+            return replace(self, subject=subject)
         inside = columns.column(self.data, subject, "subject column")
         if "psu" in self.columns:
             require_nested(inside, units.psu[self.rows], "PSU")
-            return self
+            return replace(self, subject=subject)
         if "fpc" in self.columns:
             raise SvygapError(f"With fpc=, build the design with psu={quoted(subject)} yourself.")
         require_nested(inside, units.row_stratum[self.rows], "stratum")
@@ -243,7 +264,8 @@ class InternalDesign:
             labels[:] = self.whole[subject].to_numpy(object)
         labels[self.rows] = inside.to_numpy(object)
         variance = self.variance.on(units.merged_by(pd.factorize(labels)[0]))
-        return replace(self, variance=variance, columns={**self.columns, "psu": subject})
+        named = {**self.columns, "psu": subject}
+        return replace(self, variance=variance, columns=named, subject=subject)
 
     def about(self, title: str, variables: Iterable[str]) -> About:
         """What the design gives to the description of a result that uses these columns."""
@@ -261,7 +283,10 @@ class InternalDesign:
                 (s.description, tuple(tuple(t.tolist()) for t in s.totals)) for s in steps
             ),
             weight=self.weight,
-            methods=description.in_prose(self.survey, self.columns, units, calibrated),
+            total_weight=float(f"{self.weights.sum():.10g}"),
+            methods=description.in_prose(
+                self.survey, self.columns, units, calibrated, self.wording
+            ),
         )
         used = {*variables, *(name for each in self.conditions for name in each.variables)}
         return About(

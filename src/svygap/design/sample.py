@@ -21,7 +21,7 @@ from svygap.inference.resolution import Resolution
 from svygap.inference.statistic import Statistic
 from svygap.inference.uncertainty import Replicates
 from svygap.registry import limits
-from svygap.results.about import About
+from svygap.results.about import About, Fact
 from svygap.results.document import Facts
 from svygap.results.flow import Flow
 from svygap.results.references import Prose
@@ -210,6 +210,17 @@ class Sample:
                 caveat(replace(self.use, expressions=kept), notes)
         return [note for note in notes if note.code not in known]
 
+    def _subjects(self) -> Facts:
+        """How many the rows belong to, if one subject can have several."""
+        if (name := self.design.subject or self.design.person) is None:
+            return ()
+        count = self.design.data[name].iloc[self.table_rows].nunique()
+        words = (
+            counted(count, "person", "people") if self.design.person else counted(count, "subject")
+        )
+        template = f"The {self.flow.noun} analysed were those of {{}}."
+        return (Fact("Subjects", f"{count:,}", template, words=words),)
+
     def about(
         self,
         title: str,
@@ -231,7 +242,7 @@ class Sample:
         return replace(
             self.design.about(title, self.data.columns),
             apart={key: self.df() for key, name in keys.items() if self.design.keeps_apart(name)},
-            facts=facts,
+            facts=(*facts, *self._subjects()),
             counts=self.counts,
             flow=self.flow,
             unit=unit,

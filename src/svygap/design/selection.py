@@ -19,7 +19,7 @@ from svygap.formula.expression import Expression, missing_inputs
 from svygap.inference.estimate import as_list, is_label
 from svygap.labels import Label
 from svygap.results.document import label_text
-from svygap.results.flow import Count, Step
+from svygap.results.flow import UNCODED, Count, Step, missing_values
 from svygap.results.sentences import series
 from svygap.results.wording import Wording
 from svygap.stored_numbers import restored
@@ -54,7 +54,7 @@ def select_groups(
     step = Step(
         f"{name}: {chosen}",
         Count(f"{name} other than {chosen}", others),
-        Count(f"{name} unknown", unknown),
+        Count(f"{name} {UNCODED if design.uncoded([group]) else 'unknown'}", unknown),
     )
     sample = _sample(design, [*needs, group], order[codes], labels, step)
     if unknown:
@@ -120,16 +120,22 @@ def _sample(
             return np.array([np.count_nonzero(rows)])
         return np.bincount(member[rows & (member >= 0)], minlength=len(names))
 
+    uncoded = design.uncoded(needs, ~zero & (member >= 0))
+
     def reasons(rows: Booleans, words: Callable[[str], str] = str) -> str:
-        counts = {name: int((rows & gone).sum()) for name, gone in missing.items()}
-        return ", ".join(f"{words(name)} {count:,}" for name, count in counts.items() if count)
+        found: dict[str, list[str]] = {}
+        for name, gone in missing.items():
+            if count := int((rows & gone).sum()):
+                state = UNCODED if name in uncoded else "missing"
+                found.setdefault(state, []).append(f"{words(name)} {count:,}")
+        return "; ".join(f"{state}: {', '.join(each)}" for state, each in found.items())
 
     used = ~zero & ~incomplete & (member >= 0)
     sizes = by_group(used)
     for index in np.flatnonzero(sizes == 0):
         whom = "the domain" if labels is None else f"the group {quoted(labels[index])}"
         raise SvygapError(
-            f"No row of {whom} has all the variables (missing: {reasons(member == index)}). "
+            f"No row of {whom} has all the variables ({reasons(member == index)}). "
             "Leave out a variable that was not collected there, or widen the domain."
         )
     counts = pd.DataFrame(
@@ -142,7 +148,7 @@ def _sample(
     )
     notes = Notes(design.notes)
     if lost := reasons(member >= 0, wording.variable):
-        notes.add("missing_values", f"Rows with a missing value are left out (missing: {lost}).")
+        notes.add("missing_values", f"Rows with a missing value are left out ({lost}).")
 
     rows = np.flatnonzero(used)
     if labels is not None:
@@ -165,7 +171,7 @@ def _sample(
     weights = design.weights[positions]
     flow = design.flow.then(
         *steps,
-        _complete(missing, member >= 0, wording.running),
+        _complete(missing, uncoded, member >= 0, wording.running),
         groups=map(Count, map(label_text, labels or ()), sizes.tolist()),
     )
     return Sample(
@@ -173,16 +179,19 @@ def _sample(
     )
 
 
-def _complete(missing: dict[str, Booleans], among: Booleans, wording: Wording) -> Step:
+def _complete(
+    missing: dict[str, Booleans], uncoded: frozenset[str], among: Booleans, wording: Wording
+) -> Step:
     """The step that leaves out rows with a missing value."""
     lacking: dict[str, Booleans] = {}
     for name, gone in missing.items():
         if (gone := gone & among).any():
             words = wording.variable(name)
             lacking[words] = gone | lacking.get(words, False)
-    parts = tuple(Count(words, int(gone.sum())) for words, gone in lacking.items())
+    partly = {wording.variable(name) for name in uncoded & missing.keys()}
+    parts = (Count(name, int(gone.sum()), (), name in partly) for name, gone in lacking.items())
     rows = int(np.count_nonzero(np.logical_or.reduce(list(lacking.values()))))
-    return Step("complete data", Count("missing values", rows, parts))
+    return Step("complete data", missing_values(rows, parts))
 
 
 def _checked_use(

@@ -152,7 +152,8 @@ def _with_labels(design: InternalDesign, names: list[str], notes: Notes) -> Inte
             f"No row of the domain has a value of {listing(names)}. Choose another by=."
         )
     condition = Expression(" and ".join(f"notna({spelled(n)})" for n in names), design.data.columns)
-    cuts = (*design.cuts, Cut(condition, None, unknown, is_subset=False))
+    cut = Cut(condition, None, unknown, is_subset=False, uncoded=design.uncoded(names))
+    cuts = (*design.cuts, cut)
     if known.all():
         return replace(design, cuts=cuts)
     return replace(design, data=design.data.loc[known], rows=design.rows[known], cuts=cuts)

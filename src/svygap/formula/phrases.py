@@ -4,12 +4,14 @@ A title or a cell has the brief form, "Age ≥ 20", and a sentence the full one,
 """
 
 import ast
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from svygap.formula.expression import Expression
-from svygap.formula.syntax import call_parts, name_of, operands
-from svygap.results.sentences import series
+from svygap.formula.syntax import call_parts, name_of, operands, source
+from svygap.results.flow import UNCODED
+from svygap.results.sentences import series, without_unit
 from svygap.results.wording import Wording
 
 # How tightly a phrase holds together. One that is looser than its place needs goes in brackets.
@@ -55,6 +57,8 @@ _OPPOSITES = ((ast.Lt, ast.GtE), (ast.LtE, ast.Gt), (ast.Eq, ast.NotEq), (ast.In
 _OPPOSITE: dict[type, type] = {a: b for pair in _OPPOSITES for a, b in (pair, pair[::-1])}
 _MIRRORED: dict[type, type] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
 _IS_MISSING = {"isna": True, "isnull": True, "isnan": True, "notna": False, "notnull": False}
+_LOSSLESS = ("float", "float64", "category", "str", "string", "object")
+"""The types to which values can be converted without changing."""
 
 _Phrase = tuple[str, int]
 
@@ -69,15 +73,21 @@ def factor_phrase(node: ast.expr, labels: Mapping[str, str]) -> str:
     return _Reader(labels).at(node, _POWER)
 
 
-def in_words(value: Expression, wording: Wording, *, holds: bool = True) -> str:
-    """Such as "the logarithm of income". `holds=False` gives those known to fail a condition."""
-    return _Reader(wording.running.variables, in_full=True).at(value.tree, _CLAUSE, holds)
+def in_words(
+    value: Expression, wording: Wording, *, holds: bool = True, uncoded: Collection[str] = ()
+) -> str:
+    """Such as "the logarithm of income". `holds=False` gives those known to fail a condition.
+
+    `uncoded` are the texts of the parts that lack values which the data have.
+    """
+    return _Reader(wording.running.variables, True, uncoded).at(value.tree, _CLAUSE, holds)
 
 
 @dataclass(frozen=True)
 class _Reader:
     labels: Mapping[str, str]
     in_full: bool = False
+    uncoded: Collection[str] = ()
 
     @property
     def _brief(self) -> "_Reader":
@@ -101,8 +111,7 @@ class _Reader:
             case ast.Call():
                 match call_parts(node)[0], operands(node):
                     case name, [values] if name in _IS_MISSING:
-                        state = "missing" if _IS_MISSING[name] == holds else "known"
-                        return f"{self.at(values, _SUM)} {state}", _COMPARISON
+                        return self._state(values, _IS_MISSING[name] == holds)
                     case "fillna", [values, ast.Constant(value=0 | 1 as fill)] if (
                         isinstance(fill, bool) or not holds or _is_condition(values)
                     ):
@@ -110,6 +119,24 @@ class _Reader:
                             return self._read(values, holds)
                         return f"{self.at(values, _COMPARISON, holds)} or unknown", _OR
         return self._value(node) if holds else (f"not {self.at(node, _SUM)}", _COMPARISON)
+
+    def _state(self, values: ast.expr, is_missing: bool) -> _Phrase:
+        parts = (part for part in ast.walk(values) if isinstance(part, ast.expr))
+        if not any((name_of(part) or source(part)) in self.uncoded for part in parts):
+            return f"{self.at(values, _SUM)} {'missing' if is_missing else 'known'}", _COMPARISON
+        name = self._brief.at(values, _SUM)
+        return (f"{name} {UNCODED}", _OR) if is_missing else (f"{name} in its categories", _SUM)
+
+    def _measured(self, value: ast.expr, *limits: ast.expr) -> list[str]:
+        """A quantity and its limits, the last of which takes over the unit in a column's label."""
+        words = [self.at(each, _SUM) for each in (value, *limits)]
+        name, unit = without_unit(words[0])
+        if unit and name_of(value) and all(map(_is_literal, limits)):
+            unit = (
+                re.sub(r"^([a-z]{3,}?)(?:(?<=ch)e)?s$", r"\1", unit) if words[-1] == "1" else unit
+            )
+            words[0], words[-1] = name, words[-1] + " " * (unit != "%") + unit
+        return words
 
     def _chain(self, node: ast.Compare, holds: bool) -> _Phrase:
         sides, ops = [node.left, *node.comparators], [type(op) for op in node.ops]
@@ -119,7 +146,7 @@ class _Reader:
             links = zip(sides, node.ops, sides[1:], strict=False)
             each: list[ast.expr] = [ast.Compare(a, [op], [b]) for a, op, b in links]
             return self._read(ast.BoolOp(ast.And(), each), holds)
-        low, value, high = (self.at(side, _SUM) for side in sides)
+        value, low, high = self._measured(sides[1], sides[0], sides[2])
         if not holds:
             below = self._against(_OPPOSITE[_MIRRORED[ops[0]]], low)
             return f"{value} {below}, or {self._against(_OPPOSITE[ops[1]], high)}", _OR
@@ -134,6 +161,9 @@ class _Reader:
         op = op if holds else _OPPOSITE[op]
         if op in (ast.Eq, ast.NotEq) and isinstance(getattr(right, "value", None), bool):
             return self._read(left, ast.literal_eval(right) == (op is ast.Eq))
+        if op in _MIRRORED:
+            value, limit = self._measured(left, right)
+            return f"{value} {self._against(op, limit)}", _COMPARISON
         among = getattr(right, "elts", [right])
         words = self._against(op, series((self.at(each, _SUM) for each in among), "or"))
         # "sex female" reads well, but "insured 1" does not.
@@ -182,6 +212,9 @@ class _Reader:
                 return f"{at(yes, _SUM)} if {at(test, _OR)}, otherwise {at(no, _SUM)}", _CLAUSE
             case "recode" | "map" | "replace", [values, _]:
                 return f"{at(values, _POWER)} (recoded)", _WHOLE
+            case "astype", [values, kind, *_]:
+                kept = "an integer" if "int" in _type(kind) else f"type {_type(kind)}"
+                return f"{at(values, _POWER)} (as {kept})", _WHOLE
             case "cbind", [successes, failures]:
                 return f"the counts {at(successes, _SUM)} against {at(failures, _SUM)}", _CLAUSE
             case "Surv", [*entry, exit_, event] if self.in_full:
@@ -216,7 +249,9 @@ def _plain(node: ast.expr) -> ast.expr:
     if not isinstance(node, ast.Call):
         return node
     match call_parts(node)[0], operands(node):
-        case "I" | "relevel" | "ordered" | "astype", [values, *_]:
+        case "I" | "relevel" | "ordered", [values, *_]:
+            return _plain(values)
+        case "astype", [values, kind, *_] if _is_condition(values) or _type(kind) in _LOSSLESS:
             return _plain(values)
         case "isin", [values, among]:
             return ast.Compare(values, [ast.In()], [among])
@@ -231,6 +266,11 @@ def _plain(node: ast.expr) -> ast.expr:
                 ones = [old for old, value in zip(keys, new, strict=True) if old and value]
                 return ast.Compare(values, [ast.In()], [ast.List(ones)])
     return node
+
+
+def _type(node: ast.expr) -> str:
+    """Such as "int64", for `np.int64` or "Int64"."""
+    return ast.unparse(node).strip("'").rpartition(".")[2].lower()
 
 
 def _is_condition(node: ast.expr) -> bool:

@@ -1,12 +1,14 @@
 """What several results have to say is said with the first, to which the others refer."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from svygap.results.about import About, Fact
-from svygap.results.methods import methods_of
+from svygap.results.methods import Methods, methods_of
 from svygap.results.references import Prose
 from svygap.results.sentences import series
+
+Described = tuple[About, Methods]
 
 
 def analyses(numbers: Sequence[int]) -> str:
@@ -14,27 +16,58 @@ def analyses(numbers: Sequence[int]) -> str:
     return f"{'analyses' if numbers[1:] else 'analysis'} {series(str(at + 1) for at in numbers)}"
 
 
-def methods_beyond(about: About, earlier: Sequence[About]) -> Prose:
+def methods_beyond(own: Described, earlier: Sequence[Described]) -> Prose:
     """How the estimates were found, with a reference in place of what an earlier result says."""
-    whole = methods_of(about, Prose()).analysis
-    return min([whole, *_referring(about, earlier)], key=lambda prose: len(prose.text))
+    shorter = (_referring(own, other, analyses([at])) for at, other in enumerate(earlier))
+    return min([own[1].analysis, *filter(None, shorter)], key=lambda prose: len(prose.text))
 
 
-def _referring(about: About, earlier: Sequence[About]) -> Iterator[Prose]:
-    for at, other in enumerate(earlier):
-        if not other.methods.text or not about.methods.text.startswith(other.methods.text):
-            continue
-        rest = about.methods.text.removeprefix(other.methods.text).strip()
-        own = replace(about, methods=replace(about.methods, text=rest))
-        lead = f"The method is that of {analyses([at])}."
-        if _sentences(other).items() <= _sentences(about).items():
-            lead = f"The estimates were obtained as in {analyses([at])}."
-            own = replace(own, facts=tuple(f for f in own.facts if f not in _sentences(other)))
-        yield Prose(lead) + methods_of(own, Prose()).analysis
+def _referring(own: Described, earlier: Described, name: str) -> Prose | None:
+    """None unless all that the earlier result says is true of this one, or is said anew."""
+    about, other = own[0], earlier[0]
+    said, facts = _sentences(other), _sentences(about)
+    if not (
+        other.methods.text
+        and about.methods.text.startswith(other.methods.text)
+        and said.keys() <= facts.keys()
+        and _settings(about) == _settings(other)
+        and all(about.recipes.get(column) == recipe for column, recipe in other.recipes.items())
+    ):
+        return None
+    rest = about.methods.text.removeprefix(other.methods.text).strip()
+    left = replace(about, methods=replace(about.methods, text=rest))
+    if _origin(about) == _origin(other) and said.items() <= facts.items():
+        lead = f"The {'underlying ' * bool(rest)}estimates were obtained as in {name}."
+        new = (f for f in about.facts if isinstance(f, Fact) and f.template not in said)
+        left = replace(left, facts=tuple(new))
+    elif _intervals(*own) == _intervals(*earlier):
+        lead = f"Apart from what follows, the method is that of {name}."
+    else:
+        return None
+    return Prose(lead) + methods_of(left, Prose()).analysis
 
 
-def _sentences(about: About) -> Mapping[Fact, str]:
-    return {fact: fact.sentence.text for fact in about.facts if isinstance(fact, Fact)}
+def _sentences(about: About) -> dict[str, tuple[str, ...]]:
+    """The words of the facts, by the sentence that they go into."""
+    facts = [fact for fact in about.facts if isinstance(fact, Fact) and fact.template]
+    return {
+        fact.template: tuple(each.words for each in facts if each.template == fact.template)
+        for fact in facts
+    }
+
+
+def _settings(about: About) -> tuple[object, ...]:
+    return about.design, about.variance, about.imputations
+
+
+def _origin(about: About) -> tuple[object, ...]:
+    """The call and the rows that a result, or the one that it is derived from, came from."""
+    return about.specification, about.domain, about.flow
+
+
+def _intervals(about: About, methods: Methods) -> str:
+    """What is said of the intervals and tests, but for the degrees of freedom."""
+    return methods.inference.text.removeprefix(methods_of(about, Prose()).inference.text).strip()
 
 
 def notes_once(each: Sequence[Sequence[str]]) -> Iterator[tuple[str, ...]]:
@@ -50,5 +83,5 @@ def notes_once(each: Sequence[Sequence[str]]) -> Iterator[tuple[str, ...]]:
             if first == at:
                 listed.append(f"{note} (Also in {analyses(later)}.)" if later else note)
         if before := sorted({holders[note][0] for note in notes} - {at}):
-            listed.append(f"See also the notes of {analyses(before)}.")
+            listed.append(f"Notes shared with {analyses(before)} are listed there.")
         yield tuple(listed)

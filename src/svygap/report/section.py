@@ -13,6 +13,7 @@ from svygap.report.tables import of_ratios, standing_alone
 from svygap.results import account
 from svygap.results.about import About, Fact
 from svygap.results.document import Document, Facts
+from svygap.results.notes import on_table
 from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.supplement import Supplement
@@ -73,7 +74,7 @@ def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
             continue
         if not account.repeats(supplement, others):
             supplements.append(supplement)
-            cautions += [f"On the {name}: {note}" for note in supplement.notes if note not in notes]
+            cautions += [on_table(name, note) for note in supplement.notes if note not in notes]
     tables, counts = document.tables, None
     if about.counts is not None:
         tables = tables[:-1]

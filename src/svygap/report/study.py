@@ -8,10 +8,12 @@ from typing import TypeVar
 from svygap.report.figures import Figure, draw
 from svygap.report.once import analyses, methods_beyond
 from svygap.results import account
+from svygap.results.about import Structure
 from svygap.results.flow import Flow, FlowTable, flow_table
 from svygap.results.methods import Methods
 from svygap.results.references import Prose
 from svygap.results.result import Result
+from svygap.results.sentences import series
 from svygap.results.supplement import Plot
 
 Shared = TypeVar("Shared", bound=Hashable)
@@ -39,12 +41,12 @@ class Study:
 
 
 def study(results: Sequence[Result]) -> Study:
-    abouts, paragraphs = [result.about for result in results], list[Prose]()
+    described, paragraphs = [(result.about, result.methods()) for result in results], list[Prose]()
     each = [
-        replace(result.methods(), analysis=methods_beyond(abouts[at], abouts[:at]))
-        for at, result in enumerate(results)
+        replace(own[1], analysis=methods_beyond(own, described[:at]))
+        for at, own in enumerate(described)
     ]
-    for numbers in _holders(methods.design for methods in each).values():
+    for numbers in _designs([about.design for about, _ in described], each):
         common = {
             name: getattr(each[numbers[0]], name)
             for name in ("design", "variance", "pooling", "software")
@@ -52,12 +54,40 @@ def study(results: Sequence[Result]) -> Study:
         }
         if paragraphs:
             common["software"] = Prose()
-        paragraphs.append(_scope(numbers, results) + sum(common.values(), Prose()))
+        if (shared := sum(common.values(), Prose())).text:
+            paragraphs.append(_scope(numbers, results) + shared)
         own = {at: each[at] for at in numbers if each[at].domain.text or each[at].sample.text}
         paragraphs += _samples(own, results)
         for at in numbers:
             each[at] = replace(each[at], **dict.fromkeys([*common, "domain", "sample"], Prose()))
     return Study(tuple(paragraphs), _flows(results), tuple(methods.prose for methods in each))
+
+
+def _designs(designs: Sequence[Structure | None], each: list[Methods]) -> list[list[int]]:
+    """The results of each design. One that reads like another is told from it, in `each`."""
+    found = []
+    for alike in _holders(methods.design for methods in each).values():
+        first = _identity(designs[alike[0]])
+        for identity, places in _holders(_identity(designs[at]) for at in alike).items():
+            found.append(numbers := [alike[place] for place in places])
+            if words := series(own[0] for own in identity if own not in first):
+                text = f"The design is like that of {analyses(alike[:1])}, but has {words}."
+                for at in numbers:
+                    each[at] = replace(each[at], design=Prose(text))
+    return sorted(found)
+
+
+def _identity(design: Structure | None) -> tuple[tuple[str, Hashable], ...]:
+    """What makes a design the one that it is, each under the words for a difference in it."""
+    if design is None:
+        return ()
+    roles = {"weights": "weights", "strata": "strata", "psu": "PSUs", "fpc": "population sizes"}
+    return (
+        *((f"another column of {words}", design.columns.get(r)) for r, words in roles.items()),
+        ("another number of rows", design.rows),
+        ("other population totals", design.calibrations),
+        ("another sum of weights", design.total_weight),
+    )
 
 
 def _samples(each: Mapping[int, Methods], results: Sequence[Result]) -> Iterator[Prose]:

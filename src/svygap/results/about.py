@@ -87,6 +87,8 @@ class Structure:
     """Each calibration, with the totals of each of its margins."""
     weight: Mapping[str, object] | None
     """Which of NCHS's weights a loader chose, and for which cycles or years."""
+    total_weight: float = field(default=0.0, repr=False)
+    """To ten digits. It tells apart samples that have the same columns."""
     methods: Prose = field(default_factory=Prose, compare=False, repr=False)
     """The survey, its weights and its units, for the methods section of a paper."""
 

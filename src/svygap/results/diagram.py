@@ -124,10 +124,11 @@ def _heading(count: Count) -> list[_Line]:
 def _exclusions(step: Step) -> list[_Line]:
     lines = [_Line(f"Excluded (n = {step.lost:,})", 0, is_bold=True)]
     if len(parts := step.excluded.parts) == 1:
-        return [*lines, _Line(f"{capitalised(parts[0].words)} missing", 0)]
+        return [*lines, _Line(capitalised(parts[0].lack), 0)]
     if parts:
         several = " (some lacked more than one)" * overlap(step.excluded)
-        return [*lines, _Line(f"Missing values{several}:", 0), *_listed(parts, _INDENT, True)]
+        heading = _Line(f"{capitalised(step.excluded.words)}{several}:", 0)
+        return [*lines, heading, *_listed(parts, _INDENT, True)]
     reasons = [count for count in (step.excluded, step.unknown) if count.rows]
     if len(reasons) == 1:
         return [*lines, _Line(capitalised(reasons[0].words), 0)]

@@ -12,6 +12,9 @@ from svygap.results.table import Table, TableColumn, label_columns
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+UNCODED = "missing or outside its categories"
+"""Said of a variable that lacks values which the data have, as after `recode` or `cut`."""
+
 
 @dataclass(frozen=True)
 class Count:
@@ -20,6 +23,13 @@ class Count:
     words: str = ""
     rows: int = 0
     parts: tuple["Count", ...] = ()
+    is_uncoded: bool = False
+    """For a variable's missing values, whether some are only outside its categories."""
+
+    @property
+    def lack(self) -> str:
+        """Such as "age missing"."""
+        return f"{self.words} {UNCODED if self.is_uncoded else 'missing'}"
 
     def __str__(self) -> str:
         return f"{self.words} (n = {self.rows:,})"
@@ -130,9 +140,22 @@ def overlap(missing: Count) -> bool:
     return sum(part.rows for part in missing.parts) > missing.rows
 
 
+def missing_values(rows: int, parts: Iterable[Count]) -> Count:
+    """The rows that lack any of some variables."""
+    parts = tuple(parts)
+    also = " or uncategorised" * any(part.is_uncoded for part in parts)
+    return Count(f"missing{also} values", rows, parts)
+
+
 def missing_in_words(missing: Count) -> str:
+    states = {False: "missing", True: "missing or outside the categories"}
+    clauses = (
+        f"{state} for {listed}"
+        for is_uncoded, state in states.items()
+        if (listed := series(str(p) for p in missing.parts if p.is_uncoded == is_uncoded))
+    )
     several = "; some lacked more than one" * overlap(missing)
-    return f"Values were missing for {series(map(str, missing.parts))}{several}"
+    return f"Values were {', and '.join(clauses)}{several}"
 
 
 def over_imputations(flows: Sequence[Flow]) -> Flow:
@@ -163,4 +186,8 @@ def _added(counts: Sequence[Count]) -> Count:
     for part in (part for count in counts for part in count.parts):
         parts.setdefault(part.words, []).append(part)
     rows = sum(count.rows for count in counts)
-    return Count(counts[0].words, rows, tuple(map(_added, parts.values())))
+    if parts:
+        return missing_values(rows, map(_added, parts.values()))
+    # Subgroups may differ in whether a value was outside its categories, which takes more words.
+    words = max((count.words for count in counts), key=len)
+    return Count(words, rows, is_uncoded=any(count.is_uncoded for count in counts))

@@ -12,7 +12,7 @@ from svygap.version import __version__
 
 _POOLING = citing(
     "imputations were combined by Rubin's rules ({}), with small-sample degrees of freedom ({}). "
-    "Any joint test used the D1 statistic ({}; {}).",
+    "Any joint Wald test used the D1 statistic ({}; {}).",
     references.RUBIN_1987,
     references.BARNARD_RUBIN_1999,
     references.LI_RAGHUNATHAN_RUBIN_1991,
@@ -133,5 +133,5 @@ def _part(count: Count) -> str:
 
 def _reasons(step: Step) -> Iterator[Count]:
     for count in (count for count in (step.excluded, step.unknown) if count.rows):
-        words = f"{count.parts[0].words} missing" if len(count.parts) == 1 else count.words
+        words = count.parts[0].lack if len(count.parts) == 1 else count.words
         yield Count(words, count.rows)

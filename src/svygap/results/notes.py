@@ -17,6 +17,20 @@ _VERBS = (
 _ADVICE = re.compile(rf"(?:(?:If|To|For|With|Or)\b.*?[,:] )?(?i:{_VERBS}) (?!of |is )")
 """An imperative, perhaps after a condition."""
 _CLAUSE_END = re.compile(r"(?<=\.) (?=[A-Z])|(?<=[;:]) ")
+_SUBJECT = re.compile(r"For (?:'[^']*'|,(?=\d)|, (?=')|(?<=\d), (?=\d)|\.(?=\d)|[^',:.])+(?=, )")
+"""Whom a note is about, if it starts by saying so."""
+
+
+def for_part(name: str, note: str) -> str:
+    """The note of some subgroups or models, saying which."""
+    if subject := _SUBJECT.match(note):
+        return f"{subject[0]} ({name}){note[subject.end() :]}"
+    return f"For {name}: {note}"
+
+
+def on_table(name: str, note: str) -> str:
+    """The note of a further table, among those of its result."""
+    return f"On the {name} f{note[1:]}" if note.startswith("For ") else f"On the {name}: {note}"
 
 
 def for_reader(text: str, wording: Wording, levels: Collection[object] = ()) -> str:

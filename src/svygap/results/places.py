@@ -10,6 +10,7 @@ from svygap.errors import Note
 from svygap.labels import Label
 from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
+from svygap.results.notes import for_part
 from svygap.results.wording import Wording
 
 MODEL = "model"
@@ -61,7 +62,7 @@ class Places:
     def notes(self, each: Iterable[Iterable[Note]]) -> list[Note]:
         """Each note once, saying where it applies unless that is everywhere."""
         return [
-            Note(note.code, f"For {name}: {note}", is_warning=note.is_warning) if name else note
+            Note(note.code, for_part(name, note), is_warning=note.is_warning) if name else note
             for note, name in self._shared(each)
         ]
 

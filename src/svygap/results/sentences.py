@@ -21,6 +21,18 @@ _COMMON = re.compile(
 )
 """Words that are no one's name, though they stand before "score" or "disease"."""
 
+_UNIT = (
+    r"(?:year|month|week|day|hour|minute|dollar|pound)s|inches|%|mm ?Hg|kcal|[kmµμ]?g|[cm]?m|"
+    r"(?:[kmµμunp]?(?:g|mol)|I?U|mL|kcal)/[\w²./ *^]+"
+)
+_WITH_UNIT = re.compile(rf"(.+?)(?:, ({_UNIT})| \(({_UNIT})\))")
+
+
+def without_unit(label: str) -> tuple[str, str]:
+    """Such as "Age" and "years", for "Age, years" or "Age (years)". Most labels have no unit."""
+    found = _WITH_UNIT.fullmatch(label)
+    return (found[1], found[2] or found[3]) if found else (label, "")
+
 
 def series(items: Iterable[str], last: str = "and") -> str:
     """Such as "a, b and c", with semicolons if the items would otherwise run together."""
@@ -43,6 +55,8 @@ def running(label: str) -> str:
     """A label within a sentence: without its capital, unless that may belong to a name."""
     if " × " in label:
         return " × ".join(map(running, label.split(" × ")))
+    name, unit = without_unit(label)
+    label = f"{name} ({unit})" if unit else label
     first, second, *_ = *re.split(r"[ ,:/-]", label, maxsplit=2), ""
     is_word = len(first) > 1 and first.isalpha() and first.istitle()
     is_name = (

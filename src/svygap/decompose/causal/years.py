@@ -85,9 +85,11 @@ def person_years(
         "The table", rows=counts.sum(), columns=people.shape[1] + len(added)
     )
     with limits.computing("person_years"):
-        return _expanded(
+        years = _expanded(
             people, counts, entry, length, np.where(followed, ended, np.nan), event, age
         )
+    years.attrs["person_years"] = subject
+    return years
 
 
 def _expanded(

@@ -36,7 +36,7 @@ from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select_groups
 from svygap.design.support import require_group_outside
-from svygap.errors import Notes, SvygapError, counted, listing, quoted, require_choice
+from svygap.errors import Notes, SvygapError, listing, quoted, require_choice
 from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.formula.model import Formula
 from svygap.formula.term_words import regression_in_words, with_terms
@@ -198,10 +198,9 @@ def _fit(
     is_share = bool(panel.coding.formula.outcome.evaluate(sample.data).isin([0, 1]).all())
     about = sample.about(
         f"Peters-Belson decomposition of {words} over {wording.said('time')}",
-        (*gap_facts(sample, group), *facts),
+        (*gap_facts(sample, group), *facts, *_bandwidth_facts(bandwidths)),
         mean_of(words, is_share),
         wording=wording,
-        methods=_smoothing_in_words(panel, bandwidths),
     )
     counts = sample.counts.copy()
     counts.insert(1, "subjects", [panel.subjects_in(member.rows) for member in sample.groups])
@@ -305,14 +304,13 @@ def _report_lost(estimate: Estimate, sample: Sample, clock: Clock) -> None:
         )
 
 
-def _smoothing_in_words(panel: Panel, bandwidths: pd.DataFrame) -> str:
-    subjects = sum(panel.subjects_in(member.rows) for member in panel.sample.groups)
-    text = f"The observations were repeated measures of {counted(subjects, 'subject')}."
+def _bandwidth_facts(bandwidths: pd.DataFrame) -> Facts:
     if not (widths := sorted(set(bandwidths["bandwidth"])))[-1]:
-        return text
+        return ()
     span = " to ".join(dict.fromkeys(f"{width:.3g}" for width in (widths[0], widths[-1])))
     rules = series(rule for rule in bandwidths["rule"].unique() if rule != "given")
-    return f"{text} The bandwidth in time was {span}{f' (rule: {rules})' * bool(rules)}."
+    text = span + f" (rule: {rules})" * bool(rules)
+    return (Fact("Bandwidth", text, "The bandwidth{s} in time {was} {}."),)
 
 
 def _model_facts(panel: Panel, smoother: Degree | None, time_constant: list[str]) -> Facts:

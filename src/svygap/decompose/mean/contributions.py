@@ -178,7 +178,7 @@ def _note_unstable(index_gap: Estimate, sample: Sample) -> None:
     if weak.any():
         sample.notes.add(
             "unstable_shares",
-            f"For {listing(index_gap.labels['group'][weak].unique())} the terms' effects may "
+            f"For {listing(index_gap.labels['group'][weak].unique())}, the terms' effects may "
             "cancel on the scale of the linear predictor. Their shares divide by that sum, so the "
             "contributions are unstable; a linear model gives exact ones.",
         )

@@ -18,6 +18,10 @@ from svygap.results.table import Table, TableColumn
 EXTRA_COLUMNS = ("n", "design_effect", "effective_n", "verdict", "unreliable_complement")
 
 
+def averaged_counts(imputations: int) -> str:
+    return f"Counts are averages over {imputations} imputations, rounded to whole numbers."
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Descriptive(Result):
     """Estimates by domain, with their sample sizes and design effects."""
@@ -47,6 +51,14 @@ class Descriptive(Result):
         size = TableColumn("n", "number", rows[["n"]])
         effect = TableColumn("design effect", "number", rows[["design_effect"]], 2)
         return replace(table, columns=(*table.columns, size, effect))
+
+    def _footnotes(self) -> tuple[str, ...]:
+        return self._remarks()
+
+    def _remarks(self) -> tuple[str, ...]:
+        flow, sizes = self._about.flow, self._table["n"]
+        varies = (flow and flow.imputed) or (sizes % 1).any()
+        return (averaged_counts(self._about.imputations),) if varies else ()
 
     def _inference(self) -> Prose:
         return Prose(
@@ -102,17 +114,21 @@ class Proportions(Descriptive):
         verdict = TableColumn("NCHS", "plain", (rows["verdict"] + but).to_frame("verdict"))
         return replace(table, columns=(*table.columns, verdict))
 
-    def _footnotes(self) -> tuple[str, ...]:
-        return self._remarks()
+    @property
+    def _variant(self) -> str:
+        if all(rule.adjusts_for_df for rule in self._rules if isinstance(rule, KornGraubard)):
+            return ""
+        return ", without adjusting the effective sample size for the degrees of freedom"
 
     def _inference(self) -> Prose:
         return citing(
-            "Confidence intervals were computed by the Korn-Graubard method ({}), and reliability "
-            "was judged by the presentation standards of the National Center for Health "
-            "Statistics ({}).",
+            f"Confidence intervals were computed by the Korn-Graubard method ({{}}){self._variant},"
+            " and reliability was judged by the presentation standards of the National Center for "
+            "Health Statistics ({}).",
             references.KORN_GRAUBARD_1998,
             references.PARKER_2017,
         )
 
     def _remarks(self) -> tuple[str, ...]:
-        return ("The intervals are Korn and Graubard's; the last column is NCHS's verdict.",)
+        intervals = f"The intervals are Korn and Graubard's{self._variant}"
+        return (f"{intervals}; the last column is NCHS's verdict.", *super()._remarks())

@@ -15,8 +15,15 @@ from svygap.errors import SvygapError, counted, listing, quoted, require_choice,
 from svygap.estimate.descriptive.absent import completed
 from svygap.estimate.descriptive.cells import DomainLevels, categories_of
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
-from svygap.estimate.descriptive.result import EXTRA_COLUMNS, Proportions
-from svygap.estimate.tables.shares import RELIABILITY, cell_shares, level_text, marks, meanings
+from svygap.estimate.descriptive.result import EXTRA_COLUMNS, Proportions, averaged_counts
+from svygap.estimate.tables.shares import (
+    RELIABILITY,
+    cell_shares,
+    level_text,
+    marks,
+    meanings,
+    pooled_test,
+)
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.rao_scott import RaoScottTest, rao_scott_test
 from svygap.inference.wald import WaldTest
@@ -128,10 +135,12 @@ class Crosstab(Proportions):
         return Table("", tuple(columns), self._footnotes())
 
     def _footnotes(self) -> tuple[str, ...]:
+        count = self._about.imputations
         return (
             f"Counts are unweighted. Percentages are weighted, and add up to 100 in "
             f"{_BASES[self._percent]}; their intervals are Korn and Graubard's.",
             *self._finding(),
+            *((averaged_counts(count), pooled_test(count)) if count > 1 else ()),
             *meanings(self.tidy()["verdict"]),
         )
 
@@ -142,11 +151,12 @@ class Crosstab(Proportions):
         return (f"{self._tested}".removesuffix(".") + ".",)
 
     def _inference(self) -> Prose:
-        return RELIABILITY + citing(
+        test = citing(
             "Independence was tested by Pearson's statistic with the second-order Rao-Scott "
             "correction ({}), as an F statistic.",
             references.RAO_SCOTT_1984,
         )
+        return RELIABILITY + test + pooled_test(self._about.imputations)
 
 
 @analysis

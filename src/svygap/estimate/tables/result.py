@@ -12,8 +12,9 @@ from svygap.arrays import Booleans, Floats
 from svygap.errors import SvygapError, counted
 from svygap.estimate.descriptive.absent import completed, with_fields
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
+from svygap.estimate.descriptive.result import averaged_counts
 from svygap.estimate.tables.layout import Entry, laid_out
-from svygap.estimate.tables.shares import RELIABILITY, meanings
+from svygap.estimate.tables.shares import RELIABILITY, meanings, pooled_test
 from svygap.estimate.tables.summaries import TERMS
 from svygap.inference.estimate import Estimate
 from svygap.inference.rao_scott import rao_scott_test
@@ -156,10 +157,12 @@ class TableOne(Result):
             + " SD, standard deviation." * ("mean_sd" in summaries)
         ]
         if self._about.imputations > 1:
-            notes.append(f"Counts are averages over {self._about.imputations} imputations.")
+            notes.append(averaged_counts(self._about.imputations))
         if self._by:
             tests = ", ".join(f"{test} test for {_TESTED[test]}" for test in self._tests_used)
             notes.append(f"The p-values compare the groups, allowing for the design: {tests}.")
+            if self._about.imputations > 1 and "Rao-Scott" in self._tests_used:
+                notes.append(pooled_test(self._about.imputations))
             words = self._about.wording.running.variable
             notes += [
                 f"There is no test of {words(row.variable)}: {row.reason}."
@@ -182,6 +185,8 @@ class TableOne(Result):
 
     def _inference(self) -> Prose:
         prose = sum((_TEST_METHODS[test] for test in self._tests_used), Prose())
+        if "Rao-Scott" in self._tests_used:
+            prose += pooled_test(self._about.imputations)
         return prose + RELIABILITY if "proportion" in self._terms else prose
 
     def _chart(self) -> Chart:

@@ -23,6 +23,12 @@ RELIABILITY = citing(
     references.KORN_GRAUBARD_1998,
 )
 
+_POOLED_TEST = (
+    "Over the imputations, the Rao-Scott test was applied to the pooled table, with design effects "
+    "from Rubin's total covariance. This extension is svygap's own, and with few imputations its "
+    "p-values tend to be too large."
+)
+
 _BAND = re.compile(r"([\[(])(-inf|-?\d+\.?\d*), (inf|-?\d+\.?\d*)([\])])")
 """A label that cut() makes, such as "[20, 40)"."""
 
@@ -54,6 +60,11 @@ def level_text(label: Label) -> str:
         if (low := float(band[2])) < (high := float(band[3])) and band[1] + band[4] in ("[)", "(]"):
             return band_text(pd.Interval(low, high, closed))
     return label_text(label)
+
+
+def pooled_test(imputations: int) -> str:
+    """What must be said wherever a Rao-Scott test is named."""
+    return _POOLED_TEST if imputations > 1 else ""
 
 
 def marks(verdicts: Iterable[object]) -> dict[int, str]:

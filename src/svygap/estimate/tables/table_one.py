@@ -23,8 +23,9 @@ from svygap.inference.estimate import as_list
 from svygap.inference.intervals import Rule
 from svygap.inference.joint import joint
 from svygap.registry import limits
-from svygap.results.about import About
+from svygap.results.about import About, Footnote
 from svygap.results.references import Prose
+from svygap.results.sentences import series
 
 _OWN_COLUMNS = ("variable", "category", "count", "missing", "test_p_value", *EXTRA_COLUMNS)
 
@@ -150,8 +151,23 @@ def _about(variables: Sequence[Variable], groups: Domains) -> About:
     about = groups.sample.about("")
     every = [about, *(variable.cells.sample.about("") for variable in variables)]
     by = " and ".join(map(about.wording.running.variable, groups.keys))
+    # Only a row without a group is left out of the table.
+    *steps, last = groups.sample.flow.steps
+    flow = replace(groups.sample.flow, steps=(*steps, replace(last, words=f"classified by {by}")))
+    uncoded = dict.fromkeys(
+        part.words
+        for variable in variables
+        for part in variable.cells.sample.flow.steps[-1].excluded.parts
+        if part.is_uncoded and part.words not in (own.words for own in last.excluded.parts)
+    )
+    template = "For {}, a value outside the categories counts as missing."
     return replace(
         about,
+        flow=flow,
+        facts=(
+            *about.facts,
+            *[Footnote("Uncategorised", series(uncoded), template)] * bool(uncoded),
+        ),
         title="Characteristics of the sample" + (by and f", by {by}"),
         methods=Prose(f"The summaries are given overall{by and ' and'}{groups.in_words}."),
         wording=reduce(or_, (each.wording for each in every)),
