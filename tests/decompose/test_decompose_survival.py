@@ -130,7 +130,7 @@ def test_plots_and_words(design):
     first = gap.plot()
     assert [panel.get_title() for panel in first.figure.axes] == ["b", "c"]
     legend = [text.get_text() for text in first.get_legend().get_texts()]
-    assert legend == ["observed", "expected", "a (reference)"]
+    assert legend == ["Observed", "Expected", "a (reference)"]
     total = gap.tidy().query("group == 'b' and term == 'total'")["estimate"]
     assert total.tolist() in [list(line.get_ydata()) for line in gap.plot(kind="gap").lines]
     with pytest.raises(sg.SvygapError, match="applies to kind='gap'"):

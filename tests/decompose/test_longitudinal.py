@@ -166,7 +166,7 @@ def test_plots_show_the_parts_and_the_coefficients(visits):
     assert len(ax.get_legend().get_texts()) == 4
     assert "simultaneous" in ax.get_ylabel()
     ax = result.coefficients().plot()
-    assert [panel.get_title() for panel in ax.figure.axes] == ["Intercept", "height", "gain"]
+    assert [panel.get_title() for panel in ax.figure.axes] == ["Intercept", "Height", "Gain"]
     assert "For b at week 25" in " ".join(result._finding())
     assert "covariates and modifier explain" in " ".join(result._finding())
 

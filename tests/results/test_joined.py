@@ -138,7 +138,7 @@ def test_a_warning_comes_once_and_says_where_it_applies():
 @pytest.mark.parametrize(
     ("formula", "by", "message"),
     [
-        ("y ~ x", "lacking", "For lacking True: No row .* has 'group' equal to 'a'"),
+        ("y ~ x", "lacking", "For lacking “Yes”: No row .* has 'group' equal to 'a'"),
         ("y ~ x + sex", "sex", "'sex' is in the formula and in by="),
         ("y ~ x", "group", "its own column 'group'|both group= and by="),
         ("y ~ age", "x", "750 subgroups, and the limit is 100"),

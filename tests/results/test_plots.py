@@ -110,7 +110,7 @@ def test_cycles_run_along_the_axis_at_their_true_spacing():
 def test_only_time_is_taken_for_time(name, labels, is_time):
     key = DATA["cycle"].map(dict(zip(CYCLES, labels, strict=True)))
     ax = sg.mean("y", design_of(DATA.assign(**{name: key})), by=name).plot()
-    assert (ax.get_xlabel() == name) == is_time
+    assert (ax.get_xlabel() == name.title()) == is_time
     assert_fit_to_print(ax)
 
 

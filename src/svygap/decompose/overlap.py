@@ -15,7 +15,7 @@ from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
 from svygap.formula.model import Coding
 from svygap.results import account
-from svygap.results.document import decimals, label_text
+from svygap.results.document import decimals
 from svygap.results.references import Prose
 from svygap.results.result import Deferred, Result
 from svygap.results.sentences import running
@@ -42,7 +42,7 @@ class PetersBelson(Decomposition):
         return self._overlap.value.copy()
 
     def _footnotes(self) -> tuple[str, ...]:
-        reference = label_text(self._reference)
+        reference = self._named(self._reference)
         return (
             f"Reference: the value for {reference}. Observed: the value for the comparison group. "
             "Expected: what the comparison group would have with its own covariates, under the "

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from svygap.decompose.components import INPUTS, PARTS, PERCENT
-from svygap.errors import Note, SvygapError
+from svygap.errors import Note, SvygapError, counted
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.results import plots, references
 from svygap.results.about import About
-from svygap.results.document import decimals, estimate_text, label_text
+from svygap.results.document import decimals, estimate_text
 from svygap.results.findings import (
     Paragraphs,
     level_text,
@@ -22,10 +22,12 @@ from svygap.results.findings import (
     stated,
     tested,
 )
+from svygap.results.measures import Measure
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 from svygap.results.sentences import series
+from svygap.results.wording import Wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,8 +45,9 @@ CAVEAT = (
 )
 
 
-def gap_scale(reference: Any, unit: str, is_share: bool) -> Scale:
-    return Scale.of_difference(f"Gap from {label_text(reference)} in {unit}", is_share)
+def gap_scale(reference: Any, unit: str, wording: Wording, is_share: bool) -> Scale:
+    label = f"Gap from {wording.named('group', reference)} in {unit}"
+    return Scale.of_difference(label, is_share)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -96,7 +99,7 @@ class Decomposition(Result):
     def _chart(self, *, interval: str | None = None) -> Chart:
         tidy, wording, along = self.tidy(interval=interval), self._about.wording, self._axis()
         tidy = pd.concat([tidy[tidy["term"] == term] for term in self._plotted_terms()])
-        scale = gap_scale(self._reference, self._about.unit, "total" in self._shares())
+        scale = gap_scale(self._reference, self._about.unit, wording, "total" in self._shares())
         if along is None or tidy[along[0]].nunique() == 1:
             return Chart(tidy, scale, wording, rows=self._keys, series=["term"])
         return Chart(
@@ -146,11 +149,20 @@ class Decomposition(Result):
         gaps = "every gap" if test.df_numerator > 1 else "the gap"
         return (tested(replace(test, hypothesis=f"{self._NOTHING_UNEXPLAINED} {gaps}")),)
 
+    def _measure(self, term: str) -> Measure:
+        noun = self._about.wording.noun(term)
+        return (
+            Measure(self._about.unit, noun) if self._scale_of(term) == "outcome" else Measure(noun)
+        )
+
+    def _named(self, group: Any) -> str:
+        return self._about.wording.named("group", group)
+
     def _place(self, row: pd.Series) -> str:
         """The keys of a row in words, such as 'Black at quantile 0.9'."""
         others = filter(None, (place(row, [key], self._about.wording) for key in self._keys[1:]))
         joint = " in " if "category" in self._keys else " at "
-        return joint.join([label_text(row["group"]), *others])
+        return joint.join([self._named(row["group"]), *others])
 
     def _inference(self) -> Prose:
         return citing(
@@ -166,14 +178,26 @@ class Decomposition(Result):
         """The rows that a finding speaks of, indexed by term, for each group and point."""
         tidy = self.tidy().dropna(subset="estimate")
         cells = [cell for _, cell in tidy.groupby(self._keys, sort=False)]
-        if self._axis() and len(cells) > 3:  # Along a curve, each group's middle point speaks.
-            by_group = pd.Series([cell["group"].iloc[0] for cell in cells])
-            middles = [at[len(at) // 2] for at in by_group.groupby(by_group).indices.values()]
-            cells = [cells[index] for index in sorted(middles)]
+        if (axis := self._axis()) and len(cells) > 3:
+            # Along a curve, each group's median or else its middle point speaks.
+            points = pd.DataFrame([cell.iloc[0] for cell in cells]).reset_index(drop=True)
+            at = points.groupby("group")[axis[0]].rank(pct=True)
+            away = (points["quantile"] if axis[0] == "quantile" else at) - 0.5
+            nearest = away.abs().round(9).groupby(points["group"]).idxmin()
+            cells = [cells[index] for index in sorted(nearest)]
         return [cell.set_index("term") for cell in cells if set(PARTS) <= set(cell["term"])]
 
     def _finding(self) -> Paragraphs:
-        return tuple(map(self._sentences, self._cells()))
+        return self._with_the_rest([*map(self._sentences, self._cells())])
+
+    def _with_the_rest(self, paragraphs: list[str]) -> Paragraphs:
+        """A finding says so if it speaks of only some points of a curve."""
+        if (axis := self._axis()) and paragraphs:
+            said = {cell[axis[0]].iloc[0] for cell in self._cells()}
+            if rest := set(self._estimate.labels[axis[0]].dropna()) - said:
+                name = "other quantile" if axis[0] == "quantile" else "other time"
+                paragraphs[-1] += f" There are also estimates at {counted(len(rest), name)}."
+        return tuple(paragraphs)
 
     def _finding_across(self, models: Mapping[str, Self]) -> Paragraphs:
         """The gap once, and then what each model explains of it."""
@@ -189,7 +213,7 @@ class Decomposition(Result):
                 for name, cell in zip(models, cells, strict=True)
             ]
             paragraphs.append(" ".join([self._gap(cells[0]), *explained]) + _doubt(cells[0]))
-        return tuple(paragraphs)
+        return self._with_the_rest(paragraphs)
 
     def _gap(self, cell: pd.DataFrame) -> str:
         total = cell.loc["total"]
@@ -198,7 +222,7 @@ class Decomposition(Result):
         own, other = (level_text(values[t], places, is_share) for t in ("observed", "reference"))
         return (
             f"For {self._place(total)}, {self._about.unit} is {own}, against {other} for "
-            f"{label_text(self._reference)}: a gap of {self._part(cell, 'total')}."
+            f"{self._named(self._reference)}: a gap of {self._part(cell, 'total')}."
         )
 
     def _part(self, cell: pd.DataFrame, term: str) -> str:
@@ -229,7 +253,7 @@ class _Differences(Result):
             )
             where = place(cell.iloc[0], self._keys, wording)
             sentences.append(f"For {where}, the difference is {series(parts)}.")
-        return shortened(sentences)
+        return shortened(sentences) or super()._finding()
 
 
 def percent_sentence(cell: pd.DataFrame) -> str:

@@ -17,6 +17,7 @@ from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, Rule
 from svygap.results import plots
 from svygap.results.document import label_text
+from svygap.results.estimates import in_percent
 from svygap.results.findings import Paragraphs, shortened, stated
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
@@ -112,7 +113,9 @@ class GroupDifferences(RateResult):
         return plots.draw(self._chart(relative, **keys), ax)
 
     def _chart(self, relative: str = "attributable_fraction", /, **keys: Any) -> Chart:
-        difference = f"Difference from {label_text(self._reference)}{self._per}"
+        difference = (
+            f"Difference from {self._about.wording.named('group', self._reference)}{self._per}"
+        )
         fraction = Scale("Attributable fraction", "percent", 0.0)
         scales = {
             "rate_difference": Scale.of_difference(difference),
@@ -140,18 +143,21 @@ class GroupDifferences(RateResult):
     def _tables(self) -> tuple[Table, ...]:
         if not self._is_trend:
             return super()._tables()
-        tidy = self._rows()
+        shares, wording = self._shares(), self._about.wording
+        tidy, _ = in_percent(self._rows(), shares, wording)
+        footnotes = ("Attributable fractions are in percent.",)
         last = tidy["term"].isin(_CUMULATIVE) & (tidy["time"] == tidy["time"].iloc[-1])
         totals = self._tabulate(tidy[last].drop(columns="time"))
         overall = replace(totals, caption=f"Over all periods, {self._span}")
-        return (*self._wide_tables(tidy, _HEADERS), overall)
+        tables = (*self._wide_tables(tidy, _HEADERS), overall)
+        return tuple(replace(table, footnotes=footnotes) for table in tables)
 
     @property
     def _span(self) -> str:
         return " to ".join(map(label_text, self._estimate.labels["time"].iloc[[0, -1]]))
 
     def _finding(self) -> Paragraphs:
-        reference, sentences = label_text(self._reference), []
+        reference, sentences = self._about.wording.named("group", self._reference), []
         for name, rows in self._latest():
             text = (
                 f"For {name}, the {self._kind}{self._when} is "

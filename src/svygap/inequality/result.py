@@ -22,7 +22,8 @@ from svygap.results.document import (
     label_text,
 )
 from svygap.results.estimates import estimates_table, rescaled, wide_table
-from svygap.results.findings import Paragraphs, ranges
+from svygap.results.findings import Paragraphs, Share, Unit, comparisons
+from svygap.results.measures import Measure
 from svygap.results.plots import Chart, Scale
 from svygap.results.result import Result
 from svygap.results.table import Table
@@ -36,7 +37,6 @@ _POWERS = {
     "between_group_variance": 2,
 }
 _MOST_SERIES = 8
-_PER_PERSON = ", per person"
 
 
 def require_number(name: str, given: Any, positive: bool = True) -> None:
@@ -100,6 +100,11 @@ class RateResult(Result):
         return [key for key in self._keys if key != "time"]
 
     @property
+    def _has_tests(self) -> bool:
+        """A posterior is read through its intervals."""
+        return not isinstance(self._estimate.uncertainty, Draws)
+
+    @property
     def _is_trend(self) -> bool:
         return "time" in self._keys and self._estimate.labels["time"].nunique() > 1
 
@@ -116,15 +121,21 @@ class RateResult(Result):
     ) -> Result:
         if ratio:
             return Result(estimate, about, rules)
-        about = replace(about, unit=about.unit + _PER_PERSON) if self._per else about
         return RateResult(estimate, about, rules, _scale=self._scale, _time_name=self._time_name)
 
-    def _scale_in_tidy(self) -> str:
-        return " (with rates per person)" if self._footnotes() else ""
+    def _measure(self, term: str) -> Measure:
+        noun = self._about.wording.noun(term)
+        return Measure(noun if term in ("theil", "between", "within") else f"the {noun}")
 
-    def _finding(self) -> Paragraphs:
-        spans = ranges(self._scaled(), self._about.title, self._about.wording, self._unit_of)
-        return (*spans, *self._footnotes())
+    def _scale_in_tidy(self, term: str) -> str:
+        return " (with rates per person)" if self._per and term in _POWERS else ""
+
+    def _unit_of(self, term: str) -> Unit:
+        if term.endswith("percent_change"):
+            return Share.POINTS.value
+        return {1: self._per, 2: self._per and f" of rates{self._per}"}.get(
+            _POWERS.get(term, 0), super()._unit_of(term)
+        )
 
     def _document(self) -> Document:
         document = super()._document()
@@ -141,10 +152,12 @@ class RateResult(Result):
         return (f"Rates are{self._per}.",) if self._per and _POWERS.keys() & self._terms else ()
 
     def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
-        # A posterior is read through its intervals.
-        has_tests = not isinstance(self._estimate.uncertainty, Draws)
-        tested = ~rows["term"].isin(self._untested_terms()) & has_tests
+        tested = ~rows["term"].isin(self._untested_terms()) & self._has_tests
         return estimates_table(rows, tested, "", confidence)
+
+    def _finding(self) -> Paragraphs:
+        rows = self._rows() if self._has_tests else self._rows().assign(p_value=np.nan)
+        return comparisons(rows, self._about, self._unit_of)
 
     def _wide_tables(self, tidy: pd.DataFrame, headers: dict[str, str]) -> tuple[Table, ...]:
         """A row for each period and a column for each term, in a table for each series."""
@@ -161,8 +174,9 @@ class RateResult(Result):
         return tuple(tables)
 
     def _series_names(self, tidy: pd.DataFrame, keys: Sequence[str] | None = None) -> pd.Series:
-        rows = tidy[[*(self._series_keys if keys is None else keys), "term"]]
-        names = [", ".join(map(label_text, row[:-1])) for row in rows.itertuples(index=False)]
+        keys, named = self._series_keys if keys is None else keys, self._about.wording.named
+        rows = tidy[[*keys, "term"]].itertuples(index=False)
+        names = [", ".join(map(named, keys, row)) for row in rows]
         return pd.Series(names, index=tidy.index, dtype=object)
 
     def _latest(self) -> list[tuple[str, pd.DataFrame]]:
@@ -186,11 +200,8 @@ class RateResult(Result):
 
     def _plot_scale(self, term: str) -> Scale:
         """Rates, ratios and numbers of cases share no axis."""
-        label = self._about.unit.removesuffix(_PER_PERSON)
-        if len(self._terms) > 1:
-            label = f"Difference in {self._about.wording.term(term)}"
-        per = {1: self._per, 2: self._per and f" of rates{self._per}"}.get(_POWERS.get(term, 0), "")
-        return Scale.of_difference(label + per)
+        scale, unit = super()._plot_scale(term), self._unit_of(term)
+        return replace(scale, label=f"{scale.label}{unit}") if term in _POWERS else scale
 
     def _terms_chart(self, scales: dict[str, Scale], keys: dict[str, Any]) -> Chart:
         """A panel for each of these terms, in the rows that have the labels `keys`."""

@@ -31,10 +31,12 @@ class ShownTable:
     table: Table
     number: str = ""
     """Such as "2" or "S1", which `Report.of` gives it."""
+    brief: Table | None = None
+    """What a reader is shown in its place. The workbook has the table itself."""
 
     def rounded(self) -> TextTable:
         """As much as a reader is shown."""
-        whole = self.table.rounded()
+        whole = (self.brief or self.table).rounded()
         if len(whole.rows) <= MOST_ROWS:
             return whole
         cut = (

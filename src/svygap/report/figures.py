@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from svygap.errors import SvygapWarning
+from svygap.errors import SvygapWarning, counted, warn
 from svygap.results.supplement import Plot
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 300
 _PIXELS_PER_INCH = 96
+_NO_FONT = "The figure's font lacks some characters of the labels."
 # With a fixed salt a second run writes the same SVG; with TeX off no label is run as TeX.
 _SETTINGS: dict[Any, Any] = {"svg.hashsalt": "svygap", "text.usetex": False}
 
@@ -31,6 +32,10 @@ class Figure:
     width: int
     """In the pixels of a web page."""
 
+    @property
+    def lacks_characters(self) -> bool:
+        return _NO_FONT in self.caption
+
 
 def draw(plot: Plot) -> Figure:
     """Draw without showing anything, and leave no figure open."""
@@ -40,6 +45,7 @@ def draw(plot: Plot) -> Figure:
     try:
         with plt.ioff(), plt.rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SvygapWarning)
+            warnings.filterwarnings("always", "Glyph")
             figure: Any = plot.draw().figure
             png = _saved(figure, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
             svg = _saved(figure, format="svg", metadata={"Date": None})
@@ -52,6 +58,17 @@ def draw(plot: Plot) -> Figure:
             plt.close(number)
 
 
+def warn_of_boxes(figures: Iterable[Figure]) -> None:
+    """Once for a whole report."""
+    if count := sum(figure.lacks_characters for figure in figures):
+        warn(
+            "missing_font",
+            f"No font on this machine has all the characters of the labels, so boxes stand for "
+            f"some in {counted(count, 'figure')}. Install a font for that script, such as Noto "
+            "Sans CJK, and delete the font list in matplotlib.get_cachedir().",
+        )
+
+
 def _saved(figure: Any, **options: Any) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, **options)
@@ -60,7 +77,7 @@ def _saved(figure: Any, **options: Any) -> bytes:
 
 def _caution(warning: warnings.WarningMessage) -> str:
     if "missing from" in str(warning.message) and "Glyph" in str(warning.message):
-        return "The figure's font lacks some characters of the labels."
+        return _NO_FONT
     return str(warning.message) if warning.category is SvygapWarning else ""
 
 

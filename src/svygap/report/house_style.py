@@ -2,16 +2,17 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from statistics import median_low
 
 import numpy as np
 
+from svygap.results.sentences import with_capitals
 from svygap.results.table import Table, TableColumn
 
 _WITH_INTERVAL = ("interval", "estimate_and_interval")
-_NAMES = ("term", "of", "covariate", "variable")
+_NAMES = ("term", "of", "covariate", "variable", "characteristic")
 """The keys whose labels are names, and not values of the data."""
 _OBVIOUS = ("proportion", "margin")
 """The terms that their results' captions give in other words."""
@@ -90,20 +91,22 @@ def _with_dashes(table: Table) -> Table:
     return replace(table, columns=tuple(columns))
 
 
+def _alike(names: list[str]) -> Sequence[str]:
+    """Bare names of columns, some of which cannot have a capital, all stay as they are."""
+    are_bare = any("_" in name for name in names) and not any(name[:1].isupper() for name in names)
+    return names if are_bare else with_capitals(names)
+
+
 def _capitalised(table: Table) -> Table:
-    headers = _with_capitals([column.header for column in table.columns])
-    spans = _with_capitals([column.span for column in table.columns])
+    headers = with_capitals([column.header for column in table.columns])
+    spans = with_capitals([column.span for column in table.columns])
     columns = []
     for column, header, span in zip(table.columns, headers, spans, strict=True):
         is_of_names = column.kind == "label" and column.values.columns[0] in _NAMES
         words = column.words
-        if is_of_names and not any("_" in cell for cell in column.cells()):
-            words = dict(enumerate(_with_capitals(column.cells())))
+        if is_of_names:
+            names = {at: cell for at, cell in enumerate(column.cells()) if at not in table.indented}
+            words = {**words, **dict(zip(names, _alike([*names.values()]), strict=True))}
+        header = column.header if column.kind == "summary" else header  # That is a group's label.
         columns.append(replace(column, header=header, span=span, words=words))
     return replace(table, columns=tuple(columns))
-
-
-def _with_capitals(texts: Sequence[str]) -> Iterable[str]:
-    """Symbols such as p, df and log(x) stay as they are, as do texts that only case tells apart."""
-    raised = [re.sub(r"^[a-z]{3,}(?![\w(\[])", lambda word: word[0].title(), t) for t in texts]
-    return raised if len(set(raised)) == len(set(texts)) else texts

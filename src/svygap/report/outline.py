@@ -67,7 +67,9 @@ def _analyses(sections: Mapping[str, Section]) -> Iterator[Chapter]:
 
 def _analysis(section: Section, notes: tuple[str, ...]) -> tuple[Part, ...]:
     results: list[Block] = [Text(section.finding, "finding"), Text((section.caveat,))]
-    results += [FactList(section.facts), *map(ShownTable, section.tables)]
+    first, *others = section.tables
+    results += [FactList(section.facts), ShownTable(first, brief=section.brief)]
+    results += map(ShownTable, others)
     results += map(ShownFigure, section.summaries or section.figures)
     further: list[Block] = [*map(ShownTable, section.diagnostics)]
     further += map(ShownFigure, section.figures if section.summaries else ())

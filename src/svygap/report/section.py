@@ -44,6 +44,8 @@ class Section:
     facts: Facts
     """Those that the methods do not give."""
     tables: tuple[Table, ...]
+    brief: Table | None
+    """A whole curve at a few round times, in place of the first table."""
     figures: tuple[Figure, ...]
     counts: Table | None
     exclusions: tuple[str, ...]
@@ -105,6 +107,7 @@ def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
         caveat=about.caveat,
         facts=_beyond_the_methods(document, about),
         tables=tuple(styled(table, partial(account.scale_of, result)) for table in tables),
+        brief=_in_brief(result, tables[0]),
         figures=tuple(map(draw, account.plots(result))),
         counts=counts and styled(counts),
         exclusions=account.for_reader(result, (n for n in notes if n.code in _OF_EXCLUSIONS)),
@@ -116,6 +119,15 @@ def section(entry: Entry, others: Sequence[Result], methods: Prose) -> Section:
         methods=methods,
         seeds=about.seeds,
     )
+
+
+def _in_brief(result: Result, whole: Table) -> Table | None:
+    if (brief := account.in_brief(result)) is result:
+        return None
+    table = standing_alone(brief, account.document(brief).tables[:1])[0]
+    rest = "These are a few round times; the CSV file has the whole curve, as does the workbook."
+    table = replace(table, footnotes=(*whole.footnotes, rest))
+    return styled(table, partial(account.scale_of, result))
 
 
 def _beyond_the_methods(document: Document, about: About) -> Facts:

@@ -12,6 +12,7 @@ from typing import Any
 from svygap.errors import SvygapError, require_count
 from svygap.report import folder as folders
 from svygap.report.export import Entry, as_csv, as_json
+from svygap.report.figures import warn_of_boxes
 from svygap.report.office import as_document, as_workbook
 from svygap.report.outline import outline
 from svygap.report.page import as_page
@@ -89,6 +90,9 @@ def write_entries(entries: Sequence[Entry], path: Path, title: str, provenance: 
     shared = study(results)
     own = zip(stems.items(), shared.methods, strict=True)
     sections = {stem: section(entry, results, methods) for (stem, entry), methods in own}
+    drawn = [figure for part in sections.values() for figure in (*part.figures, *part.summaries)]
+    if path.suffix.lower() != ".xlsx":
+        warn_of_boxes([*drawn, *(flow.figure for flow in shared.flows)])
     report = outline(title, shared, sections, provenance)
     if _is_single_file(path):
         return office.save(path, _SINGLE_FILES[path.suffix.lower()](report))

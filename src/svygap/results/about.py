@@ -10,6 +10,7 @@ from svygap.errors import Note
 from svygap.labels import Label
 from svygap.results.document import Facts
 from svygap.results.flow import Flow
+from svygap.results.measures import Measures
 from svygap.results.references import Prose, Reference
 from svygap.results.wording import Wording
 
@@ -116,6 +117,10 @@ class About:
     """Rows used and left out; the first column names the groups."""
     unit: str = "Estimate"
     """What the numbers measure, for the axis of a plot."""
+    measures: Measures = field(default_factory=dict)
+    """What the terms measure, once a contrast, a trend or a test has changed that."""
+    categories: tuple[str, ...] = ("category", "quantile")
+    """The keys whose labels are parts of one distribution, and not groups of people."""
     shares: tuple[str, ...] = ()
     """The terms that are shares or differences of shares, unless the kind of result says which."""
     untested: tuple[str, ...] = ()

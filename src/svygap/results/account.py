@@ -38,8 +38,13 @@ def caption(result: Result) -> str:
 
 def finding(result: Result) -> Paragraphs:
     """The main result in plain words."""
-    about = result._about
-    return result._finding() or ranges(result.tidy(), about.title, about.wording, result._unit_of)
+    result = in_brief(result)
+    return result._finding() or ranges(result.tidy(), result._about, result._unit_of)
+
+
+def in_brief(result: Result) -> Result:
+    """What a reader is shown of the result, which is all of it unless it is a whole curve."""
+    return result._brief.value if result._brief else result
 
 
 def for_reader(result: Result, texts: Iterable[str]) -> tuple[str, ...]:

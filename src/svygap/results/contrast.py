@@ -13,10 +13,8 @@ from svygap.results.document import label_text
 from svygap.results.wording import Wording
 
 
-def contrast_levels(
-    estimate: Estimate, first: Any, second: Any, by: str | None, ratio: bool
-) -> tuple[Estimate, tuple[Rule, ...]]:
-    """The contrast of each pair of rows that differ only in having `first` or `second`."""
+def contrasted_key(estimate: Estimate, first: Any, second: Any, by: str | None) -> str:
+    """The key that holds the two labels."""
     if not (is_label(first) and is_label(second)) or not isinstance(by, str | None):
         raise SvygapError(
             "A contrast takes two single labels, and by= the name of one key; got "
@@ -24,7 +22,13 @@ def contrast_levels(
         )
     if first == second:
         raise SvygapError(f"A contrast needs two different labels; got {quoted(first)} twice.")
-    key = _key_holding(estimate, first, second) if by is None else by
+    return _key_holding(estimate, first, second) if by is None else by
+
+
+def contrast_levels(
+    estimate: Estimate, first: Any, second: Any, key: str, ratio: bool
+) -> tuple[Estimate, tuple[Rule, ...]]:
+    """The contrast of each pair of rows that differ only in having `first` or `second`."""
     left, right = estimate.find(**{key: first}), estimate.find(**{key: second})
     others = estimate.labels.drop(columns=key).assign(_one=0)
     match = others.groupby(list(others), dropna=False, observed=True).ngroup().to_numpy()
@@ -44,16 +48,18 @@ def contrast_levels(
 
 
 def contrast_in_words(
-    contrast: Estimate, wording: Wording, first: Any, second: Any, ratio: bool
+    wording: Wording, first: Any, second: Any, key: str, ratio: bool
 ) -> tuple[str, Wording]:
-    """For a title; and the words for the contrast's rows, if it is between terms or covariates."""
+    """For a title; and the wording, with the label of the contrast's rows."""
     name, sides = _compared(first, second, ratio), (first, second)
     word = " over " if ratio else " minus "
-    for key, labels in contrast.labels.items():
-        if (words := wording.labels_of(key)) and labels.iloc[0] == name:
-            text = word.join(map(words, sides))
-            return text, wording | Wording({name: text}, {name: text})
-    return word.join(map(label_in_title, sides)), wording
+    if words := wording.labels_of(key):
+        text = word.join(map(words, sides))
+        return text, wording | Wording({name: text}, {name: text})
+    wording = wording.comparing(key, name, first, second, ratio)
+    if isinstance(first, str | pd.Timestamp):
+        return word.join(map(label_in_title, sides)), wording
+    return wording.level(key, name), wording
 
 
 def _compared(first: Any, second: Any, ratio: bool) -> str:

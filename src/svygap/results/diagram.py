@@ -11,6 +11,7 @@ from matplotlib.patches import Polygon, Rectangle
 from svygap.results.document import one_line
 from svygap.results.flow import Count, Flow, Step, overlap
 from svygap.results.plots.figure import PrintFigure
+from svygap.results.plots.fonts import cover
 from svygap.results.plots.text import POINTS
 from svygap.results.plots.text import width as inches_of
 from svygap.results.sentences import capitalised
@@ -83,6 +84,7 @@ def draw_flow(flow: Flow, ax: Axes | None = None) -> Axes:
             head = [(x - 6, y - 2.5), (x - 6, y + 2.5)]
         ax.plot(*zip(*path, strict=True), color="black", lw=0.8 * scale, solid_capstyle="butt")
         ax.add_patch(Polygon([(x, y), *head], color="black", lw=0))
+    cover(ax)
     return ax
 
 

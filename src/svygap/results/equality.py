@@ -14,6 +14,7 @@ from svygap.inference.wald import WaldTest, wald_test
 from svygap.registry import limits
 from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, place, shortened, tested
+from svygap.results.measures import between, common
 from svygap.results.places import MODEL
 from svygap.results.result import Result
 from svygap.results.series import compared, df_clause, df_of, places, series_of
@@ -124,7 +125,7 @@ class Equality(Result):
         return tuple(tested(test) for test in tests if isinstance(test, WaldTest))
 
     def _footnotes(self) -> tuple[str, ...]:
-        return self._remarks()
+        return (*super()._footnotes(), *self._remarks())
 
     def _finding(self) -> Paragraphs:
         return shortened(self._remarks())
@@ -159,11 +160,24 @@ def equality(result: Result, by: str, term: Any) -> Equality:
     labels[by] = [f"{shown[a]} {s} {shown[b]}" for a, s, b in zip(later, signs, first, strict=True)]
     df = np.repeat([df_of(result, own, by) for own in series], sizes)
     estimate = source.apply(differences, labels, df)
-    words = about.wording.said(by)
+    words, wording, own = about.wording.said(by), about.wording, source.labels[by].tolist()
+    before, ratios = result._measures(), set(labels["term"][divided])
+    measures = {
+        name: measure.compared(of in ratios, result._scale_in_tidy(of))
+        for name, measure in before.items()
+        if (of := name[1] if isinstance(name, tuple) else str(name)) in terms
+    }
+    for label, a, b, ratio in zip(labels[by], later, first, divided.tolist(), strict=True):
+        if by == "term":
+            measures[label] = between(before[own[a]], before[own[b]], ratio)
+        elif (by, label) not in wording.levels:
+            wording = wording.comparing(by, label, own[a], own[b], ratio)
     about = replace(
         about.after("test_equal", by=by, term=tuple(terms)),
         title=f"{about.title}: test of equality across {words}",
-        unit="Ratio" if divided.all() else f"Difference: {about.unit}{result._scale_in_tidy()}",
+        unit=common(measures[name] for name in terms).label,
+        measures=measures,
+        wording=wording,
         untested=(),
         shares=tuple(name for name in result._shares() if name in terms),
         notes=result.notes,
@@ -173,8 +187,7 @@ def equality(result: Result, by: str, term: Any) -> Equality:
         f"{', with ratios on the log scale' * bool(divided.any())}{df_clause(result, by)}.",
         caveat=result._CAVEAT or about.caveat,
     )
-    is_chosen = len(terms) == 1 < len(result._terms)
-    subject = f"{about.wording.noun(terms[0])} is" if is_chosen else "the estimates are"
+    subject = "the estimates are" if len(terms) > 1 else f"{before[terms[0]].words} is"
     rules = (LogScale(np.flatnonzero(divided)),) * bool(divided.any())
     found = Equality(estimate, about, rules, _by=by, _subject=subject)
     if not found._remarks():

@@ -1,13 +1,13 @@
 """Estimates in plain words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
 
 import numpy as np
 import pandas as pd
 
 from svygap.inference.wald import WaldTest
-from svygap.results.about import degrees_text
+from svygap.results.about import About, degrees_text
 from svygap.results.document import estimate_text, number_text, p_value_text, row_decimals
 from svygap.results.sentences import capitalised
 from svygap.results.wording import Wording
@@ -81,18 +81,65 @@ def shortened(paragraphs: Sequence[str]) -> Paragraphs:
     return (*paragraphs[:3], f"The tables have {len(paragraphs) - 3:,} more.")
 
 
-def ranges(
-    tidy: pd.DataFrame, title: str, wording: Wording, unit: Callable[[str], Unit]
-) -> Paragraphs:
-    """A finding that is true of any table: the lowest and highest estimate of each term."""
-    tidy, sentences = tidy.dropna(subset="estimate"), []
-    keys = list(tidy.columns)[: list(tidy.columns).index("term")]
-    for term, rows in tidy.groupby("term", sort=False):
+def spans(
+    tidy: pd.DataFrame, about: About, unit: Callable[[str], Unit]
+) -> Iterator[tuple[pd.Series, str]]:
+    """The lowest and highest of each set of rows that measure one thing, with the first row."""
+    keys, wording = _keys(tidy), about.wording
+    varying = {key for key in keys if tidy[key].nunique() > 1}
+    # Within one distribution, categories can be ranked. Across groups, only one at a time can.
+    parts = about.categories if varying - set(about.categories) else ()
+    apart = [key for key in keys if key in parts or wording.labels_of(key)]
+    others = [key for key in keys if key not in apart]
+    for _, rows in tidy.groupby([*apart, "term"], sort=False, dropna=False, observed=True):
+        first, own = rows.iloc[0], unit(rows["term"].iloc[0])
         ends = rows["estimate"].agg(["idxmin", "idxmax"])
-        low, high = (stated_for(rows.loc[at], keys, wording, unit(str(term))) for at in ends)
-        span = (
-            f"estimate is {low}" if len(rows) == 1 else f"lowest is {low}, and the highest {high}"
-        )
-        subject = title if tidy["term"].nunique() == 1 else capitalised(wording.term(term))
-        sentences.append(f"{subject}: the {span}.")
+        low, high = (stated_for(rows.loc[at], others, wording, own) for at in ends)
+        span = f"the lowest is {low}, and the highest {high}" if len(rows) > 1 else low
+        where = place(first, [key for key in apart if key != "of"], wording)
+        if where:
+            span = f"for {where}, {'it is ' * (len(rows) == 1)}{span}"
+        yield first, span
+
+
+def ranges(tidy: pd.DataFrame, about: About, unit: Callable[[str], Unit]) -> Paragraphs:
+    """A finding that is true of any table: the lowest and highest estimate of each term."""
+    tidy = tidy.dropna(subset="estimate")
+
+    def subject(row: pd.Series) -> str:
+        if about.measures:
+            return capitalised(_measured(row, about).removeprefix("the "))
+        is_alone = tidy["term"].nunique() == 1
+        return about.title if is_alone else capitalised(about.wording.term(row["term"]))
+
+    sentences = [
+        f"{subject(row)}: {'the estimate is ' * (not span.startswith(('the ', 'for ')))}{span}."
+        for row, span in spans(tidy, about, unit)
+    ]
     return shortened(sentences) or ("None of the estimates is defined.",)
+
+
+def comparisons(tidy: pd.DataFrame, about: About, unit: Callable[[str], Unit]) -> Paragraphs:
+    """The finding of a contrast or a trend: each estimate, or their ranges if they are many."""
+    if not 0 < len(tidy) <= MOST_NAMED:
+        return ranges(tidy, about, unit)
+    sentences = []
+    for _, row in tidy.iterrows():
+        keys = [key for key in _keys(tidy) if key != "of" or _pair(row) not in about.measures]
+        where = place(row, keys, about.wording)
+        text = f"{_measured(row, about)} is {stated(row, unit(row['term']))}"
+        lead = f"For {where}, {text}" if where else capitalised(text)
+        sentences.append(f"{lead}{p_clause(row['p_value'])}.")
+    return tuple(sentences)
+
+
+def _keys(tidy: pd.DataFrame) -> list[str]:
+    return list(tidy.loc[:, :"term"].columns[:-1])
+
+
+def _pair(row: pd.Series) -> tuple[object, str]:
+    return row.get("of"), row["term"]
+
+
+def _measured(row: pd.Series, about: About) -> str:
+    return about.measures.get(_pair(row), about.measures[row["term"]]).words

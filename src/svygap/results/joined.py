@@ -21,6 +21,7 @@ from svygap.results.about import About
 from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, shortened
 from svygap.results.flow import Flow, over_subgroups
+from svygap.results.measures import Measures
 from svygap.results.places import MODEL, Places
 from svygap.results.plots.chart import Chart, merged
 from svygap.results.pool import pooled
@@ -333,17 +334,11 @@ class Joined(Result):
     def _levels(self) -> list[str]:
         return self._of_any_part(lambda part: part._levels())
 
+    def _measures(self) -> Measures:
+        return {name: own for part in self._parts for name, own in part._measures().items()}
+
     def _scale_of(self, term: str) -> str:
         return self._parts[0]._scale_of(term)
-
-    def _contrasted(
-        self, first: Any, second: Any, by: str | None, ratio: bool
-    ) -> tuple[Estimate, About, tuple[Rule, ...]]:
-        contrast = super()._contrasted(first, second, by, ratio)
-        for key in (key for key in self._places.by if by in (None, key)):
-            chosen = self._estimate.labels[key].isin([first, second])
-            self._require_alike(np.flatnonzero(chosen), key)
-        return contrast
 
     def _require_alike(self, rows: Integers, by: str) -> None:
         if by not in self._places.by:

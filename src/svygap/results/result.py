@@ -1,8 +1,8 @@
 """`Result`: what every analysis returns. All its views are views of `tidy()`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from svygap.errors import (
     Note,
     Notes,
     SvygapError,
+    held_back,
     listing,
     quoted,
     require_choice,
@@ -30,18 +31,19 @@ from svygap.registry import limits
 from svygap.results import latex, plots, render
 from svygap.results.about import About, degrees_used
 from svygap.results.cautions import add_cautions
-from svygap.results.contrast import contrast_in_words, contrast_levels
+from svygap.results.contrast import contrast_in_words, contrast_levels, contrasted_key
 from svygap.results.document import Document
 from svygap.results.estimates import estimates_table, in_percent, with_digits
-from svygap.results.findings import Paragraphs, Share, Unit
+from svygap.results.findings import Paragraphs, Share, Unit, comparisons
 from svygap.results.flow import FlowTable, flow_table
+from svygap.results.measures import Measure, Measures, axis_of, between, common, guide
 from svygap.results.methods import Methods, methods_of
 from svygap.results.notes import for_reader
 from svygap.results.plots import Chart, Scale
 from svygap.results.plots.chart import by_keys
 from svygap.results.references import Prose
 from svygap.results.scores import Given
-from svygap.results.sentences import series
+from svygap.results.sentences import running, series
 from svygap.results.supplement import Plot, Supplements
 from svygap.results.table import Table
 
@@ -77,6 +79,8 @@ class Result:
     _estimate: Estimate
     _about: About
     _rules: tuple[Rule, ...] = ()
+    _brief: "Deferred[Result] | None" = field(default=None, kw_only=True)
+    """A whole curve at a few round times, for a report."""
 
     _METHOD: ClassVar[Prose] = Prose()
     """How all results of a kind define their estimates."""
@@ -257,27 +261,41 @@ class Result:
             Give `first` over `second` in place of the difference.
         """
         with limits.computing("contrast"):
-            return self._as_contrast(*self._contrasted(first, second, by, ratio), ratio)
+            source = self._estimate.take(self._estimate.find(term=self._contrasted_terms()))
+            key = contrasted_key(source, first, second, by)
+            estimate, rules = contrast_levels(source, first, second, key, ratio)
+            chosen = self._estimate.labels[key].isin([first, second])
+            self._require_alike(np.flatnonzero(chosen), key)
+            about = self._about_contrast(estimate, first, second, key, ratio)
+            found = self._as_contrast(estimate, about, rules, ratio)
+        if self._brief and key != "time":
+            brief = partial(_brief_contrast, self._brief, first, second, key, ratio)
+            return replace(found, _brief=Deferred(brief))
+        return found
 
-    def _contrasted(
-        self, first: Any, second: Any, by: str | None, ratio: bool
-    ) -> tuple[Estimate, About, tuple[Rule, ...]]:
-        rows = self._estimate.find(term=self._contrasted_terms())
-        estimate, rules = contrast_levels(self._estimate.take(rows), first, second, by, ratio)
-        compared, wording = contrast_in_words(estimate, self._about.wording, first, second, ratio)
+    def _about_contrast(
+        self, estimate: Estimate, first: Any, second: Any, key: str, ratio: bool
+    ) -> About:
+        compared, wording = contrast_in_words(self._about.wording, first, second, key, ratio)
         scale = ", with intervals on the log scale" if ratio else ""
-        about = replace(
+        before, terms = self._measures(), estimate.labels["term"].unique()
+        measures = {name: own.compared(ratio) for name, own in before.items()}
+        shares = () if ratio else tuple(self._shares())
+        if key == "term":
+            measures = {terms[0]: between(before[first], before[second], ratio)}
+            shares = (terms[0],) * ({first, second} <= set(shares))
+        return replace(
             self._about.after("contrast", first=first, second=second, ratio=ratio),
             title=f"{self._about.title}: {compared}",
-            unit="Ratio" if ratio else f"Difference: {self._about.unit}",
+            unit=common(measures[term] for term in terms).label,
+            measures=measures,
             untested=(),
             wording=wording,
-            shares=() if ratio else tuple(self._shares()),
+            shares=shares,
             methods=self._method()
             + f"The estimates were compared as {compared}, allowing for their covariance{scale}.",
             caveat=self._CAVEAT or self._about.caveat,
         )
-        return estimate, about, rules
 
     def _as_contrast(
         self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
@@ -388,8 +406,18 @@ class Result:
         """The key along which a band is simultaneous."""
         return next((key for key in ("quantile", "time") if key in self._keys), None)
 
-    def _scale_in_tidy(self) -> str:
-        """A clause on the unit of `tidy()`, if the tables have another."""
+    def _measure(self, term: str) -> Measure:
+        """What the analysis itself estimates in a term."""
+        unit, noun = self._about.unit, self._about.wording.noun(term)
+        if unit == About.unit or len(self._terms) > 1:
+            return Measure(noun)
+        return Measure("the " * (" of " in unit) + running(unit))
+
+    def _measures(self) -> Measures:
+        return self._about.measures or {term: self._measure(term) for term in self._terms}
+
+    def _scale_in_tidy(self, term: str) -> str:
+        """A clause on a term's unit in `tidy()`, if the tables have another."""
         return ""
 
     def _comparable(self, by: str) -> Booleans:
@@ -444,7 +472,8 @@ class Result:
 
     def _footnotes(self) -> tuple[str, ...]:
         """What a table must say of its scale when it stands alone."""
-        return ()
+        about = self._about
+        return guide(about.measures, self._terms, about.wording) if about.measures else ()
 
     def _tables(self) -> tuple[Table, ...]:
         """The printed tables."""
@@ -465,7 +494,7 @@ class Result:
 
     def _finding(self) -> Paragraphs:
         """The main result in plain words, if there is more to say than each term's range."""
-        return ()
+        return comparisons(self._rows(), self._about, self._unit_of) if self._about.measures else ()
 
     def _finding_across(self, models: Mapping[str, Self]) -> Paragraphs:
         """How the main result changes over named models, of which this is the first."""
@@ -486,7 +515,8 @@ class Result:
 
     def _plot_scale(self, term: str) -> Scale:
         """A term that is tested is a difference or a ratio, and any other is a level."""
-        unit, is_share = self._about.unit, term in self._shares()
+        about, is_share = self._about, term in self._shares()
+        unit = axis_of(term, about.measures) if about.measures else about.unit
         if term in self._untested_terms():
             return Scale(unit, "percent", from_zero=True) if is_share else Scale(unit)
         nulls = null_values(self._estimate, self._rules)[self._estimate.find(term=term)]
@@ -568,3 +598,10 @@ class Result:
             for rule in self._rules:
                 low[rule.rows], high[rule.rows] = rule.around(values[rule.rows], reach[rule.rows])
         return low, high
+
+
+def _brief_contrast(
+    brief: Deferred[Result], first: Any, second: Any, by: str, ratio: bool
+) -> Result:
+    with held_back():  # The whole contrast has given its warnings.
+        return brief.value.contrast(first, second, by=by, ratio=ratio)

@@ -1,7 +1,7 @@
 """Small pieces of English."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _NAMES = frozenset(
     """
@@ -49,6 +49,12 @@ def capitalised(text: str) -> str:
     """With a capital, unless the first word has its own spelling, as eGFR and age_group have."""
     first = text.partition(" ")[0]
     return text[:1].upper() + text[1:] if first.islower() and "_" not in first else text
+
+
+def with_capitals(texts: Sequence[str]) -> Sequence[str]:
+    """Symbols such as p, df and log(x) stay as they are, as do texts that only case tells apart."""
+    raised = [re.sub(r"^[a-z]{3,}(?![\w(\[])", lambda word: word[0].title(), t) for t in texts]
+    return raised if len(set(raised)) == len(set(texts)) else texts
 
 
 def running(label: str) -> str:

@@ -1,7 +1,7 @@
 """Linear, quadratic and cubic trends of a result's estimates over the labels of one key."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,13 +15,13 @@ from svygap.inference.estimate import crossed, label_grid
 from svygap.labels import Label
 from svygap.results.about import Fact
 from svygap.results.document import label_text
-from svygap.results.findings import Paragraphs, p_clause, place, shortened, stated
-from svygap.results.plots import Scale
+from svygap.results.measures import Measure, common
 from svygap.results.result import Result
 from svygap.results.scores import Given, refusals_among, scores_of
 from svygap.results.series import compared, df_clause, df_of, places, series_of
 
 TERMS = ("linear", "quadratic", "cubic")
+_POWERS = {"quadratic": "squared", "cubic": "cubed"}
 _MOST_SHOWN = 12
 
 
@@ -29,33 +29,14 @@ _MOST_SHOWN = 12
 class Trend(Result):
     """The result of `trend`."""
 
-    _step: str
-
-    def _plot_scale(self, term: str) -> Scale:
-        scale = super()._plot_scale(term)
-        return (
-            scale if term == TERMS[0] else replace(scale, label=f"Coefficient of the {term} term")
-        )
-
     def _footnotes(self) -> tuple[str, ...]:
-        text = f"The linear term is the change per {self._step}."
+        text = f"The linear term is {self._about.measures[TERMS[0]].words}."
         if len(self._terms) > 1:
             text += " A higher term is the top coefficient of the polynomial of its degree."
         return (text,)
 
     def _remarks(self) -> tuple[str, ...]:
         return self._footnotes()
-
-    def _finding(self) -> Paragraphs:
-        tidy, sentences = self.tidy(), []
-        for _, row in tidy.iterrows():
-            text = stated(row, self._unit_of(row["term"]))
-            name = f"change per {self._step}" if row["term"] == "linear" else f"{row['term']} term"
-            name += f" in {self._about.wording.noun(row['of'])}" if "of" in row else ""
-            where = place(row, [key for key in self._keys if key != "of"], self._about.wording)
-            lead = f"For {where}, the" if where else "The"
-            sentences.append(f"{lead} {name} is {text}{p_clause(row['p_value'])}.")
-        return shortened(sentences)
 
 
 def require_enough(by: str, scores: Mapping[Label, float], degree: int) -> None:
@@ -121,11 +102,13 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
     text = f"the values of {words}" if is_own else ", ".join(shown)
     subject = f" in {about.wording.noun(terms[0])}" if len(terms) == 1 < len(result._terms) else ""
     higher = ", and each higher term the top coefficient of the polynomial of its degree"
+    measures = _measures(result, terms, _step(scores.step, words), degree)
     about = replace(
         about.after("trend", by=by, term=tuple(terms), scores=scores.of, degree=degree),
         title=f"{about.title}: trend{subject} over {words}",
         facts=(*about.facts, Fact("Scores", text, "The scores of the trend were {}.")),
-        unit=f"{about.unit}: change per {scores.step}{result._scale_in_tidy()}",
+        unit=measures[TERMS[0]].label,
+        measures=measures,
         untested=(),
         shares=TERMS[:degree] if set(terms) <= set(result._shares()) else (),
         notes=tuple(notes),
@@ -135,9 +118,28 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
         f"estimates' full covariance{df_clause(result, by)}.",
         caveat=result._CAVEAT or about.caveat,
     )
-    step = f"{scores.step} of {words}" if scores.step in ("unit", "level") else scores.step
-    step = re.sub(r"(?i)^unit of (day|week|month|year)s?$", lambda unit: unit[1].lower(), step)
-    return Trend(estimate, about, _step=step + result._scale_in_tidy())
+    return Trend(estimate, about)
+
+
+def _step(unit: str, key: str) -> str:
+    """What one unit of the scores is, such as "year" or "level of education"."""
+    step = f"{unit} of {key}" if unit in ("unit", "level") else unit
+    return re.sub(r"(?i)^unit of (day|week|month|year)s?\b", lambda found: found[1].lower(), step)
+
+
+def _measures(result: Result, terms: list[str], step: str, degree: int) -> dict[Hashable, Measure]:
+    source, measures = result._measures(), dict[Hashable, Measure]()
+    higher = (f"the {name} term, per {step} {power}, of " for name, power in _POWERS.items())
+    for name, lead in zip(TERMS[:degree], [f"the change per {step} in ", *higher], strict=False):
+        aside = max(map(result._scale_in_tidy, terms))
+        measures[name] = common(source[term] for term in terms).after(lead, aside)
+        if len(terms) > 1:
+            for term in terms:
+                measures[term, name] = source[term].after(lead, result._scale_in_tidy(term))
+        else:  # Trends in several terms may have been the source.
+            pairs = (pair for pair in source if isinstance(pair, tuple) and pair[1] == terms[0])
+            measures |= {(pair[0], name): source[pair].after(lead) for pair in pairs}
+    return measures
 
 
 def _contrasts(scores: Floats, degree: int) -> Floats:

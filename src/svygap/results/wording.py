@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from svygap.results.document import label_text
@@ -31,11 +32,13 @@ _NOUNS = {
     "explained": "the explained part",
     "unexplained": "the unexplained part",
     "percent_explained": "the percentage explained",
+    "smr": "the SMR",
     **{term: f"the {term} value" for term in ("reference", "observed", "expected")},
 }
 _PLAIN_KEYS = re.compile(r"(?i)sex|gender|race|(race(/| and | or ))?(ethnicity|hispanic origin)")
 """The keys whose labels need no introduction."""
 _PEOPLE = {"women": "women", "men": "men", "female": "females", "male": "males"}
+_SPAN_OF_TIME = re.compile(r"(day|week|month|year)s((?: (?:of|since|from|after|in) .*)?)")
 _OF_VARIABLES = ("covariate", "variable", "mediator")
 """The keys whose labels are names of variables, or of a formula's terms."""
 
@@ -53,6 +56,8 @@ class Wording:
     """Labels of the key `term`, such as a model's coefficients."""
     keys: Mapping[str, str] = field(default_factory=dict)
     """Key columns of `tidy()`, such as "group" or a column of `by`."""
+    levels: Mapping[tuple[str, object], str] = field(default_factory=dict)
+    """A key's labels that are ours, such as "b - a", as they stand within a sentence."""
 
     def of(self, name: object) -> str:
         """The words for a name of any kind, which is itself if it has none."""
@@ -87,13 +92,32 @@ class Wording:
         """One label of a key within a sentence: "women", "education “College”" or "30 months"."""
         if words := self.labels_of(key):
             return words(label) if words(label) == str(label) else running(words(label))
+        if (key, label) in self.levels:
+            return self.levels[key, label]
+        label = ("Yes" if label else "No") if isinstance(label, bool | np.bool_) else label
         name, text = self.said(key) if key in self.keys else key, label_text(label)
         if not isinstance(label, str):
-            is_time = name in ("days", "weeks", "months", "years") and text != "1"
-            return f"{text} {name}" if is_time else f"{name} {text}"
-        if _PLAIN_KEYS.fullmatch(name) and re.match(r"(?i)(?!other|unknown)[a-z]{3}", text):
+            if re.search(r" [-+−×/] |\d$", name):
+                return f"{name} = {text}"
+            if (span := _SPAN_OF_TIME.fullmatch(name)) and not isinstance(label, pd.Timestamp):
+                return f"{text} {span[1]}{'s' * (text != '1')}{span[2]}"
+            return f"{name} {text}"
+        if _PLAIN_KEYS.fullmatch(name) and re.match(
+            r"(?i)(?!other|unknown|yes$|true$|false$)[a-z]{3}", text
+        ):
             return _PEOPLE.get(text.lower(), text)
         return f"{name} {text}" if text[:1].isdigit() else f"{name} “{text}”"
+
+    def named(self, key: str, label: object) -> str:
+        """A label by itself, unless it says nothing without its key, as 3, True and "No" do."""
+        is_mute = not isinstance(label, str) or re.fullmatch(r"(?i)yes|no|true|false|[\d.]+", label)
+        return self.level(key, label) if is_mute else label_text(label)
+
+    def comparing(self, key: str, label: str, first: object, second: object, ratio: bool) -> Self:
+        """With words for the label that stands for a difference or a ratio of two others."""
+        word = " over " if ratio else " minus "
+        text = word.join(self.level(key, side) for side in (first, second))
+        return replace(self, levels={**self.levels, (key, label): text})
 
     def labels_of(self, key: object) -> Callable[[object], str] | None:
         """What words the labels of a key, if they are names and not values of the data."""
@@ -134,6 +158,7 @@ class Wording:
             {**self.variables, **other.variables},
             {**self.terms, **other.terms},
             {**self.keys, **other.keys},
+            {**self.levels, **other.levels},
         )
 
 

@@ -10,8 +10,8 @@ from svygap.errors import SvygapError, counted
 # name: (first column, last column, the values it can hold, label). Columns count from 1.
 _Layout = dict[str, tuple[int, int, str, str]]
 _SHARED: _Layout = {
-    "ELIGSTAT": (15, 15, "[123]", "Follow-up: 1 eligible, 2 under age 18, 3 ineligible"),
-    "MORTSTAT": (16, 16, "[01]?", "Vital status: 0 assumed alive, 1 assumed deceased"),
+    "ELIGSTAT": (15, 15, "[123]", "Eligibility for follow-up"),
+    "MORTSTAT": (16, 16, "[01]?", "Death"),
     "UCOD_LEADING": (17, 19, r"\d*", "Leading underlying cause of death"),
     "DIABETES": (20, 20, "[01]?", "Diabetes among the multiple causes of death"),
     "HYPERTEN": (21, 21, "[01]?", "Hypertension among the multiple causes of death"),
@@ -49,6 +49,8 @@ def read_mortality(path: str | os.PathLike[str]) -> pd.DataFrame:
         ELIGSTAT, MORTSTAT, UCOD_LEADING, DIABETES and HYPERTEN, with SEQN, PERMTH_INT and
         PERMTH_EXM for NHANES, or PUBLICID, DODQTR, DODYEAR, WGT_NEW and SA_WGT_NEW for NHIS.
         PUBLICID is text and the rest are numbers. Labels are in ``attrs["labels"]``.
+        ELIGSTAT is 1 if eligible, 2 if under age 18 and 3 if ineligible. MORTSTAT is 0 if assumed
+        alive and 1 if assumed deceased.
 
     Examples
     --------

@@ -11,8 +11,9 @@ from svygap.arrays import Numbers
 from svygap.decompose.components import PARTS, PERCENT
 from svygap.decompose.result import Decomposition, percent_sentence
 from svygap.results import references
-from svygap.results.document import decimals, label_text
+from svygap.results.document import decimals
 from svygap.results.findings import Paragraphs, level_text, stated
+from svygap.results.measures import Measure
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import citing
 from svygap.results.supplement import Supplement, Supplements
@@ -88,15 +89,22 @@ class CausalDecomposition(Decomposition):
         if self._contrast == "difference":
             return chart
         name = self._contrast.replace("_", " ").capitalize()
-        label = f"{name} to {label_text(self._reference)} in {self._about.unit}"
+        label = f"{name} to {self._named(self._reference)} in {self._about.unit}"
         ratios = chart.data[chart.data["term"] != "explained"]
         return replace(chart, data=ratios, scale=Scale.of_ratio(label))
+
+    def _measure(self, term: str) -> Measure:
+        measure = super()._measure(term)
+        if self._contrast == "difference" or term not in PARTS:
+            return measure
+        name = self._contrast.replace("_", " ")
+        return Measure(f"the {name} in {measure.quantity}", f"the {term} {name}")
 
     def _untested_terms(self) -> list[str]:
         return [*INPUTS, PERCENT]
 
     def _footnotes(self) -> tuple[str, ...]:
-        reference = label_text(self._reference)
+        reference = self._named(self._reference)
         return (
             f"Reference: the value for {reference}. Natural: the comparison group's value under "
             "the models, with its own mediators. Counterfactual: its value with the mediators "
@@ -151,7 +159,7 @@ class CausalDecomposition(Decomposition):
         is_share = "natural" in self._shares()
         reference, natural, _ = (level_text(cell["estimate"][t], places, is_share) for t in INPUTS)
         gap = {"difference": "a gap", "ratio": "a ratio", "odds_ratio": "an odds ratio"}
-        other = label_text(self._reference)
+        other = self._named(self._reference)
         text = (
             f"For {self._place(cell.loc['total'])}, the models put {self._about.unit} at "
             f"{natural}, against {reference} for {other}: {gap[self._contrast]} of "

@@ -77,7 +77,7 @@ def contributions(
             for choice in choices(model.coding)
         ),
         _gap=gap.take(gap.find(term=[TOTAL, REST])),
-        _gap_scale=gap_scale(sample.reference.label, unit, bool(about.shares)),
+        _gap_scale=gap_scale(sample.reference.label, unit, about.wording, bool(about.shares)),
     )
 
 

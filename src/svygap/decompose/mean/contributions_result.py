@@ -14,8 +14,8 @@ from svygap.errors import SvygapError, listing, quoted, require_choice, suggesti
 from svygap.formula.choices import Choice
 from svygap.inference.estimate import Estimate, as_list
 from svygap.results import account, plots, references
-from svygap.results.document import label_text
 from svygap.results.findings import Paragraphs, place, shortened, stated
+from svygap.results.measures import Measure
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
@@ -114,6 +114,9 @@ class Contributions(Result):
         words = {name: series(map(wording.variable, own)) for name, own in sets.items()}
         return account.amended(self._in_sets(sets), wording=wording | Wording(words))
 
+    def _measure(self, term: str) -> Measure:
+        return Measure("the contribution to the explained part")
+
     def _finding(self) -> Paragraphs:
         shown = self._by_variable()
         tidy, wording = shown.tidy().dropna(subset="estimate"), shown.about.wording
@@ -121,7 +124,9 @@ class Contributions(Result):
         sentences = []
         for _, values in tidy.groupby(["group", *others], sort=False)["estimate"]:
             row = tidy.loc[values.abs().idxmax()]
-            where = ", ".join(filter(None, [label_text(row["group"]), place(row, others, wording)]))
+            where = ", ".join(
+                filter(None, [wording.named("group", row["group"]), place(row, others, wording)])
+            )
             sentences.append(
                 f"For {where}, the contribution furthest from zero is that of "
                 f"{place(row, ['covariate'], wording)}: {stated(row, self._unit_of('explained'))}."

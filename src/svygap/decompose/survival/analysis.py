@@ -28,6 +28,7 @@ from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.estimate.survival.cox import cox_result
 from svygap.estimate.survival.cox_fit import CoxModel, CoxSpec, FittedCox, cox_model, fit_cox
 from svygap.estimate.survival.follow_up import Times, check_entry, read_times, require_followed
+from svygap.estimate.survival.words import SurvivalWords
 from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale
@@ -177,12 +178,11 @@ def _fit(
     reference_model = cox_result(model, joint.part("parameters"), sample, fitted_to(sample, group))
     warn_of_early_times(sample, model.follow_up, at)
     note_extrapolation(sample, model.coding)
-    wording = sample.wording.keyed(time=spec.surv.exit.text)
-    title = f"Peters-Belson decomposition of {spec.surv.in_words(wording)}"
-    unit = f"the risk of {wording.running.variable(spec.surv.event.text)}"
+    said = SurvivalWords.of(spec.surv, sample)
+    title = f"Peters-Belson decomposition of {said.outcome}"
     return SurvivalDecomposition(
         estimate,
-        sample.about(title, facts, unit, wording=wording),
+        sample.about(title, facts, said.risk, wording=said.wording),
         (fieller, LogScale(estimate.find(term="smr"))),
         _reference=sample.reference.label,
         model=reference_model,

@@ -25,7 +25,6 @@ from svygap.inference.intervals import infer
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results import plots, references
 from svygap.results.document import (
-    label_text,
     precision_text,
 )
 from svygap.results.estimates import LIMITS
@@ -166,8 +165,8 @@ class SurvivalDecomposition(PetersBelson):
         follow_up, groups = self._cox.follow_up, self._sample.comparisons
         table = self.curves().rename(columns={"survival": "estimate"})
         table.loc[table["curve"] != "observed", LIMITS] = np.nan
-        reference = f"{label_text(self._reference)} (reference)"
-        legend = {"observed": "observed", "expected": "expected", "reference": reference}
+        reference = f"{self._named(self._reference)} (reference)"
+        legend = {"observed": "Observed", "expected": "Expected", "reference": reference}
         table = pd.concat(table[table["curve"] == at].assign(curve=legend[at]) for at in legend)
         _, is_complete = curve_times(follow_up, 1 + 2 * len(groups))
         chart = Chart(
@@ -181,7 +180,7 @@ class SurvivalDecomposition(PetersBelson):
             mark="step" if is_complete else "point",
             limits="95% CI of the observed",
         )
-        curves = label_grid(group=[group.label for group in groups], curve=["observed", reference])
+        curves = label_grid(group=[group.label for group in groups], curve=["Observed", reference])
         rows = [own.rows for group in groups for own in (group, self._sample.reference)]
         return with_numbers_at_risk(chart, curves, [*map(follow_up.take, rows)], self._about)
 
@@ -224,7 +223,7 @@ class SurvivalDecomposition(PetersBelson):
     def _finding(self) -> Paragraphs:
         tidy = self.tidy()
         ratios = (
-            f"Over all follow-up, {label_text(row.group)} had {row.estimate:.2f} times the "
+            f"Over all follow-up, {self._named(row.group)} had {row.estimate:.2f} times the "
             f"expected number of events ({precision_text(row, 2)})."
             for _, row in tidy[tidy["term"] == "smr"].dropna(subset="estimate").iterrows()
         )

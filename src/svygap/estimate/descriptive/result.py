@@ -6,16 +6,25 @@ from typing import Self
 
 import pandas as pd
 
+from svygap.design.sample import FEW_DF
 from svygap.estimate.descriptive.absent import completed
 from svygap.estimate.descriptive.korn_graubard import KornGraubard
 from svygap.results import references
-from svygap.results.findings import Paragraphs, stated_for
+from svygap.results.findings import Paragraphs, shortened, spans
 from svygap.results.plots import HOLLOW, Chart
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
 from svygap.results.table import Table, TableColumn
 
 EXTRA_COLUMNS = ("n", "design_effect", "effective_n", "verdict", "unreliable_complement")
+
+_BUT = "but not 1 - p"
+_VERDICTS = {
+    "present": "reliable enough to publish",
+    "review": f"doubtful, since it is 0 or 100% or has fewer than {FEW_DF} degrees of freedom",
+    "suppress": "too unreliable to publish",
+    _BUT: "the share without the characteristic is too unreliable to publish",
+}
 
 
 def averaged_counts(imputations: int) -> str:
@@ -72,18 +81,12 @@ class Descriptive(Result):
         if shown.empty:
             return ("NCHS's standards would suppress every one of these estimates.",)
 
-        def stated(row: pd.Series) -> str:
-            return stated_for(row, self._keys, self._about.wording, self._unit_of(row["term"]))
-
-        low, high = (shown.loc[at] for at in shown["estimate"].agg(["idxmin", "idxmax"]))
-        span = (
-            stated(low)
-            if len(shown) == 1
-            else f"the lowest is {stated(low)}, and the highest {stated(high)}"
-        )
+        unit = self._about.unit
+        sentences = [f"{unit}: {span}." for _, span in spans(shown, self._about, self._unit_of)]
         hidden = len(tidy) - len(shown)
-        aside = f", apart from {hidden} that NCHS's standards would suppress" if hidden else ""
-        return (f"{self._about.unit}: {span}{aside}.",)
+        aside = f"That leaves aside {hidden} that NCHS's standards would suppress."
+        *first, last = shortened(sentences)
+        return (*first, f"{last} {aside}" if hidden else last)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -110,7 +113,7 @@ class Proportions(Descriptive):
 
     def _tabulate(self, rows: pd.DataFrame, confidence: float = 0.95) -> Table:
         table = super()._tabulate(rows, confidence)
-        but = rows["unreliable_complement"].map({True: ", but not 1 - p", False: ""})
+        but = rows["unreliable_complement"].map({True: f", {_BUT}", False: ""})
         verdict = TableColumn("NCHS", "plain", (rows["verdict"] + but).to_frame("verdict"))
         return replace(table, columns=(*table.columns, verdict))
 
@@ -119,6 +122,15 @@ class Proportions(Descriptive):
         if all(rule.adjusts_for_df for rule in self._rules if isinstance(rule, KornGraubard)):
             return ""
         return ", without adjusting the effective sample size for the degrees of freedom"
+
+    def _footnotes(self) -> tuple[str, ...]:
+        tidy = self.tidy()
+        used = {*tidy["verdict"], *[_BUT] * bool(tidy["unreliable_complement"].any())}
+        meanings = "; ".join(
+            f"“{word}”, {text}" for word, text in _VERDICTS.items() if word in used
+        )
+        source = "the National Center for Health Statistics' standards for proportions"
+        return (*self._remarks(), f"NCHS, by {source}: {meanings}.")
 
     def _inference(self) -> Prose:
         return citing(

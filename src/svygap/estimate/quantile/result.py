@@ -7,9 +7,11 @@ from typing import Self
 from svygap.results import references
 from svygap.results.about import About
 from svygap.results.document import label_text
+from svygap.results.measures import Measure
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Result
+from svygap.results.sentences import running
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +42,9 @@ class QuantileResult(Result):
             along="quantile",
             along_label="Quantile level",
         )
+
+    def _measure(self, term: str) -> Measure:
+        return Measure(f"the quantile of {running(self._about.unit)}")
 
     def _untested_terms(self) -> list[str]:
         return self._terms

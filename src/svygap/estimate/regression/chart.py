@@ -5,6 +5,7 @@ import pandas as pd
 from svygap.estimate.regression.base_levels import base_levels
 from svygap.formula.model import Coding
 from svygap.results.plots import HOLLOW, Chart, Scale
+from svygap.results.sentences import with_capitals
 from svygap.results.wording import Wording
 
 _HEAD, _LEVEL = "<head>", "<level>"
@@ -27,4 +28,5 @@ def coefficient_chart(tidy: pd.DataFrame, coding: Coding, scale: Scale, wording:
             first = rows.loc[rows["term"] == others[0], [*keys, _HEAD]]
             references.append(first.assign(estimate=scale.origin, **reference))
     data = pd.concat([*references, rows]).sort_index(kind="stable")
+    data[_HEAD] = with_capitals(data[_HEAD].tolist())
     return Chart(data, scale, wording, rows=[_HEAD, _LEVEL], series=keys)

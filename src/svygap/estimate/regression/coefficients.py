@@ -22,10 +22,11 @@ from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Rule
 from svygap.results.about import About
 from svygap.results.findings import MOST_NAMED, Paragraphs, place, shortened, stated, stated_for
+from svygap.results.measures import Measure
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
 from svygap.results.result import Result
-from svygap.results.sentences import series
+from svygap.results.sentences import running, series
 from svygap.results.supplement import Supplement, Supplements
 from svygap.results.table import Table
 from svygap.solvers.basis import Basis
@@ -95,6 +96,21 @@ class Coefficients(Result):
         tree = self._coding.formula.outcome.tree
         return isinstance(tree, ast.Call) and ast.unparse(tree.func) in ("log", "np.log")
 
+    @property
+    def _of_curves(self) -> set[str]:
+        """The columns of splines and polynomials, and of their products with anything."""
+        coding = self._coding
+        return {
+            coding.names[at]
+            for name, term in coding.formula.terms.items()
+            if any((function := r.function_at(r.tree)) and function.sizes for r in term)
+            for at in coding.terms[name]
+        }
+
+    def _measure(self, term: str) -> Measure:
+        part = f"the coefficient of {self._about.wording.noun(term)}"
+        return Measure(f"the {running(self._about.unit)}", part)
+
     def _ratio_guide(self) -> str:
         text = f"Each estimate is the {self._ratio_name()}, the exponential of the coefficient."
         terms = {frozenset(r.text for r in term) for term in self._coding.formula.terms.values()}
@@ -116,8 +132,7 @@ class Coefficients(Result):
                 " Under contrasts other than a base level it is that of the contrast: for sums to "
                 "zero, of a level against the average of all levels."
             )
-        calls = (r.function_at(r.tree) for r in self._coding.formula.regressors)
-        if any(function and function.sizes for function in calls):
+        if self._of_curves:
             text += " The columns of a spline or a polynomial have no such meaning one by one."
         return text
 
@@ -150,18 +165,26 @@ class Coefficients(Result):
         are_ratios = bool(self._ratio_name())
         tidy = self.tidy(exponentiate=are_ratios).dropna(subset="estimate")
         scale = self._ratio_guide() if are_ratios else " ".join(self._footnotes())
-        return tidy[tidy["term"].isin(self._default_terms())], scale
+        if self._of_curves:
+            aside = "They are" if are_ratios else "The columns of a spline or a polynomial are"
+            scale += f" {aside} left aside here."
+        return tidy[tidy["term"].isin(set(self._default_terms()) - self._of_curves)], scale
 
     def _finding(self) -> Paragraphs:
         (slopes, scale), wording = self._slopes(), self._about.wording
         null, keys = int(bool(self._ratio_name())), ["term", *self._keys]
         if len(slopes) == 1:
-            return (f"{scale} It is {stated_for(slopes.iloc[0], ['term'], wording)}.",)
+            lead = "The other estimate" if self._of_curves else "It"
+            return (f"{scale} {lead} is {stated_for(slopes.iloc[0], ['term'], wording)}.",)
         clear = slopes[(slopes["conf_low"] > null) | (slopes["conf_high"] < null)]
-        among = f"{scale} Of the {counted(len(slopes), 'estimate')}"
+        among = (
+            f"{scale} Of the {counted(len(slopes), 'other ' * bool(self._of_curves) + 'estimate')}"
+        )
         excluding = f"a 95% interval that excludes {null or 'zero'}"
+        if slopes.empty:
+            return (scale,) if self._of_curves else ()
         if clear.empty:
-            return () if slopes.empty else (f"{among}, none has {excluding}.",)
+            return (f"{among}, none has {excluding}.",)
         named = [stated_for(row, keys, wording) for _, row in clear.head(MOST_NAMED).iterrows()]
         if len(clear) > MOST_NAMED:
             named.append(f"and {len(clear) - MOST_NAMED:,} more")

@@ -15,6 +15,7 @@ from svygap.estimate.repeated import Formulas, repeated
 from svygap.estimate.survival.cox_fit import CoxModel, CoxSpec, FittedCox, cox_model, fit_cox
 from svygap.estimate.survival.cox_result import CoxResult
 from svygap.estimate.survival.cox_statistics import CoxParameters
+from svygap.estimate.survival.words import SurvivalWords
 from svygap.inference.blocks import Blocks
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
@@ -80,7 +81,7 @@ def cox_result(
     estimate = parameters.apply(lambda v: v @ transform.T + dropped, label_grid(term=model.names))
     events = ("Events", f"{model.regression.sets.event.sum():,}")
     about = sample.about(
-        f"Cox regression of {model.spec.surv.in_words(sample.wording)}",
+        f"Cox regression of {SurvivalWords.of(model.spec.surv, sample).outcome}",
         (
             model.spec.fact(sample.wording),
             *facts,

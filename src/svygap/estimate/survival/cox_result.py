@@ -19,6 +19,7 @@ from svygap.estimate.survival.cox_statistics import (
 )
 from svygap.estimate.survival.curves import LogLog, SurvivalCurves
 from svygap.estimate.survival.follow_up import read_times, require_followed
+from svygap.estimate.survival.words import SurvivalWords
 from svygap.formula.model import INTERCEPT
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.wald import wald_test
@@ -91,15 +92,16 @@ class CoxResult(Coefficients):
         model, sample = self._model, self._fitted_sample()
         labels = label_grid(row=frame.index, time=at, term=["survival"])
         estimate = sample.estimate(self._predictions(frame, at, sample.notes), labels)
+        words = SurvivalWords.of(model.spec.surv, sample)
         about = sample.about(
-            "Survival predicted by a Cox model",
+            f"Survival predicted by a Cox model (event: {words.event})",
             (model.spec.fact(sample.wording),),
             "Survival",
             methods=citing(
                 "Survival was predicted from a proportional-hazards model ({}).",
                 references.COX_1972,
             ),
-            wording=sample.wording.keyed(time=model.spec.surv.exit.text),
+            wording=words.wording,
         )
         rows = frame[[*self._coding.formula.covariates, *model.spec.baseline_by]]
         return SurvivalCurves(

@@ -62,7 +62,7 @@ class SurvivalCurves(Result):
             series=keys,
             along="time",
             along_label=self._about.wording.variable(self._time_label),
-            mark="step" if self._is_complete else "point",
+            mark="step" if self._is_complete else "dot" if self._start is None else "point",
         )
         if not self._followed:
             return chart

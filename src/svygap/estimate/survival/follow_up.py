@@ -16,13 +16,14 @@ from svygap.errors import SvygapError, counted, extent, listing, quoted
 from svygap.formula.expression import Expression
 from svygap.formula.syntax import name_of
 from svygap.inference.estimate import as_list
-from svygap.results.wording import Wording
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
 Times = float | Iterable[float]
 
 _MANY_TIMES = 1 << 15
 _MOST_POINTS = 300
+_MOST_ROUND_TIMES = 6
+_MONTHS = (3, 6, 12, 24, 60, 120)
 _MOST_INFLUENCE_VALUES = 30_000_000
 
 
@@ -55,11 +56,6 @@ class Surv:
     @property
     def parts(self) -> list[Expression]:
         return [part for part in (self.entry, self.exit, self.event) if part]
-
-    def in_words(self, wording: Wording) -> str:
-        """For a title, such as "death over months of follow-up"."""
-        words = wording.running.variable
-        return f"{words(self.event.text)} over {words(self.exit.text)}"
 
     def require_known_events(self, design: InternalDesign) -> None:
         """Refuse an event that is missing for those who lived, before their rows are left out."""
@@ -182,6 +178,19 @@ def curve_times(follow_up: FollowUp, curves: int) -> tuple[Floats, bool]:
     if len(times) <= most:
         return times, True
     return times[np.linspace(0, len(times) - 1, most).round().astype(int)], False
+
+
+def round_times(followed: Iterable[FollowUp], *, in_months: bool) -> Floats:
+    """A few round times within the follow-up of every group; none if they have none in common."""
+    spans = np.array([(max(own.entry.min(), 0.0), own.exit.max()) for own in followed])
+    first, last = spans[:, 0].max(), spans[:, 1].min() * (1 + SAME_TIME)
+    if last - first <= 2 * SAME_TIME * last:
+        return np.empty(0)
+    least = (last - first) / (_MOST_ROUND_TIMES + 1)
+    power = int(np.floor(np.log10(least)))
+    steps = [*(_MONTHS if in_months and least > 2 else ()), *(n * 10.0**power for n in (2, 5, 10))]
+    step = next(step for step in steps if step > least)
+    return np.round(step * np.arange(first // step + 1, np.floor(last / step) + 1), max(0, -power))
 
 
 def check_entry(

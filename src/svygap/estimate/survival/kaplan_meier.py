@@ -12,7 +12,7 @@ from svygap.arrays import Floats, Integers
 from svygap.design.public import Design, as_design
 from svygap.design.sample import Sample
 from svygap.design.selection import select
-from svygap.errors import SvygapError
+from svygap.errors import SvygapError, held_back
 from svygap.estimate.domains import Domains, by_columns
 from svygap.estimate.survival.curves import LogLog, SurvivalCurves, time_chunks
 from svygap.estimate.survival.follow_up import (
@@ -23,13 +23,16 @@ from svygap.estimate.survival.follow_up import (
     curve_times,
     read_times,
     require_followed,
+    round_times,
 )
+from svygap.estimate.survival.words import SurvivalWords
 from svygap.formula.expression import Expression
 from svygap.formula.notation import sides
 from svygap.formula.phrases import in_words
 from svygap.inference.influence import Influence, InRows
 from svygap.results import references
 from svygap.results.references import Prose, citing
+from svygap.results.result import Deferred, Result
 from svygap.solvers.survival.product_limit import ProductLimit
 from svygap.solvers.survival.risk_sets import FollowUp
 
@@ -112,9 +115,16 @@ def _fit(
     outcome = in_words(Expression(surv.text, sample.design.data.columns), sample.wording)
     methods = Prose(f"The outcome was {outcome}. Survival was estimated{domains.in_words}")
     methods += citing("with the weighted product-limit method ({}).", references.KAPLAN_MEIER_1958)
-    wording = sample.wording.keyed(time=surv.exit.text)
-    title = f"Kaplan-Meier estimate of {surv.in_words(wording)}"
+    words = SurvivalWords.of(surv, sample)
+    wording, brief = words.wording, None
+    title = f"Kaplan-Meier estimate of survival over {words.time} (event: {words.event})"
     about = sample.about(title, unit="Survival", methods=methods, wording=wording)
+    few = round_times(
+        (curve.follow_up for curve in curves), in_months="month" in words.time.lower()
+    )
+    if start is not None and len(few):
+        shortened = [replace(curve, times=few) for curve in curves]
+        brief = Deferred(partial(_in_brief, sample, surv, domains, shortened))
     return SurvivalCurves(
         estimate,
         replace(about, by=tuple(domains.keys)),
@@ -123,7 +133,13 @@ def _fit(
         _start=start,
         _is_complete=is_complete,
         _followed=tuple(curve.follow_up for curve in curves),
+        _brief=brief,
     )
+
+
+def _in_brief(sample: Sample, surv: Surv, domains: Domains, curves: list["_Curve"]) -> Result:
+    with held_back():  # The whole curves have given their warnings.
+        return _fit(sample, surv, domains, curves, None, False)
 
 
 def _outcome(formula: str, names: pd.Index) -> Surv:

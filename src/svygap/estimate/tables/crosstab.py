@@ -35,6 +35,7 @@ from svygap.results.document import label_text
 from svygap.results.equality import Equality
 from svygap.results.estimates import LIMITS
 from svygap.results.findings import Paragraphs
+from svygap.results.plots import Chart
 from svygap.results.references import Prose, citing
 from svygap.results.result import RESERVED_COLUMNS
 from svygap.results.table import Table, TableColumn
@@ -116,10 +117,10 @@ class Crosstab(Proportions):
         (down, across), tidy = self._keys, self.tidy(confidence)
         heading, level = self._about.wording.of(across), f"{100 * confidence:.10g}%"
         levels = tidy[[down]].drop_duplicates()
-        words = dict(enumerate(map(level_text, levels[down])))
+        words = dict(enumerate(map(self._words(down).__getitem__, levels[down])))
         columns = [TableColumn(self._about.wording.of(down), "label", levels, words=words)]
         for label, own in tidy.groupby(across, sort=False):
-            span, prefix = f"{heading}: {level_text(label)}", f"{label_text(label)}_"
+            span, prefix = f"{heading}: {self._words(across)[label]}", f"{label_text(label)}_"
             counts, shares = own[["count"]], 100 * own[["estimate", *LIMITS]]
             columns += [
                 TableColumn("n", "number", counts.add_prefix(prefix), span=span),
@@ -133,6 +134,17 @@ class Crosstab(Proportions):
                 ),
             ]
         return Table("", tuple(columns), self._footnotes())
+
+    def _words(self, key: str) -> dict[Any, str]:
+        """Those of each level. As in Table 1, a variable of 0 and 1 is a no or a yes."""
+        levels = self._estimate.labels[key].unique()
+        is_yes_or_no = all(level in (0, 1) for level in levels)
+        return {level: level_text(bool(level) if is_yes_or_no else level) for level in levels}
+
+    def _chart(self) -> Chart:
+        chart = super()._chart()
+        worded = {key: chart.data[key].map(self._words(key)) for key in self._keys}
+        return replace(chart, data=chart.data.assign(**worded))
 
     def _footnotes(self) -> tuple[str, ...]:
         count = self._about.imputations
@@ -230,5 +242,6 @@ def _fit(
     about = sample.about(
         f"{words.of(column)} by {words.running.variable(row)}", unit="Proportion", methods=methods
     )
-    rule = KornGraubard.of(table)
+    parts = {"row": (column,), "column": (row,), "cell": (row, column)}[percent]
+    about, rule = replace(about, categories=parts), KornGraubard.of(table)
     return Crosstab(estimate, about, (rule,), _table=table, _cells=shares, _percent=percent)

@@ -9,6 +9,7 @@ import pandas as pd
 from svygap.registry import limits
 from svygap.results.plots import periods, text
 from svygap.results.plots.chart import COUNT, HOLLOW, REST, TOTAL, Chart, plain
+from svygap.results.sentences import with_capitals
 
 _UNNAMED = frozenset({"term", "group", "curve", "covariate", "variable", "category", "model"})
 """Keys whose labels speak for themselves."""
@@ -26,9 +27,11 @@ def names(
         lead = (
             ""
             if is_bare or _is_own(key) or _are_words(worded[key])
-            else f"{plain(chart.wording.key(key))}: "
+            else f"{_heading(chart, key)}: "
         )
-        parts.append([label and lead + label for label in map(plain, worded[key])])
+        labels = [plain(label) for label in worded[key]]
+        shown = with_capitals(labels) if chart.wording.labels_of(key) else labels
+        parts.append([label and lead + label for label in shown])
     if not parts:
         return [""] * len(frame)
     return [", ".join(filter(None, row)) for row in zip(*parts, strict=True)]
@@ -36,7 +39,11 @@ def names(
 
 def title(chart: Chart, keys: Sequence[str]) -> str:
     named = (k for k in keys if k in chart.wording.keys or not (k in _UNNAMED or _is_own(k)))
-    return ", ".join(plain(chart.wording.key(key)) for key in named)
+    return ", ".join(_heading(chart, key) for key in named)
+
+
+def _heading(chart: Chart, key: str) -> str:
+    return with_capitals([plain(chart.wording.key(key))])[0]
 
 
 def _is_own(key: str) -> bool:

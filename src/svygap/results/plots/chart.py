@@ -69,7 +69,8 @@ class Chart:
     along: str | None = None
     along_label: str | None = None
     """By default the words for the key."""
-    mark: Literal["point", "step", "bar"] = "point"
+    mark: Literal["point", "dot", "step", "bar"] = "point"
+    """Points along a key are joined by lines. So are dots, but only if they are many."""
     is_shared: bool = True
     """Whether the panels of one scale have the same limits."""
     limits: str = "95% CI"

@@ -13,16 +13,18 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from svygap.registry import limits
-from svygap.results.plots import legends, marks, periods, text, ticks
+from svygap.results.plots import fonts, legends, marks, periods, text, ticks
 from svygap.results.plots.cells import cells, counters, rows, title
 from svygap.results.plots.chart import MOST_TOLD_APART, Chart, Scale, plain
 from svygap.results.plots.look import GUIDE
+from svygap.results.sentences import with_capitals
 
 DOTS_PER_INCH = 300
 _WIDTH = 7.0
 """That of a journal's page."""
 _MOST_PERIODS_WITH_BARS, _MOST_POINTS_WITH_BARS = 15, 4
 _BOLD = 1.15
+_COUNT_WIDTH = 0.55
 _SPAN = re.compile(r"^(\d{4}[-–])(\d{4})$")
 _UNITS = {"points": ", percentage points", "ratio": ", log scale"}
 
@@ -95,6 +97,8 @@ def draw(chart: Chart, ax: Axes | None) -> Axes:
     if not grid.is_ours:
         if entries:
             legends.beside(axes, axes[grid.columns - 1], entries, heading)
+        for own in axes:
+            fonts.cover(own)
         return axes[0]
 
     figure: Any = axes[0].figure
@@ -106,6 +110,7 @@ def draw(chart: Chart, ax: Axes | None) -> Axes:
         figure.supxlabel(foot, x=drawn.middle, fontsize=text.POINTS)
     above = max(map(text.height, titles)) + 0.1
     figure.set_figheight(drawn.height + grid.rows * above + text.height(foot))
+    fonts.cover(figure)
     return axes[0]
 
 
@@ -210,9 +215,9 @@ def _along(chart: Chart, found: pd.DataFrame, grid: _Grid) -> _Drawn:
     key = chart.data[chart.along]
     at, styles = periods.positions(key), found["style"].nunique()
     is_period = periods.is_time(key) or not periods.is_numeric(key)
+    is_period |= chart.mark == "dot" and len(np.unique(at)) <= _MOST_PERIODS_WITH_BARS
     most = _MOST_PERIODS_WITH_BARS if is_period else _MOST_POINTS_WITH_BARS
-    is_step = chart.mark == "step"
-    has_bars = len(np.unique(at)) <= most and not is_step
+    has_bars = len(np.unique(at)) <= most and chart.mark != "step"
     tall = {1: 3.2, 2: 2.5}.get(grid.columns, 2.1)
     counted = counters(chart) if styles <= MOST_TOLD_APART else counters(chart)[:0]
     names = {name: text.wrapped(name, 1.3) for name in counted["series"]}
@@ -224,7 +229,7 @@ def _along(chart: Chart, found: pd.DataFrame, grid: _Grid) -> _Drawn:
     handles: marks.Handles = {}
     for panel in grid.panels:
         own = panel.cells.assign(at=at[panel.cells.index])
-        handles |= marks.curves(panel.ax, own, styles, is_step=is_step, has_bars=has_bars)
+        handles |= marks.curves(panel.ax, own, styles, chart.mark, has_bars=has_bars)
         if panel is not grid.panels[0]:
             panel.ax.sharex(grid.panels[0].ax)
     first = grid.panels[0].ax
@@ -234,7 +239,7 @@ def _along(chart: Chart, found: pd.DataFrame, grid: _Grid) -> _Drawn:
     _set_scales(chart, grid, "y")
 
     along = chart.wording.of(chart.along) if chart.along_label is None else chart.along_label
-    along, widest = text.wrapped(plain(along), room), 0.0
+    along, widest = text.wrapped(with_capitals([plain(along)])[0], room), 0.0
     for panel in grid.panels:
         if panel.is_lowest or names:
             panel.ax.set_xlabel(along, fontsize=text.POINTS)
@@ -267,6 +272,15 @@ def _set_key_ticks(
         ticks.set_ticks(ax.xaxis, "along", {x: text.wrapped(n, 1.0) for x, n in labels.items()})
 
 
+def _apart(times: np.ndarray, least: float) -> np.ndarray:
+    """The last of the times, and each earlier one that has room."""
+    kept = [times[-1]]
+    for time in times[-2::-1]:
+        if kept[-1] - time >= least:
+            kept.append(time)
+    return np.array(kept[::-1])
+
+
 def _at_risk(
     chart: Chart,
     grid: _Grid,
@@ -280,6 +294,8 @@ def _at_risk(
     rounded = MaxNLocator(int(np.clip(room / 0.65, 2, 7)), steps=[1, 2, 3, 5, 6, 10])
     times = np.asarray(rounded.tick_values(low, high))
     times = times[(times >= low) & (times <= high)] if high > low else np.array([low])
+    if chart.mark == "dot" and len(chosen := np.unique(at)) <= _MOST_PERIODS_WITH_BARS:
+        times = _apart(chosen, _COUNT_WIDTH / room * np.ptp(grid.panels[0].ax.get_xlim()))
     label = text.wrapped(chart.at_risk_label, room)
     for panel in grid.panels:
         own = counted[counted["panel"] == panel.name]

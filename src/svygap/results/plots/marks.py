@@ -30,12 +30,13 @@ def points(ax: Axes, cells: pd.DataFrame, styles: int) -> Handles:
     return handles
 
 
-def curves(ax: Axes, cells: pd.DataFrame, styles: int, *, is_step: bool, has_bars: bool) -> Handles:
+def curves(ax: Axes, cells: pd.DataFrame, styles: int, mark: str, *, has_bars: bool) -> Handles:
     """A line for each series, with a bar at each point or a band."""
     handles: Handles = {}
     parts = _by_style(cells.sort_values("at", kind="stable"))
     reach = {style: (part["conf_high"] - part["conf_low"]).mean() for style, part in parts}
     banded = sorted((s for s in reach if reach[s] > 0), key=lambda style: -reach[style])
+    is_step = mark == "step"
     drawn: dict[str, Any] = {"drawstyle": "steps-post" if is_step else "default"}
     for style, part in parts:
         own, at, low, high = look(style), part["at"], part["conf_low"], part["conf_high"]
@@ -44,7 +45,7 @@ def curves(ax: Axes, cells: pd.DataFrame, styles: int, *, is_step: bool, has_bar
             at,
             part["estimate"],
             color=own.color,
-            linestyle=own.linestyle,
+            linestyle="" if mark == "dot" and has_bars else own.linestyle,
             linewidth=1.4,
             marker=own.marker if is_marked else "",
             markersize=5 if has_bars else 3.5,

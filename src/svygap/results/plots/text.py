@@ -7,6 +7,8 @@ from functools import lru_cache
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from svygap.results.plots.fonts import covering
+
 POINTS = 9
 LINE = 1.33 * POINTS / 72
 
@@ -20,6 +22,7 @@ def width(text: str) -> float:
 def _width(line: str, font: FontProperties) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # A missing glyph is reported when it is drawn.
+        font = covering(line, font)
         return float(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]) / 72
 
 

@@ -9,6 +9,7 @@ from svygap.inference.intervals import Rule
 from svygap.results.about import About
 from svygap.results.document import label_text
 from svygap.results.findings import MOST_NAMED, Paragraphs, p_clause, place, shortened, stated
+from svygap.results.measures import Measure
 from svygap.results.plots import Chart
 from svygap.results.references import GRAUBARD_KORN_1999, Prose, citing
 from svygap.results.result import Result
@@ -50,7 +51,10 @@ class Margins(Result):
     ) -> Result:
         kind = "ratio" if ratio else "difference"
         name = f"prevalence {kind}" if self._shares() else f"{kind} of means"
-        about = replace(about, unit=capitalised(name)) if ratio else about
+        if ratio:
+            about = replace(
+                about, unit=capitalised(name), measures={"margin": Measure(f"the {name}")}
+            )
         along = self._curve_key()
         if along and estimate.labels[along].nunique() == 1:
             along = None
