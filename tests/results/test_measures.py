@@ -5,6 +5,7 @@ import pytest
 
 import svygap as sg
 from svygap.results import account
+from tests.contract.case import all_cases
 from tests.support import design_of, row
 
 pytestmark = pytest.mark.filterwarnings("ignore::svygap.errors.SvygapWarning")
@@ -126,3 +127,9 @@ def test_a_finding_quotes_no_column_of_a_spline(design, family):
     text = finding(sg.glm("binary ~ ns(x, df=3) + group", design, family=family))
     assert "left aside here. Of the 2 other estimates" in text and "term 1 of 3" not in text
     assert "95%" not in finding(sg.glm("binary ~ ns(x, df=3)", design, family=family))
+
+
+def test_a_difference_between_coefficients_over_time_is_not_one_in_the_covariate():
+    case = next(case for case in all_cases() if case.name.startswith("longitudinal-coefficients"))
+    contrast = case.run(design_of(case.data(0))).contrast("b", "a")
+    assert all(label.startswith("Difference in the coefficient of ") for label, _ in axes(contrast))

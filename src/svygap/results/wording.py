@@ -18,6 +18,7 @@ _SPACED = (
     *("attributable_fraction", "cumulative_excess_cases", "cumulative_attributable_fraction"),
     *("cumulative_percent_change", "mean_log_deviation", "index_of_disparity", "slope_index"),
     *("absolute_concentration", "relative_concentration", "relative_index"),
+    *("lower_quartile", "upper_quartile"),
 )
 _OWN_TERMS = {
     **{term: term.replace("_", " ") for term in _SPACED},

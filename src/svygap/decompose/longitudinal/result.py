@@ -22,6 +22,7 @@ from svygap.results import references
 from svygap.results.document import decimals, label_text
 from svygap.results.estimates import wide_table
 from svygap.results.findings import tested
+from svygap.results.measures import Measure
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
 from svygap.results.result import Deferred, Result
@@ -48,6 +49,9 @@ class CoefficientCurves(Result):
     _METHOD = citing(
         "For each time a linear model was fitted to each group ({}).", references.LEE_2025
     )
+
+    def _measure(self, term: str) -> Measure:
+        return Measure(f"the coefficient of {self._about.wording.noun(term)}")
 
     def _chart(self) -> Chart:
         """A panel for each coefficient."""
