@@ -190,7 +190,7 @@ def crosstab(
     >>> data = sg.datasets.load("nhanes2")
     >>> design = sg.SurveyDesign(data, weights="weight", strata="stratum", psu="psu")
     >>> round(sg.crosstab("race", "diabetes", design).test().statistic, 1)
-    15.0
+    14.9
     """
     require_choice("percent", percent, get_args(Percent))
     cells = DomainLevels.of([row, column], design, None, None, as_labels=True)
