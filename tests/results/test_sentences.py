@@ -3,6 +3,7 @@
 import pytest
 
 import svygap as sg
+from svygap.decompose.components import mean_of
 from svygap.results import account
 from svygap.results.notes import for_reader
 from svygap.results.sentences import running
@@ -109,3 +110,8 @@ def test_the_analyst_is_told_what_to_type_and_the_reader_is_not(design, tmp_path
     assert "add group * age" in repr(margins)
     for text in (repr(margins.table()), Page(sg.write_report(margins, tmp_path)).text):
         assert "'Race' is not in the model" in text and "group * age" not in text
+
+
+@pytest.mark.parametrize("words", ["with diabetes", "with need", "insured", "obese", "who died"])
+def test_a_share_of_a_condition_or_of_a_state(words):
+    assert mean_of(words.split()[-1], is_share=True) == f"the proportion {words}"

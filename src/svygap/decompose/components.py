@@ -1,5 +1,6 @@
 """The Peters-Belson split. Each method supplies three numbers; this makes seven terms of them."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
@@ -100,7 +101,12 @@ def gap_facts(sample: Sample, group: str, operator: str = "minus", scale: str = 
 
 def mean_of(outcome: str, is_share: bool) -> str:
     """What the groups are compared in, for a sentence."""
-    return f"the {'proportion with' if is_share else 'mean'} {outcome}"
+    if not is_share:
+        return f"the mean {outcome}"
+    if outcome == "died":
+        return "the proportion who died"
+    is_state = re.fullmatch(r"\w+[^e]ed|obese|poor", outcome)
+    return f"the proportion {'' if is_state else 'with '}{outcome}"
 
 
 def fitted_to(sample: Sample, group: str) -> Facts:

@@ -23,6 +23,7 @@ from svygap.decompose.causal.summaries import (
 from svygap.decompose.causal.survivors import Survivors, find_survivors
 from svygap.decompose.causal.system import System
 from svygap.decompose.causal.years import is_person_years
+from svygap.decompose.components import mean_of
 from svygap.design.sample import Group
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice
 from svygap.estimate.descriptive.standard import Standard, level_codes
@@ -124,16 +125,14 @@ class Measure:
         exposure, is_rate = np.ones(len(panel.owner)) if known is None else known, known is not None
         if self.summary == "mean":
             is_share = system.outcome.family == "binomial" and not is_rate
-            kind = "rate of" if is_rate else "proportion with" if is_share else "mean"
+            unit = f"the rate of {outcome}" if is_rate else mean_of(outcome, is_share)
             if self.standardize is None:
                 everyone = np.zeros(len(exposure), dtype=np.intp)
-                return Rate(
-                    panel, f"the {kind} {outcome}", exposure, everyone, ["all"], is_share=is_share
-                )
+                return Rate(panel, unit, exposure, everyone, ["all"], is_share=is_share)
             shares, variable = self.standardize.shares, self.standardize.variable
             band = level_codes(self.standardize, panel.sample.data[variable])
             _require_exposure(panel, band, [str(level) for level in shares.index], variable)
-            unit = f"the standardised {kind} {outcome}"
+            unit = unit.replace("the ", "the standardised ", 1)
             return Rate(
                 panel, unit, exposure, band, list(shares.index), shares.to_numpy(), is_share
             )
