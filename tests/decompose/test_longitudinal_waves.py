@@ -117,7 +117,7 @@ def test_a_result_over_dates_shows_itself(days, tmp_path):
     assert f"constant over week {first}, " in repr(result)
     assert f"For b at week {first}" in " ".join(result._finding())
     assert first in repr(result.coefficients())
-    assert result.plot().get_xlabel() == "week"
+    assert result.plot().get_xlabel() == "Week"
     sg.write_report({"dated": result}, tmp_path)
     assert any(first in json.dumps(json.loads(f.read_text())) for f in tmp_path.rglob("*.json"))
     with pytest.raises(SvygapError, match="one or more dates"):

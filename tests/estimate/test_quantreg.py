@@ -127,7 +127,7 @@ def test_a_replicate_without_a_level_fails(data):
 
 def test_each_coefficient_has_a_panel(design):
     figure = sg.quantreg("y ~ x + sex", design, quantiles=LEVELS).plot().figure
-    assert [panel.get_title() for panel in figure.axes] == ["x", "sex: male"]
+    assert [panel.get_title() for panel in figure.axes] == ["x", "Sex: male"]
 
 
 def test_only_a_logged_outcome_gives_ratios(design):

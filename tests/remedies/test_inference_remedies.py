@@ -183,7 +183,7 @@ def test_stating_the_times_and_asking_each_imputation():
     rng = np.random.default_rng(0)
     tables = [survey_data().assign(time=lambda d: rng.exponential(9, len(d)), died=1) for _ in "ab"]
     outcome = "Surv(time, died)"
-    refused(lambda: sg.pool(sg.kaplan_meier(outcome, table) for table in tables), "stating any")
+    refused(lambda: sg.pool(sg.kaplan_meier(outcome, table) for table in tables), "state any")
     pooled = sg.pool(sg.kaplan_meier(outcome, table, times=5) for table in tables)
     assert pooled.tidy()["estimate"][0] == pytest.approx(np.mean([t["time"] > 5 for t in tables]))
 
