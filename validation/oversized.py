@@ -177,7 +177,10 @@ REQUESTS = {
     "covariance": ("COVARIANCE", lambda: sg.mean("y", design(), by="of50000").vcov()),
     "joint test": ("JOINT", lambda: sg.mean("y", design(), by="of50000").test()),
     "bands": ("JOINT", lambda: curves(None, 6_000).tidy(interval="simultaneous")),
-    "margins": ("MARGINS", lambda: sg.glm("y ~ x", design()).margins("x", by="of50000")),
+    "margins": (
+        "MARGINS",
+        lambda: sg.glm("y ~ x", design()).margins("x", at=np.linspace(-1, 1, 500), by="of50"),
+    ),
     "series": ("SERIES", lambda: curves("of2000", 2).plot()),
     "panels": (
         "PANELS",

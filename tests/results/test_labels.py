@@ -1,5 +1,7 @@
 """Labels, and the words that they give tables and sentences."""
 
+import json
+
 import pandas as pd
 import pyreadstat
 import pytest
@@ -9,6 +11,7 @@ import svygap as sg
 from svygap.formula.expression import Expression
 from svygap.formula.phrases import phrase
 from svygap.results import account
+from svygap.results.titles import name_of
 from tests.support import design_of, survey_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::svygap.errors.SvygapWarning")
@@ -169,3 +172,50 @@ def test_a_finding_follows_a_coefficient_across_models(design):
     (finding,) = account.finding(fits)
     assert "For sex: male, it is" in finding and "“crude” and" in finding
     assert sum("odds ratio" in note for note in fits.table(exponentiate=True).footnotes) == 1
+
+
+SURV = "Surv(positive, binary)"
+NAMED = {
+    "Mean of y: 'b' minus 'a'": lambda d: sg.mean("y", d, by="group").contrast("b", "a"),
+    "Mean of y: 1 minus 0": lambda d: sg.mean("y", d, by="binary").contrast(1, 0),
+    "Mean of y: trend over binary": lambda d: sg.mean("y", d, by="binary").trend("binary"),
+    "Ratio of y to age": lambda d: sg.ratio("y", "age", d),
+    "Proportion of age >= 50": lambda d: sg.proportion("age >= 50", d),
+    "Quantiles of y": lambda d: sg.quantile("y", d),
+    "Regression of y": lambda d: sg.glm("y ~ x", d),
+    "Margins of y by sex": lambda d: sg.glm("y ~ sex", d).margins("sex"),
+    "Quantile regression of y": lambda d: sg.quantreg("y ~ x", d),
+    "level by sex": lambda d: sg.crosstab("sex", "level", d),
+    "Characteristics of the sample, by group": lambda d: sg.table_one("y", d, by="group"),
+    f"Kaplan-Meier estimate of {SURV}": lambda d: sg.kaplan_meier(SURV, d),
+    f"Cox regression of {SURV}": lambda d: sg.cox(f"{SURV} ~ x", d),
+    "Peters-Belson decomposition of y, by sex": lambda d: sg.decompose_mean(
+        "y ~ x", d, by="sex", **GAP
+    ),
+    "Contributions to the explained part of the gap in y": lambda d: sg.decompose_mean(
+        "y ~ x", d, **GAP
+    ).by_covariate(),
+    "Peters-Belson decomposition of quantiles of y": lambda d: sg.decompose_quantile(
+        "y ~ x", d, **GAP
+    ),
+    f"Peters-Belson decomposition of {SURV}": lambda d: sg.decompose_survival(
+        f"{SURV} ~ x", d, times=[1], **GAP
+    ),
+    "Causal decomposition of y": lambda d: sg.decompose_causal(
+        "y ~ group + x", d, mediators="x ~ group", **GAP
+    ),
+    "Rates of binary": lambda d: sg.survey_rates("binary", d, group="group"),
+}
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_labels_leave_alone_the_name_by_which_programs_know_a_result(design, name):
+    result = NAMED[name](design.label(binary="Event", positive="Years"))
+    assert name_of(result.about.title) == name != result.about.title
+
+
+def test_files_are_named_after_columns_and_headings_after_labels(design, tmp_path):
+    page = sg.write_report([sg.pool([sg.mean("y", design)] * 2)], tmp_path)
+    assert (tmp_path / "tables" / "01-mean-of-y.csv").exists()
+    (stored,) = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))["results"]
+    assert stored["title"] == "Mean of y" and "Mean of score" in page.read_text(encoding="utf-8")

@@ -22,6 +22,7 @@ from svygap.report.provenance import Input, Provenance
 from svygap.report.write import TITLE, require_writable, write_entries
 from svygap.results import account, latex, render
 from svygap.results.table import Table
+from svygap.results.titles import name_of
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -116,8 +117,8 @@ def _csv(entries: list[Entry], options: dict[str, Any]) -> str:
     if len(tables) == 1:
         return as_csv(tables[0])
     keys = dict.fromkeys(key for t in tables for key in t.columns[: t.columns.get_loc("term")])
-    titled = (t.astype(object).assign(result=e.title) for t, e in zip(tables, entries, strict=True))
-    stacked = pd.concat(titled)
+    pairs = zip(tables, entries, strict=True)
+    stacked = pd.concat(t.astype(object).assign(result=name_of(e.title)) for t, e in pairs)
     return as_csv(stacked[list(dict.fromkeys(["result", *keys, *stacked]))])
 
 

@@ -29,6 +29,7 @@ from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose
 from svygap.results.sentences import running
 from svygap.results.supplement import Supplement, Supplements
+from svygap.results.titles import titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -229,8 +230,9 @@ class Rates(RateResult):
         kind: str | None = None,
     ) -> dict[str, Any]:
         """The fields that every result derived from these rates has."""
-        title = f"{lead} {kind or self._kind}s of {self._subject}".strip()
-        about = described(self._about, estimate, title[0].upper() + title[1:], facts, notes)
+        what = f"{lead} {kind or self._kind}s".strip()
+        title = titled("{} of {}", what[0].upper() + what[1:], self._subject)
+        about = described(self._about, estimate, title, facts, notes)
         return {
             "_estimate": estimate,
             "_about": replace(about, steps=(*about.steps, step)),

@@ -24,6 +24,7 @@ from svygap.inequality.rules import rate_rule
 from svygap.inference.estimate import Estimate
 from svygap.inference.statistic import Stacked
 from svygap.results.sentences import series
+from svygap.results.titles import Title, titled
 
 _MOST_UNKNOWN = 0.25
 """A variable that more of the people lack was probably not meant for all of them."""
@@ -110,10 +111,10 @@ def _fit(
     by = series(map(words, names.values()))
     methods = f"Rates were the survey-weighted means of {words(variable)} by {by}."
     wording = sample.wording.keyed(**names)
-    subject = words(variable)
+    subject = Title(words(variable), variable)
     return Rates(
         estimate,
-        sample.about(f"Rates of {subject}", unit="Rate", methods=methods, wording=wording),
+        sample.about(titled("Rates of {}", subject), unit="Rate", methods=methods, wording=wording),
         (rate_rule(cells, np.arange(len(labels))),),
         _scale=scale,
         _time_name=wording.key("time"),

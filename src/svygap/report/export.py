@@ -13,6 +13,7 @@ import pandas as pd
 from svygap.report.provenance import Provenance, versions
 from svygap.results import account
 from svygap.results.result import Result
+from svygap.results.titles import name_of
 
 FORMAT_VERSION = 1
 """Of the JSON. It changes only if a key is removed or changes its meaning."""
@@ -63,7 +64,7 @@ def as_json(
 def _described(entry: Entry, options: dict[str, Any]) -> dict[str, Any]:
     result, about = entry.result, entry.result.about
     return {
-        "title": entry.title,
+        "title": name_of(entry.title),
         "finding": " ".join(account.finding(result)),
         "facts": [list(fact) for fact in about.all_facts],
         "counts": [] if about.counts is None else _records(about.counts),

@@ -21,6 +21,7 @@ from svygap.report.section import Section, section
 from svygap.report.study import Study, study
 from svygap.results import office
 from svygap.results.result import Result
+from svygap.results.titles import name_of
 
 TITLE = "svygap report"
 _SINGLE_FILES = {".docx": as_document, ".xlsx": as_workbook}
@@ -86,7 +87,9 @@ def write_entries(entries: Sequence[Entry], path: Path, title: str, provenance: 
     """Make every file in memory, and only then touch the disk."""
     require_writable(path)
     results = [entry.result for entry in entries]
-    stems = {_stem(number, entry.title): entry for number, entry in enumerate(entries, start=1)}
+    stems = {
+        _stem(number, name_of(entry.title)): entry for number, entry in enumerate(entries, start=1)
+    }
     shared = study(results)
     own = zip(stems.items(), shared.methods, strict=True)
     sections = {stem: section(entry, results, methods) for (stem, entry), methods in own}

@@ -10,6 +10,7 @@ from svygap.errors import SvygapError, listing, quoted
 from svygap.inference.estimate import Estimate, is_label
 from svygap.inference.intervals import LogScale, Rule
 from svygap.results.document import label_text
+from svygap.results.titles import Title
 from svygap.results.wording import Wording
 
 
@@ -49,17 +50,17 @@ def contrast_levels(
 
 def contrast_in_words(
     wording: Wording, first: Any, second: Any, key: str, ratio: bool
-) -> tuple[str, Wording]:
+) -> tuple[Title, Wording]:
     """For a title; and the wording, with the label of the contrast's rows."""
     name, sides = _compared(first, second, ratio), (first, second)
     word = " over " if ratio else " minus "
+    plain = word.join(map(label_in_title, sides))
     if words := wording.labels_of(key):
         text = word.join(map(words, sides))
-        return text, wording | Wording({name: text}, {name: text})
+        return Title(text, plain), wording | Wording({name: text}, {name: text})
     wording = wording.comparing(key, name, first, second, ratio)
-    if isinstance(first, str | pd.Timestamp):
-        return word.join(map(label_in_title, sides)), wording
-    return wording.level(key, name), wording
+    speaks = isinstance(first, str | pd.Timestamp)
+    return Title(plain if speaks else wording.level(key, name), plain), wording
 
 
 def _compared(first: Any, second: Any, ratio: bool) -> str:

@@ -18,6 +18,7 @@ from svygap.results.measures import between, common
 from svygap.results.places import MODEL
 from svygap.results.result import Result
 from svygap.results.series import compared, df_clause, df_of, places, series_of
+from svygap.results.titles import Title, titled
 
 _COLUMNS = {
     "f_statistic": "statistic",
@@ -174,7 +175,7 @@ def equality(result: Result, by: str, term: Any) -> Equality:
             wording = wording.comparing(by, label, own[a], own[b], ratio)
     about = replace(
         about.after("test_equal", by=by, term=tuple(terms)),
-        title=f"{about.title}: test of equality across {words}",
+        title=titled("{}: test of equality across {}", about.title, Title(words, by)),
         unit=common(measures[name] for name in terms).label,
         measures=measures,
         wording=wording,

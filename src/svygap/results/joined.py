@@ -30,6 +30,7 @@ from svygap.results.result import Result
 from svygap.results.sentences import capitalised, series
 from svygap.results.supplement import Plot, Supplement, Supplements
 from svygap.results.table import Table
+from svygap.results.titles import Title, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,10 +74,10 @@ def joined(parts: Sequence[Result], places: Places, whole: About) -> "Joined":
     caution = "differs between the subgroups, so the terms that depend on it cannot be compared."
     subjects = _unlike(parts, labels, places.by) if places.by else ()
     unlike = (Note("unlike_coding", f"{capitalised(own)} {caution}") for own, _ in subjects)
+    by = Title(series(map(places.wording.said, places.by)), series(places.by))
     about = replace(
         abouts[0],
-        title=abouts[-1].title
-        + (f", by {series(map(places.wording.said, places.by))}" if places.by else ""),
+        title=titled("{}, by {}" if places.by else "{}", abouts[-1].title, by),
         facts=places.facts(about.facts for about in abouts),
         counts=_counts(abouts, places),
         notes=tuple(dict.fromkeys([*whole.notes, *places.notes(a.notes for a in abouts), *unlike])),

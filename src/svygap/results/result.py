@@ -46,6 +46,7 @@ from svygap.results.scores import Given
 from svygap.results.sentences import running, series
 from svygap.results.supplement import Plot, Supplements
 from svygap.results.table import Table
+from svygap.results.titles import titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -286,7 +287,7 @@ class Result:
             shares = (terms[0],) * ({first, second} <= set(shares))
         return replace(
             self._about.after("contrast", first=first, second=second, ratio=ratio),
-            title=f"{self._about.title}: {compared}",
+            title=titled("{}: {}", self._about.title, compared),
             unit=common(measures[term] for term in terms).label,
             measures=measures,
             untested=(),

@@ -19,6 +19,7 @@ from svygap.results.measures import Measure, common
 from svygap.results.result import Result
 from svygap.results.scores import Given, refusals_among, scores_of
 from svygap.results.series import compared, df_clause, df_of, places, series_of
+from svygap.results.titles import Title, titled
 
 TERMS = ("linear", "quadratic", "cubic")
 _POWERS = {"quadratic": "squared", "cubic": "cubed"}
@@ -105,7 +106,7 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
     measures = _measures(result, terms, _step(scores.step, words), degree)
     about = replace(
         about.after("trend", by=by, term=tuple(terms), scores=scores.of, degree=degree),
-        title=f"{about.title}: trend{subject} over {words}",
+        title=titled("{}: trend{} over {}", about.title, subject, Title(words, by)),
         facts=(*about.facts, Fact("Scores", text, "The scores of the trend were {}.")),
         unit=measures[TERMS[0]].label,
         measures=measures,

@@ -12,6 +12,7 @@ import pandas as pd
 from svygap.results.document import label_text
 from svygap.results.sentences import running
 from svygap.results.table import Table, TableColumn
+from svygap.results.titles import Title
 
 _SPACED = (
     *("percent_explained", "rate_difference", "rate_ratio", "excess_cases", "percent_change"),
@@ -73,6 +74,9 @@ class Wording:
         """With the variables as they stand within a sentence."""
         labelled = {name: running(text) for name, text in self.variables.items() if text != name}
         return replace(self, variables={**self.variables, **labelled})
+
+    def in_title(self, name: object) -> Title:
+        return Title(self.running.variable(name), str(name))
 
     def term(self, name: object) -> str:
         return self.terms.get(str(name)) or _OWN_TERMS.get(str(name), str(name))

@@ -31,6 +31,7 @@ from svygap.registry import limits
 from svygap.results.about import Fact
 from svygap.results.document import Facts, label_text
 from svygap.results.sentences import series
+from svygap.results.titles import Title, titled
 from svygap.results.wording import Wording
 
 Contrast = Literal["difference", "ratio", "odds_ratio"]
@@ -73,7 +74,8 @@ def causal_result(statistic: GFormula, contrast: Contrast, recipe: Recipe) -> Ca
         Fact("Summary", unit.removeprefix("the "), "The groups were compared in {}.", words=unit),
         *_facts(statistic, recipe),
     )
-    about = sample.about(f"Causal decomposition of {outcome}", facts, unit, wording=wording)
+    title = titled("Causal decomposition of {}", Title(outcome, system.outcome.name))
+    about = sample.about(title, facts, unit, wording=wording)
     return CausalDecomposition(
         estimate,
         replace(about, seed=statistic.seed) if isinstance(statistic, MonteCarlo) else about,

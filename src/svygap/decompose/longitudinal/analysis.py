@@ -49,6 +49,7 @@ from svygap.results.about import Fact, model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
 from svygap.results.sentences import series
+from svygap.results.titles import Title, titled
 from svygap.results.wording import Wording
 
 Degree = Literal["linear", "constant"]
@@ -194,10 +195,10 @@ def _fit(
         warn_of_rare_levels(sample, [(sample.data[modifier], True)], subject)
 
     wording = _wording(panel)
-    words = wording.running.variable(outcome)
+    words, time = wording.in_title(outcome), Title(wording.said("time"), panel.clock.name)
     is_share = bool(panel.coding.formula.outcome.evaluate(sample.data).isin([0, 1]).all())
     about = sample.about(
-        f"Peters-Belson decomposition of {words} over {wording.said('time')}",
+        titled("Peters-Belson decomposition of {} over {}", words, time),
         (*gap_facts(sample, group), *facts, *_bandwidth_facts(bandwidths)),
         mean_of(words, is_share),
         wording=wording,
@@ -286,7 +287,8 @@ def _coefficient_curves(
             f"Each group's coefficients are averaged over its {wording.said('modifier')}.",
         )
     time = wording.said("time")
-    about = sample.about(f"Coefficients over {time}", facts, "Coefficient", wording=wording)
+    title = titled("Coefficients over {}", Title(time, panel.clock.name))
+    about = sample.about(title, facts, "Coefficient", wording=wording)
     return CoefficientCurves(estimate, about, _time=time, _coding=panel.coding)
 
 

@@ -25,6 +25,7 @@ from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
 from svygap.results.result import Deferred
+from svygap.results.titles import titled
 
 
 @analysis
@@ -99,7 +100,7 @@ def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
     estimate, fieller = split(sample.by_group(inputs))
 
     wording = model.worded(sample.wording)
-    outcome = wording.running.variable(spec.formula.outcome.text)
+    outcome = wording.in_title(spec.formula.outcome.text)
     is_share = bool(((model.y == 0) | (model.y == 1)).all())
     unit = mean_of(outcome, is_share) if model.categories is None else "the proportion"
     facts = (
@@ -113,7 +114,9 @@ def _fit(unfitted: ModelFrame, sample: Sample, group: str) -> MeanDecomposition:
     note_extrapolation(sample, model.coding)
     return MeanDecomposition(
         estimate,
-        sample.about(f"Peters-Belson decomposition of {outcome}", facts, unit, wording=wording),
+        sample.about(
+            titled("Peters-Belson decomposition of {}", outcome), facts, unit, wording=wording
+        ),
         (fieller,),
         _reference=sample.reference.label,
         model=reference_model,

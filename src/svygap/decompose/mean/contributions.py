@@ -22,6 +22,7 @@ from svygap.inference.statistic import Stacked
 from svygap.results.document import Facts
 from svygap.results.plots.chart import REST, TOTAL
 from svygap.results.sentences import series
+from svygap.results.titles import titled
 from svygap.results.wording import Wording
 
 _OFFSET = "(offset)"
@@ -60,8 +61,8 @@ def contributions(
     if not shares.is_exact:
         _note_unstable(joint.apply(shares.index_gap, label_grid(**keys)), sample)
     estimate = joint.apply(shares, label_grid(**keys, covariate=covariates, term=["explained"]))
-    outcome = wording.running.variable(model.spec.formula.outcome.text)
-    title = f"Contributions to the explained part of the gap in {outcome}"
+    outcome = wording.in_title(model.spec.formula.outcome.text)
+    title = titled("Contributions to the explained part of the gap in {}", outcome)
     about = sample.about(title, facts, f"Explained gap in {unit}", wording=wording)
     if np.isin(model.y, (0, 1)).all():
         about = replace(about, shares=("explained",))

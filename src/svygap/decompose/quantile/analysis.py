@@ -34,6 +34,7 @@ from svygap.labels import Label
 from svygap.results.about import model_fact
 from svygap.results.document import Facts
 from svygap.results.result import Deferred
+from svygap.results.titles import Title, titled
 from svygap.solvers.quantile.distribution import SLACK
 from svygap.solvers.quantile.ties import Ranked
 
@@ -168,7 +169,8 @@ def _fit(
     _note_misfit(sample, estimate, levels, fit.misfit)
     note_extrapolation(sample, coding)
     words = sample.wording.running.variable(outcome)
-    about = sample.about(f"Peters-Belson decomposition of quantiles of {words}", facts, words)
+    title = titled("Peters-Belson decomposition of quantiles of {}", Title(words, outcome))
+    about = sample.about(title, facts, words)
     return QuantileDecomposition(
         estimate,
         about,

@@ -36,6 +36,7 @@ from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
 from svygap.results.about import Fact
 from svygap.results.result import Deferred
+from svygap.results.titles import Title, titled
 from svygap.solvers.survival.partial_likelihood import Ties
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp
 
@@ -179,7 +180,7 @@ def _fit(
     warn_of_early_times(sample, model.follow_up, at)
     note_extrapolation(sample, model.coding)
     said = SurvivalWords.of(spec.surv, sample)
-    title = f"Peters-Belson decomposition of {said.outcome}"
+    title = titled("Peters-Belson decomposition of {}", Title(said.outcome, spec.surv.text))
     return SurvivalDecomposition(
         estimate,
         sample.about(title, facts, said.risk, wording=said.wording),

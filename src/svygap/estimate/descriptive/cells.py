@@ -21,6 +21,7 @@ from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.labels import Label
 from svygap.results.about import About
+from svygap.results.titles import Title, titled
 
 _MOST_CODES, _MOST_LABELS = 100, 1_000
 _AS_FACTOR = re.compile(r"\s*(?:as\.)?(?:factor|relevel|ordered)\s*\(\s*(\w+|`[^`]+`)\s*[,)]")
@@ -179,8 +180,9 @@ class DomainLevels:
 
     def about(self, statistic: str) -> About:
         facts = (standard_fact(self.standard, self.sample.wording),) if self.standard else ()
-        what = " to ".join(self.sample.wording.running.variable(v.name) for v in self.values)
-        title = f"{statistic} of {what or 'the population'}"
+        what = [self.sample.wording.in_title(v.name) for v in self.values]
+        what = what or [Title("the population")]
+        title = titled("{} of " + " to ".join("{}" for _ in what), statistic, *what)
         methods = (
             f"The weighted {title[0].lower()}{title[1:]} was estimated{self.domains.in_words}."
         )

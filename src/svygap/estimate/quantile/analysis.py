@@ -19,6 +19,7 @@ from svygap.estimate.quantile.statistic import SampleQuantiles, half_width
 from svygap.formula.expression import Expression
 from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import Limits, Rule
+from svygap.results.titles import titled
 from svygap.solvers.quantile.distribution import Distribution
 
 
@@ -78,13 +79,13 @@ def _fit(
             "that of the recorded values, so it can be a single value. For an interval that goes "
             "with the standard error, use tidy(interval='wald').",
         )
-    outcome = sample.wording.running.variable(name)
+    outcome = sample.wording.in_title(name)
     methods = (
         f"Weighted quantiles of {outcome} were estimated{domains.in_words}, "
         "each as the smallest value whose cumulative share of the weight reaches its level."
     )
     words = sample.wording.variable(name)
-    about = sample.about(f"Quantiles of {outcome}", unit=words, methods=methods)
+    about = sample.about(titled("Quantiles of {}", outcome), unit=words, methods=methods)
     about = replace(about, by=tuple(domains.keys))
     return QuantileResult(checks.without_errors(estimate, stuck.ravel()), about, (rule,))
 

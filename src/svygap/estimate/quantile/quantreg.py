@@ -23,6 +23,7 @@ from svygap.inference.estimate import label_grid
 from svygap.inference.influence import OnDemand
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.about import model_fact
+from svygap.results.titles import titled
 from svygap.solvers.basis import Basis
 from svygap.solvers.quantile.regression import QuantileRegression
 from svygap.solvers.quantile.scores import Scores
@@ -103,7 +104,7 @@ def _fit(
     estimate = checks.without_errors(estimate, np.concatenate([*map(spread.resting_on, heaped)]))
     words = regression_in_words("a linear quantile regression", model, sample.wording)
     about = sample.about(
-        f"Quantile regression of {sample.wording.running.variable(outcome)}",
+        titled("Quantile regression of {}", sample.wording.in_title(outcome)),
         (model_fact(model.text, words),),
         "Coefficient",
     )

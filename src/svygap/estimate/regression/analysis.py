@@ -18,6 +18,7 @@ from svygap.estimate.repeated import Formulas, repeated
 from svygap.inference.estimate import Estimate
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.document import Facts
+from svygap.results.titles import titled
 
 
 @analysis
@@ -86,7 +87,7 @@ def model_result(
     estimate = parameters.on_one_scale().apply(
         lambda values: values @ to_coefficients.T + dropped, model.coefficient_labels()
     )
-    title = f"Regression of {sample.wording.running.variable(model.spec.formula.outcome.text)}"
+    title = titled("Regression of {}", sample.wording.in_title(model.spec.formula.outcome.text))
     unit = f"Coefficient ({model.spec.link_name} scale)"
     about = sample.about(
         title,

@@ -29,6 +29,7 @@ from svygap.results.result import Result
 from svygap.results.sentences import running, series
 from svygap.results.supplement import Supplement, Supplements
 from svygap.results.table import Table
+from svygap.results.titles import titled
 from svygap.solvers.basis import Basis
 
 
@@ -140,7 +141,7 @@ class Coefficients(Result):
         self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
     ) -> Result:
         if ratio:
-            title = f"{about.title}, as a ratio of coefficients"
+            title = titled("{}, as a ratio of coefficients", about.title)
             return Result(estimate, replace(about, title=title), rules)
         return (_LogRatios if self._ratio_name() else Result)(estimate, about, rules)
 

@@ -20,6 +20,7 @@ from svygap.inference.blocks import Blocks
 from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results.document import Facts
+from svygap.results.titles import Title, titled
 from svygap.solvers.survival.partial_likelihood import Ties
 
 
@@ -80,8 +81,9 @@ def cox_result(
     dropped = np.where(transform.any(axis=1), 0.0, np.nan)
     estimate = parameters.apply(lambda v: v @ transform.T + dropped, label_grid(term=model.names))
     events = ("Events", f"{model.regression.sets.event.sum():,}")
+    outcome = Title(SurvivalWords.of(model.spec.surv, sample).outcome, model.spec.surv.text)
     about = sample.about(
-        f"Cox regression of {SurvivalWords.of(model.spec.surv, sample).outcome}",
+        titled("Cox regression of {}", outcome),
         (
             model.spec.fact(sample.wording),
             *facts,

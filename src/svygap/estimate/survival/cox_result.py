@@ -28,6 +28,7 @@ from svygap.results import references
 from svygap.results.references import Prose, citing
 from svygap.results.supplement import Supplement, Supplements, spaced
 from svygap.results.table import Table, TableColumn
+from svygap.results.titles import Title
 from svygap.solvers.survival.risk_sets import SAME_TIME
 
 _MOST_CURVE_VALUES = 2000
@@ -93,8 +94,9 @@ class CoxResult(Coefficients):
         labels = label_grid(row=frame.index, time=at, term=["survival"])
         estimate = sample.estimate(self._predictions(frame, at, sample.notes), labels)
         words = SurvivalWords.of(model.spec.surv, sample)
+        name = "Survival predicted by a Cox model"
         about = sample.about(
-            f"Survival predicted by a Cox model (event: {words.event})",
+            Title(f"{name} (event: {words.event})", name),
             (model.spec.fact(sample.wording),),
             "Survival",
             methods=citing(

@@ -33,6 +33,7 @@ from svygap.inference.influence import Influence, InRows
 from svygap.results import references
 from svygap.results.references import Prose, citing
 from svygap.results.result import Deferred, Result
+from svygap.results.titles import Title, titled
 from svygap.solvers.survival.product_limit import ProductLimit
 from svygap.solvers.survival.risk_sets import FollowUp
 
@@ -117,7 +118,8 @@ def _fit(
     methods += citing("with the weighted product-limit method ({}).", references.KAPLAN_MEIER_1958)
     words = SurvivalWords.of(surv, sample)
     wording, brief = words.wording, None
-    title = f"Kaplan-Meier estimate of survival over {words.time} (event: {words.event})"
+    subject = Title(f"survival over {words.time} (event: {words.event})", surv.text)
+    title = titled("Kaplan-Meier estimate of {}", subject)
     about = sample.about(title, unit="Survival", methods=methods, wording=wording)
     few = round_times(
         (curve.follow_up for curve in curves), in_months="month" in words.time.lower()

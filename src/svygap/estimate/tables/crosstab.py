@@ -39,6 +39,7 @@ from svygap.results.plots import Chart
 from svygap.results.references import Prose, citing
 from svygap.results.result import RESERVED_COLUMNS
 from svygap.results.table import Table, TableColumn
+from svygap.results.titles import Title, titled
 
 Percent = Literal["row", "column", "cell"]
 
@@ -239,9 +240,8 @@ def _fit(
     words = sample.wording
     both = " and ".join(map(words.running.variable, (row, column)))
     methods = f"Weighted percentages were estimated in the cross-classification of {both}."
-    about = sample.about(
-        f"{words.of(column)} by {words.running.variable(row)}", unit="Proportion", methods=methods
-    )
+    title = titled("{} by {}", Title(words.of(column), column), words.in_title(row))
+    about = sample.about(title, unit="Proportion", methods=methods)
     parts = {"row": (column,), "column": (row,), "cell": (row, column)}[percent]
     about, rule = replace(about, categories=parts), KornGraubard.of(table)
     return Crosstab(estimate, about, (rule,), _table=table, _cells=shares, _percent=percent)

@@ -26,6 +26,7 @@ from svygap.registry import limits
 from svygap.results.about import About, Footnote
 from svygap.results.references import Prose
 from svygap.results.sentences import series
+from svygap.results.titles import Title, titled
 
 _OWN_COLUMNS = ("variable", "category", "count", "missing", "test_p_value", *EXTRA_COLUMNS)
 
@@ -160,6 +161,7 @@ def _about(variables: Sequence[Variable], groups: Domains) -> About:
         for part in variable.cells.sample.flow.steps[-1].excluded.parts
         if part.is_uncoded and part.words not in (own.words for own in last.excluded.parts)
     )
+    of_groups = Title(by and f", by {by}", by and f", by {series(groups.keys)}")
     template = "For {}, a value outside the categories counts as missing."
     return replace(
         about,
@@ -168,7 +170,7 @@ def _about(variables: Sequence[Variable], groups: Domains) -> About:
             *about.facts,
             *[Footnote("Uncategorised", series(uncoded), template)] * bool(uncoded),
         ),
-        title="Characteristics of the sample" + (by and f", by {by}"),
+        title=titled("Characteristics of the sample{}", of_groups),
         methods=Prose(f"The summaries are given overall{by and ' and'}{groups.in_words}."),
         wording=reduce(or_, (each.wording for each in every)),
         recipes={name: own for each in every for name, own in each.recipes.items()},

@@ -22,6 +22,7 @@ from svygap.results.about import About, Footnote
 from svygap.results.pool import pooled
 from svygap.results.references import Prose
 from svygap.results.sentences import series
+from svygap.results.titles import Title
 
 Fit = tuple[FittedModel, Sample, About]
 
@@ -137,10 +138,11 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
     template = "The margins are adjusted for {}."
     adjusted = [Footnote("Adjusted for", text, template)] * bool(rest)
     named = series(map(words, [request.variable, *list(request.values)[:-1]]))
+    name = f"Margins of {spec.outcome_name} by {series([*request.values, *by])}"
     values = {name: tuple(own) for name, own in request.values.items() if not request.is_curve}
     return replace(
         fitted.after("margins", variable=request.variable, at=values, by=tuple(by)),
-        title=f"{unit} by {named}" + (f", within {within}" if by else ""),
+        title=Title(f"{unit} by {named}" + (f", within {within}" if by else ""), name),
         facts=(*fitted.facts, *adjusted),
         unit=unit,
         shares=("margin",) * model.is_of_shares,
