@@ -46,7 +46,8 @@ def test_a_shared_label_does_not_outlive_its_column(svygap, tmp_path):
     assert svygap("run", tmp_path / "run.toml", "--out", tmp_path / "out").status == 0
     stored = json.loads((tmp_path / "out" / "results.json").read_text("utf-8"))["results"]
     names = ["over 45", "old", "bmi", "over 60", "novelty"]
-    assert [each["title"] for each in stored] == [f"Mean of {name}" for name in names]
+    for each, name in zip(stored, names, strict=True):
+        assert f"The weighted mean of {name} was" in each["methods"]
 
 
 def test_an_analysis_file_labels_recodes_and_overrides_shared_labels(svygap, tmp_path):
