@@ -15,9 +15,10 @@ from svygap.design.sample import Group, Sample
 from svygap.errors import listing, quoted
 from svygap.formula.model import Coding
 from svygap.results import account
+from svygap.results.deferred import Deferred
 from svygap.results.document import decimals
 from svygap.results.references import Prose
-from svygap.results.result import Deferred, Result
+from svygap.results.result import Result
 from svygap.results.sentences import running
 from svygap.results.supplement import Supplement, Supplements
 from svygap.results.wording import Wording

@@ -15,8 +15,9 @@ from svygap.inference.rubin import combine
 from svygap.registry import limits
 from svygap.results.about import About, Fact
 from svygap.results.account import amended
+from svygap.results.deferred import Deferred
 from svygap.results.flow import over_imputations
-from svygap.results.result import Deferred, Result
+from svygap.results.result import Result
 
 Kind = TypeVar("Kind", bound=Result)
 

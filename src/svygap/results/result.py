@@ -1,42 +1,38 @@
 """`Result`: what every analysis returns. All its views are views of `tidy()`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from svygap import progress
 from svygap.arrays import Booleans, Integers
 from svygap.errors import (
     Note,
     Notes,
     SvygapError,
-    held_back,
     listing,
     quoted,
     require_choice,
     require_share,
-    warn,
 )
-from svygap.inference.bands import simultaneous_reach
 from svygap.inference.estimate import Estimate, as_list
 from svygap.inference.failures import failed_replicates
-from svygap.inference.intervals import Rule, infer, null_values, on_test_scale
+from svygap.inference.intervals import Rule, infer, null_values
 from svygap.inference.uncertainty import MOST_FAILED
-from svygap.inference.wald import WaldTest, wald_test
+from svygap.inference.wald import WaldTest
 from svygap.registry import limits
 from svygap.results import latex, plots, render
 from svygap.results.about import About, degrees_used
+from svygap.results.bands import simultaneous_limits
 from svygap.results.cautions import add_cautions
-from svygap.results.contrast import contrast_in_words, contrast_levels, contrasted_key
+from svygap.results.deferred import Deferred
 from svygap.results.document import Document
 from svygap.results.estimates import estimates_table, in_percent, with_digits
 from svygap.results.findings import Paragraphs, Share, Unit, comparisons
 from svygap.results.flow import FlowTable, flow_table
-from svygap.results.measures import Measure, Measures, axis_of, between, common, guide
+from svygap.results.measures import Measure, Measures, axis_of, guide
 from svygap.results.methods import Methods, methods_of
 from svygap.results.notes import for_reader
 from svygap.results.plots import Chart, Scale
@@ -46,31 +42,15 @@ from svygap.results.scores import Given
 from svygap.results.sentences import running, series
 from svygap.results.supplement import Plot, Supplements
 from svygap.results.table import Table
-from svygap.results.titles import titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from svygap.results.equality import Equality
 
-Part = TypeVar("Part")
-
 RESERVED_COLUMNS = frozenset(
     {"term", "estimate", "std_error", "conf_low", "conf_high", "statistic", "df", "p_value"}
 )
-
-
-@dataclass(frozen=True)
-class Deferred(Generic[Part]):
-    """A part of a result that is computed when it is first asked for."""
-
-    compute: Callable[[], Part]
-
-    @cached_property
-    def value(self) -> Part:
-        function = getattr(self.compute, "func", self.compute)
-        with limits.computing(getattr(function, "__name__", "").strip("_").replace("_", " ")):
-            return self.compute()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,7 +120,9 @@ class Result:
             require_choice("interval", interval, ("wald", "percentile", "simultaneous"))
         estimate, banded = self._estimate, interval == "simultaneous"
         inference = infer(estimate, self._rules, confidence, None if banded else interval)
-        low, high = self._bands(confidence) if banded else (inference.low, inference.high)
+        low, high = inference.low, inference.high
+        if banded:
+            low, high = simultaneous_limits(estimate, self._rules, self._curve_key(), confidence)
         numbers = {
             "estimate": estimate.values,
             "std_error": estimate.std_error,
@@ -175,37 +157,9 @@ class Result:
         **keys
             Labels that narrow the choice, such as ``group="Black"``.
         """
-        terms = self._default_terms() if term is None else self._terms_named(as_list(term))
-        rows = self._estimate.find(term=terms, **keys)
-        if not len(rows):
-            raise SvygapError("No estimate has all of these labels; tidy() lists those there are.")
-        nulls = null_values(self._estimate, self._rules)
-        if null is not None:
-            stated = pd.to_numeric(pd.Series(as_list(null), dtype=object), errors="coerce")
-            if len(stated) not in (1, len(rows)) or not np.isfinite(stated).all():
-                raise SvygapError(f"null must be one number, or one for each of the {len(rows)}.")
-            nulls[rows] = stated
-        words = self._about.wording
-        named = map(words.term, terms if term is None else as_list(term))
-        subject = listing(named, most=4).replace("'", "")
-        scope = "".join(f" for {words.said(k)} {listing(as_list(v))}" for k, v in keys.items())
-        tested = listing(np.unique(nulls[rows]))
-        hypothesis = f"{subject} = {tested}{scope}"
-        if len(rows) > 1:
-            hypothesis += f" ({len(rows)} estimates jointly)"
-        estimate, nulls = on_test_scale(self._estimate, self._rules, nulls)
-        with limits.computing("test"):
-            test = wald_test(estimate.take(rows), hypothesis, nulls[rows])
-        if null is not None or not (key := self._mistakable_key(rows)):
-            return test
-        advice = (
-            f"This tests that every estimate is {tested}, not that they are "
-            f"equal across {key}. For that, use test_equal({quoted(key)})."
-        )
-        # Nobody asks whether all the means are zero, and `.p_value` alone would show no advice.
-        if term is None and not keys and set(terms) <= set(self._untested_terms()):
-            warn("not_equality", f"{advice} If you do mean this test, state null=.")
-        return replace(test, _advice=advice)
+        from svygap.results.hypothesis import hypothesis_test
+
+        return hypothesis_test(self, term, null, keys)
 
     def test_equal(self, by: str, term: Any = None) -> "Equality":
         """The design-adjusted Wald test that the estimates are equal across the labels of a key.
@@ -261,42 +215,9 @@ class Result:
         ratio
             Give `first` over `second` in place of the difference.
         """
-        with limits.computing("contrast"):
-            source = self._estimate.take(self._estimate.find(term=self._contrasted_terms()))
-            key = contrasted_key(source, first, second, by)
-            estimate, rules = contrast_levels(source, first, second, key, ratio)
-            chosen = self._estimate.labels[key].isin([first, second])
-            self._require_alike(np.flatnonzero(chosen), key)
-            about = self._about_contrast(estimate, first, second, key, ratio)
-            found = self._as_contrast(estimate, about, rules, ratio)
-        if self._brief and key != "time":
-            brief = partial(_brief_contrast, self._brief, first, second, key, ratio)
-            return replace(found, _brief=Deferred(brief))
-        return found
+        from svygap.results.contrast import contrast
 
-    def _about_contrast(
-        self, estimate: Estimate, first: Any, second: Any, key: str, ratio: bool
-    ) -> About:
-        compared, wording = contrast_in_words(self._about.wording, first, second, key, ratio)
-        scale = ", with intervals on the log scale" if ratio else ""
-        before, terms = self._measures(), estimate.labels["term"].unique()
-        measures = {name: own.compared(ratio) for name, own in before.items()}
-        shares = () if ratio else tuple(self._shares())
-        if key == "term":
-            measures = {terms[0]: between(before[first], before[second], ratio)}
-            shares = (terms[0],) * ({first, second} <= set(shares))
-        return replace(
-            self._about.after("contrast", first=first, second=second, ratio=ratio),
-            title=titled("{}: {}", self._about.title, compared),
-            unit=common(measures[term] for term in terms).label,
-            measures=measures,
-            untested=(),
-            wording=wording,
-            shares=shares,
-            methods=self._method()
-            + f"The estimates were compared as {compared}, allowing for their covariance{scale}.",
-            caveat=self._CAVEAT or self._about.caveat,
-        )
+        return contrast(self, first, second, by, ratio)
 
     def _as_contrast(
         self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
@@ -576,33 +497,3 @@ class Result:
         if about.counts is not None:
             tables += (Table.from_frame("Rows", about.counts, keys=1),)
         return Document(about.title, about.all_facts, tables, self._remarks(), about.notes)
-
-    def _bands(self, confidence: float) -> tuple[np.ndarray, np.ndarray]:
-        labels = self._estimate.labels
-        if (along := self._curve_key()) is None:
-            raise SvygapError(
-                "Simultaneous bands are for results over quantiles or times. For several "
-                "estimates at once, use test()."
-            )
-        others = [key for key in labels if key != along]
-        curve = labels.groupby(others, dropna=False, sort=False, observed=True).ngroup().to_numpy()
-        reach = np.full(len(labels), np.nan)
-        # A percentage of a gap that may be zero has no honest band of the form estimate ± c · SE.
-        banded = np.unique(curve[labels["term"] != "percent_explained"])
-        with limits.computing("simultaneous bands"):
-            for index in progress.tracked(banded, len(banded), "curves"):
-                rows = np.flatnonzero(curve == index)
-                reach[rows] = simultaneous_reach(self._estimate, rows, confidence)
-        values = self._estimate.values
-        low, high = values - reach, values + reach
-        with np.errstate(all="ignore"):
-            for rule in self._rules:
-                low[rule.rows], high[rule.rows] = rule.around(values[rule.rows], reach[rule.rows])
-        return low, high
-
-
-def _brief_contrast(
-    brief: Deferred[Result], first: Any, second: Any, by: str, ratio: bool
-) -> Result:
-    with held_back():  # The whole contrast has given its warnings.
-        return brief.value.contrast(first, second, by=by, ratio=ratio)

@@ -46,8 +46,8 @@ from svygap.inference.uncertainty import MOST_FAILED
 from svygap.labels import Label
 from svygap.results import references
 from svygap.results.about import Fact, model_fact
+from svygap.results.deferred import Deferred
 from svygap.results.document import Facts
-from svygap.results.result import Deferred
 from svygap.results.sentences import series
 from svygap.results.titles import Title, titled
 from svygap.results.wording import Wording

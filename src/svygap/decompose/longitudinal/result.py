@@ -19,13 +19,14 @@ from svygap.formula.model import INTERCEPT, Coding
 from svygap.inference.estimate import as_list, is_label
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.results import references
+from svygap.results.deferred import Deferred
 from svygap.results.document import decimals, label_text
 from svygap.results.estimates import wide_table
 from svygap.results.findings import tested
 from svygap.results.measures import Measure
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import Prose, citing
-from svygap.results.result import Deferred, Result
+from svygap.results.result import Result
 from svygap.results.sentences import series
 from svygap.results.supplement import Supplement, Supplements, spaced
 from svygap.results.table import Table

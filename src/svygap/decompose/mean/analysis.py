@@ -24,7 +24,7 @@ from svygap.estimate.regression.fitting import FittedModel, ModelFrame, ModelSpe
 from svygap.estimate.repeated import By, Formulas, repeated
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
-from svygap.results.result import Deferred
+from svygap.results.deferred import Deferred
 from svygap.results.titles import titled
 
 

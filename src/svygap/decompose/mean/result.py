@@ -13,8 +13,8 @@ from svygap.decompose.overlap import PetersBelson, model_supplements
 from svygap.decompose.result import SPLIT
 from svygap.estimate.regression.result import GLMResult
 from svygap.results import references
+from svygap.results.deferred import Deferred
 from svygap.results.references import citing
-from svygap.results.result import Deferred
 from svygap.results.supplement import Supplements
 
 

@@ -32,8 +32,8 @@ from svygap.inference.intervals import t_quantile
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
 from svygap.results.about import model_fact
+from svygap.results.deferred import Deferred
 from svygap.results.document import Facts
-from svygap.results.result import Deferred
 from svygap.results.titles import Title, titled
 from svygap.solvers.quantile.distribution import SLACK
 from svygap.solvers.quantile.ties import Ranked

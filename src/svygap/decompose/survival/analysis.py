@@ -35,7 +35,7 @@ from svygap.inference.intervals import LogScale
 from svygap.inference.parallel import single_threaded_blas
 from svygap.labels import Label
 from svygap.results.about import Fact
-from svygap.results.result import Deferred
+from svygap.results.deferred import Deferred
 from svygap.results.titles import Title, titled
 from svygap.solvers.survival.partial_likelihood import Ties
 from svygap.solvers.survival.risk_sets import SAME_TIME, FollowUp

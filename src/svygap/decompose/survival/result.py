@@ -24,6 +24,7 @@ from svygap.inference.estimate import Estimate, label_grid
 from svygap.inference.intervals import infer
 from svygap.inference.parallel import single_threaded_blas
 from svygap.results import plots, references
+from svygap.results.deferred import Deferred
 from svygap.results.document import (
     precision_text,
 )
@@ -31,7 +32,6 @@ from svygap.results.estimates import LIMITS
 from svygap.results.findings import Paragraphs
 from svygap.results.plots import Chart, Scale
 from svygap.results.references import citing
-from svygap.results.result import Deferred
 from svygap.results.supplement import Plot, Supplements
 from svygap.results.table import Table, TableColumn, label_columns
 

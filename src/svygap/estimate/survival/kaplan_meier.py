@@ -31,8 +31,9 @@ from svygap.formula.notation import sides
 from svygap.formula.phrases import in_words
 from svygap.inference.influence import Influence, InRows
 from svygap.results import references
+from svygap.results.deferred import Deferred
 from svygap.results.references import Prose, citing
-from svygap.results.result import Deferred, Result
+from svygap.results.result import Result
 from svygap.results.titles import Title, titled
 from svygap.solvers.survival.product_limit import ProductLimit
 from svygap.solvers.survival.risk_sets import FollowUp
