@@ -1,6 +1,6 @@
 """Users' tables and columns, in any dtype, as plain numbers, booleans and categories."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -109,6 +109,11 @@ def levels(values: pd.Series) -> tuple[Integers, list[Any]]:
     return codes, list(index.tolist())
 
 
+def is_yes_or_no(labels: Iterable[Any]) -> bool:
+    """Whether there are only 0 and 1, or False and True."""
+    return all(label in (0, 1) for label in labels)
+
+
 def refusal_codes(largest: float) -> list[int]:
     """The codes that surveys use beside a column's largest value, if that is one of them."""
     if not (7 <= largest < 1e9 and largest == int(largest)):
@@ -173,7 +178,7 @@ def finite_numbers(values: pd.Series, what: str) -> Floats:
 def indicator(values: pd.Series, what: str) -> Floats:
     """A 0/1 or boolean column as floats."""
     _, found = levels(values)
-    if all(label in (0, 1) for label in found):
+    if is_yes_or_no(found):
         return numbers(values, what)
     operand = as_operand(values.name)
     if kind(values) == "label":

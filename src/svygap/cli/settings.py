@@ -21,6 +21,7 @@ from svygap.registry.options import (
     mapping_of,
     several,
     table,
+    text_or_table,
 )
 
 DEFAULT_SEED = 1
@@ -31,7 +32,7 @@ SUBSET = Option(
         EXPRESSION,
         expected='an expression in quotes, or steps as {"Adults" = "age >= 20", ...}',
         accepts=either(is_text, lambda v: mapping_of(is_text)(v) and all(map(is_text, v))),
-        from_flag=lambda text: literal(text) if text.lstrip().startswith("{") else text,
+        from_flag=text_or_table,
     ),
     'the rows to analyse, or named steps as {"Adults" = "age >= 20"}; others stay in the design',
 )

@@ -27,7 +27,6 @@ class Survey:
     """Those with a positive weight and those without, such as "examined" and "not examined"."""
     methods: Prose
     """What the survey is, and how its weights were chosen and pooled."""
-    noun: str = "participants"
 
 
 def in_a_line(

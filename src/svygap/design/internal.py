@@ -112,7 +112,7 @@ class InternalDesign:
         zero = int(np.count_nonzero(self.weights == 0))
         weighted, unweighted = survey.sampled if survey else ("weight above zero", "zero weight")
         steps = Step(weighted, Count(unweighted, zero)), *(cut.step(labels) for cut in self.cuts)
-        source, noun = (survey.name, survey.noun) if survey else ("whole sample", "observations")
+        source, noun = (survey.name, "participants") if survey else ("whole sample", "observations")
         noun = "person-year records" if self.person else noun
         return Flow(source, noun, len(self.weights), steps)
 

@@ -84,7 +84,7 @@ def _negations(
         case ast.Compare(left, [ast.Eq()], [ast.Constant(0)]):
             # `insured == 0` chooses a group; `pregnant == 0`, asked of few, excludes one.
             codes, found = columns.levels(within.part(left).evaluate(data))
-            if all(label in (0, 1) for label in found) and (codes < 0).mean() > 1 / 3:
+            if columns.is_yes_or_no(found) and (codes < 0).mean() > 1 / 3:
                 yield node, left
         case ast.Name(name) | ast.Compare(ast.Name(name), [ast.Eq()], [ast.Constant(1)]):
             own = recipes.get(name, ())[:1]

@@ -37,7 +37,7 @@ def as_condition(value: Any) -> pd.Series:
     if value.dtype == "boolean":
         return value
     _, found = columns.levels(value)
-    if not all(label in (0, 1) for label in found):
+    if not columns.is_yes_or_no(found):
         raise SvygapError(
             f"Expected a condition, but {quoted(value.name)} holds {listing(found, most=5)}. "
             "Compare it with a value; or, if you mean it as it is, leave out any ~ before it."

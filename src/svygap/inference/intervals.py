@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from svygap.arrays import Floats, Integers, Numbers
+from svygap.arrays import Booleans, Floats, Integers, Numbers
 from svygap.errors import SvygapError
 from svygap.inference.estimate import Estimate
 from svygap.inference.uncertainty import Draws, Linearized, Replicates
@@ -75,8 +75,8 @@ class LogScale(Rule):
 
     def statistic(self, estimate: Estimate) -> Floats:
         ratio = estimate.values[self.rows]
-        on_log_scale = np.log(ratio) * ratio / estimate.std_error[self.rows]
-        return np.where(ratio > 0, on_log_scale, super().statistic(estimate))
+        logged = np.log(ratio) * ratio / estimate.std_error[self.rows]
+        return np.where(ratio > 0, logged, super().statistic(estimate))
 
 
 class LogitScale(Rule):
@@ -163,14 +163,19 @@ def null_values(estimate: Estimate, rules: Sequence[Rule]) -> Floats:
     return null
 
 
+def on_log_scale(estimate: Estimate, rules: Sequence[Rule]) -> Booleans:
+    """The rows that are ratios with a logarithm."""
+    is_ratio = np.zeros(len(estimate.values), dtype=bool)
+    for rule in rules:
+        is_ratio[rule.rows] = isinstance(rule, LogScale)
+    return is_ratio & (estimate.values > 0)
+
+
 def on_test_scale(
     estimate: Estimate, rules: Sequence[Rule], null: Floats
 ) -> tuple[Estimate, Floats]:
     """The estimate and its null values with ratios as logarithms, as their intervals have them."""
-    logged = np.zeros(len(null), dtype=bool)
-    for rule in rules:
-        logged[rule.rows] = isinstance(rule, LogScale)
-    logged &= (estimate.values > 0) & (null > 0)
+    logged = on_log_scale(estimate, rules) & (null > 0)
 
     def scaled(values: Numbers) -> Numbers:
         return np.where(logged, np.log(np.where(logged, values, 1.0)), values)

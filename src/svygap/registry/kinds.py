@@ -27,6 +27,7 @@ from svygap.registry.options import (
     mapping_of,
     several,
     table,
+    text_or_table,
 )
 from svygap.registry.steps import COMPARISONS, MARGINS
 
@@ -87,7 +88,7 @@ _NAMED = Shape(
     "a formula in quotes, or a table of them by name",
     either(is_text, mapping_of(is_text)),
     "FORMULA",
-    lambda text: literal(text) if text.lstrip().startswith("{") else text,
+    text_or_table,
     role="formula",
 )
 _SEVERAL = '; or several, as {crude = "...", adjusted = "..."}'

@@ -141,6 +141,11 @@ def either(*tests: Callable[[Any], bool]) -> Callable[[Any], bool]:
     return lambda value: any(test(value) for test in tests)
 
 
+def text_or_table(text: str) -> Any:
+    """A flag's text as a TOML inline table if it is one, but never as a number."""
+    return literal(text) if text.lstrip().startswith("{") else text
+
+
 def literal(text: str) -> Any:
     """A flag's text as a number or a TOML inline table, if it is one."""
     for number in (int, float):

@@ -15,10 +15,10 @@ from svygap.registry.options import (
     is_number,
     is_text,
     listed,
-    literal,
     mapping_of,
     several,
     table,
+    text_or_table,
 )
 
 _MOST = 100
@@ -32,7 +32,7 @@ def _name_or(*keys: Option) -> Shape:
         expected=f"a name in quotes, or {whole.expected}",
         accepts=either(is_text, whole.accepts),
         metavar="NAME",
-        from_flag=lambda text: literal(text) if text.lstrip().startswith("{") else text,
+        from_flag=text_or_table,
         role=keys[0].shape.role,
     )
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from svygap.errors import SvygapWarning, counted, warn
+from svygap.results.plots.chart import DOTS_PER_INCH
 from svygap.results.supplement import Plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DOTS_PER_INCH = 300
 _PIXELS_PER_INCH = 96
 _NO_FONT = "The figure's font lacks some characters of the labels."
 # With a fixed salt a second run writes the same SVG; with TeX off no label is run as TeX.
@@ -47,7 +47,7 @@ def draw(plot: Plot) -> Figure:
             warnings.simplefilter("always", SvygapWarning)
             warnings.filterwarnings("always", "Glyph")
             figure: Any = plot.draw().figure
-            png = _saved(figure, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+            png = _saved(figure, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
             svg = _saved(figure, format="svg", metadata={"Date": None})
         cautions = dict.fromkeys(map(_caution, caught))
         caption = " ".join(filter(None, [f"{plot.caption}.", *cautions]))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from svygap.results.about import About, Fact
 from svygap.results.methods import Methods, methods_of
+from svygap.results.places import holders
 from svygap.results.references import Prose
 from svygap.results.sentences import series
 
@@ -72,16 +73,13 @@ def _intervals(about: About, methods: Methods) -> str:
 
 def notes_once(each: Sequence[Sequence[str]]) -> Iterator[tuple[str, ...]]:
     """The notes to list for each result. One that others share says which they are."""
-    holders: dict[str, list[int]] = {}
-    for at, notes in enumerate(each):
-        for note in dict.fromkeys(notes):
-            holders.setdefault(note, []).append(at)
+    places = holders(each)
     for at, notes in enumerate(each):
         listed = []
         for note in dict.fromkeys(notes):
-            first, *later = holders[note]
+            first, *later = places[note]
             if first == at:
                 listed.append(f"{note} (Also in {analyses(later)}.)" if later else note)
-        if before := sorted({holders[note][0] for note in notes} - {at}):
+        if before := sorted({places[note][0] for note in notes} - {at}):
             listed.append(f"Notes shared with {analyses(before)} are listed there.")
         yield tuple(listed)

@@ -11,6 +11,7 @@ from svygap.results import account
 from svygap.results.about import Structure
 from svygap.results.flow import Flow, FlowTable, flow_table
 from svygap.results.methods import Methods
+from svygap.results.places import holders
 from svygap.results.references import Prose
 from svygap.results.result import Result
 from svygap.results.sentences import series
@@ -141,10 +142,7 @@ def _in_common(flows: Sequence[Flow]) -> Flow:
 
 def _holders(values: Iterable[Shared]) -> dict[Shared, list[int]]:
     """Where each distinct value is."""
-    found: dict[Shared, list[int]] = {}
-    for at, value in enumerate(values):
-        found.setdefault(value, []).append(at)
-    return found
+    return holders([value] for value in values)
 
 
 def _scope(numbers: Sequence[int], results: Sequence[Result]) -> Prose:

@@ -54,17 +54,14 @@ def _about(
     if key == "term":
         measures = {terms[0]: between(before[first], before[second], ratio)}
         shares = (terms[0],) * ({first, second} <= set(shares))
+    how = f"The estimates were compared as {compared}, allowing for their covariance{scale}."
     return replace(
-        result._about.after("contrast", first=first, second=second, ratio=ratio),
+        result._about_derived("contrast", how, first=first, second=second, ratio=ratio),
         title=titled("{}: {}", result._about.title, compared),
         unit=common(measures[term] for term in terms).label,
         measures=measures,
-        untested=(),
         wording=wording,
         shares=shares,
-        methods=result._method()
-        + f"The estimates were compared as {compared}, allowing for their covariance{scale}.",
-        caveat=result._CAVEAT or result._about.caveat,
     )
 
 

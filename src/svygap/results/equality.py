@@ -9,7 +9,7 @@ import pandas as pd
 
 from svygap.arrays import Integers, Numbers
 from svygap.errors import Note, SvygapError, quoted
-from svygap.inference.intervals import LogScale, null_values, on_test_scale
+from svygap.inference.intervals import LogScale, null_values, on_log_scale, on_test_scale
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.registry import limits
 from svygap.results.document import label_text
@@ -142,10 +142,7 @@ def equality(result: Result, by: str, term: Any) -> Equality:
     series = [own for own in series_of(source, rows, by) if len(own) > 1]
     if not series:
         raise SvygapError(f"The labels of {quoted(by)} have no estimate in common.")
-    is_ratio = np.zeros(len(source.values), dtype=bool)
-    for rule in result._rules:
-        is_ratio[rule.rows] = isinstance(rule, LogScale)
-    is_ratio &= source.values > 0
+    is_ratio = on_log_scale(source, result._rules)
     later = np.concatenate([own[1:] for own in series])
     sizes = [len(own) - 1 for own in series]
     first = np.repeat([own[0] for own in series], sizes)
@@ -173,20 +170,19 @@ def equality(result: Result, by: str, term: Any) -> Equality:
             measures[label] = between(before[own[a]], before[own[b]], ratio)
         elif (by, label) not in wording.levels:
             wording = wording.comparing(by, label, own[a], own[b], ratio)
+    how = (
+        f"Equality across {words} was tested by the design-adjusted Wald F test of the "
+        "differences between the estimates, allowing for their covariance"
+        f"{', with ratios on the log scale' * bool(divided.any())}{df_clause(result, by)}."
+    )
     about = replace(
-        about.after("test_equal", by=by, term=tuple(terms)),
+        result._about_derived("test_equal", how, by=by, term=tuple(terms)),
         title=titled("{}: test of equality across {}", about.title, Title(words, by)),
         unit=common(measures[name] for name in terms).label,
         measures=measures,
         wording=wording,
-        untested=(),
         shares=tuple(name for name in result._shares() if name in terms),
         notes=result.notes,
-        methods=result._method()
-        + f"Equality across {words} was tested by the design-adjusted Wald F test of the "
-        "differences between the estimates, allowing for their covariance"
-        f"{', with ratios on the log scale' * bool(divided.any())}{df_clause(result, by)}.",
-        caveat=result._CAVEAT or about.caveat,
     )
     subject = "the estimates are" if len(terms) > 1 else f"{before[terms[0]].words} is"
     rules = (LogScale(np.flatnonzero(divided)),) * bool(divided.any())

@@ -74,11 +74,16 @@ class Places:
         return tuple(_only_for(fact, name) if name else fact for fact, name in shared)
 
     def _shared(self, each: Iterable[Iterable[Item]]) -> list[tuple[Item, str]]:
-        holders: dict[Item, list[int]] = {}
-        for part, items in enumerate(each):
-            for item in dict.fromkeys(items):
-                holders.setdefault(item, []).append(part)
-        return [(item, self.name(parts)) for item, parts in holders.items()]
+        return [(item, self.name(parts)) for item, parts in holders(each).items()]
+
+
+def holders(each: Iterable[Iterable[Item]]) -> dict[Item, list[int]]:
+    """For each distinct item, the places of the collections that have it."""
+    found: dict[Item, list[int]] = {}
+    for at, items in enumerate(each):
+        for item in dict.fromkeys(items):
+            found.setdefault(item, []).append(at)
+    return found
 
 
 def _only_for(fact: tuple[str, str], name: str) -> tuple[str, str]:

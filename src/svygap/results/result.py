@@ -66,6 +66,8 @@ class Result:
     _METHOD: ClassVar[Prose] = Prose()
     """How all results of a kind define their estimates."""
     _CAVEAT: ClassVar[str] = ""
+    _IS_IN_PERCENT: ClassVar[bool] = False
+    """Whether `_tabulate` itself gives shares in percent."""
 
     def __post_init__(self) -> None:
         # Every number that a user sees passes through here.
@@ -219,6 +221,15 @@ class Result:
 
         return contrast(self, first, second, by, ratio)
 
+    def _about_derived(self, step: str, how: str, **options: object) -> About:
+        """The description of what the method `step` gives. `how` ends the methods."""
+        return replace(
+            self._about.after(step, **options),
+            untested=(),
+            methods=self._method() + how,
+            caveat=self._CAVEAT or self._about.caveat,
+        )
+
     def _as_contrast(
         self, estimate: Estimate, about: About, rules: tuple[Rule, ...], ratio: bool
     ) -> "Result":
@@ -248,7 +259,7 @@ class Result:
         exponentiate
             Give a model's odds, rate or hazard ratios, without its intercept or thresholds.
         percent
-            Multiply shares and their differences by 100.
+            Multiply shares and their differences by 100. `table_one` and `crosstab` always do.
         digits
             Decimal places of the estimates, standard errors and limits. By default each row shows
             two digits of its standard error.
@@ -259,6 +270,7 @@ class Result:
             It prints, and has `to_html()`, `to_markdown()`, `to_latex()`, `to_docx(path)` and,
             with unrounded numbers, `to_frame()` and `to_excel(path)`.
         """
+        percent = False if self._IS_IN_PERCENT else percent
         for name, flag in (("exponentiate", exponentiate), ("percent", percent)):
             if not isinstance(flag, bool | np.bool_):
                 raise SvygapError(f"{name} must be True or False; got {quoted(flag)}.")

@@ -104,20 +104,21 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
     subject = f" in {about.wording.noun(terms[0])}" if len(terms) == 1 < len(result._terms) else ""
     higher = ", and each higher term the top coefficient of the polynomial of its degree"
     measures = _measures(result, terms, _step(scores.step, words), degree)
+    how = (
+        f"The linear trend over {words} is the unweighted least-squares slope of the "
+        f"estimates on their scores{higher * (degree > 1)}, with a standard error from the "
+        f"estimates' full covariance{df_clause(result, by)}."
+    )
     about = replace(
-        about.after("trend", by=by, term=tuple(terms), scores=scores.of, degree=degree),
+        result._about_derived(
+            "trend", how, by=by, term=tuple(terms), scores=scores.of, degree=degree
+        ),
         title=titled("{}: trend{} over {}", about.title, subject, Title(words, by)),
         facts=(*about.facts, Fact("Scores", text, "The scores of the trend were {}.")),
         unit=measures[TERMS[0]].label,
         measures=measures,
-        untested=(),
         shares=TERMS[:degree] if set(terms) <= set(result._shares()) else (),
         notes=tuple(notes),
-        methods=result._method()
-        + f"The linear trend over {words} is the unweighted least-squares slope of the "
-        f"estimates on their scores{higher * (degree > 1)}, with a standard error from the "
-        f"estimates' full covariance{df_clause(result, by)}.",
-        caveat=result._CAVEAT or about.caveat,
     )
     return Trend(estimate, about)
 

@@ -128,7 +128,7 @@ def proportion(
     require_choice("variant", variant, get_args(Variant))
     cells = DomainLevels.of([variable], design, by, standardize, as_labels=True)
     codes, found = categories_of(cells.values[0], _MOST_CATEGORIES)
-    if all(label in (0, 1) for label in found):
+    if columns.is_yes_or_no(found):
         return Plan(partial(_proportions, cells, np.array(found, int)[codes], None, variant))
     return Plan(partial(_proportions, cells, codes, found, variant))
 

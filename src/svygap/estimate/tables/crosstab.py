@@ -10,6 +10,7 @@ import pandas as pd
 
 from svygap.analysis import Plan, analysis
 from svygap.arrays import Integers
+from svygap.columns import is_yes_or_no
 from svygap.design.public import Design
 from svygap.errors import SvygapError, counted, listing, quoted, require_choice, warn
 from svygap.estimate.descriptive.absent import completed
@@ -53,6 +54,8 @@ class Crosstab(Proportions):
     _cells: Estimate
     _percent: Percent
 
+    _IS_IN_PERCENT = True
+
     def tidy(self, confidence: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """See `Proportions.tidy`. It adds each cell's unweighted `count`, and `test_p_value`."""
         p_value = np.nan if isinstance(self._tested, str) else self._tested.p_value
@@ -79,17 +82,6 @@ class Crosstab(Proportions):
             "associated. For that, use the Rao-Scott test, test().",
         )
         return amended(equality, notes=(*equality.about.notes, note))
-
-    def table(
-        self,
-        confidence: float = 0.95,
-        *,
-        exponentiate: bool = False,
-        percent: bool = False,
-        digits: int | None = None,
-    ) -> Table:
-        """The two-way table, which is always in percent; see `Result.table`."""
-        return super().table(confidence, exponentiate=exponentiate, digits=digits)
 
     @property
     def _base(self) -> list[str]:
@@ -139,8 +131,8 @@ class Crosstab(Proportions):
     def _words(self, key: str) -> dict[Any, str]:
         """Those of each level. As in Table 1, a variable of 0 and 1 is a no or a yes."""
         levels = self._estimate.labels[key].unique()
-        is_yes_or_no = all(level in (0, 1) for level in levels)
-        return {level: level_text(bool(level) if is_yes_or_no else level) for level in levels}
+        is_binary = is_yes_or_no(levels)
+        return {level: level_text(bool(level) if is_binary else level) for level in levels}
 
     def _chart(self) -> Chart:
         chart = super()._chart()

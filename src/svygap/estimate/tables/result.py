@@ -59,6 +59,7 @@ class TableOne(Result):
     _sizes: Floats
     """The rows of everybody, and then of each group."""
 
+    _IS_IN_PERCENT = True
     _METHOD = Prose(
         "Counts are unweighted and all other summaries weighted. Each variable was summarised "
         "among those who had a value of it."
@@ -104,17 +105,6 @@ class TableOne(Result):
                 "estimates with a value, as in test('mean', variable='age', null=45)."
             )
         return super().test(term, null=null, **keys)
-
-    def table(
-        self,
-        confidence: float = 0.95,
-        *,
-        exponentiate: bool = False,
-        percent: bool = False,
-        digits: int | None = None,
-    ) -> Table:
-        """The table with groups as columns, whose shares are always in percent."""
-        return super().table(confidence, exponentiate=exponentiate, digits=digits)
 
     @property
     def _by(self) -> list[str]:

@@ -79,7 +79,7 @@ class Variable:
         limits.TABLE_CELLS.require(
             f"The table of {quoted(name)}", categories=len(labels), groups=len(cells.domains)
         )
-        if _is_yes_or_no(labels):
+        if columns.is_yes_or_no(labels):
             return cls(name, summary, cells, np.array(labels, int)[codes])
         return cls(name, summary, cells, codes, labels)
 
@@ -119,13 +119,9 @@ class Variable:
         return Part(estimate, sizes, (KornGraubard.of(table),))
 
 
-def _is_yes_or_no(labels: list[Label]) -> bool:
-    return all(label in (0, 1) for label in labels)
-
-
 def _usual_summary(cells: DomainLevels) -> str:
     (values,) = cells.values
-    if columns.kind(values) != "number" or _is_yes_or_no(found := columns.levels(values)[1]):
+    if columns.kind(values) != "number" or columns.is_yes_or_no(found := columns.levels(values)[1]):
         return "percent"
     if len(found) <= min(_MOST_CODES, len(values) / 2) and all(v % 1 == 0 for v in found):
         name = values.name

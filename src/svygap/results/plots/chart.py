@@ -24,6 +24,7 @@ TOTAL, REST = "total", "unexplained"
 
 Counter = Callable[[Floats], Integers]
 
+DOTS_PER_INCH = 300
 MOST_TOLD_APART = 8
 _MOST_PANELS_OVER_TIME = 24
 _MOST_VALUES = 12

@@ -15,11 +15,10 @@ from matplotlib.ticker import MaxNLocator
 from svygap.registry import limits
 from svygap.results.plots import fonts, legends, marks, periods, text, ticks
 from svygap.results.plots.cells import cells, counters, rows, title
-from svygap.results.plots.chart import MOST_TOLD_APART, Chart, Scale, plain
+from svygap.results.plots.chart import DOTS_PER_INCH, MOST_TOLD_APART, Chart, Scale, plain
 from svygap.results.plots.look import GUIDE
 from svygap.results.sentences import with_capitals
 
-DOTS_PER_INCH = 300
 _WIDTH = 7.0
 """That of a journal's page."""
 _MOST_PERIODS_WITH_BARS, _MOST_POINTS_WITH_BARS = 15, 4
