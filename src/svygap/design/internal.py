@@ -272,7 +272,8 @@ class InternalDesign:
         units, steps, variance = self.variance.units, self.calibrations, self.variance.summary
         supplied = self.variance.names if isinstance(self.variance, Supplied) else ()
         line = description.in_a_line(self.survey, self.columns, units, supplied)
-        calibrated = [description.calibrated(step, self.wording.running) for step in steps]
+        wording = self.wording
+        calibrated = [description.calibrated(step, wording.running) for step in steps]
         structure = Structure(
             "; ".join([line, *calibrated]),
             columns=dict(self.columns),
@@ -284,9 +285,7 @@ class InternalDesign:
             ),
             weight=self.weight,
             total_weight=float(f"{self.weights.sum():.10g}"),
-            methods=description.in_prose(
-                self.survey, self.columns, units, calibrated, self.wording
-            ),
+            methods=description.in_prose(self.survey, self.columns, units, calibrated, wording),
         )
         used = {*variables, *(name for each in self.conditions for name in each.variables)}
         return About(
@@ -296,7 +295,7 @@ class InternalDesign:
             variance=variance,
             domain=self.domain,
             flow=self.flow,
-            wording=self.wording,
+            wording=wording,
             recipes={n: tuple(map(_form, own)) for n, own in self.recipes.items() if n in used},
             orders=columns.orders(self.data, used),
             seed=variance.seed,

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from svygap.arrays import Integers, Numbers
+from svygap.arrays import Floats, Integers, Numbers
 from svygap.errors import Note, SvygapError, quoted
+from svygap.inference.estimate import Estimate
 from svygap.inference.intervals import LogScale, null_values, on_log_scale, on_test_scale
 from svygap.inference.wald import WaldTest, wald_test
 from svygap.registry import limits
@@ -110,9 +111,12 @@ class Equality(Result):
             raise SvygapError(f"{self._joint} The column p_equal of tidy() has each separate test.")
         return self._joint
 
+    @cached_property
+    def _on_test_scale(self) -> tuple[Estimate, Floats]:
+        return on_test_scale(self._estimate, self._rules, null_values(self._estimate, self._rules))
+
     def _tried(self, rows: Integers, scope: str) -> Outcome:
-        nulls = null_values(self._estimate, self._rules)
-        estimate, nulls = on_test_scale(self._estimate, self._rules, nulls)
+        estimate, nulls = self._on_test_scale
         hypothesis = f"{self._subject} equal across {self._about.wording.said(self._by)}{scope}"
         try:
             return wald_test(estimate.take(rows), hypothesis, nulls[rows])

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -69,7 +70,7 @@ class Wording:
     def variable(self, name: object) -> str:
         return self.variables.get(str(name), str(name))
 
-    @property
+    @cached_property
     def running(self) -> Self:
         """With the variables as they stand within a sentence."""
         labelled = {name: running(text) for name, text in self.variables.items() if text != name}
