@@ -219,3 +219,18 @@ def test_files_are_named_after_columns_and_headings_after_labels(design, tmp_pat
     assert (tmp_path / "tables" / "01-mean-of-y.csv").exists()
     (stored,) = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))["results"]
     assert stored["title"] == "Mean of y" and "Mean of score" in page.read_text(encoding="utf-8")
+
+
+def test_a_label_leaves_alone_the_name_of_rates_from_counts():
+    table = pd.DataFrame({"year": [1, 2, 3], "n": [90, 100, 110], "people": 10**5})
+    table.attrs["labels"] = {"n": "Deaths"}
+    rates = sg.fit_rates(table, count="n", population="people", time="year", seed=1)
+    assert (name_of(rates.about.title), rates.about.title) == ("Rates of n", "Rates of deaths")
+    assert name_of(rates.percent_change().about.title).endswith(" of n")
+
+
+def test_a_label_leaves_alone_the_name_of_a_trend_in_one_coefficient(design):
+    gap = sg.decompose_mean("y ~ x + age", design, by="binary", **GAP)
+    title = gap.model.trend("binary", "x").about.title
+    assert name_of(title) == "Regression of y, by binary: trend in x over binary"
+    assert "trend in dose" in title

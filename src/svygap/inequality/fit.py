@@ -24,6 +24,7 @@ from svygap.registry import limits
 from svygap.results import references
 from svygap.results.about import About, Fact, model_fact
 from svygap.results.document import Facts, label_text
+from svygap.results.titles import titled
 from svygap.results.wording import Wording
 from svygap.solvers.rates.counts import MOST_CENSORED, Counts
 from svygap.solvers.rates.trend import Prior, Trend, sample_trend
@@ -125,7 +126,7 @@ def fit_rates(
         data,
         counts,
         wording,
-        wording.running.variable(count),
+        wording.in_title(count),
         family,
         prior,
         draws,
@@ -207,7 +208,7 @@ def _fit(
     about = About("", unit="Rate", seed=seed, wording=wording)
     return Rates(
         estimate,
-        described(about, estimate, f"Rates of {subject}", facts, notes),
+        described(about, estimate, titled("Rates of {}", subject), facts, notes),
         _scale=scale,
         _time_name=wording.key("time"),
         _cells=Cells(layout, estimate, population=data.population.reshape(layout.shape)),

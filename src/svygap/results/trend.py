@@ -101,7 +101,8 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
     shown = shown if len(shown) <= _MOST_SHOWN else [*shown[:3], "...", shown[-1]]
     is_own = all(str(label) == label_text(at) or label == at for label, at in scores.of.items())
     text = f"the values of {words}" if is_own else ", ".join(shown)
-    subject = f" in {about.wording.noun(terms[0])}" if len(terms) == 1 < len(result._terms) else ""
+    chosen = Title(about.wording.noun(terms[0]), terms[0])
+    subject = titled(" in {}", chosen) if len(terms) == 1 < len(result._terms) else ""
     higher = ", and each higher term the top coefficient of the polynomial of its degree"
     measures = _measures(result, terms, _step(scores.step, words), degree)
     how = (
