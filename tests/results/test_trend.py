@@ -157,11 +157,19 @@ def test_a_stated_order_yields_only_to_times_that_follow_it(order, expected):
     assert list(scores.of.values()) == (expected or [2002, 2006])
 
 
-def test_only_a_key_that_is_not_a_column_takes_the_order_of_another():
-    orders = {"income": ("low", "high")}
-    assert scores_of("group", ["high", "low"], None, orders).of == {"high": 2, "low": 1}
+def test_a_key_takes_the_order_of_its_own_column_and_of_no_other():
+    ranked = DESIGN.assign(other="ordered(binary + 2 * (x > 0), [3, 2, 1, 0])", y="wave + x / 1000")
+    backwards = ranked.assign(wave="ordered(wave, [3, 2, 1])")
+    for design, slope in (ranked, 1), (backwards, -1):
+        gap = sg.decompose_mean("y ~ C(other)", design, group="wave", reference=1)
+        assert_allclose(gap.trend("group", "unexplained").tidy().estimate, slope, atol=0.01)
+        shares = sg.proportion("wave", design, by="other")
+        each = shares.tidy().set_index(["other", "category"]).estimate.unstack()
+        trend = shares.trend("category").tidy().set_index("other").estimate
+        assert_allclose(trend, slope * (each[3] - each[1])[trend.index] / 2)
+    words = DESIGN.assign(other="ordered(level, ['low', 'mid', 'high'])")
     with pytest.raises(sg.SvygapError, match="no order"):
-        scores_of("stress", ["high", "low"], None, orders)
+        sg.mean("y", words, by=["other", "level"]).trend("level")
 
 
 @pytest.mark.parametrize(
@@ -170,6 +178,8 @@ def test_only_a_key_that_is_not_a_column_takes_the_order_of_another():
         ([1, 2, 3, 4, 5, 7, 9], [7, 9]),
         ([1, 2, 14, 15, 77, 99], [77, 99]),
         ([1, 2, 97], [97]),
+        ([1, 2, 12, 14, 77, 99], [77, 99]),
+        ([0, 10, 20, 30, 99], [99]),
         (range(1, 10), []),
         (range(90, 100), []),
         ([25, 50, 75, 99], []),

@@ -20,6 +20,8 @@ Keys = Mapping[str, list[Label] | None]
 """The labels of each key of a result; None where they are not known before the fit."""
 
 _METHODS = {"contrasts": "contrast", "test_equal": "test_equal", "trend": "trend"}
+_ROLES = ("group", "area", "time")
+"""The arguments whose columns' labels stand under a key of the argument's name."""
 
 
 def following(result: Any, extras: dict[str, Any]) -> list[Result]:
@@ -51,7 +53,9 @@ def check(
             if len(labels) < 2:
                 raise SvygapError(f"There is nothing to compare: {quoted(by)} has one label.")
             if name == "trend":
-                scores = scores_of(by, labels, options.get("scores"), columns.orders(data, data))
+                column = arguments.get(by, by) if by in _ROLES else by
+                order = columns.orders(data, [column]).get(column, ())
+                scores = scores_of(by, labels, options.get("scores"), {by: order})
                 require_enough(by, scores.of, options.get("degree", 1))
 
 
@@ -98,7 +102,7 @@ def _expected_keys(
     offered = {option.name for option in kind.arguments}
     named = [name for option in ("by", "row", "column") for name in as_list(arguments.get(option))]
     sources = {name: name for name in named if name is not None}
-    sources |= {key: arguments[key] for key in ("group", "area", "time") if key in arguments}
+    sources |= {key: arguments[key] for key in _ROLES if key in arguments}
     keys: dict[str, list[Label] | None] = {
         key: labels_of(data, name) if name in data.columns else None
         for key, name in sources.items()

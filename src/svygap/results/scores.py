@@ -22,8 +22,6 @@ _YEARS = re.compile(r"((?:19|20)\d\d)(?:\s*[-–]\s*(\d\d|\d{4}))?")
 _ODD_CYCLES = {(2017, 2020): 2018.6, (2021, 2023): 2022.6}
 """The midpoints of NHANES's January 2017 to March 2020, and August 2021 to August 2023."""
 _RELEASES = {*range(1, 11), 12, 66}
-_UNNAMED = ("group", "category", "modifier")
-"""Keys that hold the labels of a column with another name."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +38,10 @@ def scores_of(
     orders: Mapping[str, Sequence[Label]],
     is_nhanes: bool = False,
 ) -> Scores:
-    """The scores that were given, or else the natural ones. `orders` are of ordered columns."""
+    """The scores that were given, or else the natural ones. `orders` are those stated, by key."""
     if given is not None:
         return Scores(_checked(key, labels, given), "unit of the score")
-    natural, stated = _natural(key, labels, is_nhanes), _stated(key, labels, orders)
+    natural, stated = _natural(key, labels, is_nhanes), _stated(labels, orders.get(key, ()))
     # An order that was stated yields only to times that follow it.
     if natural and stated and natural.step == "year":
         in_order = sorted(labels, key=stated.of.__getitem__)
@@ -60,11 +58,13 @@ def scores_of(
 
 
 def refusals_among(scores: Collection[float]) -> list[float]:
-    """Those such as 7 and 9, or 77 and 99, beyond a gap at the end of a run of whole numbers."""
+    """Those such as 7 and 9, or 77 and 99, beyond a run of whole numbers or a wide gap."""
     codes = columns.refusal_codes(max(scores))
     top = max((score for score in scores if score not in codes), default=np.nan)
     found = sorted({score for score in scores if score > top})
-    return found if found and found[0] > top + 1 and top - 1 in scores else []
+    if not found or found[0] <= top + 1:
+        return []
+    return found if top - 1 in scores or 0 < 2 * top < found[0] >= 55 else []
 
 
 def _natural(key: str, labels: Sequence[Label], is_nhanes: bool) -> Scores | None:
@@ -79,14 +79,10 @@ def _natural(key: str, labels: Sequence[Label], is_nhanes: bool) -> Scores | Non
     return None if years is None else Scores(dict(zip(labels, years, strict=True)), "year")
 
 
-def _stated(
-    key: str, labels: Sequence[Label], orders: Mapping[str, Sequence[Label]]
-) -> Scores | None:
-    is_borrowed = key in _UNNAMED and key not in orders
-    for order in orders.values() if is_borrowed else [orders.get(key, ())]:
-        if set(labels) <= set(order):
-            return Scores({label: order.index(label) + 1.0 for label in labels}, "level")
-    return None
+def _stated(labels: Sequence[Label], order: Sequence[Label]) -> Scores | None:
+    if not set(labels) <= set(order):
+        return None
+    return Scores({label: order.index(label) + 1.0 for label in labels}, "level")
 
 
 def times_of(key: str, labels: Sequence[Label]) -> list[float] | None:

@@ -64,7 +64,8 @@ def trend(result: Result, by: str, term: Any, given: Given, degree: int) -> Tren
             f"follow. Give scores= as a mapping from {listing(labels, most=6)} to numbers."
         )
     is_nhanes = bool(about.design and "names" in (about.design.weight or {}))
-    scores = scores_of(by, labels, given, about.orders, is_nhanes)
+    order = about.orders.get(about.wording.columns.get(by, by), ())
+    scores = scores_of(by, labels, given, {by: order}, is_nhanes)
     require_enough(by, scores.of, degree)
     if given is None and (codes := refusals_among(scores.of.values())):
         notes.warn(

@@ -61,6 +61,8 @@ class Wording:
     """Key columns of `tidy()`, such as "group" or a column of `by`."""
     levels: Mapping[tuple[str, object], str] = field(default_factory=dict)
     """A key's labels that are ours, such as "b - a", as they stand within a sentence."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The column whose values a key holds, as "group" holds those of `group=`."""
 
     def of(self, name: object) -> str:
         """The words for a name of any kind, which is itself if it has none."""
@@ -156,8 +158,9 @@ class Wording:
 
     def keyed(self, **columns: str | None) -> Self:
         """With keys, such as `time`, that hold the values of these columns or expressions."""
-        keys = {key: self.variable(name) for key, name in columns.items() if name is not None}
-        return replace(self, keys={**self.keys, **keys})
+        held = {key: name for key, name in columns.items() if name is not None}
+        keys = {key: self.variable(name) for key, name in held.items()}
+        return replace(self, keys={**self.keys, **keys}, columns={**self.columns, **held})
 
     def __or__(self, other: "Wording") -> "Wording":
         return Wording(
@@ -165,6 +168,7 @@ class Wording:
             {**self.terms, **other.terms},
             {**self.keys, **other.keys},
             {**self.levels, **other.levels},
+            {**self.columns, **other.columns},
         )
 
 
