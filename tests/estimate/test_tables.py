@@ -46,7 +46,7 @@ def test_each_variable_is_its_own_analysis_of_its_own_rows(design):
 
 @pytest.mark.filterwarnings("ignore:With only")
 def test_groups_in_separate_strata_have_the_test_of_equality_of_their_means():
-    design = DESIGN.assign(cycle="stratum // 4")
+    design = DESIGN.assign(cycle="stratum // 6")
     result, means = sg.table_one("y", design, by="cycle"), sg.mean("y", design, by="cycle")
     assert result.tests().df_denominator[0] > means.tidy().df.max()
     assert_allclose(result.tests().p_value[0], means.test_equal("cycle").p_value)

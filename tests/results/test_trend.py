@@ -66,6 +66,21 @@ def test_many_labels_have_fewer_degrees_of_freedom_than_their_sum():
     assert means.trend("area").tidy().df[0] == 9 * 400 // 164
 
 
+def test_several_labels_keep_the_fewest_degrees_of_freedom_if_one_has_few():
+    assert sg.mean("y", areas(7, 30, 30), by="area").test_equal("area").df_denominator == 7 - 1
+    with pytest.raises(sg.SvygapError, match="with 2 degrees of freedom"):
+        sg.mean("y", areas(2, 2, 30, 30, 30), by="area").test_equal("area")
+
+
+def test_the_margin_of_an_area_with_few_strata_has_their_degrees_of_freedom():
+    design = areas(3, 15, 15)
+    margins, means = sg.glm("y ~ C(area)", design).margins("area"), sg.mean("y", design, by="area")
+    assert margins.tidy().df.tolist() == [3, design.df, design.df]
+    satterthwaite = (1 / 3 + 1 / design.df) ** 2 / (1 / 3**3 + 1 / design.df**3)
+    assert margins.trend("area").tidy().df[0] == int(satterthwaite)
+    assert_allclose(margins.test_equal("area").p_value, means.test_equal("area").p_value)
+
+
 def test_a_variance_that_is_small_by_chance_adds_no_degrees_of_freedom():
     assert sg.mean("y", areas(2, 30, spread=0.01), by="area").test_equal("area").df_denominator == 2
 

@@ -9,6 +9,9 @@ import numpy as np
 from svygap.arrays import Floats, Integers
 from svygap.inference.estimate import Estimate
 
+_FEWEST_FOR_A_JOINT_TEST = 8
+"""Below this the approximation fails: five labels with 2 among 25 with 30 reject 19% at 5%."""
+
 
 def separate_df(estimate: Estimate, rows: Integers, contrast: Floats | None = None) -> float:
     """Satterthwaite's for one contrast, or else Krishnamoorthy and Yu's for a test of equality.
@@ -18,6 +21,8 @@ def separate_df(estimate: Estimate, rows: Integers, contrast: Floats | None = No
     taken from variances in proportion to 1/df, and the smaller answer stands.
     """
     df = estimate.df[rows]
+    if contrast is None and len(df) > 2 and df.min() < _FEWEST_FOR_A_JOINT_TEST:
+        return float(df.min())
     with np.errstate(all="ignore"):
         variances = np.array([estimate.std_error[rows] ** 2, 1 / df])
         if contrast is None:

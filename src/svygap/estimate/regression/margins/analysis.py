@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svygap import columns
 from svygap.arrays import Booleans, Floats
-from svygap.design.sample import Sample
+from svygap.design.sample import FEW_DF, Sample
 from svygap.errors import Notes, SvygapError, held_back
 from svygap.estimate.regression.fitting import FittedModel, ModelFrame
 from svygap.estimate.regression.margins.lone import rests_on_one_psu
@@ -80,7 +81,8 @@ def _estimated(model: FittedModel, sample: Sample, fitted: About, request: Reque
     labels = crossed(request.keys, label_grid(**categories, term=["margin"]))
     known = request.domain >= 0
     df = sample.design.variance.df_by_domain(sample.positions[known], request.domain[known])
-    estimate = sample.estimate(statistic, labels, np.repeat(df, len(labels) // len(df)))
+    df = np.minimum.outer(df, _df_of_levels(sample, request)).ravel()
+    estimate = sample.estimate(statistic, labels, np.repeat(df, len(model.y)))
     if model.unmeasured:
         lone = np.repeat(rests_on_one_psu(model, sample, rows, request.domain), len(model.y))
         estimate = estimate.without_variance(lone | _separated(model, estimate.values))
@@ -92,6 +94,26 @@ def _estimated(model: FittedModel, sample: Sample, fitted: About, request: Reque
         _variable=request.variable,
         _is_curve=request.is_curve,
     )
+
+
+def _apart(sample: Sample, request: Request) -> list[str]:
+    """The keys whose labels have their own strata. The points of a curve share one fit."""
+    names = [*request.subgroups.columns, *[request.variable] * (not request.is_curve)]
+    return [name for name in names if sample.design.keeps_apart(name)]
+
+
+def _df_of_levels(sample: Sample, request: Request) -> Floats:
+    """For each setting, those of a level that has a few strata of its own, and else no limit.
+
+    One with more, such as a cycle of NHANES, keeps the design's, as in NCHS's published margins.
+    """
+    asked = request.settings[request.variable]
+    if request.variable not in _apart(sample, request):
+        return np.full(len(asked), np.inf)
+    codes, levels = columns.levels(sample.data[request.variable])
+    df = sample.design.variance.df_by_domain(sample.positions[codes >= 0], codes[codes >= 0])
+    own = {level: few for level, few in zip(levels, df, strict=True) if few < FEW_DF}
+    return np.array([own.get(level, np.inf) for level in asked])
 
 
 def _check_values(model: FittedModel, sample: Sample, statistic: AdjustedMeans) -> None:
@@ -151,5 +173,5 @@ def _about(model: FittedModel, sample: Sample, fitted: About, request: Request) 
         methods=Prose("Each row counts by its number of trials." * bool(spec.counts)),
         orders=keys.orders,
         wording=wording,
-        apart={name: sample.df() for name in by if sample.design.keeps_apart(name)},
+        apart=dict.fromkeys(_apart(sample, request), sample.df()),
     )
